@@ -1,0 +1,1 @@
+"""ECG compression with checked guarantees."""

@@ -1,0 +1,1 @@
+"""Entropy coders shared by the codecs."""

@@ -1,0 +1,47 @@
+"""Every failure that input can cause. Messages are written for the person who sent the input."""
+
+
+class EcgError(Exception):
+    """Base class: the input, not the program, is at fault."""
+
+    code = "invalid_input"
+
+
+class FormatError(EcgError):
+    """A recording cannot be read, or cannot be written in the format asked for."""
+
+    code = "unreadable_recording"
+
+
+class UsageError(EcgError):
+    """An unknown codec, option, lead or target, or a combination that makes no sense."""
+
+    code = "invalid_request"
+
+
+class UnreachableTargetError(EcgError):
+    """The target cannot be met. `nearest` is the closest one that can."""
+
+    code = "unreachable_target"
+
+    def __init__(self, message: str, nearest: str | None = None) -> None:
+        super().__init__(message)
+        self.nearest = nearest
+
+
+class DamagedFileError(EcgError):
+    """An .ecgz is cut off, corrupted, or not an .ecgz at all."""
+
+    code = "damaged_file"
+
+
+class NewerFormatError(EcgError):
+    """An .ecgz was written by a later release."""
+
+    code = "newer_format"
+
+
+class VerificationError(EcgError):
+    """What was just encoded did not decode to what was promised, so it was thrown away."""
+
+    code = "verification_failed"

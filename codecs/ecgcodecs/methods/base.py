@@ -1,0 +1,127 @@
+"""What a codec is: a name, typed options, and the coding of one chunk at one setting.
+
+Chunking, the search for the setting that meets a target, the residual layer, invalid samples,
+clipping, framing and the check by decoding belong to the pipeline.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar
+
+from ecgcodecs.arrays import Floats, Ints
+from ecgcodecs.beats import detect_beats
+from ecgcodecs.errors import UsageError
+from ecgcodecs.targets import SEARCHED_KINDS, Target
+
+Options = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Option:
+    """A setting that the CLI, the API and the form all offer. Its type is its default's."""
+
+    name: str
+    default: str | int
+    help: str
+    choices: tuple[str, ...] = ()
+    minimum: int = 0
+    maximum: int = 2**31 - 1
+
+    def parse(self, value: object) -> str | int:
+        text = str(value).strip()
+        if isinstance(self.default, str):
+            if self.choices and text not in self.choices:
+                raise UsageError(
+                    f"Option {self.name} is one of {', '.join(self.choices)}, not {text!r}."
+                )
+            return text
+        if text.isdecimal() and len(text) < 20 and self.minimum <= int(text) <= self.maximum:
+            return int(text)
+        raise UsageError(
+            f"Option {self.name} is a whole number from {self.minimum} to {self.maximum}, "
+            f"not {text!r}."
+        )
+
+
+@dataclass(frozen=True)
+class Shape:
+    """What a decoder is told about a chunk. The container has checked it against its limits."""
+
+    leads: int
+    length: int
+    rate: float
+
+
+@dataclass(frozen=True, eq=False)
+class Chunk:
+    """Up to 16 leads of one rate, at least one sample long, with invalid samples filled in."""
+
+    samples: Ints
+    """One row per lead, in ADC steps; up to 32 signed bits."""
+    rate: float
+
+    @property
+    def shape(self) -> Shape:
+        return Shape(self.samples.shape[0], self.samples.shape[1], self.rate)
+
+    @cached_property
+    def beats(self) -> Ints:
+        """The R peaks, found from all leads; there may be none."""
+        return detect_beats(self.samples, self.rate)
+
+
+class Trial(ABC):
+    """A chunk at one setting. A search asks for only one of the two, so compute them lazily."""
+
+    @abstractmethod
+    def payload(self) -> bytes: ...
+
+    @abstractmethod
+    def decoded(self) -> Ints:
+        """Exactly what `Codec.decode` makes of the payload."""
+
+
+class Encoder(ABC):
+    """One chunk, analysed once, then tried at as many settings as the search needs."""
+
+    step_per_rms: float = 3.5
+    """A first guess: the step that gives an RMS error of one ADC step."""
+    finest_step: float = 0.5
+    """Below this step the error stops falling, and the residual layer takes over."""
+
+    @abstractmethod
+    def encode(self, steps: Floats) -> Trial:
+        """Code each lead at its own step, in ADC steps, from `finest_step` to 2**36.
+
+        A larger step gives more error and fewer bytes, as smoothly as the method allows.
+        """
+
+
+class Codec(ABC):
+    name: ClassVar[str]
+    number: ClassVar[int]
+    """Names the codec in the container; never reused."""
+    version: ClassVar[int] = 1
+    summary: ClassVar[str]
+    targets: ClassVar[frozenset[str]] = SEARCHED_KINDS
+    options: ClassVar[tuple[Option, ...]] = ()
+    chunk_samples: ClassVar[int] = 1 << 19
+    """The most samples, over all leads, in one chunk."""
+
+    @abstractmethod
+    def prepare(self, chunk: Chunk, target: Target, options: Options) -> Encoder: ...
+
+    @abstractmethod
+    def decode(self, payload: bytes, shape: Shape) -> Ints:
+        """One row per lead, from the payload alone. Raises DamagedFileError on nonsense."""
+
+    def parse_options(self, given: Options) -> dict[str, Any]:
+        """Every option's value: the given one, checked, or the default."""
+        known = {option.name: option for option in self.options}
+        for name in given:
+            if name not in known:
+                offer = f"Its options are {', '.join(known)}." if known else "It has none."
+                raise UsageError(f"Codec {self.name} has no option {name!r}. {offer}")
+        return {name: o.parse(given.get(name, o.default)) for name, o in known.items()}
