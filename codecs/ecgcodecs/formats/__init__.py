@@ -1,0 +1,105 @@
+"""Recording files in and out: the registry of formats, and telling which files form a record."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+
+from ecgcodecs.errors import FormatError, UsageError
+from ecgcodecs.formats import wfdb
+from ecgcodecs.formats.base import Exporter, Format
+from ecgcodecs.formats.files import FileIndex, absolute, is_file, read_bytes, safe_name, size_of
+from ecgcodecs.formats.upload import ZIP_SIGNATURES, unpack
+from ecgcodecs.record import Record
+
+__all__ = ["EXPORTERS", "FORMATS", "find_records", "read", "safe_name", "unpack"]
+
+FORMATS: dict[str, Format] = {
+    "wfdb": wfdb.Wfdb(),
+}
+EXPORTERS: dict[str, Exporter] = {
+    "wfdb": wfdb.export,
+}
+
+_HEAD_BYTES = 1 << 16
+_NAMES_SHOWN = 5
+
+
+def read(*paths: str | os.PathLike[str]) -> Record:
+    """The one record that these files form. Samples stay on disk until they are asked for."""
+    if not paths:
+        raise UsageError("No file was given.")
+    for path in paths:
+        _require_file(Path(path))
+    groups = find_records(map(absolute, paths))
+    formats = [_format_of(group[0]) for group in groups]
+    records = [(f, group) for f, group in zip(formats, groups, strict=True) if f is not None]
+    strays = [group[0] for f, group in zip(formats, groups, strict=True) if f is None]
+    if not records:
+        raise _refusal(strays)
+    if len(records) > 1:
+        names = [group[0].name for _, group in records]
+        shown = ", ".join(names[:_NAMES_SHOWN]) + (", …" if len(names) > _NAMES_SHOWN else "")
+        raise UsageError(f"These files hold {len(names)} records ({shown}); give one at a time.")
+    file_format, (main, *named) = records[0]
+    record = file_format.read(main, named)
+    if strays:
+        raise FormatError(f"{strays[0].name} is not a part of the record in {main.name}.")
+    assert record.original is not None
+    return replace(record, uploaded_bytes=sum(map(size_of, record.original.files.values())))
+
+
+def find_records(paths: Iterable[str | os.PathLike[str]]) -> list[tuple[Path, ...]]:
+    """The files of each record, main file first. A file that belongs to none stands alone."""
+    given = {absolute(path): Path(path) for path in paths}
+    index = FileIndex(given)
+    companions = {
+        path: file_format.companions(path, index)
+        for path in index
+        if (file_format := _format_of(path))
+    }
+    claimed = {path for group in companions.values() for path in group}
+    return [
+        tuple(given[path] for path in (main, *companions.get(main, ())))
+        for main in index
+        if main not in claimed
+    ]
+
+
+def _format_of(path: Path) -> Format | None:
+    try:
+        head = read_bytes(path, 0, _HEAD_BYTES) if is_file(path) else b""
+    except FormatError:
+        return None
+    return next((f for f in FORMATS.values() if head and f.recognises(head)), None)
+
+
+def _require_file(path: Path) -> None:
+    if is_file(path):
+        return
+    if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises on overlong names)
+        raise UsageError(f"{path} is a folder; name the files of one record in it.")
+    if os.path.exists(path):  # noqa: PTH110
+        raise FormatError(f"{path} is not a regular file.")
+    hint = f" Did you mean {path}.hea?" if is_file(Path(f"{path}.hea")) else ""
+    raise FormatError(f"There is no file {path}.{hint}")
+
+
+def _refusal(strays: list[Path]) -> FormatError:
+    """Why files that no format recognised are no record. The name serves only as a hint here."""
+    path = next((path for path in strays if path.suffix.lower() == ".hea"), strays[0])
+    head = read_bytes(path, 0, 4)
+    if not head:
+        return FormatError(f"{path.name} is empty (0 bytes).")
+    if head == b"ECGZ":
+        return FormatError(
+            f"{path.name} is an .ecgz, which is already compressed: "
+            "decode it to get the recording back."
+        )
+    if head in ZIP_SIGNATURES:
+        return FormatError(f"{path.name} is a zip; unpack it and name the files of one record.")
+    known = ", ".join(name.upper() for name in FORMATS)
+    return FormatError(
+        wfdb.explain_stray(path)
+        or f"{path.name} is not a recording in a format that can be read ({known})."
+    )

@@ -1,0 +1,138 @@
+"""Turns the folders and zips of an upload into plain files."""
+
+import lzma
+import os
+import shutil
+import stat
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from ecgcodecs.errors import FormatError
+from ecgcodecs.formats import limits
+from ecgcodecs.formats.files import is_file, is_safe_name, read_bytes, unreadable
+
+ZIP_SIGNATURES = (b"PK\x03\x04", b"PK\x05\x06")
+_LITTER = {
+    *("__macosx", ".ds_store", ".appledouble", ".spotlight-v100", ".trashes", ".fseventsd"),
+    *("thumbs.db", "desktop.ini", "$recycle.bin", "system volume information", ".git"),
+}
+_ENCRYPTED = 0x1
+_ZIP_FAULTS = (
+    zipfile.BadZipFile,
+    zlib.error,
+    lzma.LZMAError,
+    EOFError,
+    NotImplementedError,
+    OSError,
+    OverflowError,
+    ValueError,
+)
+
+
+def unpack(paths: Iterable[str | os.PathLike[str]], scratch: Path) -> list[Path]:
+    """The files in `paths`, with folders walked and each zip expanded into its own in `scratch`."""
+    unpacker = _Unpacker(scratch)
+    files: list[Path] = []
+    for path in map(Path, paths):
+        found = list(unpacker.expand(path, depth=0))
+        if not found and not _is_litter(path.name):
+            raise FormatError(f"{path.name or path} holds no files.")
+        files += found
+    return list(dict.fromkeys(files))
+
+
+class _Unpacker:
+    """Counts what one upload has used of the limits."""
+
+    def __init__(self, scratch: Path) -> None:
+        self._scratch = scratch
+        self._members = 0
+        self._bytes = 0
+
+    def expand(self, path: Path, depth: int) -> Iterator[Path]:
+        if _is_litter(path.name):
+            return
+        if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises on overlong names)
+            for child in _children(path):
+                yield from self.expand(child, depth)
+        elif is_file(path) and read_bytes(path, 0, 4) in ZIP_SIGNATURES:
+            for member in self._extract(path, depth):
+                yield from self.expand(member, depth + 1)
+        else:
+            yield path
+
+    def _extract(self, path: Path, depth: int) -> list[Path]:
+        if depth >= limits.MAX_ZIP_DEPTH:
+            raise FormatError(
+                f"{path.name} lies inside {depth} other zips; "
+                f"the limit is {limits.MAX_ZIP_DEPTH} levels."
+            )
+        self._scratch.mkdir(parents=True, exist_ok=True)
+        folder = Path(tempfile.mkdtemp(prefix="zip-", dir=self._scratch))
+        try:
+            with zipfile.ZipFile(path) as archive:
+                members = self._admit(path, archive.infolist())
+                for name, member in members.items():
+                    (folder / name).parent.mkdir(parents=True, exist_ok=True)
+                    # zipfile stops at the declared size, which _admit has counted.
+                    with archive.open(member) as source, (folder / name).open("xb") as target:
+                        shutil.copyfileobj(source, target)
+        except (FormatError, *_ZIP_FAULTS) as error:
+            shutil.rmtree(folder, ignore_errors=True)
+            if isinstance(error, FormatError):
+                raise
+            cause = getattr(error, "strerror", None) or str(error) or "it is cut off"
+            raise FormatError(f"The zip {path.name} cannot be unpacked: {cause}.") from error
+        return [folder / name for name in sorted(members)]
+
+    def _admit(self, path: Path, entries: list[zipfile.ZipInfo]) -> dict[str, zipfile.ZipInfo]:
+        """The members to write, by name. Every refusal comes before the first byte is written."""
+        self._members += len(entries)
+        if self._members > limits.MAX_MEMBERS:
+            raise FormatError(
+                f"{path.name} brings the upload to {self._members:,} zip members; "
+                f"the limit is {limits.MAX_MEMBERS:,}."
+            )
+        members: dict[str, zipfile.ZipInfo] = {}
+        for entry in entries:
+            parts = [part for part in entry.filename.replace("\\", "/").split("/") if part != "."]
+            if not parts or not parts[-1] or any(map(_is_litter, parts)):
+                continue
+            name = "/".join(parts)
+            fault = "appears twice" if name in members else _fault_of(name, entry)
+            if fault:
+                raise FormatError(f"In {path.name}, the member {entry.filename[:200]!r} {fault}.")
+            members[name] = entry
+        self._bytes += sum(member.file_size for member in members.values())
+        if self._bytes > limits.MAX_UNPACKED_BYTES:
+            raise FormatError(
+                f"{path.name} brings the upload to {self._bytes:,} bytes unpacked; "
+                f"the limit is {limits.MAX_UNPACKED_BYTES:,}."
+            )
+        return members
+
+
+def _fault_of(name: str, entry: zipfile.ZipInfo) -> str | None:
+    if not is_safe_name(name):
+        return "has a name that could lead outside the upload"
+    if stat.S_ISLNK(entry.external_attr >> 16):
+        return "is a link, which could lead outside the upload"
+    if entry.flag_bits & _ENCRYPTED:
+        return "is protected by a password; send the zip without one"
+    return None
+
+
+def _children(folder: Path) -> list[Path]:
+    """Files and real subfolders. Links to folders are left out, since they can form loops."""
+    try:
+        children = sorted(folder.iterdir())
+        return [c for c in children if c.is_file() or (c.is_dir() and not c.is_symlink())]
+    except OSError as error:
+        raise unreadable(folder, error) from error
+
+
+def _is_litter(name: str) -> bool:
+    return name.lower() in _LITTER or name.startswith("._")

@@ -1,0 +1,33 @@
+"""PhysioNet's WFDB format, after its manual pages header(5), signal(5) and annot(5)."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import BinaryIO
+
+from ecgcodecs.formats.base import CreateFile, Format
+from ecgcodecs.formats.wfdb import envelope as envelopes
+from ecgcodecs.formats.wfdb.header import looks_like_header
+from ecgcodecs.formats.wfdb.locate import companions, explain_stray
+from ecgcodecs.formats.wfdb.reader import read_record
+from ecgcodecs.formats.wfdb.writer import export
+from ecgcodecs.record import Record
+
+__all__ = ["Wfdb", "explain_stray", "export"]
+
+
+class Wfdb(Format):
+    name = "wfdb"
+
+    def recognises(self, head: bytes) -> bool:
+        return looks_like_header(head)
+
+    def companions(self, main: Path, others: Sequence[Path]) -> list[Path]:
+        return companions(main, others)
+
+    def read(self, main: Path, named: Sequence[Path]) -> Record:
+        return read_record(main, named)
+
+    def restore(
+        self, record: Record, envelope: BinaryIO, sizes: Mapping[str, int], create: CreateFile
+    ) -> None:
+        envelopes.restore(record.leads, envelope, sizes, create)

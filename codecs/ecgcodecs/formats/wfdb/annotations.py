@@ -1,0 +1,193 @@
+"""Annotation files in the MIT format of annot(5): 16-bit words of a 6-bit code and 10 more bits."""
+
+import re
+import struct
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ecgcodecs.errors import FormatError
+from ecgcodecs.formats import limits
+from ecgcodecs.formats.files import is_file, read_bytes, size_of
+from ecgcodecs.formats.text import decode_text
+from ecgcodecs.record import Annotation, AnnotationSet
+
+# The standard mnemonics, by code. A space stands for a code that has none.
+_LABELS = {
+    code: label
+    for code, label in enumerate(' NLRaVFJASEj/Q~ | sT*D"=pB^t+u?![]en@xf()r')
+    if label != " "
+}
+_NOTE, _LAST_CODE = 22, 49
+_SKIP, _NUM, _SUB, _CHAN, _AUX = range(59, 64)
+_LONGEST_STEP, _LONGEST_NOTE_BYTES = 1023, 255
+
+# Notes at time zero that describe the file itself.
+_RESOLUTION = re.compile(r"## time resolution: (\d{1,12}\.?\d*(?:e[-+]?\d\d?)?)")
+_DEFINITIONS_START, _DEFINITIONS_END = "## annotation type definitions", "## end of definitions"
+_DEFINITION = re.compile(r"(\d\d?) (\S+).*")
+
+
+@dataclass(slots=True)
+class _Entry:
+    tick: int
+    code: int
+    channel: int = 0
+    number: int = 0
+    subtype: int = 0
+    note: bytes = b""
+
+
+def is_annotation_file(path: Path) -> bool:
+    """The format has no signature, so the whole file has to parse."""
+    try:
+        return is_file(path) and _entries(path) is not None
+    except FormatError:
+        return False
+
+
+def load_annotations(path: Path, frame_rate: float) -> AnnotationSet:
+    rate, labels, defining = frame_rate, dict(_LABELS), False
+    items = []
+    for entry in _entries(path):
+        note = decode_text(entry.note.partition(b"\0")[0]) if entry.note else ""
+        if entry.tick == 0 and entry.code == _NOTE:
+            if match := _RESOLUTION.fullmatch(note):
+                rate = float(match[1]) or rate
+                continue
+            if note in (_DEFINITIONS_START, _DEFINITIONS_END):
+                defining = note == _DEFINITIONS_START
+                continue
+            if defining and (match := _DEFINITION.fullmatch(note)):
+                labels[int(match[1])] = match[2]
+                continue
+        if entry.code:
+            label = labels.get(entry.code) or f"[{entry.code}]"
+            items.append(
+                Annotation(entry.tick, label, note, 0, entry.channel, entry.subtype, entry.number)
+            )
+    return AnnotationSet(path.suffix[1:] or path.name, rate, tuple(items))
+
+
+def _entries(path: Path) -> list[_Entry]:
+    size = size_of(path)
+    if size > limits.MAX_ANNOTATION_BYTES:
+        raise FormatError(
+            f"{path.name} has {size:,} bytes; the limit for annotations is "
+            f"{limits.MAX_ANNOTATION_BYTES:,}."
+        )
+    try:
+        return _parse(read_bytes(path, 0, size))
+    except (struct.error, ValueError):
+        raise FormatError(f"{path.name} is cut off, or is no WFDB annotation file.") from None
+
+
+def _parse(data: bytes) -> list[_Entry]:
+    entries: list[_Entry] = []
+    current = _Entry(0, 0)
+    position = tick = 0
+    while word := struct.unpack_from("<H", data, position)[0]:
+        position += 2
+        code, value = word >> 10, word & 0x3FF
+        if code == _SKIP:
+            high, low = struct.unpack_from("<hH", data, position)
+            tick += high << 16 | low
+            position += 4
+        elif code == _NUM:
+            current.number = _signed_byte(value)
+        elif code == _SUB:
+            current.subtype = _signed_byte(value)
+        elif code == _CHAN:
+            current.channel = value & 0xFF
+        elif code == _AUX:
+            length = value & 0xFF
+            current.note = data[position : position + length]
+            position += length + length % 2
+        elif code <= _LAST_CODE:
+            tick += value
+            # Channel and number hold until they are changed.
+            current = _Entry(tick, code, current.channel, current.number)
+            entries.append(current)
+        else:
+            raise ValueError("an unassigned code")
+    if data[position:].strip(b"\0"):
+        raise ValueError("data after the end mark")
+    return entries
+
+
+def _signed_byte(value: int) -> int:
+    return (value + 128) % 256 - 128
+
+
+def encode_annotations(source: AnnotationSet, notes: list[str]) -> bytes:
+    """The file's bytes. Whatever it cannot hold is added to `notes`."""
+    codes = {label: code for code, label in _LABELS.items()}
+    codes |= {f"[{code}]": code for code in range(1, _LAST_CODE + 1) if code not in _LABELS}
+    defined = _define_labels(source, codes)
+    codes |= defined
+    preamble = [f"## time resolution: {np.format_float_positional(source.rate, trim='-')}"]
+    if defined:
+        lines = [f"{code} {label} {label}" for label, code in defined.items()]
+        preamble += [_DEFINITIONS_START, *lines, _DEFINITIONS_END]
+    entries = [_Entry(0, _NOTE, note=line.encode()) for line in preamble]
+    losses: dict[str, None] = {}
+    for item in sorted(source.items, key=lambda item: item.tick):
+        entries.append(_entry_for(item, codes, losses))
+    notes += [f"Annotations {source.name!r}: {loss}." for loss in losses]
+    return b"".join(_words(entries))
+
+
+def _define_labels(source: AnnotationSet, codes: dict[str, int]) -> dict[str, int]:
+    """Gives short labels that WFDB does not know the codes that it leaves to users."""
+    labels = dict.fromkeys(item.label for item in source.items)
+    taken = {codes[label] for label in labels if label in codes}
+    free = [code for code in range(max(_LABELS) + 1, _LAST_CODE + 1) if code not in taken]
+    new = [label for label in labels if label not in codes and re.fullmatch(r"[!-~]{1,3}", label)]
+    return dict(zip(new, free, strict=False))
+
+
+def _entry_for(item: Annotation, codes: dict[str, int], losses: dict[str, None]) -> _Entry:
+    text = item.note
+    if item.label not in codes:
+        text = f"{item.label} {item.note}".strip()
+        losses["labels that WFDB has no code for became the text of comment annotations"] = None
+    note = text.replace("\0", " ").encode(errors="replace")
+    if len(note) > _LONGEST_NOTE_BYTES:
+        note = note[:_LONGEST_NOTE_BYTES].decode(errors="ignore").encode()
+        losses[f"texts were cut to {_LONGEST_NOTE_BYTES} bytes"] = None
+    if item.duration:
+        losses["WFDB has no place for durations"] = None
+    fields = (item.channel % 256, _signed_byte(item.number), _signed_byte(item.subtype))
+    if fields != (item.channel, item.number, item.subtype):
+        losses["channels, numbers and subtypes were cut to one byte"] = None
+    tick = min(max(item.tick, -limits.MAX_SAMPLES), limits.MAX_SAMPLES)
+    if tick != item.tick:
+        losses["times far outside any record were moved closer"] = None
+    return _Entry(tick, codes.get(item.label, _NOTE), *fields, note)
+
+
+def _words(entries: list[_Entry]) -> Iterator[bytes]:
+    previous = _Entry(0, 0)
+    for entry in entries:
+        step = entry.tick - previous.tick
+        while not 0 <= step <= _LONGEST_STEP:
+            skip = min(max(step, -(2**31)), 2**31 - 1)
+            yield _word(_SKIP, 0) + struct.pack("<hH", skip >> 16, skip & 0xFFFF)
+            step -= skip
+        yield _word(entry.code, step)
+        if entry.subtype:
+            yield _word(_SUB, entry.subtype & 0xFF)
+        if entry.channel != previous.channel:
+            yield _word(_CHAN, entry.channel)
+        if entry.number != previous.number:
+            yield _word(_NUM, entry.number & 0xFF)
+        if entry.note:
+            yield _word(_AUX, len(entry.note)) + entry.note + bytes(len(entry.note) % 2)
+        previous = entry
+    yield _word(0, 0)
+
+
+def _word(code: int, value: int) -> bytes:
+    return struct.pack("<H", code << 10 | value)

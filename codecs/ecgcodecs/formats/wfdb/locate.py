@@ -1,0 +1,112 @@
+"""Finds the files that a header names, without ever leaving its folder or the named files."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path, PurePosixPath
+
+from ecgcodecs.errors import FormatError
+from ecgcodecs.formats.files import FileIndex, is_file, is_safe_name, read_bytes
+from ecgcodecs.formats.wfdb.annotations import is_annotation_file
+from ecgcodecs.formats.wfdb.header import ABSENT, Header, load_header
+from ecgcodecs.formats.wfdb.storage import NULL
+
+# These stay with their record even when they are damaged or hold no annotations.
+_SIDE_FILES = {".atr", ".qrs", ".ann", ".xws", ".hea-"}
+
+
+class Locator:
+    """Resolves the names in one record's headers, and remembers each file that it found."""
+
+    def __init__(self, main: Path, named: Sequence[Path]) -> None:
+        self._main = main
+        self._named = FileIndex.of(named)
+        self.found: dict[Path, None] = {main: None}
+
+    def find(self, name: str, source: str) -> Path:
+        """Writers leave their own folders in names, so the bare name is tried as well."""
+        relative = name.replace("\\", "/").removeprefix("./")
+        bare = PurePosixPath(relative.rpartition("/")[2])
+        candidates = [self._main.parent / n for n in (relative, str(bare)) if is_safe_name(n)]
+        candidates += [p for p in self._nearby(bare.stem) if p.name.lower() == bare.name.lower()]
+        for path in candidates:
+            if is_file(path):
+                self.found[path] = None
+                return path
+        if not is_safe_name(relative):
+            raise FormatError(
+                f"{source} names {name[:200]!r}, which is outside the upload. "
+                "A header can name only files in its own folder or below it."
+            )
+        raise FormatError(f"{source} needs the file {name}, which is missing. Add it beside it.")
+
+    def side_files(self, record_name: str) -> list[Path]:
+        """The named annotation files of this record."""
+        return [
+            path
+            for stem in dict.fromkeys([self._main.stem.lower(), record_name.lower()])
+            for path in self._nearby(stem)
+            if path not in self.found
+            and (path.suffix.lower() in _SIDE_FILES or is_annotation_file(path))
+        ]
+
+    def name_in_upload(self, path: Path) -> str:
+        folder = self._main.parent
+        return path.relative_to(folder).as_posix() if path.is_relative_to(folder) else path.name
+
+    def _nearby(self, stem: str) -> list[Path]:
+        """Named files with this stem: from other folders only if no other header could own them."""
+        paths = self._named.with_stem(stem)
+        beside = [path for path in paths if path.parent == self._main.parent]
+        if any(path.suffix.lower() == ".hea" and path not in beside for path in paths):
+            return beside
+        names = {path.name for path in beside}
+        return beside + [path for path in paths if path.name not in names]
+
+
+def companions(main: Path, others: Sequence[Path]) -> list[Path]:
+    others = FileIndex.of(others)
+    locator = Locator(main, others)
+    try:
+        header = load_header(main)
+    except FormatError:
+        # One faulty header should make one failure, not one for each of its files.
+        beside = (path for path in others.with_stem(main.stem) if path.parent == main.parent)
+        return [path for path in beside if path.suffix.lower() in {".dat", ".mat", *_SIDE_FILES}]
+    _find_signal_files(header, locator)
+    for name in dict.fromkeys(s.name for s in header.segments if s.name != ABSENT):
+        with suppress(FormatError):
+            path = locator.find(f"{name}.hea", header.source)
+            segment = load_header(path)
+            _find_signal_files(segment, locator)
+            if segment.segments:
+                # Not a valid segment, and two such headers would claim each other.
+                del locator.found[path]
+    files = [*locator.found, *locator.side_files(header.name)]
+    return [path for path in files if path != main and path in others]
+
+
+def _find_signal_files(header: Header, locator: Locator) -> None:
+    for name in dict.fromkeys(s.file for s in header.signals if s.format != NULL):
+        with suppress(FormatError):
+            locator.find(name, header.source)
+
+
+def explain_stray(path: Path) -> str | None:
+    """What is wrong with a file that no format recognised, if it seems meant as WFDB."""
+    suffix = path.suffix.lower()
+    if suffix == ".hea":
+        try:
+            load_header(path)
+        except FormatError as error:
+            return str(error)
+        return None
+    if suffix in (".dat", ".mat") or read_bytes(path, 0, 4) == b"fLaC":
+        kind = "signal"
+    elif is_annotation_file(path):
+        kind = "annotation"
+    else:
+        return None
+    return (
+        f"{path.name} looks like a WFDB {kind} file, which cannot be read without its header. "
+        f"Give {path.stem}.hea with it."
+    )

@@ -1,0 +1,249 @@
+"""Joins a header, its segments, signal files and annotation files into a Record."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from ecgcodecs.errors import FormatError
+from ecgcodecs.formats import limits
+from ecgcodecs.formats.files import is_safe_name
+from ecgcodecs.formats.wfdb import envelope
+from ecgcodecs.formats.wfdb.annotations import load_annotations
+from ecgcodecs.formats.wfdb.comments import COUNTER_KEY, with_comments
+from ecgcodecs.formats.wfdb.header import ABSENT, Header, Segment, Signal, load_header
+from ecgcodecs.formats.wfdb.locate import Locator
+from ecgcodecs.formats.wfdb.signalfile import BlockCache, LeadSamples, SignalFile, Stretch
+from ecgcodecs.formats.wfdb.storage import FLAC_BITS, NULL
+from ecgcodecs.record import AnnotationSet, Calibration, Lead, Original, Record
+from ecgcodecs.units import microvolts_per
+
+_WARNINGS_SHOWN = 20
+
+
+def read_record(main: Path, named: Sequence[Path]) -> Record:
+    header = load_header(main)
+    locator = Locator(main, named)
+    assembly = _Assembly(header, locator)
+    leads = assembly.leads()
+    side_files = locator.side_files(header.name)
+    annotations = tuple(_annotation_sets(side_files, header.rate, assembly.warnings))
+    files = _by_name([*locator.found, *side_files], locator)
+    rebuildable = not any(region.file.format in FLAC_BITS for region in assembly.regions)
+    write_envelope = partial(envelope.write, files, assembly.regions, leads)
+    record = Record(
+        leads=leads,
+        name=header.name.replace("\\", "/").rpartition("/")[2].removesuffix(".mat") or "record",
+        start=header.start,
+        annotations=annotations,
+        metadata={COUNTER_KEY: header.counter} if header.counter else {},
+        warnings=_shortened(assembly.warnings),
+        original=Original("wfdb", files, write_envelope if rebuildable else None),
+    )
+    return with_comments(record, header.comments)
+
+
+class _Assembly:
+    """Lays segments end to end. An ordinary record is a single segment."""
+
+    def __init__(self, header: Header, locator: Locator) -> None:
+        self._header = header
+        self._locator = locator
+        self._frames = 0
+        self._layout = header.signals
+        self._matched_by_name = False
+        self._stretches: dict[int, list[Stretch]] = defaultdict(list)
+        self.regions: list[envelope.Region] = []
+        self.warnings = list(header.warnings)
+        if header.segments:
+            self._add_segments()
+        else:
+            self._add_signals(header, header.frames)
+
+    def leads(self) -> tuple[Lead, ...]:
+        source = self._header.source
+        samples = self._frames * sum(signal.per_frame for signal in self._layout)
+        if not samples:
+            raise FormatError(f"The record in {source} has no samples.")
+        if samples > limits.MAX_SAMPLES:
+            raise FormatError(
+                f"{source} declares {samples:,} samples; the limit is {limits.MAX_SAMPLES:,}."
+            )
+        cache = BlockCache()
+        return tuple(self._lead(number, cache) for number in range(len(self._layout)))
+
+    def _add_segments(self) -> None:
+        master = self._header
+        for number, segment in enumerate(master.segments):
+            if segment.name == ABSENT:
+                self._frames += segment.frames
+                continue
+            header = self._segment_header(segment)
+            self._layout = self._layout or header.signals
+            if segment.frames:
+                self._add_signals(header, segment.frames)
+            elif number == 0:
+                self._matched_by_name = True
+        if master.frames not in (None, self._frames):
+            self.warnings.append(
+                f"{master.source} declares {master.frames:,} frames, "
+                f"but its segments add up to {self._frames:,}."
+            )
+
+    def _segment_header(self, segment: Segment) -> Header:
+        master = self._header
+        header = load_header(self._locator.find(f"{segment.name}.hea", master.source))
+        if header.segments:
+            raise FormatError(f"The segment {header.source} has segments of its own.")
+        if not math.isclose(header.rate, master.rate, rel_tol=1e-6):
+            raise FormatError(
+                f"The segment {header.source} is sampled at {header.rate:g} Hz, "
+                f"but {master.source} at {master.rate:g} Hz."
+            )
+        self.warnings += header.warnings
+        if header.frames not in (None, segment.frames):
+            self.warnings.append(
+                f"{header.source} declares {header.frames:,} frames, "
+                f"but {master.source} gives it {segment.frames:,}, which were read."
+            )
+        return header
+
+    def _add_signals(self, header: Header, frames: int | None) -> None:
+        lead_numbers = self._lead_numbers(header)
+        by_path: dict[Path, list[int]] = defaultdict(list)
+        for number, signal in enumerate(header.signals):
+            if signal.format != NULL and signal.file != ABSENT:
+                by_path[self._locator.find(signal.file, header.source)].append(number)
+        files = [
+            SignalFile(path, [header.signals[number] for number in numbers], header.source)
+            for path, numbers in by_path.items()
+        ]
+        if frames is None:
+            frames = min((file.frames_present() for file in files), default=0)
+        for file, numbers in zip(files, by_path.values(), strict=True):
+            sums = file.scan(frames)
+            # Checksums hold only for the length that their own header states.
+            if header.frames == frames:
+                self.warnings += _checksum_warnings(file, sums)
+            leads = [lead_numbers[number] for number in numbers]
+            self.regions.append(envelope.Region(file, leads, self._frames))
+            for column, lead in enumerate(leads):
+                self._stretches[lead].append(Stretch(file, column, self._frames))
+        self._frames += frames
+
+    def _lead_numbers(self, header: Header) -> list[int]:
+        """The lead that each of a segment's signals continues."""
+        if self._matched_by_name:
+            known = {key: number for number, key in enumerate(_occurrences(self._layout))}
+            keys = _occurrences(header.signals)
+            if unknown := [key[0] for key in keys if key not in known]:
+                raise FormatError(
+                    f"The segment {header.source} has a signal {unknown[0]!r} "
+                    "that the record's layout header does not list."
+                )
+            numbers = [known[key] for key in keys]
+        elif len(header.signals) == len(self._layout):
+            numbers = list(range(len(self._layout)))
+        else:
+            raise FormatError(
+                f"The segment {header.source} has {len(header.signals)} signals "
+                f"where the first segment has {len(self._layout)}."
+            )
+        for signal, number in zip(header.signals, numbers, strict=True):
+            if signal.per_frame != self._layout[number].per_frame:
+                raise FormatError(
+                    f"In the segment {header.source}, {signal.name!r} changes its sampling rate."
+                )
+        return numbers
+
+    def _lead(self, number: int, cache: BlockCache) -> Lead:
+        declared, stretches = self._layout[number], self._stretches[number]
+        name = declared.name or f"signal {number}"
+        # A segment's own figures describe its samples; the layout header's may differ.
+        signals = [stretch.signal for stretch in stretches] or [declared]
+        widest = max(signals, key=lambda signal: signal.bits or 0)
+        unit = signals[0].unit
+        parts = [Calibration(0, signals[0].gain, signals[0].baseline)]
+        for stretch in stretches[1:]:
+            part = Calibration(stretch.start, self._gain_in(unit, stretch), stretch.signal.baseline)
+            if replace(part, start=parts[-1].start) != parts[-1]:
+                parts.append(part)
+        samples = LeadSamples(stretches, self._frames * declared.per_frame, cache)
+        return Lead(
+            name=name,
+            rate=self._header.rate * declared.per_frame,
+            samples=samples,
+            gain=parts[0].gain,
+            baseline=parts[0].baseline,
+            unit=unit,
+            bits=widest.bits,
+            adc_zero=widest.adc_zero,
+            invalid_code=samples.invalid_code,
+            recalibrations=tuple(parts[1:]),
+        )
+
+    def _gain_in(self, unit: str, stretch: Stretch) -> float | None:
+        signal = stretch.signal
+        if signal.gain is None or signal.unit == unit:
+            return signal.gain
+        wanted, given = microvolts_per(unit), microvolts_per(signal.unit)
+        if wanted and given:
+            return signal.gain * wanted / given
+        self.warnings.append(
+            f"In {stretch.file.source}, {signal.name!r} is in {signal.unit} instead of {unit}; "
+            "that stretch was read as uncalibrated."
+        )
+        return None
+
+
+def _occurrences(signals: Sequence[Signal]) -> list[tuple[str, int]]:
+    """Tells signals of one name apart by their order."""
+    seen: Counter[str] = Counter()
+    keys = []
+    for signal in signals:
+        keys.append((signal.name, seen[signal.name]))
+        seen[signal.name] += 1
+    return keys
+
+
+def _checksum_warnings(file: SignalFile, sums: Sequence[int]) -> Iterator[str]:
+    for number, (signal, total) in enumerate(zip(file.signals, sums, strict=True)):
+        # Writers that compute no checksum put 0.
+        if signal.checksum and (total - signal.checksum) % 65536:
+            yield (
+                f"The checksum of {signal.name or f'signal {number}'} in {file.path.name} is "
+                f"{(total + 32768) % 65536 - 32768}, but {file.source} gives {signal.checksum}: "
+                "the samples may have changed since they were recorded."
+            )
+
+
+def _annotation_sets(
+    paths: Sequence[Path], rate: float, warnings: list[str]
+) -> Iterator[AnnotationSet]:
+    for path in paths:
+        if path.suffix.lower() in (".xws", ".hea-"):
+            continue
+        try:
+            yield load_annotations(path, rate)
+        except FormatError as error:
+            warnings.append(f"{error} The file is kept, but its annotations were not read.")
+
+
+def _by_name(paths: Sequence[Path], locator: Locator) -> dict[str, Path]:
+    files: dict[str, Path] = {}
+    for path in paths:
+        name = locator.name_in_upload(path)
+        if not is_safe_name(name):
+            raise FormatError(f"The file name {name!r} cannot be stored; rename the file.")
+        if files.setdefault(name, path) != path:
+            raise FormatError(f"Two different files of this record are named {name}.")
+    return files
+
+
+def _shortened(warnings: Sequence[str]) -> tuple[str, ...]:
+    distinct = tuple(dict.fromkeys(warnings))
+    if len(distinct) <= _WARNINGS_SHOWN:
+        return distinct
+    return (*distinct[:_WARNINGS_SHOWN], f"{len(distinct) - _WARNINGS_SHOWN} warnings more.")
