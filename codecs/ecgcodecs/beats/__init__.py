@@ -1,0 +1,5 @@
+"""Beat detection."""
+
+from ecgcodecs.beats.detector import detect_beats
+
+__all__ = ["detect_beats"]

@@ -1,0 +1,27 @@
+"""R peaks from any number of leads at any rate. Only encoders use them."""
+
+import numpy as np
+
+from ecgcodecs.arrays import Ints
+from ecgcodecs.beats.alignment import align_peaks
+from ecgcodecs.beats.envelope import qrs_envelope
+from ecgcodecs.beats.picking import pick_beats
+
+_RATES = (30.0, 1e6)
+_SHORTEST_S = 0.25
+
+
+def detect_beats(samples: Ints, rate: float) -> Ints:
+    """The R peaks of `samples` (one row per lead), as strictly increasing sample numbers.
+
+    Gain, offset and polarity do not matter. A signal without heartbeats gives an empty array.
+    """
+    leads = np.require(np.atleast_2d(samples), np.int64, ["C", "W"])
+    if not (len(leads) and _RATES[0] <= rate <= _RATES[1] and leads.shape[1] >= _SHORTEST_S * rate):
+        return np.zeros(0, dtype=np.int64)
+    envelope = qrs_envelope(leads, rate)
+    found = pick_beats(envelope)
+    if not len(found):
+        return found
+    rough = found * envelope.stride + envelope.stride // 2
+    return align_peaks(leads, rate, rough, envelope.weights_at(found))

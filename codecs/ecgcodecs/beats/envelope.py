@@ -1,0 +1,120 @@
+"""One curve from all leads that is near 1 on a typical QRS complex and near 0 between them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ecgcodecs.arrays import Floats, Ints
+from ecgcodecs.jit import kernel
+
+_WORKING_RATE = 120.0
+_SMOOTHING_S = 0.022
+_BASELINE_S = 0.075
+_QRS_S = 0.09
+_BLOCK_S = 0.5
+# In blocks: a span that holds a beat down to 30 a minute, and the neighbourhoods of the levels.
+_BEAT_SPAN = 4
+_LEVEL_SPAN = 21
+_NOISE_SPAN = 5
+_MEMORY_SPAN = 241
+# As ratios of energy, QRS level to noise floor.
+_NOISE_CONTRAST = 10.0
+_CLEAN_CONTRAST = 300.0
+# The energy of a QRS complex about three ADC steps high; anything smaller is rounding.
+_FAINTEST = 0.1
+
+
+@dataclass(frozen=True)
+class Envelope:
+    height: Floats
+    rate: float
+    stride: int
+    """Samples of the recording to one of `height`."""
+    block: int
+    weights: Floats
+    """Per lead and block: what a unit of that lead's energy counts for."""
+
+    def weights_at(self, positions: Ints) -> Floats:
+        return self.weights[:, np.minimum(positions // self.block, self.weights.shape[1] - 1)]
+
+
+def qrs_envelope(leads: Ints, rate: float) -> Envelope:
+    """Each lead's QRS-band energy over its local QRS level, averaged by how clean the lead is."""
+    stride = max(int(rate / _WORKING_RATE + 0.25), 1)
+    rate /= stride
+    energies = [_qrs_energy(lead, stride, rate) for lead in leads]
+    length = len(energies[0])
+    block = min(round(_BLOCK_S * rate), length)
+    levels, trust = np.stack([_level_and_trust(energy, block) for energy in energies], axis=1)
+    weights = trust / np.maximum(trust.sum(axis=0), 1e-12) / levels
+    total = np.zeros(length)
+    for energy, weight in zip(energies, weights, strict=True):
+        _add_weighted(total, energy, weight, block)
+    return Envelope(np.sqrt(np.maximum(total, 0)), rate, stride, block, weights)
+
+
+def _qrs_energy(lead: Ints, stride: int, rate: float) -> Floats:
+    coarse = np.empty(-(-len(lead) // stride))
+    _decimate(lead, stride, coarse)
+    smooth = _average(_average(coarse, _SMOOTHING_S * rate), _SMOOTHING_S * rate)
+    band = smooth - _average(smooth, _BASELINE_S * rate)
+    return _average(_average(band * band, _QRS_S * rate), _QRS_S * rate / 2)
+
+
+def _level_and_trust(energy: Floats, block: int) -> Floats:
+    """Per block: the energy of a typical QRS complex, and how far the lead can be believed."""
+    blocks = energy[: len(energy) // block * block].reshape(-1, block)
+    tallest = _around(blocks.max(axis=1), _BEAT_SPAN).max(axis=1)
+    level = _running_quantile(tallest, _LEVEL_SPAN, 0.4)
+    quiet = np.sort(blocks[:, ::4], axis=1)[:, block // 12]
+    noise = _around(quiet, _NOISE_SPAN).mean(axis=1) + _FAINTEST / _NOISE_CONTRAST
+    contrast = level / noise
+    beating = _running_quantile(contrast, _LEVEL_SPAN, 0.5) > _NOISE_CONTRAST
+    # A short burst of noise or a fast run lowers the contrast of a lead that is still beating.
+    beating |= _around(beating, _MEMORY_SPAN).mean(axis=1) > 0.3
+    trust = beating * (contrast > 1) * (contrast / (contrast + _CLEAN_CONTRAST)) ** 2
+    # In a pause the level must not sink to that of P waves and noise.
+    usual = np.repeat(_running_quantile(level[::8], _MEMORY_SPAN // 8, 0.5), 8)[: len(level)]
+    return np.stack([np.maximum(level, usual / 25 + _FAINTEST), trust])
+
+
+def _around(values: np.ndarray, span: int) -> np.ndarray:
+    """Each value's neighbours as a row. At either end the window stops instead of shrinking."""
+    span = min(span, len(values))
+    first = np.clip(np.arange(len(values)) - span // 2, 0, len(values) - span)
+    return sliding_window_view(values, span)[first]
+
+
+def _running_quantile(values: Floats, span: int, share: float) -> Floats:
+    rows = np.sort(_around(values, span), axis=1)
+    return rows[:, int(share * rows.shape[1])]
+
+
+def _average(values: Floats, width: float) -> Floats:
+    """A centred moving average. The width may be fractional, so every rate gets the same filter."""
+    reach = max(width - 1, 0) / 2
+    taps = np.ones(2 * int(reach) + 3)
+    taps[[0, -1]] = reach % 1
+    return np.convolve(np.pad(values, len(taps) // 2, mode="edge"), taps / taps.sum(), "valid")
+
+
+@kernel
+def _decimate(lead: Ints, stride: int, out: Floats) -> None:
+    for index in range(len(out)):
+        total = 0
+        for at in range(index * stride, (index + 1) * stride):
+            total += lead[min(at, len(lead) - 1)] - lead[0]
+        out[index] = total / stride
+
+
+@kernel
+def _add_weighted(total: Floats, energy: Floats, weights: Floats, block: int) -> None:
+    """Weights are interpolated between the blocks' centres, so that they add no peaks."""
+    last = len(weights) - 1
+    per_block = 1.0 / block
+    for index in range(len(total)):
+        place = max(index * per_block - 0.5, 0.0)
+        left = min(int(place), last)
+        change = weights[min(left + 1, last)] - weights[left]
+        total[index] += energy[index] * (weights[left] + (place - left) * change)
