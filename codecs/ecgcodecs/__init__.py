@@ -1,1 +1,78 @@
-"""ECG compression with checked guarantees."""
+"""ECG compression with checked guarantees. docs/library.md is the manual."""
+
+from ecgcodecs.errors import (
+    DamagedFileError,
+    EcgError,
+    FormatError,
+    NewerFormatError,
+    UnreachableTargetError,
+    UsageError,
+    VerificationError,
+)
+from ecgcodecs.formats import find_records, read, unpack
+from ecgcodecs.methods import describe_codecs
+from ecgcodecs.pipeline.decoding import (
+    EXPORT_FORMATS,
+    Export,
+    decode,
+    decode_file,
+    export,
+    info,
+    open_record,
+    verify,
+)
+from ecgcodecs.pipeline.encoding import encode, encode_file
+from ecgcodecs.pipeline.evaluation import evaluate
+from ecgcodecs.pipeline.plan import Plan, plan
+from ecgcodecs.quality.report import Report
+from ecgcodecs.record import (
+    Annotation,
+    AnnotationSet,
+    ArraySamples,
+    Calibration,
+    Gap,
+    Group,
+    Lead,
+    Record,
+)
+from ecgcodecs.targets import TARGET_KINDS, Target
+from ecgcodecs.warm import warm_up
+
+__all__ = [
+    "EXPORT_FORMATS",
+    "TARGET_KINDS",
+    "Annotation",
+    "AnnotationSet",
+    "ArraySamples",
+    "Calibration",
+    "DamagedFileError",
+    "EcgError",
+    "Export",
+    "FormatError",
+    "Gap",
+    "Group",
+    "Lead",
+    "NewerFormatError",
+    "Plan",
+    "Record",
+    "Report",
+    "Target",
+    "UnreachableTargetError",
+    "UsageError",
+    "VerificationError",
+    "decode",
+    "decode_file",
+    "describe_codecs",
+    "encode",
+    "encode_file",
+    "evaluate",
+    "export",
+    "find_records",
+    "info",
+    "open_record",
+    "plan",
+    "read",
+    "unpack",
+    "verify",
+    "warm_up",
+]

@@ -275,7 +275,15 @@ class Record:
 
     def loaded(self) -> Self:
         """The same record with every sample in memory."""
-        return self.map_leads(lambda lead: replace(lead, samples=ArraySamples(lead.digital)))
+        arrays = [np.empty(len(lead), dtype=np.int64) for lead in self.all_leads]
+        for index, start, digital in read_in_step(self.all_leads):
+            arrays[index][start : start + len(digital)] = digital
+        return self.with_samples(map(ArraySamples, arrays))
+
+    def with_samples(self, sources: Iterable[Samples]) -> Self:
+        """The same record over other samples, one source for each of `all_leads`."""
+        remaining = iter(sources)
+        return self.map_leads(lambda lead: replace(lead, samples=next(remaining)))
 
     def select(self, names: Sequence[str]) -> Self:
         """Only the leads with these names, in this order."""
@@ -324,6 +332,19 @@ class Record:
         for name in names:
             if name not in known:
                 raise UsageError(f"There is no lead {name!r}. This record has {', '.join(known)}.")
+
+
+def read_in_step(leads: Sequence[Lead]) -> Iterator[tuple[int, int, Ints]]:
+    """(lead's index, first sample, integers), with all leads advancing together.
+
+    Leads share files and chunks, so reading one to its end first would read those many times.
+    """
+    count = -(-sum(map(len, leads)) // (4 * WINDOW_SAMPLES))
+    for window in range(count):
+        for index, lead in enumerate(leads):
+            start, stop = len(lead) * window // count, len(lead) * (window + 1) // count
+            if start < stop:
+                yield index, start, lead.read(start, stop)
 
 
 def _later(start: dt.datetime | dt.time | None, seconds: float) -> dt.datetime | dt.time | None:

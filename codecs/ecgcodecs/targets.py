@@ -90,3 +90,19 @@ class Target:
         if TARGET_KINDS[self.kind].unit is None:
             return self.kind
         return f"{self.kind}={self.value:.12g}"
+
+
+@dataclass(frozen=True)
+class DiagnosticLimits:
+    """What the `diagnostic` target guarantees."""
+
+    rms_uv: float = 10
+    window_s: float = 10
+    beat_peak_uv: float = 15
+    beat_reach_s: float = 0.06
+    longest_pause_s: float = 3
+    """A longer stretch without a beat may hide missed ones, so it is held to `beat_peak_uv`."""
+    peak_uv: float = 50
+
+
+DIAGNOSTIC = DiagnosticLimits()

@@ -17,6 +17,8 @@ from ecgcodecs.targets import SEARCHED_KINDS, Target
 
 Options = Mapping[str, Any]
 
+COARSEST_STEP = 2.0**36
+
 
 @dataclass(frozen=True)
 class Option:
@@ -93,7 +95,7 @@ class Encoder(ABC):
 
     @abstractmethod
     def encode(self, steps: Floats) -> Trial:
-        """Code each lead at its own step, in ADC steps, from `finest_step` to 2**36.
+        """Code each lead at its own step, in ADC steps, from `finest_step` to COARSEST_STEP.
 
         A larger step gives more error and fewer bytes, as smoothly as the method allows.
         """

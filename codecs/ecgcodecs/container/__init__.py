@@ -1,0 +1,1 @@
+"""The .ecgz container, as docs/container.md specifies it."""

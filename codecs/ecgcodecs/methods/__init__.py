@@ -1,0 +1,55 @@
+"""The registry. The CLI, the API and the form all take their codecs and options from here."""
+
+from typing import Any
+
+from ecgcodecs.errors import NewerFormatError
+from ecgcodecs.methods.base import Codec
+from ecgcodecs.methods.predictive import Predictive
+from ecgcodecs.targets import TARGET_KINDS
+
+AUTO = "auto"
+PREDICTIVE = Predictive()
+
+# `auto` takes the first codec that offers the target.
+CODECS: dict[str, Codec] = {codec.name: codec for codec in (PREDICTIVE,)}
+
+
+def codec_for(number: int, version: int) -> Codec:
+    """The codec that a container names."""
+    for codec in CODECS.values():
+        if codec.number == number and 1 <= version <= codec.version:
+            return codec
+    raise NewerFormatError(
+        f"This .ecgz needs version {version} of codec number {number}, which this release does "
+        "not have. Upgrade ecgservice to open it."
+    )
+
+
+def describe_codecs() -> list[dict[str, Any]]:
+    """Every codec with its targets and options, ready for JSON; `auto` comes first."""
+    described = [_describe(codec) for codec in CODECS.values()]
+    offered = {kind for codec in CODECS.values() for kind in codec.targets}
+    auto = {
+        **_describe(PREDICTIVE),
+        "name": AUTO,
+        "summary": "The smallest file that this project's own codecs give for the target.",
+        "targets": [kind for kind in TARGET_KINDS if kind in offered],
+    }
+    return [auto, *described]
+
+
+def _describe(codec: Codec) -> dict[str, Any]:
+    options = [
+        {
+            "name": option.name,
+            "type": "string" if isinstance(option.default, str) else "integer",
+            "default": option.default,
+            "help": option.help,
+            "choices": list(option.choices),
+            "minimum": None if isinstance(option.default, str) else option.minimum,
+            "maximum": None if isinstance(option.default, str) else option.maximum,
+        }
+        for option in codec.options
+    ]
+    targets = [kind for kind in TARGET_KINDS if kind in codec.targets]
+    return {"name": codec.name, "summary": codec.summary, "targets": targets, "options": options}

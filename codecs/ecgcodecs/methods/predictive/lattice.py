@@ -1,0 +1,83 @@
+"""Leads that use only every so-manyth value, because they were scaled after conversion."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ecgcodecs.arrays import Ints
+from ecgcodecs.binary import Reader, signed_varint, sized, varint
+from ecgcodecs.entropy.adaptive import pack_integers, unpack_integers
+from ecgcodecs.errors import DamagedFileError
+
+_FRACTION_BITS = 8
+_LARGEST_SPAN = 2**33
+_PROBE = 4096
+_LEAST_UNEVEN_SPACING = 2.5
+
+
+@dataclass(frozen=True)
+class Lattice:
+    """Point k has the value first + k × spacing, unless a table lists the values in use."""
+
+    first: int
+    spacing: int
+    """In 256ths."""
+    points: Ints
+    values: Ints
+
+    def to_points(self, samples: Ints) -> Ints:
+        if len(self.points):
+            return self.points[np.searchsorted(self.values, samples)]
+        return (samples - self.first) // (self.spacing >> _FRACTION_BITS)
+
+    def to_samples(self, points: Ints) -> Ints:
+        if len(self.points):
+            return self.values[np.minimum(np.searchsorted(self.points, points), len(self.points) - 1)]
+        factor = self.spacing >> _FRACTION_BITS
+        return self.first + np.clip(points, 0, _LARGEST_SPAN // factor) * factor
+
+    def pack(self) -> bytes:
+        head = signed_varint(self.first) + varint(self.spacing) + varint(len(self.points))
+        if not len(self.points):
+            return head
+        strides = np.diff(self.points)
+        surplus = np.diff(self.values) - (strides * self.spacing >> _FRACTION_BITS)
+        return head + sized(pack_integers(strides - 1, surplus))
+
+    @classmethod
+    def read(cls, reader: Reader, length: int) -> "Lattice":
+        first = reader.signed_varint(_LARGEST_SPAN)
+        spacing = reader.varint(1 << _FRACTION_BITS, _LARGEST_SPAN << _FRACTION_BITS)
+        count = reader.varint(highest=length)
+        if not count:
+            return cls(first, spacing, *np.zeros((2, 0), dtype=np.int64))
+        strides, surplus = unpack_integers(reader.sized(), count - 1, count - 1)
+        strides += 1
+        too_wide = int(strides.sum()) * spacing > _LARGEST_SPAN << _FRACTION_BITS + 1
+        if (strides < 1).any() or too_wide or np.abs(surplus).sum() > _LARGEST_SPAN:
+            raise DamagedFileError("The .ecgz is damaged: a table of sample values is too wide.")
+        gaps = (strides * spacing >> _FRACTION_BITS) + surplus
+        return cls(first, spacing, np.cumsum([0, *strides]), np.cumsum([first, *gaps]))
+
+
+def find_lattice(samples: Ints, least_spacing: int) -> Lattice | None:
+    """A lattice wider than `least_spacing`, if coding its points saves more than it costs."""
+    probe = np.unique(samples[:: len(samples) // _PROBE + 1])
+    if np.count_nonzero(np.diff(probe) == 1) > len(probe) // 8:
+        return None
+    values = np.unique(samples)
+    gaps = np.diff(values)
+    if not len(gaps):
+        return None
+    factor = int(np.gcd.reduce(gaps))
+    spacing = float(gaps[gaps < 1.5 * np.quantile(gaps, 0.3) + 1].mean())
+    if spacing >= _LEAST_UNEVEN_SPACING * factor and spacing > least_spacing:
+        strides = np.maximum(np.round(gaps / spacing), 1).astype(np.int64)
+        fixed = round(spacing * (1 << _FRACTION_BITS))
+        table = Lattice(int(values[0]), fixed, np.cumsum([0, *strides]), values)
+        saved_bits = np.count_nonzero(np.diff(samples)) * np.log2(spacing / factor)
+        if 2 * len(values) < len(samples) and 8 * len(table.pack()) < saved_bits / 2:
+            return table
+    if factor > least_spacing:
+        return Lattice(int(values[0]), factor << _FRACTION_BITS, gaps[:0], gaps[:0])
+    return None

@@ -1,0 +1,1 @@
+"""The one path from a record to an .ecgz and back: chunks, target search, check by decoding."""

@@ -1,0 +1,139 @@
+"""Samples that are decoded when they are read, a few chunks at a time."""
+
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ecgcodecs.arrays import Ints
+from ecgcodecs.container.frames import FrameReader, Key, Kind
+from ecgcodecs.container.header import Track
+from ecgcodecs.errors import DamagedFileError
+from ecgcodecs.pipeline.chunks import decode_body
+from ecgcodecs.pipeline.threads import map_in_order
+from ecgcodecs.record import Lead, Samples
+
+_CACHED_SAMPLES = 1 << 22
+_MOST_SALVAGED_LOSSES = 1 << 16
+
+
+@dataclass(frozen=True)
+class StoredSamples:
+    length: int
+    reader: Callable[[int, int], Ints] | None = None
+    keeps_alive: object = None
+
+    def __len__(self) -> int:
+        return self.length
+
+    def read(self, start: int, stop: int) -> Ints:
+        assert self.reader is not None, "an outline has no samples"
+        return self.reader(start, stop)
+
+
+class ChunkCache:
+    """Decodes chunks on several cores and keeps the latest, which other leads will want next."""
+
+    def __init__(
+        self, frames: FrameReader, tracks: list[Track], leads: Sequence[Lead], threads: int
+    ) -> None:
+        self._frames, self._tracks, self._leads, self._threads = frames, tracks, leads, threads
+        self._decoded: OrderedDict[Key, Ints] = OrderedDict()
+        ahead = sum((threads + 1) * len(track.leads) * track.chunk_length for track in tracks)
+        self._room = _CACHED_SAMPLES + min(ahead, threads * _CACHED_SAMPLES)
+        self._fill: list[int] | None = None
+        self._lock = threading.Lock()
+
+    def sources(self) -> list[Samples]:
+        found = {
+            index: StoredSamples(track.length, partial(self._read, number, row))
+            for number, track in enumerate(self._tracks)
+            for row, index in enumerate(track.leads)
+        }
+        return [found[index] for index in sorted(found)]
+
+    def first_absent(self) -> str | None:
+        """Where the first chunk that the file lacks altogether would have been."""
+        for number, track in enumerate(self._tracks):
+            for chunk in range(track.chunk_count):
+                if (key := Key(Kind.CHUNK, number, chunk)) not in self._frames:
+                    return self._describe_loss(key)
+        return None
+
+    def find_losses(self) -> list[str]:
+        """One sentence for each run of chunks that are missing or fail their checksum."""
+        present = sum(1 for _ in self._frames)
+        if sum(track.chunk_count for track in self._tracks) > present + _MOST_SALVAGED_LOSSES:
+            raise DamagedFileError("The .ecgz is too damaged to salvage: it has almost no chunks.")
+        losses = []
+        for number, track in enumerate(self._tracks):
+            keys = [Key(Kind.CHUNK, number, chunk) for chunk in range(track.chunk_count)]
+            lost = np.array([self._frames.get(key) is None for key in keys], dtype=bool)
+            edges = np.flatnonzero(np.diff(lost, prepend=False, append=False)).reshape(-1, 2)
+            losses += [self._describe_loss(keys[first], stop - 1) for first, stop in edges.tolist()]
+        return losses
+
+    def fill_losses_with(self, codes: list[int]) -> None:
+        self._fill = codes
+
+    def _describe_loss(self, key: Key, last_chunk: int | None = None) -> str:
+        track = self._tracks[key.stream]
+        start = track.span(key.number)[0]
+        stop = track.span(key.number if last_chunk is None else last_chunk)[1]
+        rate = self._leads[track.leads[0]].rate
+        names = ", ".join(self._leads[index].name for index in track.leads)
+        return (
+            f"The .ecgz is damaged or cut off: the samples of {names} from {start / rate:.1f} s "
+            f"to {stop / rate:.1f} s are missing or fail their checksum."
+        )
+
+    def _read(self, number: int, row: int, start: int, stop: int) -> Ints:
+        track = self._tracks[number]
+        parts = [np.zeros(0, dtype=np.int64)]
+        last = (stop - 1) // track.chunk_length if start < stop else -1
+        with self._lock:
+            for chunk in range(start // track.chunk_length, last + 1):
+                offset = chunk * track.chunk_length
+                samples = self._chunk(Key(Kind.CHUNK, number, chunk), last)
+                parts.append(samples[row, max(start - offset, 0) : stop - offset])
+        return np.concatenate(parts)
+
+    def _chunk(self, key: Key, last_needed: int) -> Ints:
+        if key not in self._decoded:
+            self._decode_from(key, last_needed)
+        self._decoded.move_to_end(key)
+        held = sum(samples.size for samples in self._decoded.values())
+        while held > self._room or len(self._decoded) > 4096:
+            held -= self._decoded.popitem(last=False)[1].size
+        return self._decoded[key]
+
+    def _decode_from(self, key: Key, last_needed: int) -> None:
+        """One chunk per core. A reader that moves steadily on is also served ahead of need."""
+        steady = key._replace(number=key.number - 1) in self._decoded
+        last = self._tracks[key.stream].chunk_count - 1 if steady else last_needed
+        numbers = range(key.number, min(key.number + self._threads - 1, last) + 1)
+        keys = [k for n in numbers if (k := key._replace(number=n)) not in self._decoded]
+        bodies = [(wanted, self._frames.get(wanted)) for wanted in keys]
+        outcomes = list(map_in_order(lambda pair: self._decode(*pair), bodies, len(keys)))
+        for wanted, outcome in zip(keys, outcomes, strict=True):
+            if not isinstance(outcome, DamagedFileError):
+                self._decoded[wanted] = outcome
+            elif wanted == key:
+                raise outcome
+
+    def _decode(self, key: Key, body: bytes | None) -> Ints | DamagedFileError:
+        """Damage is returned, not raised: it must not fail a read that stops short of it."""
+        track = self._tracks[key.stream]
+        start, stop = track.span(key.number)
+        if body is None:
+            if self._fill is None:
+                return DamagedFileError(self._describe_loss(key))
+            codes = np.array([self._fill[index] for index in track.leads], dtype=np.int64)
+            return np.repeat(codes[:, None], stop - start, axis=1)
+        try:
+            return decode_body(body, [self._leads[index] for index in track.leads], stop - start)
+        except DamagedFileError as error:
+            return error

@@ -1,0 +1,138 @@
+"""What users do with an .ecgz: open, decode, export, describe and verify it."""
+
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from ecgcodecs import formats
+from ecgcodecs.container.frames import FORMAT_VERSION
+from ecgcodecs.errors import UsageError
+from ecgcodecs.outputs import atomic_folder
+from ecgcodecs.pipeline.originals import SAMPLES_ONLY
+from ecgcodecs.pipeline.reader import Archive, Input
+from ecgcodecs.record import Record
+
+ORIGINAL = "original"
+EXPORT_FORMATS = (ORIGINAL, *formats.EXPORTERS)
+
+_MOST_SAMPLES_IN_MEMORY = 1 << 30
+
+
+@dataclass(frozen=True)
+class Export:
+    format: str
+    files: list[Path]
+    notes: list[str]
+    """What the files could not hold, or what their reader should know."""
+
+
+def open_record(source: Input, threads: int | None = None, *, salvage: bool = False) -> Record:
+    """A record that decodes only the chunks that are read, in constant memory.
+
+    With `salvage`, damaged stretches read as invalid samples and `warnings` lists them.
+    """
+    return Archive(source, threads).record(salvage)
+
+
+def decode(
+    source: Input,
+    start: float | None = None,
+    end: float | None = None,
+    *,
+    salvage: bool = False,
+    threads: int | None = None,
+) -> Record:
+    """The record, or its part from `start` to `end` in seconds, in memory."""
+    record = open_record(source, threads, salvage=salvage).between(start, end)
+    count = sum(map(len, record.all_leads))
+    if count > _MOST_SAMPLES_IN_MEMORY:
+        raise UsageError(
+            f"{count:,} samples are too many to decode into memory. "
+            "Give a time range, or use open_record or decode_file."
+        )
+    return record.loaded()
+
+
+def decode_file(
+    source: Input,
+    folder: str | PathLike[str],
+    as_format: str | None = None,
+    start: float | None = None,
+    end: float | None = None,
+    *,
+    salvage: bool = False,
+    threads: int | None = None,
+) -> Export:
+    """Writes the uploaded files, or an export, in constant memory: all of it or nothing."""
+    archive = Archive(source, threads)
+    whole = start is None and end is None and not salvage
+    if as_format is None:
+        as_format = ORIGINAL if whole and archive.restores_original else "wfdb"
+    if as_format != ORIGINAL:
+        return export(archive.record(salvage).between(start, end), folder, as_format)
+    if not whole:
+        raise UsageError(
+            "The original files come back only whole. For a part, choose a format such as wfdb."
+        )
+    with atomic_folder(folder) as (create, files):
+        archive.restore(create)
+    return Export(ORIGINAL, files, [])
+
+
+def export(record: Record, folder: str | PathLike[str], as_format: str = "wfdb") -> Export:
+    if as_format not in formats.EXPORTERS:
+        raise UsageError(
+            f"Unknown format {as_format!r}. The formats are {', '.join(EXPORT_FORMATS)}."
+        )
+    with atomic_folder(folder) as (create, files):
+        notes = formats.EXPORTERS[as_format](record, create)
+    lossy = [f"The samples are {record.lossy}."] if record.lossy else []
+    return Export(as_format, files, [*lossy, *record.warnings, *notes])
+
+
+def info(source: Input) -> dict[str, Any]:
+    """What the header says, ready for JSON. No sample is decoded."""
+    return describe_archive(Archive(source))
+
+
+def describe_archive(archive: Archive) -> dict[str, Any]:
+    header, record = archive.header, archive.outline()
+    original = header.description.original
+    samples_only = header.target.is_lossless and original is None
+    return {
+        "format_version": FORMAT_VERSION,
+        "codec": archive.codec.name,
+        "codec_version": header.codec_version,
+        "target": str(header.target),
+        "options": header.description.options,
+        "lossless": header.target.is_lossless,
+        "name": record.name,
+        "start": header.description.start,
+        "duration_s": record.duration,
+        "leads": [
+            {
+                "name": lead.name,
+                "rate": lead.rate,
+                "samples": len(lead),
+                "gain": lead.gain,
+                "baseline": lead.baseline,
+                "unit": lead.unit,
+                "bits": lead.bits,
+                "ecg": lead.is_ecg,
+            }
+            for lead in record.leads
+        ],
+        "groups": [group.name for group in record.groups],
+        "chunks": sum(track.chunk_count for track in header.tracks) if header.has_chunks else 0,
+        "bytes": archive.size,
+        "uploaded_bytes": record.uploaded_bytes,
+        "restores_original": original is not None,
+        "files": original.files if original else {},
+        "warnings": [*record.warnings, *([SAMPLES_ONLY] if samples_only else [])],
+    }
+
+
+def verify(source: Input, threads: int | None = None) -> None:
+    """Decodes all of it, and raises DamagedFileError unless every byte is as it was written."""
+    Archive(source, threads).verify()

@@ -1,0 +1,145 @@
+"""Encoding from start to end: survey, write, check by decoding."""
+
+import io
+import tempfile
+from collections.abc import Callable
+from dataclasses import replace
+from os import PathLike
+from shutil import copyfileobj
+from typing import BinaryIO
+
+from ecgcodecs.errors import FormatError, UnreachableTargetError
+from ecgcodecs.methods import AUTO
+from ecgcodecs.methods.base import Options
+from ecgcodecs.outputs import atomic_file
+from ecgcodecs.pipeline.check import check_promise
+from ecgcodecs.pipeline.layout import lossy_leads
+from ecgcodecs.pipeline.limits import byte_budget, nearest_size_target, require_calibration
+from ecgcodecs.pipeline.originals import STORED_WHOLE, describe_original
+from ecgcodecs.pipeline.plan import Plan, plan
+from ecgcodecs.pipeline.threads import thread_count
+from ecgcodecs.pipeline.writer import Job, Writer
+from ecgcodecs.record import Record
+from ecgcodecs.survey import survey, with_adc_that_holds
+from ecgcodecs.targets import Target
+
+Progress = Callable[[float], object]
+
+_SHARE_OF_WRITING = 0.8
+_SPOOL_BYTES = 1 << 24
+
+
+def encode(
+    record: Record,
+    target: str | Target = "lossless",
+    codec: str = AUTO,
+    options: Options | None = None,
+    verify: bool = True,
+    *,
+    progress: Progress | None = None,
+    threads: int | None = None,
+) -> bytes:
+    """The record as an .ecgz that meets the target. `verify` checks that by decoding it."""
+    out = io.BytesIO()
+    _encode(record, out, plan(target, codec, options), verify, progress, threads)
+    return out.getvalue()
+
+
+def encode_file(
+    record: Record,
+    path: str | PathLike[str],
+    target: str | Target = "lossless",
+    codec: str = AUTO,
+    options: Options | None = None,
+    verify: bool = True,
+    *,
+    progress: Progress | None = None,
+    threads: int | None = None,
+) -> None:
+    """As `encode`, in constant memory. The file appears only when it is complete.
+
+    `progress` gets the fraction done, in the calling thread; raising from it cancels.
+    """
+    chosen = plan(target, codec, options)
+    with atomic_file(path) as out:
+        _encode(record, out, chosen, verify, progress, threads)
+
+
+def _encode(
+    record: Record,
+    out: BinaryIO,
+    chosen: Plan,
+    verify: bool,
+    progress: Progress | None,
+    threads: int | None,
+) -> None:
+    furthest = 0.0
+
+    def report(fraction: float) -> None:
+        nonlocal furthest
+        furthest = max(furthest, fraction)
+        if progress:
+            progress(furthest)
+
+    job = _prepare(record, chosen, thread_count(threads))
+    share = _SHARE_OF_WRITING if verify else 1.0
+    _write(job, out, lambda fraction: report(share * fraction))
+    if verify:
+        check_promise(job, out, lambda fraction: report(share + (1 - share) * fraction))
+    report(1.0)
+
+
+def _prepare(record: Record, chosen: Plan, threads: int) -> Job:
+    target = chosen.target
+    if not any(map(len, record.leads)):
+        raise FormatError(f"Record {record.name!r} holds no samples.")
+    lossy = lossy_leads(record, target)
+    for index in lossy:
+        require_calibration(record.leads[index], target)
+    surveys = survey(record.all_leads, energies=target.kind in ("prd", "prdn"))
+    remaining = iter(surveys)
+    record = record.map_leads(lambda lead: with_adc_that_holds(lead, next(remaining)))
+
+    original = describe_original(record) if target.is_lossless else None
+    warnings = [text for text in record.warnings if text != STORED_WHOLE]
+    if original and original.whole:
+        warnings.append(STORED_WHOLE)
+    if not target.is_lossless and not lossy:
+        warnings.append("No lead was taken as ECG, so every sample is kept exactly.")
+    return Job(replace(record, warnings=tuple(warnings)), surveys, chosen, original, threads)
+
+
+def _write(job: Job, out: BinaryIO, progress: Callable[[float], None]) -> None:
+    target = job.plan.target
+    lossy = lossy_leads(job.record, target)
+    budget = byte_budget(target, job.record) if target.limits_size else None
+    try_exact = bool(lossy) and job.plan.may_go_exact
+    if try_exact and budget is not None and _replace_with_exact(job, out, budget, progress):
+        return
+    size = Writer(job, lossy, progress).write(out)
+    assert size is not None
+    if try_exact and (budget is None or size > budget):
+        size = _replace_with_exact(job, out, size, progress) or size
+    if budget is not None and size > budget:
+        nearest = nearest_size_target(target, job.record, size)
+        raise UnreachableTargetError(
+            f"{target} cannot be reached: it allows {budget} bytes, and the smallest file that "
+            f"{job.plan.codec.name} makes of this record has {size}. The nearest target that can "
+            f"be met is {nearest}.",
+            str(nearest),
+        )
+
+
+def _replace_with_exact(
+    job: Job, out: BinaryIO, most_bytes: int, progress: Callable[[float], None]
+) -> int | None:
+    """Overwrites `out` with exact samples, if they take no more than `most_bytes`."""
+    with tempfile.SpooledTemporaryFile(_SPOOL_BYTES) as exact:
+        writer = Writer(job, [], lambda _: progress(0.0))
+        size = writer.write(exact, give_up_above=most_bytes)  # type: ignore[arg-type]
+        if size is not None:
+            exact.seek(0)
+            out.seek(0)
+            out.truncate()
+            copyfileobj(exact, out)
+        return size

@@ -1,0 +1,65 @@
+"""Decodes an .ecgz and reports how it differs from the record that it was made from."""
+
+import time
+from dataclasses import dataclass
+
+from ecgcodecs.arrays import Ints
+from ecgcodecs.pipeline.decoding import describe_archive
+from ecgcodecs.pipeline.layout import lossy_leads
+from ecgcodecs.pipeline.reader import Archive, Input
+from ecgcodecs.quality import report
+from ecgcodecs.quality.promise import broken_promises
+from ecgcodecs.quality.signal_error import LeadError, measure_errors
+from ecgcodecs.record import Record, Samples
+
+
+@dataclass
+class _TimedSamples:
+    samples: Samples
+    seconds: float = 0.0
+
+    def __len__(self) -> int:
+        return len(self.samples)
+
+    def read(self, start: int, stop: int) -> Ints:
+        began = time.perf_counter()
+        digital = self.samples.read(start, stop)
+        self.seconds += time.perf_counter() - began
+        return digital
+
+
+def evaluate(
+    record: Record,
+    source: Input,
+    encode_seconds: float | None = None,
+    *,
+    threads: int | None = None,
+) -> report.Report:
+    """The report on `source`, an .ecgz of `record` or of some of its leads."""
+    archive = Archive(source, threads)
+    decoded = archive.record()
+    names = [lead.name for lead in decoded.leads]
+    available = [lead.name for lead in record.leads]
+    if names != available and set(names) <= set(available):
+        record = record.select(names)
+    timed = [_TimedSamples(lead.samples) for lead in decoded.all_leads]
+    errors = measure_errors(record, decoded.with_samples(timed))
+
+    target, described = archive.header.target, describe_archive(archive)
+    faults = broken_promises(target, decoded, errors, lossy_leads(decoded, target), archive.size)
+    main = list(zip(decoded.leads, errors, strict=False))
+    ecg = [error for lead, error in main if lead.is_ecg] or [error for _, error in main]
+    return report.Report(
+        schema=report.SCHEMA,
+        codec=archive.codec.name,
+        target=str(target),
+        options=described["options"],
+        lossless=target.is_lossless,
+        duration_s=decoded.duration,
+        size=report.Size.of(decoded, archive.size),
+        overall=report.figures_of(LeadError.pooled(ecg)),
+        leads=[report.lead_figures(lead, error) for lead, error in main],
+        times=report.Times(encode_seconds, sum(samples.seconds for samples in timed)),
+        verdict=report.judge(decoded, errors, faults),
+        warnings=described["warnings"],
+    )

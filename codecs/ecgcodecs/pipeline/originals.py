@@ -1,0 +1,127 @@
+"""The uploaded files: proving that they can be rebuilt, and rebuilding them."""
+
+import hashlib
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
+
+import numpy as np
+
+from ecgcodecs import formats
+from ecgcodecs.container.header import OriginalEntry
+from ecgcodecs.container.pieces import PIECE_BYTES, as_file
+from ecgcodecs.errors import DamagedFileError, EcgError, FormatError, NewerFormatError
+from ecgcodecs.formats.base import CreateFile, Sink
+from ecgcodecs.record import Original, Record, read_in_step
+
+_DIGEST_BYTES = 16
+
+STORED_WHOLE = (
+    "The files could not be rebuilt from their samples, so they are stored whole under a "
+    "general-purpose compressor."
+)
+SAMPLES_ONLY = "The samples are kept exactly, but the original files cannot be restored."
+
+
+def describe_original(record: Record) -> OriginalEntry | None:
+    """How the files will be kept; None if the record no longer holds what they hold."""
+    original = record.original
+    if original is None:
+        return None
+    entry = OriginalEntry(
+        original.format,
+        {name: path.stat().st_size for name, path in original.files.items()},
+        _digest(_file_digest(path) for path in original.files.values()),
+    )
+    if original.envelope is not None:
+        try:
+            restore(entry, record, original.envelope(), create=None)
+            return entry
+        except EcgError:
+            pass
+    entry.whole = True
+    return entry if _same_samples(record, reread(original.files)) else None
+
+
+def envelope_of(original: Original, entry: OriginalEntry) -> Iterator[bytes]:
+    if original.envelope is not None and not entry.whole:
+        yield from original.envelope()
+        return
+    for path in original.files.values():
+        with path.open("rb") as file:
+            while block := file.read(PIECE_BYTES):
+                yield block
+
+
+def reread(files: Mapping[str, Path]) -> Record:
+    return formats.read(*files.values())
+
+
+def restore(
+    entry: OriginalEntry,
+    record: Record | None,
+    envelope: Iterable[bytes],
+    create: CreateFile | None,
+) -> None:
+    """Writes the files, or with no `create` only checks them. Whole files need no record."""
+    checks = {name: _CheckedSink(size) for name, size in entry.files.items()}
+
+    @contextmanager
+    def create_checked(name: str) -> Iterator[Sink]:
+        if name not in checks:
+            raise DamagedFileError(f"The .ecgz is damaged: it does not list the file {name!r}.")
+        with create(name) if create else nullcontext() as checks[name].sink:
+            yield checks[name]
+
+    source = as_file(envelope)
+    if entry.whole:
+        for name, size in entry.files.items():
+            with create_checked(name) as sink:
+                while size and (block := source.read(min(size, PIECE_BYTES))):
+                    sink.write(block)
+                    size -= len(block)
+    elif entry.format not in formats.FORMATS:
+        raise NewerFormatError(
+            f"This .ecgz holds {entry.format!r} files, which this release cannot rebuild. "
+            "Upgrade ecgservice to restore them."
+        )
+    else:
+        assert record is not None
+        try:
+            formats.FORMATS[entry.format].restore(record, source, entry.files, create_checked)
+        except FormatError as error:
+            raise DamagedFileError(f"The .ecgz is damaged: {error}") from error
+    if _digest(check.hash.digest() for check in checks.values()) != entry.digest:
+        raise DamagedFileError("The .ecgz is damaged: the rebuilt files fail their checksum.")
+
+
+class _CheckedSink:
+    def __init__(self, size: int) -> None:
+        self.hash = hashlib.sha256()
+        self.sink: Sink | None = None
+        self._room = size
+
+    def write(self, data: bytes) -> None:
+        self._room -= len(data)
+        if self._room < 0:
+            raise DamagedFileError("The .ecgz is damaged: a rebuilt file outgrows its size.")
+        self.hash.update(data)
+        if self.sink:
+            self.sink.write(data)
+
+
+def _file_digest(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").digest()
+
+
+def _digest(file_digests: Iterable[bytes]) -> bytes:
+    return hashlib.sha256(b"".join(file_digests)).digest()[:_DIGEST_BYTES]
+
+
+def _same_samples(record: Record, other: Record) -> bool:
+    leads = other.all_leads
+    return list(map(len, leads)) == list(map(len, record.all_leads)) and all(
+        np.array_equal(digital, leads[index].read(start, start + len(digital)))
+        for index, start, digital in read_in_step(record.all_leads)
+    )

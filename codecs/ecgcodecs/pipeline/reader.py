@@ -1,0 +1,159 @@
+"""An open .ecgz: its header, its samples on demand, and the files that it came from."""
+
+import io
+import os
+import tempfile
+import weakref
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from shutil import rmtree
+from typing import BinaryIO
+
+from ecgcodecs.container.annotations import unpack_annotations
+from ecgcodecs.container.frames import FrameReader, Key, Kind
+from ecgcodecs.container.header import Header, build_record
+from ecgcodecs.container.pieces import read_pieces
+from ecgcodecs.errors import DamagedFileError, FormatError, UsageError
+from ecgcodecs.formats.base import CreateFile
+from ecgcodecs.methods import codec_for
+from ecgcodecs.outputs import create_in
+from ecgcodecs.pipeline import originals
+from ecgcodecs.pipeline.decoded_samples import ChunkCache, StoredSamples
+from ecgcodecs.pipeline.threads import thread_count
+from ecgcodecs.record import Record, Samples, read_in_step
+from ecgcodecs.survey import adc_range
+
+Input = bytes | bytearray | memoryview | str | os.PathLike[str] | BinaryIO
+"""An .ecgz as its bytes, its path, or a seekable binary file."""
+
+
+class Archive:
+    def __init__(self, source: Input, threads: int | None = None) -> None:
+        self._threads = thread_count(threads)
+        self._frames = FrameReader(_open(source))
+        if isinstance(source, str | os.PathLike):
+            weakref.finalize(self._frames, self._frames.source.close)
+        self.size = self._frames.size
+        copies = (self._frames.get(Key(Kind.HEADER, 0, number)) for number in (0, 1))
+        packed = next(filter(None, copies), None)
+        if packed is None:
+            raise DamagedFileError(
+                "The .ecgz is damaged or cut off: its header is missing or fails its checksum."
+            )
+        self.header = Header.parse(packed)
+        self.codec = codec_for(self.header.codec_number, self.header.codec_version)
+
+    @property
+    def restores_original(self) -> bool:
+        return self.header.description.original is not None
+
+    def record(self, salvage: bool = False) -> Record:
+        """A record whose samples are decoded as they are read.
+
+        With `salvage`, what is damaged reads as invalid samples, and a warning says where.
+        """
+        description = self.header.description
+        record = self.outline()
+        if not self.header.has_chunks:
+            record = record.with_samples(self._samples_of_whole_files)
+        else:
+            cache = ChunkCache(self._frames, self.header.tracks, record.all_leads, self._threads)
+            record = record.with_samples(cache.sources())
+            if salvage:
+                record = _salvaged(record, cache)
+            elif absent := cache.first_absent():
+                record = replace(record, warnings=(*record.warnings, absent))
+        if description.annotated:
+            try:
+                parts = read_pieces(self._frames, Kind.ANNOTATIONS, b"")
+                record = replace(record, annotations=unpack_annotations(parts))
+            except DamagedFileError as error:
+                if not salvage:
+                    raise
+                record = replace(record, warnings=(*record.warnings, str(error)))
+        return record
+
+    def outline(self) -> Record:
+        """The record as the header describes it: its samples cannot be read."""
+        description, target = self.header.description, self.header.target
+        record = build_record(description, [StoredSamples(e.length) for e in description.leads])
+        if target.is_lossless:
+            return record
+        note = f"lossy: {self.codec.name} at {target}"
+        return replace(record, lossy=f"{note}, after {record.lossy}" if record.lossy else note)
+
+    def restore(self, create: CreateFile | None, record: Record | None = None) -> None:
+        """Rebuilds the uploaded files; with no `create`, only checks that it can."""
+        entry = self.header.description.original
+        if entry is None:
+            reason = "holds the samples alone" if self.header.target.is_lossless else "is lossy"
+            raise UsageError(
+                f"The original files cannot be restored: this .ecgz {reason}. "
+                "Decode it to another format, such as wfdb."
+            )
+        if record is None and not entry.whole:
+            record = self.record()
+        envelope = read_pieces(self._frames, Kind.ENVELOPE, self.header.dictionary)
+        originals.restore(entry, record, envelope, create)
+
+    def verify(self) -> None:
+        """Decodes everything; raises DamagedFileError if any byte is not as it was written."""
+        record = self.record()
+        if self.restores_original:
+            self.restore(None, record)
+        else:
+            for _ in read_in_step(record.all_leads):
+                pass
+        intact = all(self._frames.get(key) is not None for key in self._frames)
+        if not intact or self._frames.stray_bytes or self._frames.indexed != self.header.is_indexed:
+            raise DamagedFileError(
+                "The .ecgz is damaged or cut off outside its samples, which all still decode."
+            )
+
+    @cached_property
+    def _samples_of_whole_files(self) -> list[Samples]:
+        entry = self.header.description.original
+        assert entry is not None
+        folder = Path(tempfile.mkdtemp(prefix="ecgz-"))
+        keeper = _Folder()
+        weakref.finalize(keeper, rmtree, folder, ignore_errors=True)
+        try:
+            self.restore(create_in(folder))
+            leads = originals.reread({name: folder / name for name in entry.files}).all_leads
+        except FormatError as error:
+            raise DamagedFileError(f"The files in this .ecgz cannot be read: {error}") from error
+        if list(map(len, leads)) != [lead.length for lead in self.header.description.leads]:
+            raise DamagedFileError("The .ecgz is damaged: its files differ from its header.")
+        return [StoredSamples(len(lead), lead.samples.read, keeper) for lead in leads]
+
+
+class _Folder:
+    """Keeps a temporary folder for as long as samples are read from it."""
+
+
+def _open(source: Input) -> BinaryIO:
+    if isinstance(source, bytes | bytearray | memoryview):
+        return io.BytesIO(source)
+    if not isinstance(source, str | os.PathLike):
+        return source
+    try:
+        return Path(source).open("rb")
+    except OSError as error:
+        raise UsageError(f"Cannot open {source}: {error.strerror}.") from None
+
+
+def _salvaged(record: Record, cache: ChunkCache) -> Record:
+    losses = cache.find_losses()
+    if not losses:
+        return record
+
+    record = record.map_leads(
+        lambda lead: (
+            lead
+            if lead.invalid_code is not None
+            else replace(lead, invalid_code=max(adc_range(lead)[0] - 1, -(2**31)))
+        )
+    )
+    cache.fill_losses_with([lead.invalid_code or 0 for lead in record.all_leads])
+    return replace(record, warnings=(*record.warnings, *losses))

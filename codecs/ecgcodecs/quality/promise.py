@@ -1,0 +1,40 @@
+"""Holds measured errors and sizes against what a target guarantees."""
+
+from ecgcodecs.quality.signal_error import LeadError
+from ecgcodecs.record import Record
+from ecgcodecs.survey import lead_seconds, raw_bits
+from ecgcodecs.targets import TARGET_KINDS, Target
+
+
+def broken_promises(
+    target: Target, decoded: Record, errors: list[LeadError], lossy: list[int], size: int
+) -> list[str]:
+    """A sentence for each way in which the result misses its target."""
+    faults = []
+    for index, (lead, error) in enumerate(zip(decoded.all_leads, errors, strict=True)):
+        if error.exact:
+            continue
+        if index not in lossy:
+            faults.append(f"Lead {lead.name} should be exact and is not.")
+        elif error.invalid_moved:
+            faults.append(f"The invalid samples of lead {lead.name} moved.")
+        elif not target.limits_size:
+            figures = {
+                "max": error.max_uv,
+                "rms": error.rms_uv,
+                "prd": error.prd,
+                "prdn": error.prdn,
+            }
+            figure = figures[target.kind]
+            if figure is None:
+                faults.append(f"Lead {lead.name} has no {target.kind} and is not exact.")
+            elif figure > target.value:
+                unit = TARGET_KINDS[target.kind].unit
+                faults.append(f"Lead {lead.name} misses {target}: it has {figure:.4g} {unit}.")
+    too_large = {
+        "ratio": 8 * size * target.value > raw_bits(decoded),
+        "bps": 8 * size > target.value * lead_seconds(decoded),
+    }
+    if too_large.get(target.kind):
+        faults.append(f"At {size} bytes the file misses {target}.")
+    return faults
