@@ -44,7 +44,9 @@ def read(*paths: str | os.PathLike[str]) -> Record:
     file_format, (main, *named) = records[0]
     record = file_format.read(main, named)
     if strays:
-        raise FormatError(f"{strays[0].name} is not a part of the record in {main.name}.")
+        raise FormatError(
+            f"{strays[0].name} is not a part of the record in {main.name}. {_refusal(strays[:1])}"
+        )
     assert record.original is not None
     return replace(record, uploaded_bytes=sum(map(size_of, record.original.files.values())))
 
@@ -59,11 +61,14 @@ def find_records(paths: Iterable[str | os.PathLike[str]]) -> list[tuple[Path, ..
         if (file_format := _format_of(path))
     }
     claimed = {path for group in companions.values() for path in group}
-    return [
-        tuple(given[path] for path in (main, *companions.get(main, ())))
-        for main in index
-        if main not in claimed
-    ]
+    groups = {main: (main, *companions.get(main, ())) for main in index if main not in claimed}
+    # Headers that claim each other must not make their files vanish.
+    placed = {path for group in groups.values() for path in group}
+    for main in index:
+        if main not in placed:
+            groups[main] = (main, *companions.get(main, ()))
+            placed.update(groups[main])
+    return [tuple(given[path] for path in group) for group in groups.values()]
 
 
 def _format_of(path: Path) -> Format | None:

@@ -1,6 +1,7 @@
 """Turns the folders and zips of an upload into plain files."""
 
-import lzma
+import errno
+import io
 import os
 import shutil
 import stat
@@ -23,7 +24,6 @@ _ENCRYPTED = 0x1
 _ZIP_FAULTS = (
     zipfile.BadZipFile,
     zlib.error,
-    lzma.LZMAError,
     EOFError,
     NotImplementedError,
     OSError,
@@ -42,6 +42,22 @@ def unpack(paths: Iterable[str | os.PathLike[str]], scratch: Path) -> list[Path]
             raise FormatError(f"{path.name or path} holds no files.")
         files += found
     return list(dict.fromkeys(files))
+
+
+class _ZipSource(io.BufferedReader):
+    """zipfile loads a zip's whole directory in one read, before its members can be counted."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(io.FileIO(path))
+        self._path = path
+
+    def read(self, size: int | None = -1, /) -> bytes:
+        if size is not None and size > limits.MAX_ZIP_DIRECTORY_BYTES:
+            raise FormatError(
+                f"The list of members in {self._path.name} takes {size:,} bytes; "
+                f"the limit is {limits.MAX_ZIP_DIRECTORY_BYTES:,}."
+            )
+        return super().read(size)
 
 
 class _Unpacker:
@@ -73,7 +89,7 @@ class _Unpacker:
         self._scratch.mkdir(parents=True, exist_ok=True)
         folder = Path(tempfile.mkdtemp(prefix="zip-", dir=self._scratch))
         try:
-            with zipfile.ZipFile(path) as archive:
+            with _ZipSource(path) as file, zipfile.ZipFile(file) as archive:
                 members = self._admit(path, archive.infolist())
                 for name, member in members.items():
                     (folder / name).parent.mkdir(parents=True, exist_ok=True)
@@ -82,7 +98,8 @@ class _Unpacker:
                         shutil.copyfileobj(source, target)
         except (FormatError, *_ZIP_FAULTS) as error:
             shutil.rmtree(folder, ignore_errors=True)
-            if isinstance(error, FormatError):
+            # A full disk is no fault of the zip.
+            if isinstance(error, FormatError) or getattr(error, "errno", None) == errno.ENOSPC:
                 raise
             cause = getattr(error, "strerror", None) or str(error) or "it is cut off"
             raise FormatError(f"The zip {path.name} cannot be unpacked: {cause}.") from error
@@ -122,6 +139,9 @@ def _fault_of(name: str, entry: zipfile.ZipInfo) -> str | None:
         return "is a link, which could lead outside the upload"
     if entry.flag_bits & _ENCRYPTED:
         return "is protected by a password; send the zip without one"
+    # zipfile bounds its memory only for these two methods.
+    if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        return "is packed by a method other than Deflate; zip it again with the usual settings"
     return None
 
 

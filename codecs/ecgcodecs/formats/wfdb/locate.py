@@ -23,10 +23,11 @@ class Locator:
         self.found: dict[Path, None] = {main: None}
 
     def find(self, name: str, source: str) -> Path:
-        """Writers leave their own folders in names, so the bare name is tried as well."""
+        """Writers leave their own folders in names, and some disks change a name's case."""
         relative = name.replace("\\", "/").removeprefix("./")
         bare = PurePosixPath(relative.rpartition("/")[2])
-        candidates = [self._main.parent / n for n in (relative, str(bare)) if is_safe_name(n)]
+        spellings = (relative, bare.name, bare.name.lower(), bare.name.upper())
+        candidates = [self._main.parent / n for n in spellings if is_safe_name(n)]
         candidates += [p for p in self._nearby(bare.stem) if p.name.lower() == bare.name.lower()]
         for path in candidates:
             if is_file(path):
@@ -37,7 +38,9 @@ class Locator:
                 f"{source} names {name[:200]!r}, which is outside the upload. "
                 "A header can name only files in its own folder or below it."
             )
-        raise FormatError(f"{source} needs the file {name}, which is missing. Add it beside it.")
+        raise FormatError(
+            f"{name} is missing: {source} names it, so the two have to come together."
+        )
 
     def side_files(self, record_name: str) -> list[Path]:
         """The named annotation files of this record."""
@@ -75,12 +78,7 @@ def companions(main: Path, others: Sequence[Path]) -> list[Path]:
     _find_signal_files(header, locator)
     for name in dict.fromkeys(s.name for s in header.segments if s.name != ABSENT):
         with suppress(FormatError):
-            path = locator.find(f"{name}.hea", header.source)
-            segment = load_header(path)
-            _find_signal_files(segment, locator)
-            if segment.segments:
-                # Not a valid segment, and two such headers would claim each other.
-                del locator.found[path]
+            _find_signal_files(load_header(locator.find(f"{name}.hea", header.source)), locator)
     files = [*locator.found, *locator.side_files(header.name)]
     return [path for path in files if path != main and path in others]
 

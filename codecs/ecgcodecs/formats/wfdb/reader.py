@@ -13,7 +13,7 @@ from ecgcodecs.formats.files import is_safe_name
 from ecgcodecs.formats.wfdb import envelope
 from ecgcodecs.formats.wfdb.annotations import load_annotations
 from ecgcodecs.formats.wfdb.comments import COUNTER_KEY, with_comments
-from ecgcodecs.formats.wfdb.header import ABSENT, Header, Segment, Signal, load_header
+from ecgcodecs.formats.wfdb.header import ABSENT, Header, Signal, load_header
 from ecgcodecs.formats.wfdb.locate import Locator
 from ecgcodecs.formats.wfdb.signalfile import BlockCache, LeadSamples, SignalFile, Stretch
 from ecgcodecs.formats.wfdb.storage import FLAC_BITS, NULL
@@ -21,6 +21,8 @@ from ecgcodecs.record import AnnotationSet, Calibration, Lead, Original, Record
 from ecgcodecs.units import microvolts_per
 
 _WARNINGS_SHOWN = 20
+_PADDING_SAMPLES = 4096
+"""Writers may fill up a signal file's last disk block."""
 
 
 def read_record(main: Path, named: Sequence[Path]) -> Record:
@@ -61,40 +63,62 @@ class _Assembly:
             self._add_segments()
         else:
             self._add_signals(header, header.frames)
+            for region in self.regions:
+                self.warnings += _surplus_warnings(region.file)
 
     def leads(self) -> tuple[Lead, ...]:
-        source = self._header.source
-        samples = self._frames * sum(signal.per_frame for signal in self._layout)
-        if not samples:
-            raise FormatError(f"The record in {source} has no samples.")
-        if samples > limits.MAX_SAMPLES:
-            raise FormatError(
-                f"{source} declares {samples:,} samples; the limit is {limits.MAX_SAMPLES:,}."
-            )
+        if not (self._frames and self._layout):
+            raise FormatError(f"The record in {self._header.source} has no samples.")
         cache = BlockCache()
         return tuple(self._lead(number, cache) for number in range(len(self._layout)))
 
     def _add_segments(self) -> None:
         master = self._header
-        for number, segment in enumerate(master.segments):
-            if segment.name == ABSENT:
+        headers = self._segment_headers()
+        self._layout = next((header.signals for header in headers.values()), [])
+        self._matched_by_name = master.segments[0].frames == 0
+        self._check_length(sum(segment.frames for segment in master.segments))
+        for segment in master.segments:
+            if segment.name == ABSENT or not segment.frames:
                 self._frames += segment.frames
                 continue
-            header = self._segment_header(segment)
-            self._layout = self._layout or header.signals
-            if segment.frames:
-                self._add_signals(header, segment.frames)
-            elif number == 0:
-                self._matched_by_name = True
+            header = headers[segment.name]
+            if header.frames not in (None, segment.frames):
+                self.warnings.append(
+                    f"{header.source} declares {header.frames:,} frames, "
+                    f"but {master.source} gives it {segment.frames:,}, which were read."
+                )
+            self._add_signals(header, segment.frames)
         if master.frames not in (None, self._frames):
             self.warnings.append(
                 f"{master.source} declares {master.frames:,} frames, "
                 f"but its segments add up to {self._frames:,}."
             )
 
-    def _segment_header(self, segment: Segment) -> Header:
+    def _check_length(self, frames: int) -> None:
+        samples = frames * sum(signal.per_frame for signal in self._layout)
+        if samples > limits.MAX_SAMPLES:
+            raise FormatError(
+                f"{self._header.source} declares {samples:,} samples; "
+                f"the limit is {limits.MAX_SAMPLES:,}."
+            )
+
+    def _segment_headers(self) -> dict[str, Header]:
+        uses = Counter(segment.name for segment in self._header.segments if segment.name != ABSENT)
+        headers, signals = {}, 0
+        for name, count in uses.items():
+            headers[name] = self._segment_header(name)
+            signals += count * len(headers[name].signals)
+            if signals > limits.MAX_SEGMENT_SIGNALS:
+                raise FormatError(
+                    f"The segments of {self._header.source} hold more signals than the limit, "
+                    f"{limits.MAX_SEGMENT_SIGNALS:,} in all."
+                )
+        return headers
+
+    def _segment_header(self, name: str) -> Header:
         master = self._header
-        header = load_header(self._locator.find(f"{segment.name}.hea", master.source))
+        header = load_header(self._locator.find(f"{name}.hea", master.source))
         if header.segments:
             raise FormatError(f"The segment {header.source} has segments of its own.")
         if not math.isclose(header.rate, master.rate, rel_tol=1e-6):
@@ -103,11 +127,6 @@ class _Assembly:
                 f"but {master.source} at {master.rate:g} Hz."
             )
         self.warnings += header.warnings
-        if header.frames not in (None, segment.frames):
-            self.warnings.append(
-                f"{header.source} declares {header.frames:,} frames, "
-                f"but {master.source} gives it {segment.frames:,}, which were read."
-            )
         return header
 
     def _add_signals(self, header: Header, frames: int | None) -> None:
@@ -122,6 +141,7 @@ class _Assembly:
         ]
         if frames is None:
             frames = min((file.frames_present() for file in files), default=0)
+        self._check_length(frames)
         for file, numbers in zip(files, by_path.values(), strict=True):
             sums = file.scan(frames)
             # Checksums hold only for the length that their own header states.
@@ -219,6 +239,15 @@ def _checksum_warnings(file: SignalFile, sums: Sequence[int]) -> Iterator[str]:
             )
 
 
+def _surplus_warnings(file: SignalFile) -> Iterator[str]:
+    surplus = file.frames_present() - file.frames - max(signal.skew for signal in file.signals)
+    if surplus * file.width > _PADDING_SAMPLES:
+        yield (
+            f"{file.path.name} holds {surplus:,} more frames than {file.source} accounts for. "
+            "They were not read as samples, and only a lossless result keeps them."
+        )
+
+
 def _annotation_sets(
     paths: Sequence[Path], rate: float, warnings: list[str]
 ) -> Iterator[AnnotationSet]:
@@ -246,4 +275,7 @@ def _shortened(warnings: Sequence[str]) -> tuple[str, ...]:
     distinct = tuple(dict.fromkeys(warnings))
     if len(distinct) <= _WARNINGS_SHOWN:
         return distinct
-    return (*distinct[:_WARNINGS_SHOWN], f"{len(distinct) - _WARNINGS_SHOWN} warnings more.")
+    return (
+        *distinct[:_WARNINGS_SHOWN],
+        f"There are {len(distinct) - _WARNINGS_SHOWN} more warnings.",
+    )

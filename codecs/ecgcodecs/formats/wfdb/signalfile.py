@@ -179,7 +179,7 @@ class LeadSamples:
 
     def read(self, start: int, stop: int) -> Ints:
         out = np.empty(stop - start, np.int64)
-        if not self._complete:
+        if self.invalid_code is not None and not self._complete:
             out[:] = self.invalid_code
         for index in range(max(bisect_right(self._starts, start) - 1, 0), len(self._starts)):
             stretch = self._stretches[index]
@@ -189,7 +189,7 @@ class LeadSamples:
             for position, values in stretch.pieces(start, stop, self._cache):
                 target = out[position - start : position - start + len(values)]
                 target[:] = values
-                if marker not in (None, self.invalid_code):
+                if self.invalid_code is not None and marker not in (None, self.invalid_code):
                     target[values == marker] = self.invalid_code
         return out
 
