@@ -1,0 +1,1 @@
+"""The ECG compression service: a Django project around the `ecgcodecs` library."""

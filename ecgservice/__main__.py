@@ -1,0 +1,3 @@
+from ecgservice.cli import main
+
+main()

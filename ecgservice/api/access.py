@@ -1,0 +1,58 @@
+"""Who is asking. After authentication, `request.auth` is the caller's membership."""
+
+from typing import Any, cast
+
+from rest_framework.authentication import BaseAuthentication, SessionAuthentication
+from rest_framework.exceptions import AuthenticationFailed, PermissionDenied
+from rest_framework.permissions import SAFE_METHODS, BasePermission
+from rest_framework.request import Request
+
+from ecgservice.accounts import selectors
+from ecgservice.accounts.models import Membership, Team, User
+
+
+class BearerAuthentication(BaseAuthentication):
+    def authenticate(self, request: Request) -> tuple[User, Membership] | None:
+        scheme, _, token = request.headers.get("Authorization", "").partition(" ")
+        if scheme.lower() != "bearer":
+            return None
+        membership = selectors.membership_of_token(token.strip())
+        if membership is None:
+            raise AuthenticationFailed("The token is unknown or has expired.")
+        return membership.user, membership
+
+    def authenticate_header(self, request: Request) -> str:
+        return "Bearer"
+
+
+class TeamSessionAuthentication(SessionAuthentication):
+    """For the service's own pages. Changes need the CSRF token."""
+
+    def authenticate(self, request: Request) -> tuple[User, Membership] | None:
+        found = super().authenticate(request)
+        if found is None:
+            return None
+        membership = selectors.membership_of(found[0])
+        if membership is None:
+            raise PermissionDenied("You belong to no team.")
+        return membership.user, membership
+
+
+class MayUseTeam(BasePermission):
+    """Turns a viewer away before their upload is parsed, unless the view stores nothing."""
+
+    message = "A viewer cannot submit jobs. Ask an admin of your team."
+
+    def has_permission(self, request: Request, view: Any) -> bool:
+        if request.auth is None:
+            return False
+        only_reads = request.method in SAFE_METHODS or getattr(view, "stores_nothing", False)
+        return only_reads or member_of(request).can_submit
+
+
+def member_of(request: Request) -> Membership:
+    return cast(Membership, request.auth)
+
+
+def team_of(request: Request) -> Team:
+    return member_of(request).team

@@ -1,0 +1,158 @@
+"""What callers send."""
+
+import json
+import math
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from django.conf import settings
+from django.core.files.uploadedfile import UploadedFile
+from drf_spectacular.utils import extend_schema_field
+from rest_framework import serializers
+from rest_framework.request import Request
+
+import ecgcodecs
+from ecgservice.archive.models import JobState, Verdict
+from ecgservice.archive.services import Encoding
+
+_TARGETS = ", ".join(kind.example for kind in ecgcodecs.TARGET_KINDS.values())
+_CODECS = ", ".join(codec["name"] for codec in ecgcodecs.describe_codecs())
+
+
+class Input(serializers.Serializer):
+    """Refuses unknown fields: a misspelt `target` must not quietly mean lossless."""
+
+    def to_internal_value(self, data: Any) -> Any:
+        known = self.fields.keys()
+        if isinstance(data, Mapping) and (extra := data.keys() - known - {"csrfmiddlewaretoken"}):
+            message = f"There is no such field. The fields are {', '.join(known)}."
+            raise serializers.ValidationError({name: [message] for name in sorted(extra)})
+        return super().to_internal_value(data)
+
+    @classmethod
+    def read(cls, data: Any) -> dict[str, Any]:
+        serializer = cls(data=data)
+        serializer.is_valid(raise_exception=True)
+        return dict(serializer.validated_data)
+
+
+class Seconds(serializers.FloatField):
+    def __init__(self, **kwargs: Any) -> None:
+        super().__init__(min_value=0, required=False, **kwargs)
+
+    def to_internal_value(self, data: Any) -> float:
+        value = super().to_internal_value(data)
+        if not math.isfinite(value):
+            self.fail("invalid")
+        return value
+
+
+@extend_schema_field({"type": "object", "additionalProperties": True})
+class Options(serializers.Field):
+    """A JSON object; in a form, its text."""
+
+    def to_internal_value(self, data: Any) -> dict[str, Any]:
+        try:
+            options = json.loads(data) if isinstance(data, str) else data
+        except (ValueError, RecursionError):
+            options = None
+        if not isinstance(options, dict):
+            raise serializers.ValidationError('Send a JSON object, such as {"name": 1}.')
+        return options
+
+
+class EncodingFields(Input):
+    files = serializers.ListField(
+        child=serializers.FileField(allow_empty_file=True),
+        required=False,
+        help_text="The files of a recording, or a zip of them. Repeat the field for each.",
+    )
+    target = serializers.CharField(default="lossless", help_text=f"Written as: {_TARGETS}.")
+    codec = serializers.CharField(default="auto", help_text=f"One of {_CODECS}.")
+    options = Options(required=False, help_text="The codec's options; `GET codecs` lists them.")
+    ecg = serializers.ListField(
+        child=serializers.CharField(),
+        required=False,
+        help_text="The names of the leads to take as ECG, where the service's own choice is wrong.",
+    )
+
+    def validate(self, attrs: dict[str, Any]) -> dict[str, Any]:
+        files: list[UploadedFile] = attrs.get("files", [])
+        record = attrs.get("record")
+        if files and record:
+            raise serializers.ValidationError("Send either files or record, not both.")
+        if not files and not record:
+            raise serializers.ValidationError(
+                "The upload is empty. Send files as multipart form data, or a stored record's id "
+                "as record."
+            )
+        options = attrs.get("options", {})
+        encoding = Encoding(attrs["target"], attrs["codec"], options, attrs.get("ecg"))
+        return {"files": files, "record": record, "encoding": encoding}
+
+
+class EncodeSerializer(EncodingFields):
+    record = serializers.UUIDField(required=False, help_text="A stored record, in place of files.")
+
+
+class BatchSerializer(EncodingFields):
+    record = serializers.ListField(
+        child=serializers.UUIDField(),
+        required=False,
+        max_length=1000,
+        help_text="Stored records, in place of files. Repeat the field for each.",
+    )
+
+
+class ExportSerializer(Input):
+    start = Seconds(help_text="Seconds from the start of the record.")
+    end = Seconds()
+
+    def get_fields(self) -> dict[str, Any]:
+        # `as` is a keyword, so it cannot be declared like the others.
+        formats = ", ".join(ecgcodecs.EXPORT_FORMATS)
+        as_format = serializers.ChoiceField(
+            ecgcodecs.EXPORT_FORMATS,
+            source="as_format",
+            required=False,
+            help_text="By default original for a whole lossless file, otherwise wfdb.",
+            error_messages={"invalid_choice": f"Unknown format. The formats are {formats}."},
+        )
+        return {"as": as_format, **super().get_fields()}
+
+
+class DecodeSerializer(ExportSerializer):
+    file = serializers.FileField(help_text="An .ecgz.")
+
+
+class WindowSerializer(Input):
+    start = Seconds(default=0.0)
+    end = Seconds(default=None, help_text="By default 10 s after start.")
+    points = serializers.IntegerField(
+        min_value=2, max_value=20_000, default=4000, help_text="The most values in one trace."
+    )
+
+
+class PageSerializer(Input):
+    cursor = serializers.CharField(required=False)
+    limit = serializers.IntegerField(min_value=1, max_value=1000, required=False)
+
+
+class JobFilterSerializer(PageSerializer):
+    state = serializers.ChoiceField(JobState.choices, required=False)
+    batch = serializers.UUIDField(required=False)
+    record = serializers.UUIDField(required=False)
+
+
+class ResultFilterSerializer(PageSerializer):
+    record = serializers.UUIDField(required=False)
+    codec = serializers.CharField(required=False)
+    verdict = serializers.ChoiceField(Verdict.choices, required=False)
+
+
+def seconds_to_wait(request: Request) -> int:
+    """The `wait` preference of RFC 7240, which says to ignore one that is malformed."""
+    prefer = request.headers.get("Prefer", "")
+    found = re.search(r'(?:^|,)\s*wait\s*=\s*"?([0-9]{1,9})"?\s*(?:$|[,;])', prefer, re.IGNORECASE)
+    return min(int(found[1]), settings.MAX_WAIT_SECONDS) if found else 0

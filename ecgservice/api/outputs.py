@@ -1,0 +1,135 @@
+"""What callers get."""
+
+from uuid import UUID
+
+from rest_framework import serializers as s
+
+from ecgservice.archive.models import Job, Record, RecordFile, Result
+
+
+class LeadSerializer(s.Serializer):
+    name = s.CharField()
+    rate = s.FloatField()
+    samples = s.IntegerField()
+    unit = s.CharField()
+    bits = s.IntegerField()
+    ecg = s.BooleanField()
+
+
+class FileSerializer(s.ModelSerializer):
+    class Meta:
+        model = RecordFile
+        fields = ("name", "size", "sha256")
+
+
+class RecordSerializer(s.ModelSerializer):
+    files = FileSerializer(many=True)
+    leads = LeadSerializer(many=True)
+    warnings = s.ListField(child=s.CharField())
+
+    class Meta:
+        model = Record
+        fields = (
+            *("id", "name", "created_at", "synthetic", "uploaded_bytes", "files"),
+            *("duration_s", "leads", "warnings"),
+        )
+
+
+class JobSerializer(s.ModelSerializer):
+    result = s.SerializerMethodField()
+    options = s.DictField()
+    error = s.SerializerMethodField(help_text="Why the job failed, in words for a person.")
+    error_code = s.SerializerMethodField()
+    nearest_target = s.SerializerMethodField(help_text="Where the target could not be reached.")
+
+    class Meta:
+        model = Job
+        fields = (
+            *("id", "state", "progress", "error", "error_code", "nearest_target"),
+            *("record", "result", "batch", "target", "codec", "options", "attempts"),
+            *("created_at", "started_at", "finished_at"),
+        )
+        read_only_fields = fields
+
+    def get_result(self, job: Job) -> UUID | None:
+        return job.result.id if hasattr(job, "result") else None
+
+    def get_error(self, job: Job) -> str | None:
+        return job.error or None
+
+    def get_error_code(self, job: Job) -> str | None:
+        return job.error_code or None
+
+    def get_nearest_target(self, job: Job) -> str | None:
+        return job.nearest_target or None
+
+
+class BatchJobsSerializer(s.Serializer):
+    id = s.UUIDField()
+    jobs = JobSerializer(many=True)
+
+
+class ResultSerializer(s.ModelSerializer):
+    sha256 = s.CharField(source="blob.sha256", help_text="Of the .ecgz.")
+    warnings = s.ListField(source="report.warnings", child=s.CharField())
+
+    class Meta:
+        model = Result
+        fields = (
+            *("id", "record", "job", "created_at", "codec", "target", "lossless", "bytes"),
+            *("sha256", "ratio", "prd", "prdn", "rms_uv", "max_uv", "verdict", "warnings"),
+        )
+        read_only_fields = fields
+
+
+def _trace(help_text: str) -> s.ListField:
+    return s.ListField(child=s.FloatField(allow_null=True), help_text=help_text)
+
+
+class TracesSerializer(s.Serializer):
+    name = s.CharField()
+    unit = s.CharField(allow_null=True, help_text="Null without a calibration: ADC steps.")
+    rate = s.FloatField()
+    ecg = s.BooleanField()
+    start = s.FloatField(help_text="The time of the first value.")
+    step = s.FloatField(help_text="Seconds from one value to the next.")
+    decimated = s.BooleanField(help_text="Whether each pair of values is a stretch's extremes.")
+    original = _trace("Null stands for an invalid sample.")
+    decoded = _trace("As original.")
+    error = _trace("Decoded minus original, taken before decimation.")
+
+
+class WaveformSerializer(s.Serializer):
+    start = s.FloatField()
+    end = s.FloatField()
+    duration_s = s.FloatField(help_text="Of the whole record.")
+    longest_window_s = s.FloatField()
+    leads = TracesSerializer(many=True)
+
+
+class CodecSerializer(s.Serializer):
+    name = s.CharField()
+    summary = s.CharField()
+    targets = s.ListField(child=s.CharField())
+    options = s.ListField(child=s.DictField())
+
+
+class CodecFiguresSerializer(s.Serializer):
+    codec = s.CharField()
+    lossless = s.BooleanField()
+    results = s.IntegerField()
+    total_bytes = s.IntegerField()
+    mean_ratio = s.FloatField()
+    mean_prdn = s.FloatField(allow_null=True)
+    mean_rms_uv = s.FloatField(allow_null=True)
+
+
+class SummarySerializer(s.Serializer):
+    records = s.IntegerField()
+    results = s.IntegerField()
+    uploaded_bytes = s.IntegerField()
+    stored_bytes = s.IntegerField(help_text="Lossless copies, other results and staged uploads.")
+    saved_bytes = s.IntegerField(help_text="Uploaded minus stored; may be negative.")
+    jobs = s.DictField(child=s.IntegerField(), help_text="Counts by state.")
+    verdicts = s.DictField(child=s.IntegerField(), help_text="Counts of results.")
+    codecs = CodecFiguresSerializer(many=True)

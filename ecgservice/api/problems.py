@@ -1,0 +1,82 @@
+"""Turns every failure of an API call into a problem document."""
+
+import errno
+import logging
+from collections.abc import Iterator
+from typing import Any
+
+from django.conf import settings
+from django.core import exceptions as django
+from django.db import InterfaceError, OperationalError
+from django.http import Http404, HttpRequest, JsonResponse, UnreadablePostError
+from django.views.decorators.csrf import csrf_exempt
+from rest_framework import exceptions as rest
+
+from ecgcodecs.errors import EcgError, UsageError
+from ecgservice.server.problems import problem
+
+logger = logging.getLogger(__name__)
+
+
+def handle_exception(error: Exception, context: dict[str, Any]) -> JsonResponse:
+    match error:
+        case EcgError():
+            return problem(400 if isinstance(error, UsageError) else 422, error.code, str(error))
+        case rest.ValidationError():
+            return _invalid_fields(error)
+        case rest.APIException():
+            return _refusal(error)
+        case Http404():
+            return problem(404, "not_found", "Your team has nothing with this id.")
+        case django.PermissionDenied():
+            return problem(403, "permission_denied", str(error))
+        case django.TooManyFilesSent():
+            most = settings.DATA_UPLOAD_MAX_NUMBER_FILES
+            return problem(413, "upload_too_large", f"Send more than {most} files as a zip.")
+        case django.RequestDataTooBig() | django.TooManyFieldsSent():
+            return problem(413, "upload_too_large", "The fields other than files are too large.")
+        case django.SuspiciousOperation() | django.BadRequest() | UnreadablePostError():
+            return problem(400, "parse_error", "The request's body is malformed or cut off.")
+    logger.error("An API call failed.", exc_info=error)
+    if isinstance(error, OperationalError | InterfaceError):
+        response = problem(503, "unavailable", "The database is unavailable. Try again.")
+        response["Retry-After"] = "5"
+        return response
+    if isinstance(error, OSError) and error.errno == errno.ENOSPC:
+        return problem(507, "storage_full", "The server's disk is full.")
+    return problem(500, "internal_error", "The service failed. Its log has the cause.")
+
+
+@csrf_exempt
+def no_such_call(request: HttpRequest) -> JsonResponse:
+    detail = "There is no such call. Paths have no trailing slash; /api/v1/schema lists them."
+    return problem(404, "not_found", detail)
+
+
+def _invalid_fields(error: rest.ValidationError) -> JsonResponse:
+    fields = error.detail if isinstance(error.detail, dict) else {"non_field_errors": error.detail}
+    errors = {name: list(_messages(found)) for name, found in fields.items()}
+    detail = " ".join(
+        message if name == "non_field_errors" else f"{name}: {message}"
+        for name, messages in errors.items()
+        for message in messages
+    )
+    return problem(400, UsageError.code, detail, errors=errors)
+
+
+def _messages(found: Any) -> Iterator[str]:
+    if isinstance(found, str):
+        yield str(found)
+    else:
+        for item in found.values() if isinstance(found, dict) else found:
+            yield from _messages(item)
+
+
+def _refusal(error: rest.APIException) -> JsonResponse:
+    detail = str(error.detail)
+    if isinstance(error, rest.NotAuthenticated):
+        detail = "Send the header 'Authorization: Bearer TOKEN'."
+    response = problem(error.status_code, error.default_code, detail)
+    if challenge := getattr(error, "auth_header", None):
+        response["WWW-Authenticate"] = challenge
+    return response

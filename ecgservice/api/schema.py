@@ -1,0 +1,53 @@
+"""What the OpenAPI generator cannot work out by itself."""
+
+from typing import Any
+
+from django.conf import settings
+from drf_spectacular.extensions import OpenApiAuthenticationExtension
+from drf_spectacular.openapi import AutoSchema
+from rest_framework import serializers
+
+from ecgservice.server.problems import MEDIA_TYPE
+
+
+class ProblemSerializer(serializers.Serializer):
+    """An RFC 9457 problem document."""
+
+    type = serializers.CharField()
+    title = serializers.CharField()
+    status = serializers.IntegerField()
+    code = serializers.CharField(help_text="A stable name for the kind of problem.")
+    detail = serializers.CharField(help_text="The cause, in words for a person.")
+
+    def get_fields(self) -> dict[str, Any]:
+        # Declared as an attribute, it would hide the serializer's own `errors`.
+        messages = serializers.ListField(child=serializers.CharField())
+        by_field = serializers.DictField(child=messages, required=False)
+        return {**super().get_fields(), "errors": by_field}
+
+
+class ProblemAwareSchema(AutoSchema):
+    def get_operation(self, *args: Any, **kwargs: Any) -> dict[str, Any] | None:
+        operation = super().get_operation(*args, **kwargs)
+        if operation is not None:
+            reference = self.resolve_serializer(ProblemSerializer, "response").ref
+            for status, description in ("4XX", "The request is refused."), ("5XX", "A fault."):
+                content = {MEDIA_TYPE: {"schema": reference}}
+                operation["responses"][status] = {"description": description, "content": content}
+        return operation
+
+
+class BearerScheme(OpenApiAuthenticationExtension):
+    target_class = "ecgservice.api.access.BearerAuthentication"
+    name = "token"
+
+    def get_security_definition(self, auto_schema: AutoSchema) -> dict[str, str]:
+        return {"type": "http", "scheme": "bearer"}
+
+
+class SessionScheme(OpenApiAuthenticationExtension):
+    target_class = "ecgservice.api.access.TeamSessionAuthentication"
+    name = "session"
+
+    def get_security_definition(self, auto_schema: AutoSchema) -> dict[str, str]:
+        return {"type": "apiKey", "in": "cookie", "name": settings.SESSION_COOKIE_NAME}

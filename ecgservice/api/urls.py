@@ -1,0 +1,27 @@
+from django.urls import path, re_path
+from drf_spectacular.views import SpectacularJSONAPIView
+
+from ecgservice.api.problems import no_such_call
+from ecgservice.api.views import browse, download, submit
+
+app_name = "api"
+
+urlpatterns = [
+    path("encode", submit.EncodeView.as_view(), name="encode"),
+    path("batches", submit.BatchesView.as_view(), name="batches"),
+    path("decode", download.DecodeUploadView.as_view(), name="decode"),
+    path("records", browse.RecordsView.as_view(), name="records"),
+    path("records/<uuid:id>", browse.RecordView.as_view(), name="record"),
+    path("jobs", browse.JobsView.as_view(), name="jobs"),
+    path("jobs/<uuid:id>", browse.JobView.as_view(), name="job"),
+    path("results", browse.ResultsView.as_view(), name="results"),
+    path("results/<uuid:id>", browse.ResultView.as_view(), name="result"),
+    path("results/<uuid:id>/blob", download.BlobView.as_view(), name="result-blob"),
+    path("results/<uuid:id>/decode", download.DecodeResultView.as_view(), name="result-decode"),
+    path("results/<uuid:id>/report", browse.ReportView.as_view(), name="result-report"),
+    path("results/<uuid:id>/waveform", browse.WaveformView.as_view(), name="result-waveform"),
+    path("codecs", browse.CodecsView.as_view(), name="codecs"),
+    path("reports/summary", browse.SummaryView.as_view(), name="summary"),
+    path("schema", SpectacularJSONAPIView.as_view(), name="schema"),
+    re_path("", no_such_call),
+]

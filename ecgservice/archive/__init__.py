@@ -1,0 +1,1 @@
+"""Records, the jobs that compress them, their results, and the bytes of all three."""

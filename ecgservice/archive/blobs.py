@@ -1,0 +1,128 @@
+"""Files in the database, written and read a piece at a time.
+
+A blob is written outside any transaction, so that a large one holds no lock. It stays loose
+until the transaction that creates its owner calls `keep`; the sweeper deletes what stays loose.
+"""
+
+import hashlib
+import io
+import shutil
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, BinaryIO
+from uuid import UUID
+
+from django.db import DatabaseError, transaction
+from django.utils import timezone
+
+from ecgservice.archive.models import Blob, BlobPiece
+
+PIECE_BYTES = 1 << 21
+
+
+class BlobGoneError(Exception):
+    """A blob was deleted or damaged while it was in use."""
+
+
+@contextmanager
+def storing(paths: Iterable[Path]) -> Iterator[list[Blob]]:
+    """Stores the files, and afterwards deletes those that the block did not `keep`."""
+    stored: list[Blob] = []
+    try:
+        for path in paths:
+            stored.append(_store(path))
+        yield stored
+    finally:
+        with suppress(DatabaseError):
+            delete_loose(blob.id for blob in stored)
+
+
+def keep(blob: Blob) -> None:
+    """Call in the transaction that saves the blob's owner."""
+    if not Blob.objects.filter(id=blob.id).exclude(sha256="").update(loose_since=None):
+        raise BlobGoneError(blob.id)
+
+
+def release(ids: Collection[UUID]) -> None:
+    """Call in the transaction that removes the blobs' last owner."""
+    Blob.objects.filter(id__in=ids).update(loose_since=timezone.now())
+
+
+def delete_loose(ids: Iterable[UUID]) -> None:
+    for blob_id in ids:
+        loose = Blob.objects.filter(id=blob_id, loose_since__isnull=False)
+        if loose.exists():
+            # Blanking the checksum takes the row's lock, so `keep` comes before or fails.
+            with transaction.atomic():
+                if loose.update(sha256=""):
+                    loose.delete()
+
+
+def open_blob(blob: Blob) -> BinaryIO:
+    """A seekable file that fetches pieces as they are read."""
+    return io.BufferedReader(_PieceReader(blob))
+
+
+def copy_to(blob: Blob, path: Path) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with open_blob(blob) as source, path.open("wb") as copy:
+        shutil.copyfileobj(source, copy, blob.piece_size)
+
+
+def sha256_of(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _store(path: Path) -> Blob:
+    size, sha256 = path.stat().st_size, sha256_of(path)
+    blob = Blob.objects.create(size=size, piece_size=PIECE_BYTES, sha256=sha256)
+    with path.open("rb") as file:
+        for number, data in enumerate(iter(lambda: file.read(PIECE_BYTES), b"")):
+            BlobPiece.objects.create(blob=blob, number=number, data=data)
+    return blob
+
+
+class _PieceReader(io.RawIOBase):
+    # A reader of an .ecgz goes back and forth between its index and its chunks.
+    _PIECES_HELD = 3
+
+    def __init__(self, blob: Blob) -> None:
+        self._blob = blob
+        self._position = 0
+        self._held: dict[int, memoryview] = {}
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        position = offset + (0, self._position, self._blob.size)[whence]
+        if position < 0:
+            raise OSError("Cannot seek before the start of a blob.")
+        self._position = position
+        return position
+
+    def readinto(self, buffer: Any) -> int:
+        if self._position >= self._blob.size:
+            return 0
+        number, offset = divmod(self._position, self._blob.piece_size)
+        data = self._piece(number)[offset : offset + len(buffer)]
+        buffer[: len(data)] = data
+        self._position += len(data)
+        return len(data)
+
+    def _piece(self, number: int) -> memoryview:
+        if number not in self._held:
+            blob = self._blob
+            pieces = BlobPiece.objects.filter(blob=blob, number=number)
+            data = pieces.values_list("data", flat=True).first() or b""
+            if len(data) != min(blob.piece_size, blob.size - number * blob.piece_size):
+                raise BlobGoneError(blob.id)
+            if len(self._held) == self._PIECES_HELD:
+                del self._held[next(iter(self._held))]
+            self._held[number] = memoryview(data)
+        return self._held[number]

@@ -1,0 +1,48 @@
+"""Decodes an .ecgz into one file to send: the decoded file itself, or a zip of several."""
+
+import tempfile
+import zipfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, BinaryIO
+
+from django.conf import settings
+
+import ecgcodecs
+from ecgservice.archive.scratch import scratch_folder
+
+
+@dataclass(frozen=True)
+class Download:
+    file: IO[bytes]
+    """Has no name on disk, so closing it frees the space."""
+    name: str
+    format: str
+    notes: list[str]
+
+
+def decode(
+    source: BinaryIO | Path,
+    name: str,
+    as_format: str | None = None,
+    start: float | None = None,
+    end: float | None = None,
+) -> Download:
+    """Decodes everything before the first byte is sent, so that damage is an error, not a stub."""
+    with scratch_folder() as folder:
+        export = ecgcodecs.decode_file(
+            source, folder, as_format, start, end, threads=settings.JOB_THREADS
+        )
+        if len(export.files) == 1:
+            only = export.files[0]
+            return Download(only.open("rb"), only.name, export.format, export.notes)
+        return Download(_zipped(export.files, folder), f"{name}.zip", export.format, export.notes)
+
+
+def _zipped(files: list[Path], folder: Path) -> IO[bytes]:
+    out = tempfile.TemporaryFile(dir=settings.SCRATCH_DIR)  # noqa: SIM115
+    with zipfile.ZipFile(out, "w", zipfile.ZIP_STORED) as bundle:
+        for path in files:
+            bundle.write(path, path.relative_to(folder))
+    out.seek(0)
+    return out

@@ -1,0 +1,172 @@
+"""The database is the truth: a worker or the broker can vanish without losing anything."""
+
+import uuid
+
+from django.db import models
+from django.utils import timezone
+
+from ecgservice.accounts.models import Team, User
+
+
+class Blob(models.Model):
+    """Bytes in pieces. Nothing refers to a blob until it is whole; see `blobs`."""
+
+    id = models.UUIDField(primary_key=True, default=uuid.uuid4, editable=False)
+    size = models.BigIntegerField()
+    piece_size = models.IntegerField()
+    sha256 = models.CharField(max_length=64)
+    loose_since = models.DateTimeField(null=True, default=timezone.now)
+    """When it was begun or given up; null while something owns it."""
+
+    class Meta:
+        indexes = (
+            models.Index(
+                fields=["loose_since"],
+                condition=models.Q(loose_since__isnull=False),
+                name="loose_blobs",
+            ),
+        )
+
+    def __str__(self) -> str:
+        return f"blob {self.id}"
+
+
+class BlobPiece(models.Model):
+    blob = models.ForeignKey(Blob, models.CASCADE, related_name="pieces", db_index=False)
+    number = models.IntegerField()
+    data = models.BinaryField()
+
+    class Meta:
+        constraints = (models.UniqueConstraint(fields=["blob", "number"], name="one_piece"),)
+
+    def __str__(self) -> str:
+        return f"piece {self.number} of blob {self.blob_id}"
+
+
+class TeamOwned(models.Model):
+    id = models.UUIDField(primary_key=True, default=uuid.uuid4, editable=False)
+    team = models.ForeignKey(Team, models.PROTECT, related_name="+", db_index=False)
+    created_at = models.DateTimeField(default=timezone.now)
+
+    class Meta:
+        abstract = True
+        indexes: tuple[models.Index, ...] = (
+            models.Index(fields=["team", "-created_at"], name="%(class)s_newest"),
+        )
+
+    def __str__(self) -> str:
+        # This ends up in logs, so it is never the record's name.
+        return f"{self._meta.model_name} {self.id}"
+
+
+class Record(TeamOwned):
+    """One uploaded recording."""
+
+    created_by = models.ForeignKey(User, models.SET_NULL, null=True, related_name="+")
+    name = models.CharField(max_length=255)
+    uploaded_bytes = models.BigIntegerField()
+    synthetic = models.BooleanField(default=False)
+    blob = models.ForeignKey(Blob, models.PROTECT, null=True, related_name="+")
+    """The verified lossless .ecgz. It and the fields below are set by the record's first job."""
+    duration_s = models.FloatField(null=True)
+    leads = models.JSONField(default=list)
+    """As `ecgcodecs.info` lists them."""
+    warnings = models.JSONField(default=list)
+
+
+class RecordFile(models.Model):
+    """One of a record's files as it was received, the main one first."""
+
+    record = models.ForeignKey(Record, models.CASCADE, related_name="files")
+    name = models.TextField()
+    size = models.BigIntegerField()
+    sha256 = models.CharField(max_length=64)
+    staged = models.ForeignKey(Blob, models.PROTECT, null=True, related_name="+")
+    """The raw bytes, until the record's lossless .ecgz replaces them."""
+
+    class Meta:
+        ordering = ("id",)
+
+    def __str__(self) -> str:
+        return f"file {self.id} of record {self.record_id}"
+
+
+class JobState(models.TextChoices):
+    QUEUED = "queued"
+    RUNNING = "running"
+    SUCCEEDED = "succeeded"
+    FAILED = "failed"
+    CANCELLED = "cancelled"
+
+
+UNFINISHED = (JobState.QUEUED, JobState.RUNNING)
+
+
+class Job(TeamOwned):
+    """A request to compress a record. Only `services.jobs` changes its state."""
+
+    created_by = models.ForeignKey(User, models.SET_NULL, null=True, related_name="+")
+    record = models.ForeignKey(Record, models.CASCADE, related_name="jobs")
+    batch = models.UUIDField(null=True, db_index=True)
+    """Shared by the jobs of one submission."""
+    target = models.CharField(max_length=64)
+    codec = models.CharField(max_length=64)
+    options = models.JSONField(default=dict)
+    ecg_leads = models.JSONField(null=True)
+    """The names of the leads to take as ECG; null leaves that to the library."""
+
+    state = models.CharField(max_length=16, choices=JobState, default=JobState.QUEUED)
+    progress = models.FloatField(default=0.0)
+    """From 0 to 1."""
+    error = models.TextField(blank=True)
+    error_code = models.CharField(max_length=64, blank=True)
+    nearest_target = models.CharField(max_length=64, blank=True)
+    started_at = models.DateTimeField(null=True)
+    finished_at = models.DateTimeField(null=True)
+
+    sent_at = models.DateTimeField(null=True)
+    """When the broker last took the job's id; null while it has yet to."""
+    attempts = models.IntegerField(default=0)
+    worker = models.CharField(max_length=255, blank=True)
+    lease = models.UUIDField(null=True)
+    """Names the one attempt that may finish the job."""
+    lease_expires_at = models.DateTimeField(null=True)
+
+    class Meta(TeamOwned.Meta):
+        indexes = (
+            *TeamOwned.Meta.indexes,
+            models.Index(fields=["state", "sent_at"], name="job_state"),
+        )
+
+    @property
+    def is_finished(self) -> bool:
+        return self.state not in UNFINISHED
+
+
+class Verdict(models.TextChoices):
+    IDENTICAL = "identical"
+    WITHIN_LIMITS = "within_limits"
+    REVIEW = "review"
+    OUTSIDE_LIMITS = "outside_limits"
+
+
+class Result(TeamOwned):
+    """An .ecgz that met its target. The columns repeat the report's figures, for lists."""
+
+    record = models.ForeignKey(Record, models.CASCADE, related_name="results")
+    job = models.OneToOneField(Job, models.CASCADE, related_name="result")
+    blob = models.ForeignKey(Blob, models.PROTECT, related_name="+")
+    """A lossless result usually shares its record's."""
+    codec = models.CharField(max_length=64)
+    """The codec that was used, never "auto"."""
+    target = models.CharField(max_length=64)
+    lossless = models.BooleanField()
+    bytes = models.BigIntegerField()
+    ratio = models.FloatField()
+    prd = models.FloatField(null=True)
+    prdn = models.FloatField(null=True)
+    rms_uv = models.FloatField(null=True)
+    max_uv = models.FloatField(null=True)
+    verdict = models.CharField(max_length=16, choices=Verdict)
+    report = models.JSONField()
+    """`ecgcodecs.Report.to_dict()`."""

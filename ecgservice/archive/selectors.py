@@ -1,0 +1,96 @@
+"""Reads. Each starts from a team, so that nothing of another team can be reached."""
+
+import time
+from collections.abc import Sequence
+from typing import Any
+from uuid import UUID
+
+from django.db.models import Avg, Count, F, Q, QuerySet, Sum
+from django.shortcuts import get_object_or_404
+
+from ecgservice.accounts.models import Team
+from ecgservice.archive.models import (
+    UNFINISHED,
+    Job,
+    JobState,
+    Record,
+    RecordFile,
+    Result,
+    Verdict,
+)
+
+NEWEST_FIRST = ("-created_at", "-id")
+
+
+def records(team: Team) -> QuerySet[Record]:
+    return Record.objects.filter(team=team).prefetch_related("files").order_by(*NEWEST_FIRST)
+
+
+def jobs(team: Team) -> QuerySet[Job]:
+    """A job that has not succeeded has no attribute `result`."""
+    found = Job.objects.filter(team=team).select_related("record", "result", "created_by")
+    return found.defer("result__report").order_by(*NEWEST_FIRST)
+
+
+def results(team: Team) -> QuerySet[Result]:
+    found = Result.objects.filter(team=team).select_related("record", "blob", "job__created_by")
+    return found.order_by(*NEWEST_FIRST)
+
+
+def get_record(team: Team, record_id: UUID) -> Record:
+    """Like the two below, raises Http404 for another team's."""
+    return get_object_or_404(records(team), id=record_id)
+
+
+def get_job(team: Team, job_id: UUID) -> Job:
+    return get_object_or_404(jobs(team), id=job_id)
+
+
+def get_result(team: Team, result_id: UUID) -> Result:
+    return get_object_or_404(results(team), id=result_id)
+
+
+def wait_for_batch(team: Team, batch: UUID | None, seconds: float) -> Sequence[Job]:
+    """The jobs of one submission, in its order, once all have ended or the time is up."""
+    started = time.monotonic()
+    unfinished = Job.objects.filter(team=team, batch=batch, state__in=UNFINISHED)
+    while (waited := time.monotonic() - started) < seconds and unfinished.exists():
+        time.sleep(min(0.02 + waited / 20, 0.5, seconds - waited))
+    return list(jobs(team).filter(batch=batch).reverse())
+
+
+def summary(team: Team) -> dict[str, Any]:
+    """The dashboard's figures. `stored_bytes` counts each blob that the team owns, once."""
+    own_results = Result.objects.filter(team=team)
+    totals = Record.objects.filter(team=team).aggregate(
+        count=Count("id"),
+        uploaded=Sum("uploaded_bytes", default=0),
+        archived=Sum("blob__size", default=0),
+    )
+    staged = RecordFile.objects.filter(record__team=team, staged__isnull=False).aggregate(
+        size=Sum("size", default=0)
+    )
+    apart = own_results.aggregate(size=Sum("bytes", filter=~Q(blob=F("record__blob")), default=0))
+    stored = totals["archived"] + staged["size"] + apart["size"]
+    verdicts = _counts(own_results, "verdict", Verdict.values)
+    codecs = own_results.values("codec", "lossless").annotate(
+        results=Count("id"),
+        total_bytes=Sum("bytes"),
+        mean_ratio=Avg("ratio"),
+        mean_prdn=Avg("prdn"),
+        mean_rms_uv=Avg("rms_uv"),
+    )
+    return {
+        "records": totals["count"],
+        "results": sum(verdicts.values()),
+        "uploaded_bytes": totals["uploaded"],
+        "stored_bytes": stored,
+        "saved_bytes": totals["uploaded"] - stored,
+        "jobs": _counts(Job.objects.filter(team=team), "state", JobState.values),
+        "verdicts": verdicts,
+        "codecs": list(codecs.order_by("codec", "lossless")),
+    }
+
+
+def _counts(rows: QuerySet[Any], column: str, values: Sequence[str]) -> dict[str, int]:
+    return dict.fromkeys(values, 0) | dict(rows.values_list(column).annotate(count=Count("id")))

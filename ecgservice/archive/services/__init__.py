@@ -1,0 +1,19 @@
+"""Writes. Pages and the API submit work through the names below."""
+
+from ecgservice.archive.services.submission import (
+    Encoding,
+    submit_record,
+    submit_records,
+    submit_sample,
+    submit_upload,
+    submit_uploads,
+)
+
+__all__ = [
+    "Encoding",
+    "submit_record",
+    "submit_records",
+    "submit_sample",
+    "submit_upload",
+    "submit_uploads",
+]

@@ -1,0 +1,140 @@
+"""The life of a job: queued → running → succeeded, failed or cancelled.
+
+Each step is one conditional UPDATE, so of two processes that try it, one wins. A running job
+is leased to one attempt; once the lease has gone, nothing that attempt does can take effect.
+Lease times come from the database's clock, since those of the workers may differ.
+"""
+
+import datetime as dt
+import logging
+import threading
+import time
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+from uuid import UUID
+
+from django.conf import settings
+from django.db import DatabaseError, connection
+from django.db.models import F, QuerySet
+from django.db.models.expressions import Combinable
+from django.db.models.functions import Now
+
+from ecgservice.archive.models import Job, JobState
+from ecgservice.archive.storable import storable
+
+logger = logging.getLogger(__name__)
+
+_PROGRESS_EVERY_S = 0.3
+_NO_LEASE = {"lease": None, "lease_expires_at": None}
+_BACK_IN_QUEUE = {"state": JobState.QUEUED, "progress": 0.0, "sent_at": None, **_NO_LEASE}
+
+
+class LeaseLostError(Exception):
+    """The job was cancelled, or given to another worker."""
+
+
+class Attempt:
+    """One worker's hold on a running job."""
+
+    def __init__(self, job: Job) -> None:
+        self.job = job
+        self._reported_at = time.monotonic()
+
+    def report(self, progress: float) -> None:
+        if time.monotonic() - self._reported_at >= _PROGRESS_EVERY_S:
+            self._update(progress=progress)
+            self._reported_at = time.monotonic()
+
+    def succeed(self) -> None:
+        """Call in the transaction that saves the result."""
+        self._update(state=JobState.SUCCEEDED, progress=1.0, finished_at=Now(), **_NO_LEASE)
+
+    def fail(self, code: str, message: str, nearest_target: str = "") -> None:
+        self._update(**_failure(code, message), nearest_target=nearest_target)
+
+    def give_up(self) -> None:
+        """After a fault that may pass: back to the queue, or failed if this was the last try."""
+        if self.job.attempts < settings.JOB_ATTEMPTS:
+            self._update(**_BACK_IN_QUEUE)
+        else:
+            self.fail(
+                "internal_error",
+                "The service failed on this job, through no fault of the request. The upload is "
+                f"kept. Its operator finds the cause in the log under job {self.job.id}.",
+            )
+
+    @contextmanager
+    def heartbeat(self) -> Iterator[None]:
+        """Renews the lease from a thread, so that one long step cannot outlast it."""
+        done = threading.Event()
+        thread = threading.Thread(target=self._renew_until, args=[done], daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            done.set()
+            thread.join()
+
+    def _renew_until(self, done: threading.Event) -> None:
+        while not done.wait(settings.JOB_LEASE_SECONDS / 4):
+            with suppress(DatabaseError, LeaseLostError):
+                self._update(lease_expires_at=_lease_end())
+            connection.close()
+
+    def _update(self, **changes: Any) -> None:
+        if not _running().filter(id=self.job.id, lease=self.job.lease).update(**changes):
+            raise LeaseLostError
+
+
+def claim(job_id: UUID | str, worker: str) -> Attempt | None:
+    """None where the job is not waiting, as when its message came twice."""
+    lease = uuid.uuid4()
+    Job.objects.filter(id=job_id, state=JobState.QUEUED).update(
+        state=JobState.RUNNING,
+        attempts=F("attempts") + 1,
+        worker=worker,
+        lease=lease,
+        lease_expires_at=_lease_end(),
+        started_at=Now(),
+    )
+    job = Job.objects.select_related("record").filter(id=job_id, lease=lease).first()
+    return None if job is None else Attempt(job)
+
+
+def recover_expired() -> None:
+    """Takes jobs back from workers that fell silent."""
+    expired = _running().filter(lease_expires_at__lt=Now())
+    message = (
+        f"The worker stopped each of the {settings.JOB_ATTEMPTS} times that it ran this job, "
+        "perhaps for lack of memory. The upload is kept."
+    )
+    for job_id, attempts in list(expired.values_list("id", "attempts")):
+        again = attempts < settings.JOB_ATTEMPTS
+        changes = _BACK_IN_QUEUE if again else _failure("worker_lost", message)
+        if expired.filter(id=job_id, attempts=attempts).update(**changes):
+            logger.warning("Job %s lost its worker in attempt %d.", job_id, attempts)
+
+
+def hand_back(worker: str) -> None:
+    """Queues the jobs of a worker that was told to stop. That does not count as an attempt."""
+    _running().filter(worker=worker).update(attempts=F("attempts") - 1, **_BACK_IN_QUEUE)
+
+
+def _running() -> QuerySet[Job]:
+    return Job.objects.filter(state=JobState.RUNNING)
+
+
+def _lease_end() -> Combinable:
+    return Now() + dt.timedelta(seconds=settings.JOB_LEASE_SECONDS)
+
+
+def _failure(code: str, message: str) -> dict[str, Any]:
+    return {
+        "state": JobState.FAILED,
+        "error_code": code,
+        "error": storable(message),
+        "finished_at": Now(),
+        **_NO_LEASE,
+    }

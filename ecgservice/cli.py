@@ -1,0 +1,40 @@
+"""The `ecgservice` command: this project's commands, and Django's."""
+
+import os
+import sys
+
+USAGE = """\
+usage: ecgservice COMMAND [--help]
+
+  serve [--port N]            start the web server and a worker
+  worker                      start a worker alone
+  token USERNAME [--team T]   print an API token; a new user joins T, or a team of their own
+  changepassword USERNAME     set the password with which a user logs in
+  migrate                     bring the database up to date
+  help                        list Django's other commands
+
+Settings come from the environment; see docs/operations.md."""
+
+
+def main() -> None:
+    arguments = sys.argv[1:]
+    if arguments in ([], ["-h"], ["--help"]):
+        print(USAGE)
+        return
+    os.environ.setdefault("DJANGO_SETTINGS_MODULE", "ecgservice.settings")
+
+    from django.conf import settings
+    from django.core.exceptions import ImproperlyConfigured
+    from django.core.management import execute_from_command_line
+    from django.db import OperationalError
+
+    try:
+        # Django would answer bad settings with "Unknown command".
+        settings.INSTALLED_APPS  # noqa: B018
+        execute_from_command_line(["ecgservice", *arguments])
+    except ImproperlyConfigured as error:
+        sys.exit(f"ecgservice: {error}")
+    except OperationalError as error:
+        sys.exit(f"ecgservice: The database cannot be used: {error}")
+    except KeyboardInterrupt:
+        sys.exit(130)

@@ -1,0 +1,95 @@
+"""Reads settings from the environment, and keeps the state folder."""
+
+import os
+import secrets
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import dj_database_url
+from django.core.exceptions import ImproperlyConfigured
+
+PACKAGE_DIR = Path(__file__).resolve().parent
+IS_CHECKOUT = not (PACKAGE_DIR / "frontend").is_dir()
+
+
+def text(name: str, default: str = "") -> str:
+    return os.environ.get(name, "").strip() or default
+
+
+def words(name: str) -> list[str]:
+    return text(name).replace(",", " ").split()
+
+
+def flag(name: str) -> bool:
+    value = text(name, "0").lower()
+    if value not in ("0", "1", "false", "true", "no", "yes"):
+        raise ImproperlyConfigured(f"{name} must be 0 or 1, not {value!r}.")
+    return value in ("1", "true", "yes")
+
+
+def count(name: str, default: int) -> int:
+    value = text(name, str(default))
+    if not value.isdecimal() or int(value) < 1:
+        raise ImproperlyConfigured(f"{name} must be a whole number above 0, not {value!r}.")
+    return int(value)
+
+
+def data_dir() -> Path:
+    """The state folder, readable only by its owner. It never depends on the working folder."""
+    if given := text("ECG_DATA_DIR"):
+        folder = Path(given).expanduser().resolve()
+    elif IS_CHECKOUT:
+        folder = PACKAGE_DIR.parent / "data"
+    else:
+        folder = Path(text("XDG_DATA_HOME", "~/.local/share")).expanduser() / "ecgservice"
+    try:
+        for path in (folder, folder / "scratch", folder / "queue"):
+            path.mkdir(mode=0o700, parents=True, exist_ok=True)
+    except OSError as error:
+        raise ImproperlyConfigured(
+            f"State cannot be kept in {folder}: {error.strerror}. Set ECG_DATA_DIR."
+        ) from None
+    return folder
+
+
+def secret_key(folder: Path) -> str:
+    if given := text("ECG_SECRET_KEY"):
+        return given
+    path = folder / "secret-key"
+    if not path.exists():
+        # Linking a finished file lets processes that start together agree on one key.
+        with tempfile.NamedTemporaryFile("w", dir=folder) as draft, suppress(FileExistsError):
+            draft.write(secrets.token_urlsafe(48))
+            draft.flush()
+            os.fsync(draft.fileno())
+            os.link(draft.name, path)
+    return path.read_text().strip()
+
+
+def database(folder: Path) -> dict[str, Any]:
+    config: dict[str, Any] = {
+        "ENGINE": "django.db.backends.sqlite3",
+        "NAME": folder / "ecgservice.sqlite3",
+    }
+    if url := text("DATABASE_URL"):
+        try:
+            config = dict(dj_database_url.parse(url))
+        except ValueError:
+            config = {"ENGINE": ""}
+    if config["ENGINE"].endswith("sqlite3"):
+        # A deferred transaction that turns into a write fails at once instead of waiting.
+        options = {
+            "transaction_mode": "IMMEDIATE",
+            "timeout": 30,
+            "init_command": "PRAGMA journal_mode=WAL; PRAGMA synchronous=FULL",
+        }
+    elif config["ENGINE"].endswith("postgresql"):
+        options = {"connect_timeout": 10}
+    else:
+        raise ImproperlyConfigured(
+            "DATABASE_URL must look like postgres://USER:PASSWORD@HOST:PORT/NAME."
+        )
+    options |= config.get("OPTIONS", {})
+    return config | {"OPTIONS": options, "CONN_MAX_AGE": 60, "CONN_HEALTH_CHECKS": True}

@@ -1,0 +1,1 @@
+"""Running the service: its processes, health check, logs and HTTP middleware."""

@@ -1,0 +1,20 @@
+"""RFC 9457 problem documents."""
+
+from http import HTTPStatus
+
+from django.http import JsonResponse
+
+MEDIA_TYPE = "application/problem+json"
+
+
+def problem(status: int, code: str, detail: str, **members: object) -> JsonResponse:
+    """With the type about:blank the title is the status phrase; `code` tells problems apart."""
+    document = {
+        "type": "about:blank",
+        "title": HTTPStatus(status).phrase,
+        "status": status,
+        "code": code,
+        "detail": detail,
+        **members,
+    }
+    return JsonResponse(document, status=status, content_type=MEDIA_TYPE)

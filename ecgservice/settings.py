@@ -1,0 +1,192 @@
+"""One set of settings for every set-up. docs/operations.md lists the variables."""
+
+import os
+from typing import Any
+
+from ecgservice import environment as env
+
+DATA_DIR = env.data_dir()
+SCRATCH_DIR = DATA_DIR / "scratch"
+FRONTEND_DIR = (env.PACKAGE_DIR.parent if env.IS_CHECKOUT else env.PACKAGE_DIR) / "frontend"
+
+# Limits and sizing
+
+_CORES = os.cpu_count() or 1
+MAX_UPLOAD_BYTES = env.count("ECG_MAX_UPLOAD_MB", 8192) * 1_000_000
+MAX_WAIT_SECONDS = env.count("ECG_MAX_WAIT_SECONDS", 300)
+TOKEN_DAYS = env.count("ECG_TOKEN_DAYS", 365)
+WEB_PROCESSES = env.count("ECG_WEB_PROCESSES", 2)
+WEB_THREADS = env.count("ECG_WEB_THREADS", 8)
+WORKER_PROCESSES = env.count("ECG_WORKER_PROCESSES", min(max(_CORES, 2), 4))
+JOB_THREADS = env.count("ECG_JOB_THREADS", min(_CORES, 4))
+JOB_LEASE_SECONDS = env.count("ECG_JOB_LEASE_SECONDS", 60)
+JOB_ATTEMPTS = env.count("ECG_JOB_ATTEMPTS", 3)
+SHUTDOWN_SECONDS = env.count("ECG_SHUTDOWN_SECONDS", 5)
+
+FILE_UPLOAD_TEMP_DIR = SCRATCH_DIR
+DATA_UPLOAD_MAX_NUMBER_FILES = 5000
+
+# Django
+
+DEBUG = env.flag("ECG_DEBUG")
+SECRET_KEY = env.secret_key(DATA_DIR)
+ROOT_URLCONF = "ecgservice.urls"
+WSGI_APPLICATION = "ecgservice.wsgi.application"
+DATABASES = {"default": env.database(DATA_DIR)}
+DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
+TIME_ZONE = "UTC"
+USE_I18N = False
+
+INSTALLED_APPS = [
+    "django.contrib.auth",
+    "django.contrib.contenttypes",
+    "django.contrib.humanize",
+    "django.contrib.messages",
+    "django.contrib.sessions",
+    "django.contrib.staticfiles",
+    "django_htmx",
+    "drf_spectacular",
+    "rest_framework",
+    "ecgservice.accounts",
+    "ecgservice.archive",
+    "ecgservice.server",
+    "ecgservice.web",
+]
+
+MIDDLEWARE = [
+    "ecgservice.server.middleware.log_request",
+    "django.middleware.security.SecurityMiddleware",
+    "ecgservice.server.middleware.content_security_policy",
+    "whitenoise.middleware.WhiteNoiseMiddleware",
+    "ecgservice.server.middleware.keep_out_of_caches",
+    "ecgservice.server.middleware.limit_upload",
+    "django.contrib.sessions.middleware.SessionMiddleware",
+    "django.middleware.common.CommonMiddleware",
+    "django.middleware.csrf.CsrfViewMiddleware",
+    "django.contrib.auth.middleware.AuthenticationMiddleware",
+    "django.contrib.messages.middleware.MessageMiddleware",
+    "django.middleware.clickjacking.XFrameOptionsMiddleware",
+    "django_htmx.middleware.HtmxMiddleware",
+]
+
+TEMPLATES = [
+    {
+        "BACKEND": "django.template.backends.django.DjangoTemplates",
+        "DIRS": [FRONTEND_DIR / "templates"],
+        "APP_DIRS": True,
+        "OPTIONS": {
+            "context_processors": [
+                "django.template.context_processors.request",
+                "django.contrib.auth.context_processors.auth",
+                "django.contrib.messages.context_processors.messages",
+            ]
+        },
+    }
+]
+
+# Static files are served from where they were installed, so nothing is collected or written.
+# Their names carry no hash, so browsers must ask again after an upgrade.
+STATIC_URL = "/static/"
+STATICFILES_DIRS = [FRONTEND_DIR / "static"]
+WHITENOISE_USE_FINDERS = True
+WHITENOISE_MAX_AGE = 0
+
+# Access
+
+AUTH_USER_MODEL = "accounts.User"
+AUTH_PASSWORD_VALIDATORS = [
+    {"NAME": f"django.contrib.auth.password_validation.{name}Validator"}
+    for name in ("UserAttributeSimilarity", "MinimumLength", "CommonPassword", "NumericPassword")
+]
+LOGIN_URL = "web:login"
+LOGIN_REDIRECT_URL = "/"
+LOGOUT_REDIRECT_URL = "web:login"
+# Cookies are shared by every port of a host; own names keep other local sites from clashing.
+SESSION_COOKIE_NAME = "ecg_session"
+# Messages can name a record, so they stay on the server.
+MESSAGE_STORAGE = "django.contrib.messages.storage.session.SessionStorage"
+
+PUBLIC_HOSTS = env.words("ECG_ALLOWED_HOSTS")
+ALLOWED_HOSTS = [*PUBLIC_HOSTS, "localhost", "127.0.0.1", "[::1]"]
+CONTENT_SECURITY_POLICY = (
+    "default-src 'self'; img-src 'self' data:; object-src 'none'; base-uri 'none'; "
+    "form-action 'self'; frame-ancestors 'none'"
+)
+
+BEHIND_TLS = env.flag("ECG_BEHIND_TLS")
+if BEHIND_TLS:
+    SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https")
+    SECURE_SSL_REDIRECT = SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = True
+    SECURE_REDIRECT_EXEMPT = [r"^healthz$"]
+    SECURE_HSTS_SECONDS = 365 * 24 * 3600
+
+# REST
+
+REST_FRAMEWORK = {
+    "DEFAULT_AUTHENTICATION_CLASSES": [
+        "ecgservice.api.access.BearerAuthentication",
+        "ecgservice.api.access.TeamSessionAuthentication",
+    ],
+    "DEFAULT_PERMISSION_CLASSES": ["ecgservice.api.access.MayUseTeam"],
+    "DEFAULT_RENDERER_CLASSES": ["rest_framework.renderers.JSONRenderer"],
+    "DEFAULT_SCHEMA_CLASS": "ecgservice.api.schema.ProblemAwareSchema",
+    "EXCEPTION_HANDLER": "ecgservice.api.problems.handle_exception",
+    "URL_FORMAT_OVERRIDE": None,
+}
+SPECTACULAR_SETTINGS = {
+    "TITLE": "ECG compression service",
+    "DESCRIPTION": "Compress ECG recordings to a checked target, and get them back.",
+    "VERSION": "1",
+    "SCHEMA_PATH_PREFIX": "/api/v1",
+    "COMPONENT_SPLIT_REQUEST": True,
+    "SERVE_INCLUDE_SCHEMA": False,
+}
+
+# Queue. Messages carry a job's id and nothing else; the database knows what is left to do.
+
+REDIS_URL = env.text("REDIS_URL")
+CELERY_TASK_DEFAULT_QUEUE = "jobs"
+CELERY_TASK_IGNORE_RESULT = True
+CELERY_TASK_ACKS_LATE = True
+CELERY_TASK_PUBLISH_RETRY = False
+CELERY_BROKER_CONNECTION_RETRY_ON_STARTUP = True
+CELERY_BROKER_CONNECTION_MAX_RETRIES = None
+CELERY_WORKER_ENABLE_REMOTE_CONTROL = False
+CELERY_WORKER_HIJACK_ROOT_LOGGER = False
+CELERY_BROKER_TRANSPORT_OPTIONS: dict[str, Any]
+if REDIS_URL:
+    CELERY_BROKER_URL = REDIS_URL
+    CELERY_WORKER_PREFETCH_MULTIPLIER = 1
+    CELERY_BROKER_TRANSPORT_OPTIONS = {
+        "global_keyprefix": env.text("ECG_REDIS_PREFIX", "ecgservice:"),
+        "socket_connect_timeout": 2,
+        "socket_timeout": 10,
+    }
+else:
+    CELERY_BROKER_URL = "filesystem://localhost//"
+    CELERY_BROKER_TRANSPORT = "ecgservice.server.folder_queue:Transport"
+    # On a polled transport, a worker whose prefetch is full idles up to 2 s after each task.
+    CELERY_WORKER_PREFETCH_MULTIPLIER = 32
+    CELERY_BROKER_TRANSPORT_OPTIONS = {
+        "data_folder_in": str(DATA_DIR / "queue"),
+        "data_folder_out": str(DATA_DIR / "queue"),
+        "control_folder": str(DATA_DIR / "queue-control"),
+        "polling_interval": 0.05,
+    }
+
+LOGGING = {
+    "version": 1,
+    "disable_existing_loggers": False,
+    "formatters": {
+        "discreet": {
+            "class": "ecgservice.server.logs.DiscreetFormatter",
+            "format": "%(asctime)s %(levelname)s %(name)s %(message)s",
+        }
+    },
+    "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "discreet"}},
+    "root": {"handlers": ["stderr"], "level": "WARNING"},
+    "loggers": {
+        "django": {"handlers": [], "level": "ERROR"},
+        "ecgservice": {"level": env.text("ECG_LOG_LEVEL", "INFO").upper()},
+    },
+}
