@@ -1,0 +1,37 @@
+from collections.abc import Callable
+from functools import wraps
+from typing import Any
+
+from django.contrib.auth.decorators import login_required
+from django.core.exceptions import PermissionDenied
+from django.http import HttpRequest, HttpResponse
+from django_htmx.http import HttpResponseClientRefresh
+
+from ecgservice.accounts.selectors import membership_of
+
+View = Callable[..., HttpResponse]
+
+
+def for_members(view: View) -> View:
+    """Requires a login, and passes the view the membership that the request acts under."""
+
+    @login_required
+    def with_membership(request: HttpRequest, **kwargs: Any) -> HttpResponse:
+        member = membership_of(request.user)
+        if member is None:
+            raise PermissionDenied("Your account belongs to no team.")
+        return view(request, member, **kwargs)
+
+    @wraps(view)
+    def guarded(request: HttpRequest, **kwargs: Any) -> HttpResponse:
+        # A poll that followed the redirect would put the login page inside the current one.
+        if is_poll(request) and not request.user.is_authenticated:
+            return HttpResponseClientRefresh()
+        return with_membership(request, **kwargs)
+
+    return guarded
+
+
+def is_poll(request: HttpRequest) -> bool:
+    """Whether htmx asks for a part of a page."""
+    return bool(getattr(request, "htmx", False))

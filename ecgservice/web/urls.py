@@ -1,0 +1,23 @@
+from django.contrib.auth.views import LoginView, LogoutView
+from django.urls import path
+
+from ecgservice.web.account_forms import LoginForm
+from ecgservice.web.views import account, jobs, results, upload
+
+app_name = "web"
+
+login = LoginView.as_view(template_name="web/login.html", authentication_form=LoginForm)
+
+urlpatterns = [
+    path("", upload.upload, name="upload"),
+    path("sample", upload.sample, name="sample"),
+    path("records/<uuid:record_id>/compress", upload.again, name="again"),
+    path("jobs/<uuid:job_id>", jobs.job, name="job"),
+    path("results", results.results, name="results"),
+    path("results/<uuid:result_id>", results.result, name="result"),
+    path("setup/<str:token>", account.setup, name="setup"),
+    path("login", login, name="login"),
+    path("logout", LogoutView.as_view(), name="logout"),
+    path("tokens", account.tokens, name="tokens"),
+    path("tokens/<uuid:token_id>/revoke", account.revoke_token, name="revoke_token"),
+]

@@ -1,0 +1,52 @@
+// The viewer: joins the timeline, the fetching of its window, the drawing and the controls.
+
+import { roundUp } from "../format.js";
+import { bindControls } from "./controls.js";
+import { bindGestures } from "./gestures.js";
+import { MARGIN_MM, PX_PER_MM } from "./paper.js";
+import { WindowSource } from "./source.js";
+import { drawStrips } from "./strips.js";
+import { Timeline } from "./timeline.js";
+
+const root = document.querySelector("[data-viewer]");
+const canvas = root.querySelector("canvas");
+const notice = root.querySelector("[data-errors]");
+const [lead, gain] = ["lead", "gain"].map((name) => root.querySelector(`[name="${name}"]`));
+const timeline = new Timeline(Number(root.dataset.duration));
+const source = new WindowSource(root.dataset.url);
+// One scale for the whole record, so that stretches and leads can be compared.
+const errorScaleUv = roundUp(Number(root.dataset.largestError) || 10);
+let frame = 0;
+
+function redraw() {
+  cancelAnimationFrame(frame);
+  frame = requestAnimationFrame(() => {
+    const leads = source.leads.filter((_, index) => ["", String(index)].includes(lead.value));
+    drawStrips(canvas, leads, { timeline, gain: Number(gain.value), errorScaleUv });
+    root.setAttribute("aria-busy", source.busy);
+  });
+}
+
+timeline.addEventListener("change", () => {
+  const pixels = (timeline.end - timeline.start) * timeline.speed * PX_PER_MM;
+  source.want(timeline.start, timeline.end, pixels);
+  root.setAttribute("aria-busy", true);
+  redraw();
+});
+source.addEventListener("change", () => {
+  const item = Object.assign(document.createElement("li"), { textContent: source.failure });
+  notice.querySelector("ul").replaceChildren(item);
+  notice.hidden = !source.failure;
+  timeline.limitTo(source.longest);
+  redraw();
+});
+for (const control of [lead, gain, matchMedia("(prefers-color-scheme: dark)")]) {
+  control.addEventListener("change", redraw);
+}
+bindControls(root, timeline);
+bindGestures(canvas.parentElement, timeline);
+
+new ResizeObserver(() => {
+  const widthMm = canvas.clientWidth / PX_PER_MM - MARGIN_MM;
+  if (widthMm > 0 && widthMm !== timeline.widthMm) timeline.resize(widthMm);
+}).observe(canvas);
