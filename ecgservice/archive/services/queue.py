@@ -27,11 +27,11 @@ def send(job_ids: Iterable[UUID]) -> None:
             Job.objects.filter(id=job_id).update(sent_at=Now())
 
 
-def is_empty() -> bool:
-    """Whether the broker holds no message that a worker has yet to take."""
+def waiting() -> int | None:
+    """How many messages no worker has taken yet; None where the broker is unreachable."""
     with app.connection_for_read(transport_options={"max_retries": 0}) as broker:
         try:
             name = app.conf.task_default_queue
-            return not broker.default_channel.queue_declare(name).message_count
+            return int(broker.default_channel.queue_declare(name).message_count)
         except (KombuError, OSError, *broker.connection_errors, *broker.channel_errors):
-            return False
+            return None

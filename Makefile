@@ -1,0 +1,47 @@
+# The first Python that is new enough. Override with `make run PYTHON=/path/to/python`.
+PYTHON ?= $(shell for p in python3 python3.13 python3.12 python3.11; do \
+	$$p -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$p && break; done)
+VENV ?= .venv
+PORT ?= 8000
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip --disable-pip-version-check
+
+.PHONY: run test lint format install lock
+
+run: $(VENV)/.installed
+	@exec $(BIN)/ecgservice serve --port $(PORT)
+
+# Compiling first spares each test process from compiling the same kernels.
+test: $(VENV)/.installed-dev
+	$(BIN)/python -c 'import ecgcodecs; ecgcodecs.warm_up(progress=print)'
+	$(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile $(ARGS)
+
+lint: $(VENV)/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+format: $(VENV)/.installed-dev
+	$(BIN)/ruff check --fix-only .
+	$(BIN)/ruff format .
+
+install: $(VENV)/.installed-dev
+
+# Needs uv. Keeps the pins that still fit; `make lock ARGS=--upgrade` moves them all.
+lock:
+	uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 \
+		--no-header --no-annotate --quiet --output-file constraints.txt $(ARGS)
+
+$(BIN)/pip:
+	@test -n "$(PYTHON)" || { echo "Python 3.11 or later is needed, and none was found." >&2; exit 1; }
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/pip
+	@echo "Installing the dependencies into $(VENV)"
+	$(PIP) install --quiet --no-compile --constraint constraints.txt --editable .
+	@touch $@
+
+$(VENV)/.installed-dev: pyproject.toml constraints.txt | $(BIN)/pip
+	@echo "Installing the dependencies and development tools into $(VENV)"
+	$(PIP) install --quiet --no-compile --constraint constraints.txt --editable '.[dev]'
+	@touch $@ $(VENV)/.installed

@@ -1,0 +1,7 @@
+"""Gunicorn's fixed settings. Those that come from the environment are in `processes`."""
+
+# Threads keep a slow upload or a `Prefer: wait` from blocking a whole process.
+worker_class = "gthread"
+preload_app = True
+loglevel = "warning"
+control_socket_disable = True

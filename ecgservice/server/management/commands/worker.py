@@ -1,0 +1,32 @@
+from typing import Any
+
+from django.core.management import BaseCommand, CommandError, CommandParser
+from django.db import connection
+
+from ecgservice.archive.services import queue
+from ecgservice.server import kernels, processes
+from ecgservice.server.migrating import migrate
+
+
+class Command(BaseCommand):
+    help = "Runs a worker until Ctrl-C. With PostgreSQL and Redis there can be any number."
+    requires_system_checks = ()
+
+    def add_arguments(self, parser: CommandParser) -> None:
+        parser.add_argument(
+            "--check", action="store_true", help="only test that database and broker answer"
+        )
+
+    def handle(self, *args: Any, check: bool, **options: Any) -> None:
+        if check:
+            connection.ensure_connection()
+            if queue.waiting() is None:
+                raise CommandError("The broker does not answer.")
+            return
+        migrate()
+        kernels.prepare(self._say)
+        processes.run(None, True, started=lambda: self._say("Working until Ctrl-C."))
+
+    def _say(self, line: str) -> None:
+        self.stdout.write(line)
+        self.stdout.flush()

@@ -1,0 +1,95 @@
+"""The service's processes: gunicorn, a Celery worker, and the sweeper that goes with a worker."""
+
+import logging
+import os
+import resource
+import socket
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+
+from django.conf import settings
+from django.core.management import CommandError
+from django.db import DatabaseError, connection
+
+from ecgservice.archive.services import jobs, sweeper
+from ecgservice.server.supervisor import Supervisor
+
+logger = logging.getLogger(__name__)
+
+
+def listen(host: str, port: int) -> socket.socket:
+    """Takes the port before the slow steps, so that a clash shows at once."""
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    try:
+        return socket.create_server((host, port), family=family)
+    except (OSError, OverflowError) as error:
+        reason = os.strerror(error.errno) if getattr(error, "errno", 0) > 0 else error
+        raise CommandError(
+            f"Cannot listen on {host}, port {port}: {reason}. Choose another with --port."
+        ) from None
+
+
+def run(listener: socket.socket | None, with_worker: bool, started: Callable[[], None]) -> None:
+    """Returns once every process has stopped."""
+    worker = f"{os.getpid()}-{os.urandom(3).hex()}@{socket.gethostname()}"
+    with Supervisor(settings.SHUTDOWN_SECONDS) as supervisor:
+        if listener:
+            _allow_many_open_files()
+            descriptor = listener.fileno()
+            supervisor.start("web server", "gunicorn", _web_arguments(descriptor), descriptor)
+            listener.close()
+        if with_worker:
+            supervisor.start("worker", "celery", _worker_arguments(worker))
+            threading.Thread(target=_keep_sweeping, daemon=True).start()
+        started()
+        connection.close()
+        failure = supervisor.wait()
+        logger.info("Stopping.")
+    if failure:
+        raise CommandError(failure)
+    with suppress(DatabaseError):  # The leases then run out instead.
+        jobs.hand_back(worker)
+
+
+def _web_arguments(descriptor: int) -> list[str]:
+    return [
+        "--config=python:ecgservice.server.gunicorn_config",
+        f"--bind=fd://{descriptor}",
+        f"--workers={settings.WEB_PROCESSES}",
+        f"--threads={settings.WEB_THREADS}",
+        f"--graceful-timeout={settings.SHUTDOWN_SECONDS}",
+        "ecgservice.wsgi",
+    ]
+
+
+def _worker_arguments(name: str) -> list[str]:
+    return [
+        *("--quiet", "--app=ecgservice.server.worker", "worker", "--loglevel=WARNING"),
+        *("--without-gossip", "--without-mingle", "--without-heartbeat"),
+        f"--hostname={name}",
+        f"--concurrency={settings.WORKER_PROCESSES}",
+    ]
+
+
+def _keep_sweeping() -> None:
+    while True:
+        try:
+            sweeper.sweep()
+            sweeper.clear_scratch()
+        except Exception:
+            logger.exception("A sweep failed; the next will try again.")
+            connection.close()
+        time.sleep(min(settings.JOB_LEASE_SECONDS / 4, 5))
+
+
+def _allow_many_open_files() -> None:
+    """Django holds every file of an upload open."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    wanted = settings.DATA_UPLOAD_MAX_NUMBER_FILES * (settings.WEB_THREADS + 1)
+    if hard != resource.RLIM_INFINITY:
+        wanted = min(wanted, hard)
+    if 0 <= soft < wanted:
+        with suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))

@@ -1,0 +1,119 @@
+"""Runs the real service, with its own state and a free loopback port."""
+
+import os
+import re
+import signal
+import subprocess
+import sys
+import time
+import uuid
+from contextlib import contextmanager
+from pathlib import Path
+from urllib.parse import urlsplit
+
+import psycopg
+import redis
+
+from tests.needs import require
+
+MANAGE = Path(__file__).resolve().parents[2] / "manage.py"
+POSTGRES_URL = os.environ.get("ECG_TEST_POSTGRES_URL", "postgresql:///postgres")
+REDIS_URL = os.environ.get("ECG_TEST_REDIS_URL", "redis://127.0.0.1:6379/0")
+_SERVICE_SETTINGS = re.compile("ECG_|DJANGO_|CELERY_|DATABASE_URL|REDIS_URL")
+
+
+class Service:
+    """`with Service(folder) as service:` gives `service.url` and `service.setup_link`."""
+
+    def __init__(self, folder, **settings):
+        self.folder = folder
+        self.environment = {
+            **{k: v for k, v in os.environ.items() if not _SERVICE_SETTINGS.match(k)},
+            "ECG_DATA_DIR": str(folder / "state"),
+            "ECG_WEB_PROCESSES": "1",
+            "ECG_WORKER_PROCESSES": "1",
+            **settings,
+        }
+        self.process = None
+
+    def __enter__(self):
+        self.start()
+        return self
+
+    def __exit__(self, *exception):
+        self.stop()
+
+    @property
+    def log(self):
+        return (self.folder / "serve.log").read_text()
+
+    def start(self, *arguments):
+        with (self.folder / "serve.log").open("w") as log:
+            self.process = subprocess.Popen(
+                [sys.executable, MANAGE, "serve", "--port", "0", *arguments],
+                env=self.environment,
+                stdout=log,
+                stderr=log,
+            )
+        try:
+            # The first start compiles the kernels.
+            wait_until(lambda: "Serving on" in self.log or self.process.poll() is not None, 600)
+            assert self.process.poll() is None, self.log
+        except BaseException:
+            self.stop()
+            raise
+        self.url = re.search(r"Serving on (\S+)/ ", self.log)[1]
+        link = re.search(r"one-time link:\s+(\S+)", self.log)
+        self.setup_link = link and link[1]
+
+    def stop(self):
+        """Presses Ctrl-C and returns the exit status."""
+        self.process.send_signal(signal.SIGINT)
+        return self.process.wait(30)
+
+    def command(self, *arguments):
+        return subprocess.run(
+            [sys.executable, MANAGE, *arguments],
+            env=self.environment,
+            capture_output=True,
+            text=True,
+            timeout=120,
+        )
+
+    def token(self, username, *arguments):
+        done = self.command("token", username, *arguments)
+        assert done.returncode == 0, done.stderr
+        return done.stdout.removesuffix("\n")
+
+
+def wait_until(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"still waiting after {seconds} s"
+        time.sleep(0.05)
+    return value
+
+
+@contextmanager
+def postgres_and_redis():
+    """The settings for a new database and a new Redis key prefix; both are removed afterwards."""
+    name = f"ecgservice_test_{uuid.uuid4().hex}"
+    broker = redis.Redis.from_url(REDIS_URL, socket_connect_timeout=2)
+    try:
+        broker.ping()
+        admin = psycopg.connect(POSTGRES_URL, autocommit=True, connect_timeout=2)
+    except (redis.RedisError, psycopg.OperationalError):
+        require(False, "needs PostgreSQL and Redis; set ECG_TEST_POSTGRES_URL, ECG_TEST_REDIS_URL")
+    with admin, broker:
+        admin.execute(f"CREATE DATABASE {name}")
+        parts = urlsplit(POSTGRES_URL)
+        try:
+            yield {
+                "DATABASE_URL": f"postgresql://{parts.netloc}/{name}?{parts.query}",
+                "REDIS_URL": REDIS_URL,
+                "ECG_REDIS_PREFIX": f"{name}:",
+            }
+        finally:
+            admin.execute(f"DROP DATABASE {name} WITH (FORCE)")
+            for key in broker.scan_iter(f"{name}:*"):
+                broker.delete(key)
