@@ -12,9 +12,9 @@ PEAK = 32767
 """Pixels lie within plus and minus this."""
 
 _DEEPEST = 5
-_FEWEST_ROWS = 128
+_FEWEST_ROWS = 32
 """imagecodecs allows fewer wavelet levels the lower an image is, and none below 16 rows."""
-_FADE = 0.7
+_FADE = 0.5
 _SOC, _SIZ, _COD, _QCD, _SOT, _SOD, _EOC = (
     bytes([0xFF, code]) for code in (0x4F, 0x51, 0x52, 0x5C, 0x90, 0x93, 0xD9)
 )

@@ -18,13 +18,13 @@ from ecgcodecs.methods.image.options import (
     image_spans,
     variants_for,
 )
-from ecgcodecs.methods.image.periods import Periods
+from ecgcodecs.methods.image.periods import LeadRows, Periods
 from ecgcodecs.targets import Target
 
 _STEP_PER_RMS = 3.5
-_PIXEL_RMS = 6.0
+_PIXEL_RMS = 6.6
 """Pixels are scaled so that the wanted error is this many of them: far above their rounding."""
-_LEVEL_STEP = 8.0
+_LEVEL_STEP = 4.0
 """Of DC levels, in pixels."""
 _TYPICAL_ERROR = 0.04
 """As a share of a lead's standard deviation: where arrangements are compared."""
@@ -87,8 +87,7 @@ class _Encoder(Encoder):
     finest_step = 1.0
 
     def __init__(self, chunk: Chunk, options: Options) -> None:
-        rigid = options["stretch"] == "diastole"
-        periods = Periods.between(chunk.beats, chunk.shape.length, chunk.rate, rigid_waves=rigid)
+        periods = Periods.between(chunk.beats, chunk.shape.length, chunk.rate)
         rows = len(periods.lengths)
         self._layout = _Layout(periods, image_spans(rows, -(-rows // options["buffer"])))
         variants = variants_for(options["variant"])
@@ -133,9 +132,7 @@ class _LeadEncoder:
         self._mean = round(samples.mean())
         centred = (samples - self._mean).astype(np.float64)
         self._spread = math.sqrt((centred**2).mean())
-        self._rows = layout.periods.normalise(centred)
-        span = max(self._rows.max(), 0) - min(self._rows.min(), 0)
-        self._finest_pixel = span / (codestream.PEAK - _LEVEL_STEP)
+        self._rows = LeadRows(layout.periods, centred)
         self._latest: tuple[float, _CodedLead] | None = None
 
     def at(self, step: float) -> _CodedLead:
@@ -147,30 +144,28 @@ class _LeadEncoder:
     def _code(self, rms: float) -> _CodedLead:
         if rms >= self._spread:
             return _CodedLead(self._layout, self._mean)
-        pixel_code = self._pixel_code(rms)
-        pixel = _pixel_size(pixel_code)
+        arrangements = self._arrangements
+        pixel_code, rows, pixel_rms = self._in_pixels(rms)
         images = (
-            _encode_image(self._rows[span] / pixel, arrangement, rms / pixel)
-            for span, arrangement in zip(self._layout.spans, self._arrangements, strict=True)
+            _encode_image(rows[span], arrangement, pixel_rms)
+            for span, arrangement in zip(self._layout.spans, arrangements, strict=True)
         )
-        return _CodedLead(self._layout, self._mean, pixel_code, b"".join(images))
+        packed = varint(rows.shape[1]) + b"".join(images)
+        return _CodedLead(self._layout, self._mean, pixel_code, packed)
 
-    def _pixel_code(self, rms: float) -> int:
-        """The first code whose pixel is large enough for the error and for the lead's range."""
-        fraction, exponent = math.frexp(max(rms / _PIXEL_RMS, self._finest_pixel))
-        octave = exponent - _LOWEST_EXPONENT - _MANTISSAS.bit_length()
-        return max(octave * _MANTISSAS + math.ceil((2 * fraction - 1) * _MANTISSAS), 1)
+    def _in_pixels(self, rms: float) -> tuple[int, Floats, float]:
+        """The pixel's code, then the rows and the error left for JPEG 2000, both in pixels."""
+        rows, rms = self._rows.within(rms)
+        span = max(rows.max(), 0) - min(rows.min(), 0)
+        code = _pixel_code(max(rms / _PIXEL_RMS, span / (codestream.PEAK - _LEVEL_STEP)))
+        return code, rows / _pixel_size(code), rms / _pixel_size(code)
 
     @cached_property
     def _arrangements(self) -> list[Arrangement]:
         """Chosen once, at a typical error, so that size follows the step without jumps."""
-        rms = _TYPICAL_ERROR * self._spread
-        pixel = _pixel_size(self._pixel_code(rms))
+        _, rows, rms = self._in_pixels(_TYPICAL_ERROR * self._spread)
         lengths = self._layout.periods.lengths
-        return [
-            _cheapest(self._variants, self._rows[span] / pixel, lengths[span], rms / pixel)
-            for span in self._layout.spans
-        ]
+        return [_cheapest(self._variants, rows[s], lengths[s], rms) for s in self._layout.spans]
 
 
 def _cheapest(variants: list[Variant], rows: Floats, lengths: Ints, rms: float) -> Arrangement:
@@ -196,13 +191,21 @@ def _decode_image(reader: Reader, lengths: Ints, width: int) -> Floats:
 
 def _decode_lead(reader: Reader, layout: _Layout, mean: int, pixel_code: int) -> Ints:
     periods = layout.periods
-    images = [_decode_image(reader, periods.lengths[span], periods.width) for span in layout.spans]
+    width = reader.varint(1, periods.widest)
+    images = [_decode_image(reader, periods.lengths[span], width) for span in layout.spans]
     signal = periods.restore(np.concatenate(images)) * _pixel_size(pixel_code) + mean
     return np.rint(signal).clip(-_LIMIT, _LIMIT - 1).astype(np.int64)
 
 
 def _read_head(reader: Reader) -> tuple[int, int]:
     return reader.signed_varint(_LIMIT), reader.varint(0, _OCTAVES * _MANTISSAS)
+
+
+def _pixel_code(size: float) -> int:
+    """The first code whose pixel is at least this large."""
+    fraction, exponent = math.frexp(size)
+    octave = exponent - _LOWEST_EXPONENT - _MANTISSAS.bit_length()
+    return max(octave * _MANTISSAS + math.ceil((2 * fraction - 1) * _MANTISSAS), 1)
 
 
 def _pixel_size(code: int) -> float:

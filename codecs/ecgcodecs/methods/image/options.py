@@ -24,13 +24,6 @@ IMAGE_OPTIONS = (
         "and best tries them on each image.",
         choices=(BEST, *VARIANTS),
     ),
-    Option(
-        "stretch",
-        "diastole",
-        "Which part of a beat is stretched to the row's width: diastole leaves the waves as they "
-        "are; uniform stretches all of it, as the paper does.",
-        choices=("diastole", "uniform"),
-    ),
 )
 
 

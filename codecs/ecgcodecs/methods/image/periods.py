@@ -1,6 +1,7 @@
 """Period normalisation: a signal cut at its R peaks, each piece resampled to one row."""
 
 import math
+from bisect import bisect_left
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Self
@@ -19,10 +20,10 @@ _PAUSE = 1.9
 """A period this many times the usual one is split, or its row would lose too much detail."""
 _SLOWEST_PERIOD_S = 3.0
 _PLAIN_WIDTH = 256
-_HEAD_S, _TAIL_S = 0.4, 0.25
-"""From the R peak to the end of T, and from the start of P to the R peak."""
-_RIGID_PERCENT = 70
-_WIDTH = 1.0
+_WIDTHS = tuple(2 ** (quarter / 4) for quarter in range(-12, 3))
+"""As shares of the mean period."""
+_RESAMPLING_SHARE = 0.3
+"""Of the squared error."""
 _POLE = math.sqrt(3) - 2
 """Of the filter that turns samples into cubic B-spline coefficients."""
 
@@ -32,60 +33,98 @@ class Periods:
     """Where a chunk is cut, for all its leads."""
 
     lengths: Ints
-    width: int
-    head: int
-    tail: int
-    """Samples at the start and the end of a period that are not stretched."""
 
     @classmethod
-    def between(cls, beats: Ints, length: int, rate: float, *, rigid_waves: bool) -> Self:
-        lengths = _period_lengths(beats, length, rate)
-        whole = lengths[1:-1] if len(lengths) > 2 else lengths
-        width = int(whole.max()) if np.ptp(whole) <= 1 else math.ceil(whole.mean() * _WIDTH)
-        width = min(width, _widest(length, len(lengths)))
-        head, tail = (min(round(s * rate), width) * rigid_waves for s in (_HEAD_S, _TAIL_S))
-        return cls(lengths, width, head, tail)
+    def between(cls, beats: Ints, length: int, rate: float) -> Self:
+        return cls(_period_lengths(beats, length, rate))
+
+    @property
+    def widest(self) -> int:
+        """Keeps an image within a few times its chunk's size, whatever a file claims."""
+        return min(2 * math.ceil(self.lengths.mean()), WIDEST_ROW)
+
+    @property
+    def widths(self) -> list[int]:
+        """The row widths worth trying, narrowest first. None is wider than the longest period."""
+        usual = self.lengths[1:-1].mean() if len(self.lengths) > 2 else self.lengths.max()
+        limit = min(self.widest, int(self.lengths.max()))
+        return sorted({min(math.ceil(usual * share), limit) for share in _WIDTHS})
 
     def pack(self) -> bytes:
-        fields = (len(self.lengths), self.width, self.head, self.tail)
+        usual = int(np.median(self.lengths))
         # Some rhythms are best told as changes, others (bigeminy, fibrillation) as they are.
         tellings = (
-            bytes([lag]) + sized(pack_integers(_changes(self.lengths - self.width, lag)))
+            varint(lag) + sized(pack_integers(_changes(self.lengths - usual, lag)))
             for lag in range(3)
         )
-        return b"".join(map(varint, fields)) + min(tellings, key=len)
+        return varint(len(self.lengths)) + varint(usual) + min(tellings, key=len)
 
     @classmethod
     def unpack(cls, reader: Reader, length: int) -> Self:
         count = reader.varint(1, length // _SHORTEST_PERIOD + 2)
-        width = reader.varint(1, _widest(length, count))
-        head, tail, lag = reader.varint(0, width), reader.varint(0, width), reader.varint(0, 2)
+        usual, lag = reader.varint(1, length), reader.varint(0, 2)
         (lengths,) = unpack_integers(reader.sized(), count)
         for first in range(lag):
             lengths[first::lag] = np.cumsum(lengths[first::lag])
-        lengths += width
+        lengths += usual
         if lengths.min() < 1 or lengths.max() > length or lengths.sum() != length:
             raise DamagedFileError("The .ecgz is damaged: its beats do not add up to the chunk.")
-        return cls(lengths, width, head, tail)
+        return cls(lengths)
 
-    def normalise(self, signal: Floats) -> Floats:
+    def normalise(self, signal: Floats, width: int) -> Floats:
         """One row of `width` values for each period."""
-        widths = np.full(len(self.lengths), self.width)
-        return self._resampled(signal, self.lengths, widths).reshape(-1, self.width)
+        rows = np.empty((len(self.lengths), width))
+        widths = np.full(len(rows), width)
+        _resample(self._band_limited(signal, width), self.lengths, widths, rows.reshape(-1))
+        return rows
 
     def restore(self, rows: Floats) -> Floats:
-        widths = np.full(len(self.lengths), self.width)
-        return self._resampled(rows.ravel(), widths, self.lengths)
+        signal = np.empty(self.lengths.sum())
+        _resample(rows.flatten(), np.full(len(rows), rows.shape[1]), self.lengths, signal)
+        return signal
 
-    def _resampled(self, source: Floats, sizes: Ints, new_sizes: Ints) -> Floats:
-        out = np.empty(new_sizes.sum())
-        _resample(source.astype(np.float64), sizes, new_sizes, self.head, self.tail, out)
-        return out
+    def _band_limited(self, signal: Floats, width: int) -> Floats:
+        """Without what a row cannot hold, which would fold back into it as noise."""
+        limited = signal.astype(np.float64)
+        starts = np.cumsum(self.lengths) - self.lengths
+        for length in np.unique(self.lengths[self.lengths > width]):
+            places = starts[self.lengths == length, None] + np.arange(length)
+            pieces = limited[places]
+            spectra = np.fft.rfft(np.hstack([pieces, pieces[:, -2:0:-1]]))
+            limited[places] = np.fft.irfft(spectra[:, :width], 2 * length - 2)[:, :length]
+        return limited
 
 
-def _widest(length: int, count: int) -> int:
-    """Keeps an image within a few times its chunk's size, whatever a file claims."""
-    return min(2 * -(-length // count), WIDEST_ROW)
+class LeadRows:
+    """One lead's rows, at the narrowest width that an error allows.
+
+    Narrow rows code better, but resampling to them and back adds an error of its own.
+    """
+
+    def __init__(self, periods: Periods, signal: Floats) -> None:
+        self._periods, self._signal = periods, signal
+        self._losses: dict[int, float] = {}
+        self._latest = np.zeros((0, 0))
+
+    def within(self, rms: float) -> tuple[Floats, float]:
+        """The rows, and the RMS error that is left for their coder."""
+        widths = self._periods.widths
+        # The loss falls with the width, so the first that is small enough is found by halving.
+        allowed = _RESAMPLING_SHARE * rms**2
+        first = bisect_left(widths[:-1], True, key=lambda width: self._loss(width) <= allowed)
+        left = max(rms**2 - self._loss(widths[first]), rms**2 / 4)
+        return self._rows(widths[first]), math.sqrt(left)
+
+    def _rows(self, width: int) -> Floats:
+        if self._latest.shape[1] != width:
+            self._latest = self._periods.normalise(self._signal, width)
+        return self._latest
+
+    def _loss(self, width: int) -> float:
+        if width not in self._losses:
+            error = self._periods.restore(self._rows(width)) - self._signal
+            self._losses[width] = float((error**2).mean())
+        return self._losses[width]
 
 
 def _period_lengths(beats: Ints, length: int, rate: float) -> Ints:
@@ -108,9 +147,7 @@ def _changes(values: Ints, lag: int) -> Ints:
 
 
 @kernel
-def _resample(
-    source: Floats, sizes: Ints, new_sizes: Ints, head: int, tail: int, out: Floats
-) -> None:
+def _resample(source: Floats, sizes: Ints, new_sizes: Ints, out: Floats) -> None:
     """Each piece of `source`, which is overwritten, through its cubic spline to its new size."""
     start = written = 0
     for piece in range(len(sizes)):
@@ -120,15 +157,9 @@ def _resample(
                 out[written + index] = source[start + min(index, size - 1)]
         else:
             _to_spline(source, start, size)
-            room = (min(size, new_size) - 1) * _RIGID_PERCENT // 100
-            first = min(head, room * head // max(head + tail, 1))
-            last = min(tail, room - first)
-            middle = new_size - 1 - first - last
-            pace = (size - 1 - first - last) / max(middle, 1)
+            pace = (size - 1) / max(new_size - 1, 1)
             for index in range(new_size):
-                stretched = min(max(index - first, 0), middle)
-                place = index - stretched + stretched * pace
-                out[written + index] = _spline_at(source, start, size, place)
+                out[written + index] = _spline_at(source, start, size, index * pace)
         start += size
         written += new_size
 
