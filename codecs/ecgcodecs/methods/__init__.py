@@ -4,6 +4,7 @@ from typing import Any
 
 from ecgcodecs.errors import NewerFormatError
 from ecgcodecs.methods.base import Codec
+from ecgcodecs.methods.image import Jpeg2000
 from ecgcodecs.methods.predictive import Predictive
 from ecgcodecs.targets import TARGET_KINDS
 
@@ -11,7 +12,7 @@ AUTO = "auto"
 PREDICTIVE = Predictive()
 
 # `auto` takes the first codec that offers the target.
-CODECS: dict[str, Codec] = {codec.name: codec for codec in (PREDICTIVE,)}
+CODECS: dict[str, Codec] = {codec.name: codec for codec in (PREDICTIVE, Jpeg2000())}
 
 
 def codec_for(number: int, version: int) -> Codec:
