@@ -1,0 +1,97 @@
+"""What every codec owes, through the pipeline, on every kind of signal."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import ecgcodecs
+from ecgcodecs.methods import CODECS
+from tests.library.signals import AWKWARD, assert_target_met, awkward_row, ecg_rows, record_of
+
+EXAMPLES = {
+    "lossless": ["lossless"],
+    "max": ["max=0", "max=10", "max=300"],
+    "rms": ["rms=0.2", "rms=10", "rms=200"],
+    "prd": ["prd=0.05", "prd=2"],
+    "prdn": ["prdn=0", "prdn=5", "prdn=150"],
+    "ratio": ["ratio=1.5", "ratio=12"],
+    "bps": ["bps=550"],
+    "diagnostic": ["diagnostic"],
+}
+OFFERED = {codec["name"]: codec["targets"] for codec in ecgcodecs.describe_codecs()}
+SIZED = [name for name, kinds in OFFERED.items() if "ratio" in kinds]
+
+
+@st.composite
+def awkward_records(draw):
+    leads = draw(st.sampled_from([1, 1, 2, 3, 16]))
+    length = draw(st.sampled_from([1, 2, 3, 17, 300, 1001] + [2750] * (leads < 16)))
+    bits, rate = draw(st.integers(8, 32)), draw(st.sampled_from([100, 128, 257.5, 1000, 2000]))
+    kinds = draw(st.lists(st.sampled_from(AWKWARD), min_size=leads, max_size=leads))
+    rows = np.stack([awkward_row(kind, length, bits, rate, i) for i, kind in enumerate(kinds)])
+    code = draw(st.sampled_from([None, -(2 ** (bits - 1)), 3]))
+    if code is not None:
+        rows[0, draw(st.slices(length))] = code
+    gain = draw(st.sampled_from([200.0, 1000.0, 33333.3]))
+    return record_of(rows, rate, bits=bits, invalid_code=code, gain=gain, baseline=5)
+
+
+@pytest.mark.parametrize("codec", OFFERED)
+@given(record=awkward_records(), data=st.data())
+@settings(max_examples=60)
+def test_no_target_is_ever_exceeded(codec, record, data):
+    target = data.draw(st.sampled_from([t for kind in OFFERED[codec] for t in EXAMPLES[kind]]))
+    try:
+        blob = ecgcodecs.encode(record, target, codec, verify=False)
+    except ecgcodecs.UnreachableTargetError as refusal:
+        assert target.startswith(("ratio", "bps"))
+        target = refusal.nearest
+        blob = ecgcodecs.encode(record, target, codec, verify=False)
+    assert_target_met(record, ecgcodecs.decode(blob), target, len(blob))
+
+
+@pytest.mark.parametrize("codec", CODECS)
+def test_targets_hold_over_many_chunks_and_any_thread_count(codec, monkeypatch):
+    monkeypatch.setattr(type(CODECS[codec]), "chunk_samples", 9000)
+    record = record_of(ecg_rows(seconds=47.3))
+    for kind in OFFERED[codec]:
+        target = EXAMPLES[kind][len(EXAMPLES[kind]) // 2]
+        blob = ecgcodecs.encode(record, target, codec, threads=3)
+        assert ecgcodecs.info(blob)["chunks"] > 2
+        assert_target_met(record, ecgcodecs.decode(blob), target, len(blob))
+    assert blob == ecgcodecs.encode(record, target, codec, threads=1)
+
+
+@pytest.mark.parametrize("codec", SIZED)
+@pytest.mark.parametrize("ratio", [3.2, 8, 40])
+@pytest.mark.parametrize("chunk_samples", [8000, 1 << 19])
+def test_a_size_target_spends_its_budget_even_if_the_end_is_flat(
+    codec, ratio, chunk_samples, monkeypatch
+):
+    for one in CODECS.values():
+        monkeypatch.setattr(type(one), "chunk_samples", chunk_samples)
+    rows = ecg_rows(seconds=60, noise_uv=30)
+    rows[:, -4000:] = 0
+    blob = ecgcodecs.encode(record_of(rows), f"ratio={ratio}", codec)
+    exact = np.array_equal([lead.digital for lead in ecgcodecs.decode(blob).leads], rows)
+    budget = rows.size * 2 / ratio
+    assert len(blob) <= budget
+    assert exact or len(blob) >= 0.97 * budget
+
+
+@pytest.mark.parametrize("codec", [name for name, kinds in OFFERED.items() if "rms" in kinds])
+def test_an_error_target_is_used_and_not_just_met(codec):
+    record = record_of(ecg_rows(seconds=60))
+    report = ecgcodecs.evaluate(record, ecgcodecs.encode(record, "rms=15", codec))
+    assert all(14 < lead.rms_uv <= 15 for lead in report.leads)
+    assert report.size.ratio > 10
+
+
+@pytest.mark.parametrize("codec", OFFERED)
+@pytest.mark.parametrize("bits", [8, 13, 32])
+def test_noise_hardly_grows(codec, bits):
+    rows = [awkward_row("noise", 6000, bits, 250, seed) for seed in range(2)]
+    record = record_of(rows, bits=bits, invalid_code=-(2 ** (bits - 1)))
+    target = "lossless" if "lossless" in OFFERED[codec] else "rms=0.1"
+    assert len(ecgcodecs.encode(record, target, codec)) <= 12000 * bits / 8 * 1.01 + 200
