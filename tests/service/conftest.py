@@ -1,0 +1,56 @@
+import pytest
+from django.test import Client
+
+from ecgservice.accounts import services as accounts
+from ecgservice.archive.services import queue
+from tests.service.recordings import uploads
+
+
+class Caller:
+    """The API as one user with a token. Jobs run before their submission returns."""
+
+    def __init__(self, username, team=None, role=None):
+        self.member = accounts.enrol(username, team, role)
+        self.token = accounts.issue_api_token(self.member)
+        self.client = Client(headers={"Authorization": f"Bearer {self.token}"})
+
+    def get(self, path, **query):
+        return self.client.get(f"/api/v1/{path}", query)
+
+    def post(self, path, files=None, **fields):
+        return self.client.post(f"/api/v1/{path}", {"files": uploads(files or {}), **fields})
+
+    def encode(self, files=None, **fields):
+        """The job, as the answer gives it."""
+        response = self.post("encode", files, **fields)
+        assert response.status_code == 202, response.content
+        return response.json()
+
+    def result(self, files=None, **fields):
+        """The path of a new result."""
+        job = self.encode(files, **fields)
+        assert job["state"] == "succeeded", job
+        return f"results/{job['result']}"
+
+    def download(self, path, **query):
+        response = self.get(path, **query)
+        assert response.status_code == 200, response.content
+        return response.getvalue()
+
+
+@pytest.fixture
+def caller(transactional_db):
+    return Caller
+
+
+@pytest.fixture
+def api(caller):
+    return caller("alice")
+
+
+@pytest.fixture
+def sent(monkeypatch):
+    """Holds jobs back from the worker, and lists the ids that were sent."""
+    ids = []
+    monkeypatch.setattr(queue, "send", ids.extend)
+    return ids

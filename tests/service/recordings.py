@@ -1,0 +1,36 @@
+"""Synthetic uploads, and ways to look inside what comes back."""
+
+import io
+import tempfile
+import zipfile
+from dataclasses import replace
+
+from django.core.files.uploadedfile import SimpleUploadedFile
+
+import ecgcodecs
+from ecgcodecs.synthetic import synthetic_ecg
+
+
+def wfdb_files(name="rec", record=None, seconds=20):
+    """{file name: bytes} of a two-lead WFDB record."""
+    record = record or synthetic_ecg(seconds=seconds, rate=250, leads=2)
+    with tempfile.TemporaryDirectory() as folder:
+        export = ecgcodecs.export(replace(record, name=name), folder, "wfdb")
+        return {path.name: path.read_bytes() for path in export.files}
+
+
+def uploads(files):
+    return [SimpleUploadedFile(name, data) for name, data in files.items()]
+
+
+def zipped(files):
+    out = io.BytesIO()
+    with zipfile.ZipFile(out, "w", zipfile.ZIP_DEFLATED) as bundle:
+        for name, data in files.items():
+            bundle.writestr(name, data)
+    return out.getvalue()
+
+
+def unzipped(data):
+    with zipfile.ZipFile(io.BytesIO(data)) as bundle:
+        return {name: bundle.read(name) for name in bundle.namelist()}

@@ -1,0 +1,94 @@
+import pytest
+from django.core.exceptions import ValidationError
+from django.test import Client
+from django.urls import reverse
+from django.utils import timezone
+
+from ecgservice.accounts import selectors, services
+from ecgservice.accounts.models import ApiToken, User
+from ecgservice.api.urls import urlpatterns
+from tests.service.recordings import uploads, wfdb_files
+
+PASSWORD = "a long enough phrase"
+
+
+def test_no_route_shows_a_teams_data_to_anyone_else(api, caller, client):
+    job = api.encode(wfdb_files())
+    ids = {"jobs": job["id"], "records": job["record"], "results": job["result"]}
+    colleague, stranger = caller("carol", team="alice"), caller("bob")
+    for route in (each for each in urlpatterns if each.name not in (None, "schema")):
+        owned = "id" in route.pattern.converters
+        arguments = [ids[str(route.pattern).partition("/")[0]]] if owned else []
+        url = reverse(f"api:{route.name}", args=arguments)
+        assert client.get(url).status_code == client.post(url).status_code == 401, url
+        if owned:
+            assert colleague.client.get(url).status_code == 200, url
+            assert stranger.client.get(url).status_code == 404, url
+    for path in ids:
+        assert stranger.get(path).json()["results"] == []
+    assert stranger.get("reports/summary").json()["stored_bytes"] == 0
+    for path in ("encode", "batches"):
+        assert stranger.post(path, record=job["record"]).status_code == 404
+
+
+def test_a_viewer_reads_but_does_not_submit(api, caller):
+    viewer = caller("vera", team="alice", role="viewer")
+    assert viewer.get(api.result(wfdb_files())).status_code == 200
+    assert viewer.post("encode", wfdb_files()).status_code == 403
+
+
+@pytest.mark.parametrize(
+    "end",
+    [
+        lambda member: ApiToken.objects.update(expires_at=timezone.now()),
+        lambda member: User.objects.update(is_active=False),
+        lambda member: member.delete(),
+    ],
+    ids=["expired", "user disabled", "left the team"],
+)
+def test_a_token_is_not_stored_and_ends(api, end):
+    assert api.token[4:] not in str(ApiToken.objects.values().get())
+    assert api.get("jobs").status_code == 200
+    end(api.member)
+    response = api.get("jobs")
+    assert (response.status_code, response["WWW-Authenticate"]) == (401, "Bearer")
+
+
+def test_a_session_needs_the_csrf_token_to_submit(api):
+    browser = Client(enforce_csrf_checks=True)
+    browser.force_login(api.member.user)
+    browser.cookies["csrftoken"] = secret = "a" * 32
+    assert browser.get("/api/v1/jobs").status_code == 200
+    for headers, status in ({}, 403), ({"X-CSRFToken": secret}, 202):
+        body = {"files": uploads(wfdb_files())}
+        assert browser.post("/api/v1/encode", body, headers=headers).status_code == status
+
+
+def test_a_user_named_like_a_team_does_not_join_it(db):
+    ward = services.enrol("alice", "ward")
+    assert services.enrol("ward").team != ward.team
+    joined = services.enrol("bob", "ward")
+    assert (ward.role, joined.role, joined.team) == ("admin", "member", ward.team)
+    assert services.enrol("bob") == joined
+
+
+def test_the_setup_link_works_once(db):
+    earlier, token = services.issue_setup_token(), services.issue_setup_token()
+    for guess, password in ("wrong", PASSWORD), (token, "123"):
+        with pytest.raises(ValidationError):
+            services.create_first_account(token=guess, username="alice", password=password)
+    assert not User.objects.exists()
+
+    user = services.create_first_account(token=token, username="alice", password=PASSWORD)
+    assert user.check_password(PASSWORD)
+    assert selectors.membership_of(user).role == "admin"
+    assert not selectors.setup_link_is_valid(token)
+    assert not selectors.setup_link_is_valid(earlier)
+    assert services.issue_setup_token() is None
+
+
+def test_making_a_token_first_does_not_use_up_the_setup_link(db):
+    member = services.enrol("alice")
+    token = services.issue_setup_token()
+    user = services.create_first_account(token=token, username="alice", password=PASSWORD)
+    assert selectors.membership_of(user) == member

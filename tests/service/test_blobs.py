@@ -1,0 +1,51 @@
+import datetime as dt
+import random
+
+import pytest
+from django.utils import timezone
+
+from ecgservice.archive import blobs
+from ecgservice.archive.models import Blob, BlobPiece
+from ecgservice.archive.services import sweeper
+
+DATA = random.Random(0).randbytes(50_000)
+
+
+@pytest.fixture
+def path(db, tmp_path, monkeypatch):
+    monkeypatch.setattr(blobs, "PIECE_BYTES", 3000)
+    (tmp_path / "file").write_bytes(DATA)
+    return tmp_path / "file"
+
+
+def test_any_stretch_reads_back_across_pieces(path):
+    choose = random.Random(1).randrange
+    with blobs.storing([path]) as (blob,), blobs.open_blob(blob) as file:
+        assert blob.pieces.count() == 17
+        assert file.read() == DATA
+        for start, size in ((choose(51_000), choose(12_000)) for _ in range(50)):
+            file.seek(start)
+            assert file.read(size) == DATA[start : start + size]
+
+
+def test_a_missing_piece_is_an_error_and_not_a_short_file(path):
+    with blobs.storing([path]) as (blob,), blobs.open_blob(blob) as file:
+        blob.pieces.filter(number=16).delete()
+        with pytest.raises(blobs.BlobGoneError):
+            file.read()
+
+
+def test_only_kept_blobs_remain(path):
+    with blobs.storing([path, path]) as (kept, dropped):
+        blobs.keep(kept)
+    assert set(BlobPiece.objects.values_list("blob", flat=True)) == {kept.id}
+    with pytest.raises(blobs.BlobGoneError):
+        blobs.keep(dropped)
+
+
+def test_the_sweeper_deletes_what_a_killed_upload_left(path):
+    with blobs.storing([path] * 3) as (kept, in_progress, _):
+        Blob.objects.exclude(id=in_progress.id).update(loose_since=timezone.now() - dt.timedelta(2))
+        blobs.keep(kept)
+        sweeper.sweep()
+        assert set(Blob.objects.all()) == {kept, in_progress}
