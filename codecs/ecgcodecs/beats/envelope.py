@@ -21,8 +21,13 @@ _MEMORY_SPAN = 241
 # As ratios of energy, QRS level to noise floor.
 _NOISE_CONTRAST = 10.0
 _CLEAN_CONTRAST = 300.0
+# As ratios of energy: how far the level may lie below the usual one, and below the nearest peak.
+_DEEPEST_DIP = 25.0
+_STEEPEST_RISE = 60.0
 # The energy of a QRS complex about three ADC steps high; anything smaller is rounding.
 _FAINTEST = 0.1
+_TALLEST = 8.0
+"""Where a lead's energy levels off, in typical beats, so that no artefact outvotes the rest."""
 
 
 @dataclass(frozen=True)
@@ -47,11 +52,11 @@ def qrs_envelope(leads: Ints, rate: float) -> Envelope:
     length = len(energies[0])
     block = min(round(_BLOCK_S * rate), length)
     levels, trust = np.stack([_level_and_trust(energy, block) for energy in energies], axis=1)
-    weights = trust / np.maximum(trust.sum(axis=0), 1e-12) / levels
+    shares = trust / np.maximum(trust.sum(axis=0), 1e-12)
     total = np.zeros(length)
-    for energy, weight in zip(energies, weights, strict=True):
-        _add_weighted(total, energy, weight, block)
-    return Envelope(np.sqrt(np.maximum(total, 0)), rate, stride, block, weights)
+    for energy, level, share in zip(energies, levels, shares, strict=True):
+        _add_lead(total, energy, 1 / level, share, block)
+    return Envelope(np.sqrt(np.maximum(total, 0)), rate, stride, block, shares / levels)
 
 
 def _qrs_energy(lead: Ints, stride: int, rate: float) -> Floats:
@@ -74,9 +79,13 @@ def _level_and_trust(energy: Floats, block: int) -> Floats:
     # A short burst of noise or a fast run lowers the contrast of a lead that is still beating.
     beating |= _around(beating, _MEMORY_SPAN).mean(axis=1) > 0.3
     trust = beating * (contrast > 1) * (contrast / (contrast + _CLEAN_CONTRAST)) ** 2
+    # A lead of electrode pops is as quiet between them as a clean one, but its peaks come and go.
+    trust *= np.clip(4 * _running_quantile(tallest, _LEVEL_SPAN, 0.1) / (level + 1e-9), 0.003, 1)
     # In a pause the level must not sink to that of P waves and noise.
     usual = np.repeat(_running_quantile(level[::8], _MEMORY_SPAN // 8, 0.5), 8)[: len(level)]
-    return np.stack([np.maximum(level, usual / 25 + _FAINTEST), trust])
+    # Nor may it lag far behind where a flat lead comes to life.
+    floor = np.maximum(usual / _DEEPEST_DIP, tallest / _STEEPEST_RISE) + _FAINTEST
+    return np.stack([np.maximum(level, floor), trust])
 
 
 def _around(values: np.ndarray, span: int) -> np.ndarray:
@@ -109,12 +118,14 @@ def _decimate(lead: Ints, stride: int, out: Floats) -> None:
 
 
 @kernel
-def _add_weighted(total: Floats, energy: Floats, weights: Floats, block: int) -> None:
-    """Weights are interpolated between the blocks' centres, so that they add no peaks."""
-    last = len(weights) - 1
+def _add_lead(total: Floats, energy: Floats, scales: Floats, shares: Floats, block: int) -> None:
+    """Scales and shares are interpolated between the blocks' centres, so they add no peaks."""
+    last = len(scales) - 1
     per_block = 1.0 / block
     for index in range(len(total)):
         place = max(index * per_block - 0.5, 0.0)
         left = min(int(place), last)
-        change = weights[min(left + 1, last)] - weights[left]
-        total[index] += energy[index] * (weights[left] + (place - left) * change)
+        right, past = min(left + 1, last), place - left
+        scaled = energy[index] * (scales[left] + past * (scales[right] - scales[left]))
+        share = shares[left] + past * (shares[right] - shares[left])
+        total[index] += share * scaled * (_TALLEST + 1) / (_TALLEST + scaled)

@@ -10,7 +10,7 @@ from ecgcodecs.jit import kernel
 _REFRACTORY_S = 0.2
 _T_WAVE_S = 0.36
 # Heights, where a typical beat is 1.
-_SURE = 0.42
+_SURE = 0.32
 _FAINT = 0.15
 _DOUBTFUL = 0.75
 # Intervals, where the usual one is 1.

@@ -139,7 +139,7 @@ def _period_lengths(beats: Ints, length: int, rate: float) -> Ints:
     for start, stop in pairwise([0, *beats.tolist(), length]):
         pieces = round((stop - start) / usual) if stop - start > _PAUSE * usual else 1
         cuts += [start + (stop - start) * (piece + 1) // pieces for piece in range(pieces)]
-    return np.diff(np.array(cuts, dtype=np.int64))
+    return np.diff(cuts).astype(np.int64)
 
 
 def _changes(values: Ints, lag: int) -> Ints:

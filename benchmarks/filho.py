@@ -1,0 +1,84 @@
+"""The jpeg2000 codec against Table I of Filho et al. (2008): python -m benchmarks.filho"""
+
+import argparse
+import time
+from typing import NamedTuple
+
+import numpy as np
+
+import ecgcodecs
+from benchmarks.data import headers
+from ecgcodecs.methods.base import Options
+
+SECONDS = 600
+ADC_BITS = 11
+ADC_ZERO = 1024
+TOLERANCE = 1.10
+
+
+class Row(NamedTuple):
+    record: str
+    ratio: float
+    paper_prd: float
+    variant: str = "best"
+
+
+TYPE_3 = (
+    Row("100", 24, 3.95),
+    Row("100", 10, 2.12),
+    Row("117", 24, 1.72),
+    Row("117", 13, 1.07),
+    Row("117", 10, 0.86),
+    Row("117", 8, 0.75),
+    Row("119", 20.9, 1.92),
+    Row("119", 10, 0.93),
+    Row("119", 8, 0.74),
+)
+VARIANTS = (
+    Row("100", 24, 6.01, "normalised"),
+    Row("100", 24, 4.10, "type1"),
+    Row("100", 24, 5.16, "type2"),
+    Row("100", 24, 3.95, "type3"),
+    Row("119", 20.9, 3.90, "normalised"),
+    Row("119", 20.9, 3.77, "type1"),
+    Row("119", 20.9, 2.90, "type2"),
+    Row("119", 20.9, 1.92, "type3"),
+)
+BUFFERS = (16, 64, 256)
+
+
+def measure(name: str, ratio: float, options: Options) -> tuple[float, float, float]:
+    """The whole file's ratio, the PRD after decoding, and the encoder's CPU seconds."""
+    record = ecgcodecs.read(next(path for path in headers("mitdb") if path.stem == name))
+    record = record.select([record.leads[0].name]).between(0, SECONDS)
+    started = time.process_time()
+    blob = ecgcodecs.encode(record, target=f"ratio={ratio}", codec="jpeg2000", options=options)
+    spent = time.process_time() - started
+    original, decoded = record.leads[0].digital, ecgcodecs.decode(blob).leads[0].digital
+    prd = 100 * np.linalg.norm(original - decoded) / np.linalg.norm(original - ADC_ZERO)
+    return len(original) * ADC_BITS / (8 * len(blob)), float(prd), spent
+
+
+def main() -> None:
+    argparse.ArgumentParser(description=__doc__).parse_args()
+    print("| record | variant | ratio asked | ratio | paper's PRD | PRD | change | CPU s |")
+    print("|---|---|---|---|---|---|---|---|")
+    missed = []
+    for row in TYPE_3 + VARIANTS:
+        ratio, prd, spent = measure(row.record, row.ratio, {"variant": row.variant})
+        if ratio < row.ratio or prd > TOLERANCE * row.paper_prd:
+            missed.append(row)
+        print(
+            f"| {row.record} | `{row.variant}` | {row.ratio:g} | {ratio:.2f} | {row.paper_prd:.2f} "
+            f"| {prd:.2f} | {100 * (prd / row.paper_prd - 1):+.0f} % | {spent:.1f} |",
+            flush=True,
+        )
+    for buffer in BUFFERS:
+        prd = measure("100", 24, {"buffer": buffer})[1]
+        print(f"Record 100 at ratio 24 with buffer={buffer}: PRD {prd:.2f}")
+    if missed:
+        raise SystemExit(f"Too far from the paper: {missed}")
+
+
+if __name__ == "__main__":
+    main()
