@@ -34,7 +34,7 @@ class QualityForm(forms.Form):
     value = forms.CharField(required=False, widget=forms.TextInput({"inputmode": "decimal"}))
 
     def __init__(self, *args: Any, like: Encoding | None = None, **kwargs: Any) -> None:
-        super().__init__(*args, label_suffix="", **kwargs)
+        super().__init__(*args, **kwargs)
         self.codecs = {codec["name"]: codec for codec in ecgcodecs.describe_codecs()}
         offered = {kind for codec in self.codecs.values() for kind in codec["targets"]}
         self.kinds = [kind for kind in TARGET_KINDS.values() if kind.name in offered]

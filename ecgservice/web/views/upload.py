@@ -16,7 +16,7 @@ from ecgservice.archive.services import Encoding
 from ecgservice.web.access import for_members
 from ecgservice.web.quality_form import QualityForm
 
-SAMPLE_ENCODING = Encoding("rms=8")
+SAMPLE_ENCODING = Encoding("max=15")
 """Lossy, so that a newcomer has a difference to look at."""
 
 

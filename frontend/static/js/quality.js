@@ -19,7 +19,7 @@ function update() {
   const { unit, example } = root.querySelector("[data-target]:not([hidden])").dataset;
   value.closest(".field").hidden = !unit;
   value.placeholder = example ? `such as ${example}` : "";
-  root.querySelector("[data-value-unit]").textContent = `(${unit})`;
+  root.querySelector("[data-value-unit]").textContent = unit.startsWith(":") ? "" : `(${unit})`;
 }
 
 root.addEventListener("change", update);

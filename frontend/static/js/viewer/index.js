@@ -15,21 +15,21 @@ const [lead, gain] = ["lead", "gain"].map((name) => root.querySelector(`[name="$
 const timeline = new Timeline(Number(root.dataset.duration));
 const source = new WindowSource(root.dataset.url);
 // One scale for the whole record, so that stretches and leads can be compared.
-const errorScaleUv = roundUp(Number(root.dataset.largestError) || 10);
+const errorSquareUv = roundUp(Number(root.dataset.largestError) || 10);
 let frame = 0;
 
 function redraw() {
   cancelAnimationFrame(frame);
   frame = requestAnimationFrame(() => {
     const leads = source.leads.filter((_, index) => ["", String(index)].includes(lead.value));
-    drawStrips(canvas, leads, { timeline, gain: Number(gain.value), errorScaleUv });
+    drawStrips(canvas, leads, { timeline, gain: Number(gain.value), errorSquareUv });
     root.setAttribute("aria-busy", source.busy);
   });
 }
 
 timeline.addEventListener("change", () => {
   const pixels = (timeline.end - timeline.start) * timeline.speed * PX_PER_MM;
-  source.want(timeline.start, timeline.end, pixels);
+  source.want(timeline.start, timeline.end, pixels * window.devicePixelRatio);
   root.setAttribute("aria-busy", true);
   redraw();
 });
@@ -43,6 +43,7 @@ source.addEventListener("change", () => {
 for (const control of [lead, gain, matchMedia("(prefers-color-scheme: dark)")]) {
   control.addEventListener("change", redraw);
 }
+root.querySelector("[data-error-scale]").textContent = `${errorSquareUv} µV`;
 bindControls(root, timeline);
 bindGestures(canvas.parentElement, timeline);
 

@@ -7,9 +7,14 @@ export const PX_PER_MM = 96 / 25.4;
 /** The left margin holds the calibration pulse, and the top one the times. */
 export const MARGIN_MM = 10;
 export const AXIS_MM = 5;
+export const SQUARE_MM = 5;
 
 const TICKS_S = [0.5, 1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21600, 43200, 86400];
 const TICK_SPACING_MM = 24;
+/** Browsers leave a canvas blank beyond about this size. */
+const TALLEST_CANVAS_PX = 16000;
+/** Stroking one long path that crosses itself is far slower than stroking it in pieces. */
+const POINTS_PER_PATH = 64;
 
 export class Paper {
   constructor(canvas, height) {
@@ -18,20 +23,21 @@ export class Paper {
     this.font = style.fontFamily;
     this.width = canvas.clientWidth / PX_PER_MM;
     this.height = height;
-    this.scale = PX_PER_MM * window.devicePixelRatio;
+    this.density = Math.min(window.devicePixelRatio, TALLEST_CANVAS_PX / (height * PX_PER_MM));
+    this.scale = PX_PER_MM * this.density;
     canvas.style.height = `${Math.round(height * PX_PER_MM)}px`;
     canvas.width = Math.round(this.width * this.scale);
     canvas.height = Math.round(height * this.scale);
     this.pen = canvas.getContext("2d");
-    this.pen.lineJoin = "round";
+    this.pen.lineJoin = "bevel";
   }
 
   /** The grid moves with the traces, so that bold lines stay on multiples of 0.2 s at 25 mm/s. */
   grid(timeline) {
-    const shift = (timeline.start * timeline.speed) % 5;
-    const thickness = Math.max(Math.floor(window.devicePixelRatio), 1);
+    const shift = (timeline.start * timeline.speed) % SQUARE_MM;
+    const thickness = Math.max(Math.floor(this.density), 1);
     const { pen, scale } = this;
-    for (const [step, colour] of [[1, "paper-fine"], [5, "paper-bold"]]) {
+    for (const [step, colour] of [[1, "paper-fine"], [SQUARE_MM, "paper-bold"]]) {
       pen.fillStyle = this.colour(colour);
       for (let x = -shift; x < this.width; x += step) {
         pen.fillRect(Math.round(x * scale), Math.round(AXIS_MM * scale), thickness, pen.canvas.height);
@@ -61,22 +67,24 @@ export class Paper {
   stroke(points, colour, widthPx) {
     const { pen, scale } = this;
     pen.strokeStyle = this.colour(colour);
-    pen.lineWidth = widthPx * window.devicePixelRatio;
-    pen.beginPath();
-    let down = false;
-    for (const point of points) {
-      if (point) pen[down ? "lineTo" : "moveTo"](point[0] * scale, point[1] * scale);
-      down = Boolean(point);
+    pen.lineWidth = widthPx * this.density;
+    for (let first = 0; first < points.length; first += POINTS_PER_PATH) {
+      pen.beginPath();
+      let down = false;
+      for (const point of points.slice(first, first + POINTS_PER_PATH + 2)) {
+        if (point) pen[down ? "lineTo" : "moveTo"](point[0] * scale, point[1] * scale);
+        down = Boolean(point);
+      }
+      pen.stroke();
     }
-    pen.stroke();
   }
 
   text(words, x, y, { colour = "muted", align = "left", bold = false } = {}) {
     const { pen, scale } = this;
-    pen.font = `${bold ? "650 " : ""}${(bold ? 13 : 11) * window.devicePixelRatio}px ${this.font}`;
+    pen.font = `${bold ? "650 " : ""}${(bold ? 13 : 11) * this.density}px ${this.font}`;
     pen.textAlign = align;
     pen.strokeStyle = this.colour("paper");
-    pen.lineWidth = 4 * window.devicePixelRatio;
+    pen.lineWidth = 4 * this.density;
     pen.strokeText(words, x * scale, y * scale);
     pen.fillStyle = this.colour(colour);
     pen.fillText(words, x * scale, y * scale);

@@ -1,6 +1,6 @@
 // Fetches the window in view. One request runs at a time, and only the latest wish waits for it.
 
-const VALUES_PER_PIXEL = 4;
+const VALUES_PER_PIXEL = 2;
 const MOST_VALUES = 20000;
 const MILLIVOLTS = {
   v: 1e3, mv: 1, uv: 1e-3, "\u03bcv": 1e-3, nv: 1e-6,
