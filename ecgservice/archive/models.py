@@ -1,6 +1,7 @@
 """The database is the truth: a worker or the broker can vanish without losing anything."""
 
 import uuid
+from typing import ClassVar
 
 from django.db import models
 from django.utils import timezone
@@ -50,7 +51,7 @@ class TeamOwned(models.Model):
 
     class Meta:
         abstract = True
-        indexes: tuple[models.Index, ...] = (
+        indexes: ClassVar[tuple[models.Index, ...]] = (
             models.Index(fields=["team", "-created_at"], name="%(class)s_newest"),
         )
 

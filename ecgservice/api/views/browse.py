@@ -30,16 +30,16 @@ class TeamList(ListAPIView):
 
     def get_queryset(self) -> QuerySet[Any]:
         filters = self.query.read(self.request.query_params)
-        for name in inputs.PageSerializer().fields:
+        for name in ("cursor", "limit"):
             filters.pop(name, None)
-        return type(self).selector(team_of(self.request)).filter(**filters)
+        return self.selector(team_of(self.request)).filter(**filters)
 
 
 @extend_schema(parameters=[inputs.PageSerializer])
 class RecordsView(TeamList):
     """The team's records, newest first."""
 
-    selector = selectors.records
+    selector = staticmethod(selectors.records)
     query = inputs.PageSerializer
     serializer_class = outputs.RecordSerializer
 
@@ -48,7 +48,7 @@ class RecordsView(TeamList):
 class JobsView(TeamList):
     """The team's jobs, newest first."""
 
-    selector = selectors.jobs
+    selector = staticmethod(selectors.jobs)
     query = inputs.JobFilterSerializer
     serializer_class = outputs.JobSerializer
 
@@ -57,7 +57,7 @@ class JobsView(TeamList):
 class ResultsView(TeamList):
     """The team's results, newest first."""
 
-    selector = selectors.results
+    selector = staticmethod(selectors.results)
     query = inputs.ResultFilterSerializer
     serializer_class = outputs.ResultSerializer
 

@@ -84,10 +84,10 @@ def _encode(
     recording: ecgcodecs.Record, path: Path, job: Job | None, progress: Callable[[float], None]
 ) -> _Encoded:
     """As the job asks; without one, lossless."""
-    asked = (job.target, job.codec, job.options) if job else ("lossless", "auto", None)
+    asked = {"target": job.target, "codec": job.codec, "options": job.options} if job else {}
     started = time.perf_counter()
     ecgcodecs.encode_file(
-        recording, path, *asked, verify=True, progress=progress, threads=settings.JOB_THREADS
+        recording, path, verify=True, progress=progress, threads=settings.JOB_THREADS, **asked
     )
     return _Encoded(path, time.perf_counter() - started)
 
