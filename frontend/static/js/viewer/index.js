@@ -14,8 +14,9 @@ const notice = root.querySelector("[data-errors]");
 const [lead, gain] = ["lead", "gain"].map((name) => root.querySelector(`[name="${name}"]`));
 const timeline = new Timeline(Number(root.dataset.duration));
 const source = new WindowSource(root.dataset.url);
-// One scale for the whole record, so that stretches and leads can be compared.
-const errorSquareUv = roundUp(Number(root.dataset.largestError) || 10);
+// One scale for the whole record, so that stretches and leads can be compared. Magnified any
+// further than the floor allows, a harmless error would look larger than the ECG.
+const errorSquareUv = roundUp(Math.max(Number(root.dataset.largestError), 100));
 let frame = 0;
 
 function redraw() {
