@@ -7,6 +7,8 @@ from ecgservice import environment as env
 
 DATA_DIR = env.data_dir()
 SCRATCH_DIR = DATA_DIR / "scratch"
+# Set by `serve` and `worker` for their children, so that they can clear up after them.
+SCRATCH_PREFIX = env.text("ECG_SCRATCH_PREFIX", "tmp")
 FRONTEND_DIR = (env.PACKAGE_DIR.parent if env.IS_CHECKOUT else env.PACKAGE_DIR) / "frontend"
 
 # Limits and sizing
@@ -152,6 +154,7 @@ CELERY_TASK_PUBLISH_RETRY = False
 CELERY_BROKER_CONNECTION_RETRY_ON_STARTUP = True
 CELERY_BROKER_CONNECTION_MAX_RETRIES = None
 CELERY_WORKER_ENABLE_REMOTE_CONTROL = False
+CELERY_WORKER_CANCEL_LONG_RUNNING_TASKS_ON_CONNECTION_LOSS = False
 CELERY_WORKER_HIJACK_ROOT_LOGGER = False
 CELERY_BROKER_TRANSPORT_OPTIONS: dict[str, Any]
 if REDIS_URL:

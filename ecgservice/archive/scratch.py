@@ -14,7 +14,9 @@ from ecgcodecs.errors import EcgError
 @contextmanager
 def scratch_folder() -> Iterator[Path]:
     """A private folder whose path is left out of the message of any error about its files."""
-    with tempfile.TemporaryDirectory(dir=settings.SCRATCH_DIR) as name:
+    with tempfile.TemporaryDirectory(
+        prefix=settings.SCRATCH_PREFIX, dir=settings.SCRATCH_DIR
+    ) as name:
         try:
             yield Path(name)
         except EcgError as error:

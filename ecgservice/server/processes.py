@@ -3,6 +3,7 @@
 import logging
 import os
 import resource
+import shutil
 import socket
 import threading
 import time
@@ -34,7 +35,11 @@ def listen(host: str, port: int) -> socket.socket:
 
 def run(listener: socket.socket | None, with_worker: bool, started: Callable[[], None]) -> None:
     """Returns once every process has stopped."""
-    worker = f"{os.getpid()}-{os.urandom(3).hex()}@{socket.gethostname()}"
+    run_id = os.environ["ECG_SCRATCH_PREFIX"] = os.urandom(6).hex()
+    worker = f"{run_id}@{socket.gethostname()}"
+    sweeper.clear_scratch()
+    if os.geteuid() == 0:
+        logger.warning("Running as root. For real data, run as an ordinary user.")
     with Supervisor(settings.SHUTDOWN_SECONDS) as supervisor:
         if listener:
             _allow_many_open_files()
@@ -48,6 +53,8 @@ def run(listener: socket.socket | None, with_worker: bool, started: Callable[[],
         connection.close()
         failure = supervisor.wait()
         logger.info("Stopping.")
+    for folder in settings.SCRATCH_DIR.glob(f"{run_id}*"):
+        shutil.rmtree(folder, ignore_errors=True)
     if failure:
         raise CommandError(failure)
     with suppress(DatabaseError):  # The leases then run out instead.
