@@ -33,6 +33,11 @@ def inlined(function: Function) -> Function:
     return _compile(function, _nrt=False, forceinline=True)
 
 
+def loop(function: Function) -> Function:
+    """Compile a loop that neither allocates nor returns an array, free of reference counting."""
+    return _compile(function, _nrt=False)
+
+
 def _compile(function: Function, **flags: bool) -> Function:
     _modules_with_kernels.add(function.__module__)
     # Numba refreshes a cached kernel only when the kernel's own file changes. The cache file is

@@ -104,5 +104,9 @@ class DiagnosticLimits:
     """A longer stretch without a beat may hide missed ones, so it is held to `beat_peak_uv`."""
     peak_uv: float = 50
 
+    def window(self, rate: float) -> int:
+        """The samples in one window."""
+        return max(round(self.window_s * rate), 1)
+
 
 DIAGNOSTIC = DiagnosticLimits()

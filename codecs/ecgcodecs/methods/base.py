@@ -10,6 +10,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
 
+import numpy as np
+
 from ecgcodecs.arrays import Floats, Ints
 from ecgcodecs.beats import detect_beats
 from ecgcodecs.errors import UsageError
@@ -97,7 +99,8 @@ class Encoder(ABC):
     def encode(self, steps: Floats) -> Trial:
         """Code each lead at its own step, in ADC steps, from `finest_step` to COARSEST_STEP.
 
-        A larger step gives more error and fewer bytes, as smoothly as the method allows.
+        A larger step gives more error and fewer bytes, as smoothly as the method allows. For
+        `diagnostic`, `steps` has a row per lead and a column per `DIAGNOSTIC.window(rate)` samples.
         """
 
 
@@ -118,6 +121,10 @@ class Codec(ABC):
     @abstractmethod
     def decode(self, payload: bytes, shape: Shape) -> Ints:
         """One row per lead, from the payload alone. Raises DamagedFileError on nonsense."""
+
+    def stored_beats(self, payload: bytes, shape: Shape) -> Ints:
+        """Every R peak that the encoder found, in order. A codec owes this for `diagnostic`."""
+        return np.zeros(0, dtype=np.int64)
 
     def parse_options(self, given: Options) -> dict[str, Any]:
         """Every option's value: the given one, checked, or the default."""
