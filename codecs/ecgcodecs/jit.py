@@ -38,7 +38,7 @@ def loop(function: Function) -> Function:
     return _compile(function, _nrt=False)
 
 
-def _compile(function: Function, **flags: bool) -> Function:
+def _compile(function: Function, **flags: Any) -> Function:
     _modules_with_kernels.add(function.__module__)
     # Numba refreshes a cached kernel only when the kernel's own file changes. The cache file is
     # named after __qualname__, so this also refreshes it when a kernel that it imports changes.

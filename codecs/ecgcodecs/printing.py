@@ -20,9 +20,14 @@ def encoded(described: dict[str, Any]) -> str:
 def info(described: dict[str, Any]) -> str:
     options = "".join(f", {name}={value}" for name, value in described["options"].items())
     leads = [
-        [lead["name"], f"{lead['rate']:g}", f"{lead['samples']:,}", lead["bits"]]
-        + [f"{lead['gain']:g}/{lead['unit']}" if lead["gain"] else "none"]
-        + ["yes" if lead["ecg"] else "no"]
+        [
+            lead["name"],
+            f"{lead['rate']:g}",
+            f"{lead['samples']:,}",
+            lead["bits"],
+            f"{lead['gain']:g}/{lead['unit']}" if lead["gain"] else "none",
+            "yes" if lead["ecg"] else "no",
+        ]
         for lead in described["leads"]
     ]
     return "\n".join(

@@ -120,7 +120,8 @@ def judge(decoded: Record, errors: list[LeadError], faults: list[str]) -> Verdic
             )
         elif error.max_uv > peak_limit:
             reasons.append(
-                f"Lead {lead.name} has a sample off by {error.max_uv:.0f} µV, above {peak_limit} µV."
+                f"Lead {lead.name} has a sample off by {error.max_uv:.0f} µV, "
+                f"above {peak_limit} µV."
             )
     if reasons:
         return Verdict("review", reasons)
