@@ -5,16 +5,24 @@ VENV ?= .venv
 PORT ?= 8000
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip --disable-pip-version-check
+UV = $(shell PATH="$(abspath $(BIN)):$$PATH"; command -v uv)
+export UV_COMPILE_BYTECODE ?= 1
 
-.PHONY: run test lint format install lock
+# uv is several times faster. pip is the fallback, also for an index that only pip is told of.
+install_package = $(if $(UV),$(UV) pip install --python $(BIN)/python $(1) ||) $(PIP) install $(1)
+PINNED := --quiet --constraint constraints.txt
+
+.PHONY: run test kernels lint format install lock
 
 run: $(VENV)/.installed
 	@exec $(BIN)/ecgservice serve --port $(PORT)
 
-# Compiling first spares each test process from compiling the same kernels.
-test: $(VENV)/.installed-dev
-	$(BIN)/python -c 'import ecgcodecs; ecgcodecs.warm_up(progress=print)'
+test: kernels
 	$(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile $(ARGS)
+
+# Compiling first spares each test process from compiling the same kernels.
+kernels: $(VENV)/.installed-dev
+	$(BIN)/python -c 'import ecgcodecs; ecgcodecs.fill_kernel_cache()'
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
@@ -27,21 +35,24 @@ format: $(VENV)/.installed-dev
 
 install: $(VENV)/.installed-dev
 
-# Needs uv. Keeps the pins that still fit; `make lock ARGS=--upgrade` moves them all.
-lock:
-	uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 \
+# Keeps the pins that still fit; `make lock ARGS=--upgrade` moves them all.
+lock: | $(BIN)/uv
+	$(BIN)/uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 \
 		--no-header --no-annotate --quiet --output-file constraints.txt $(ARGS)
 
 $(BIN)/pip:
 	@test -n "$(PYTHON)" || { echo "Python 3.11 or later is needed, and none was found." >&2; exit 1; }
 	$(PYTHON) -m venv $(VENV)
 
+$(BIN)/uv: | $(BIN)/pip
+	$(PIP) install $(PINNED) uv
+
 $(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/pip
 	@echo "Installing the dependencies into $(VENV)"
-	$(PIP) install --quiet --constraint constraints.txt --editable .
+	@$(call install_package,$(PINNED) --editable .)
 	@touch $@
 
-$(VENV)/.installed-dev: pyproject.toml constraints.txt | $(BIN)/pip
+$(VENV)/.installed-dev: pyproject.toml constraints.txt | $(BIN)/uv
 	@echo "Installing the dependencies and development tools into $(VENV)"
-	$(PIP) install --quiet --constraint constraints.txt --editable '.[dev]'
+	@$(call install_package,$(PINNED) --editable '.[dev]')
 	@touch $@ $(VENV)/.installed

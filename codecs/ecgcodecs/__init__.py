@@ -36,7 +36,7 @@ from ecgcodecs.record import (
     Record,
 )
 from ecgcodecs.targets import TARGET_KINDS, Target
-from ecgcodecs.warm import warm_up
+from ecgcodecs.warm import fill_kernel_cache, warm_up
 
 __all__ = [
     "EXPORT_FORMATS",
@@ -67,6 +67,7 @@ __all__ = [
     "encode_file",
     "evaluate",
     "export",
+    "fill_kernel_cache",
     "find_records",
     "info",
     "open_record",

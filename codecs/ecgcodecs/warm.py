@@ -1,18 +1,81 @@
 """Compiles the kernels ahead of the first real record."""
 
-from collections.abc import Callable
+import hashlib
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from pathlib import Path
 
+import numba
+from llvmlite.binding import get_host_cpu_name
+
+from ecgcodecs.jit import kernel
 from ecgcodecs.methods import CODECS
 from ecgcodecs.pipeline.encoding import encode
+from ecgcodecs.pipeline.threads import thread_count
 from ecgcodecs.synthetic import synthetic_ecg
 from ecgcodecs.targets import TARGET_KINDS
 
+_KINDS_WITH_OWN_KERNELS = {"lossless", "max", "rms", "diagnostic"}
+_MOST_PROCESSES = 4  # Each takes a few hundred MB, and compiles the shared kernels again.
+_WARM_ONE = "import sys, ecgcodecs; ecgcodecs.warm_up(sys.argv[1:])"
 
-def warm_up(progress: Callable[[str], object] | None = None) -> None:
-    """Runs every codec once. The first call compiles and caches; later ones only load."""
+
+def warm_up(codecs: Iterable[str] = CODECS) -> None:
+    """Runs codecs once, so that this process has their kernels, compiled or from the cache."""
     record = synthetic_ecg(seconds=20, rate=250, leads=2)
-    for number, codec in enumerate(CODECS.values(), 1):
-        if progress:
-            progress(f"Preparing codec {number} of {len(CODECS)}: {codec.name}")
-        for kind in sorted(codec.targets & {"lossless", "rms", "diagnostic"}):
-            encode(record, TARGET_KINDS[kind].example, codec.name, threads=1)
+    for name in codecs:
+        for kind in sorted(CODECS[name].targets & _KINDS_WITH_OWN_KERNELS):
+            encode(record, TARGET_KINDS[kind].example, name, threads=1)
+
+
+def fill_kernel_cache(progress: Callable[[str], object] = print) -> None:
+    """Compiles every codec into the cache on disk. Returns at once if that has been done."""
+    stats = getattr(_locates_the_cache, "stats", None)
+    if stats is None:  # NUMBA_DISABLE_JIT is set.
+        return
+    stamp, fingerprint = Path(stats.cache_path) / "compiled.stamp", _fingerprint()
+    with suppress(FileNotFoundError):
+        if stamp.read_text() == fingerprint:
+            return
+    progress("Compiling the codecs for this machine. This happens once, and takes a few minutes.")
+    # A codec that failed in its own process raises its error when it is run in this one.
+    warm_up(_compile_in_processes(list(CODECS), progress))
+    stamp.write_text(fingerprint)
+
+
+@kernel
+def _locates_the_cache() -> None:
+    """Never called. The stamp lies where Numba would cache this, so it goes when the cache does."""
+
+
+def _fingerprint() -> str:
+    """Changes with anything that makes Numba compile again."""
+    sources = sorted(Path(__file__).parent.rglob("*.py"))
+    files = [(str(path), path.stat().st_mtime_ns, path.stat().st_size) for path in sources]
+    machine = (sys.version, numba.__version__, get_host_cpu_name())
+    return hashlib.sha256(repr((files, machine)).encode()).hexdigest()
+
+
+def _compile_in_processes(names: list[str], progress: Callable[[str], object]) -> list[str]:
+    """Returns the codecs that failed. Threads would not help: Numba compiles under one lock."""
+    waiting, failed = list(names), []
+    running: dict[str, subprocess.Popen[bytes]] = {}
+    try:
+        while waiting or running:
+            while waiting and len(running) < min(thread_count(None), _MOST_PROCESSES):
+                name = waiting.pop(0)
+                progress(f"Codec {names.index(name) + 1} of {len(names)}: {name}")
+                command = [sys.executable, "-P", "-c", _WARM_ONE, name]
+                running[name] = subprocess.Popen(command, stderr=subprocess.DEVNULL)
+            time.sleep(0.05)
+            for name in [name for name, child in running.items() if child.poll() is not None]:
+                if running.pop(name).returncode:
+                    failed.append(name)
+    finally:
+        for child in running.values():
+            child.kill()
+            child.wait()
+    return failed

@@ -1,3 +1,4 @@
+import signal
 from collections.abc import Callable
 
 import ecgcodecs
@@ -5,5 +6,6 @@ import ecgcodecs
 
 def prepare(say: Callable[[str], object]) -> None:
     """Compiles the codecs once, here, instead of in each process at its first job."""
-    say("Preparing the codecs. The first start compiles them, which takes a few minutes.")
-    ecgcodecs.warm_up(progress=say)
+    # SIGTERM then unwinds like Ctrl-C, which ends the compiling processes too.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    ecgcodecs.fill_kernel_cache(say)
