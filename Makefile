@@ -12,13 +12,18 @@ export UV_COMPILE_BYTECODE ?= 1
 install_package = $(if $(UV),$(UV) pip install --python $(BIN)/python $(1) ||) $(PIP) install $(1)
 PINNED := --quiet --constraint constraints.txt
 
-.PHONY: run test kernels lint format install lock
+.PHONY: run test fuzz kernels lint format install lock
 
 run: $(VENV)/.installed
 	@exec $(BIN)/ecgservice serve --port $(PORT)
 
 test: kernels
 	$(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile $(ARGS)
+
+# A minute for each fuzzer; `make fuzz ARGS="--only container --seconds 600"` for more.
+fuzz: kernels
+	@$(call install_package,$(PINNED) --editable '.[fuzz]')
+	$(BIN)/python -m tests.fuzz $(ARGS)
 
 # Compiling first spares each test process from compiling the same kernels.
 kernels: $(VENV)/.installed-dev
