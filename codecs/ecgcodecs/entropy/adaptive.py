@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ecgcodecs.arrays import Bytes, Ints
+from ecgcodecs.arrays import Bytes, Floats, Ints
 from ecgcodecs.entropy.rangecoder import (
     PROBABILITY_BITS,
     PROBABILITY_ONE,
@@ -31,6 +31,11 @@ _LIST_CONTEXTS = 12
 @kernel
 def new_slots(count: int) -> Ints:
     return np.full(count, 1 << (_CHANCE_BITS - 1 + _COUNT_BITS), dtype=np.int64)
+
+
+def primed_slots(chances: Floats, seen: int) -> Ints:
+    """Slots that start at these chances of a one, as if each had seen so many bits."""
+    return (chances * (1 << _CHANCE_BITS)).astype(np.int64) << _COUNT_BITS | seen
 
 
 @inlined

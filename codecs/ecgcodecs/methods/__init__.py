@@ -6,13 +6,14 @@ from ecgcodecs.errors import NewerFormatError
 from ecgcodecs.methods.base import Codec
 from ecgcodecs.methods.image import Jpeg2000
 from ecgcodecs.methods.predictive import Predictive
+from ecgcodecs.methods.transform import Transform
 from ecgcodecs.targets import TARGET_KINDS
 
 AUTO = "auto"
 PREDICTIVE = Predictive()
 
 # `auto` takes the first codec that offers the target.
-CODECS: dict[str, Codec] = {codec.name: codec for codec in (PREDICTIVE, Jpeg2000())}
+CODECS: dict[str, Codec] = {codec.name: codec for codec in (PREDICTIVE, Transform(), Jpeg2000())}
 
 
 def codec_for(number: int, version: int) -> Codec:

@@ -1,0 +1,105 @@
+"""Joins the stages: beats, hum, and the remainder that is left after both."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ecgcodecs.arrays import Floats, Ints
+from ecgcodecs.methods.base import Chunk, Codec, Encoder, Options, Shape, Trial
+from ecgcodecs.methods.transform.beat_fit import fit_beats, unmodelled_beats
+from ecgcodecs.methods.transform.hum_fit import ToneFinder, fit_envelopes
+from ecgcodecs.methods.transform.payload import Outline, Unpacker, pack, to_samples
+from ecgcodecs.methods.transform.signals import quantise, reconstruct, to_bands
+from ecgcodecs.methods.transform.steps import Steps
+from ecgcodecs.targets import DIAGNOSTIC, SEARCHED_KINDS, Target
+
+_REFIT_BEYOND = np.log(1.3)
+"""Nearer steps share a model, which makes a search quick and its errors smooth."""
+
+
+@dataclass(frozen=True)
+class _Fit:
+    outline: Outline
+    points: list[Ints]
+    model: Floats
+    remainder: Floats
+    """As wavelet bands."""
+
+
+@dataclass(frozen=True)
+class _Trial(Trial):
+    fit: _Fit
+    steps: Steps
+    points: Ints
+    samples: Ints
+
+    def payload(self) -> bytes:
+        return pack(self.fit.outline, self.steps, [*self.fit.points, self.points])
+
+    def decoded(self) -> Ints:
+        return self.samples
+
+
+class _Encoder(Encoder):
+    step_per_rms = 2.6
+    finest_step = 0.25
+
+    def __init__(self, chunk: Chunk, keeps_beats: bool) -> None:
+        self._chunk, self._keeps_beats = chunk, keeps_beats
+        self._offsets = np.round(chunk.samples.mean(axis=1)).astype(np.int64)
+        self._rows = np.subtract(chunk.samples, self._offsets[:, None], dtype=np.float64)
+        self._tones = ToneFinder(self._rows, chunk.rate, chunk.beats)
+        self._fit: _Fit | None = None
+
+    def encode(self, steps: Floats) -> Trial:
+        typical = np.median(steps.reshape(len(steps), -1), axis=1)
+        fit = self._fit
+        if fit is None or _distance(typical, fit.outline.model_steps) > _REFIT_BEYOND:
+            fit = self._fit = self._fit_model(Steps.for_model(typical))
+        chosen = Steps.near(steps)
+        points, remainder = quantise(fit.outline.layouts[-1], fit.remainder, chosen.sizes)
+        return _Trial(fit, chosen, points, to_samples(fit.model, remainder, self._offsets))
+
+    def _fit_model(self, model_steps: Steps) -> _Fit:
+        chunk, steps = self._chunk, model_steps.sizes[:, 0]
+        hum, rows = self._tones.hum(steps), self._rows.copy()
+        if hum.frequencies:
+            hum.add_to(rows, -self._tones.steady_envelopes(hum))
+        fitted = fit_beats(rows, chunk.rate, chunk.beats, steps)
+        if fitted:
+            beats, points = fitted.model, [fitted.atom_points, *fitted.weight_points]
+            model = beats.render(fitted.atom_points, fitted.weight_points, steps)
+        else:
+            peaks = chunk.beats if self._keeps_beats else chunk.beats[:0]
+            beats, points = unmodelled_beats(peaks, chunk.rate, rows.shape[1]), []
+            model = np.zeros(rows.shape)
+        if hum.frequencies:
+            layout = hum.layout(len(rows))
+            envelopes = to_bands(layout, fit_envelopes(hum, self._rows - model))
+            hum_points, envelopes = quantise(layout, envelopes, hum.steps(steps))
+            hum.add_to(model, envelopes)
+            points.append(hum_points)
+        window = min(max(DIAGNOSTIC.window(chunk.rate), 1), rows.shape[1])
+        outline = Outline(self._offsets, window, model_steps, beats, hum)
+        return _Fit(outline, points, model, to_bands(outline.layouts[-1], self._rows - model))
+
+
+def _distance(steps: Floats, fitted: Steps) -> float:
+    return float(np.abs(np.log(steps / fitted.sizes[:, 0])).mean())
+
+
+class Transform(Codec):
+    name = "transform"
+    number = 2
+    summary = "The smallest lossy files. Models each shape of beat, and mixes the leads."
+    targets = SEARCHED_KINDS | {"diagnostic"}
+    chunk_samples = 1 << 20
+
+    def prepare(self, chunk: Chunk, target: Target, options: Options) -> Encoder:
+        return _Encoder(chunk, keeps_beats=target.kind == "diagnostic")
+
+    def decode(self, payload: bytes, shape: Shape) -> Ints:
+        return Unpacker(payload, shape).samples()
+
+    def stored_beats(self, payload: bytes, shape: Shape) -> Ints:
+        return Unpacker(payload, shape).rhythm.peaks
