@@ -1,5 +1,6 @@
 """Variable-length integers, and a reader that never runs past its bytes."""
 
+from ecgcodecs.arrays import Ints
 from ecgcodecs.errors import DamagedFileError
 
 _LONGEST_VARINT = 9
@@ -70,3 +71,10 @@ def in_range(value: int, lowest: int, highest: int) -> int:
             f"The .ecgz is damaged: a field is {value}, outside {lowest} to {highest}."
         )
     return value
+
+
+def all_in_range(values: Ints, lowest: int, highest: int) -> Ints:
+    if values.size:
+        in_range(int(values.min()), lowest, highest)
+        in_range(int(values.max()), lowest, highest)
+    return values
