@@ -7,7 +7,8 @@ import numpy as np
 from ecgcodecs.arrays import Bytes, Floats, Ints
 from ecgcodecs.binary import in_range
 from ecgcodecs.entropy.adaptive import INTEGER_SLOTS, code_integer, code_integers, new_slots
-from ecgcodecs.jit import loop
+from ecgcodecs.entropy.exact_math import clamp
+from ecgcodecs.jit import kernel, loop
 from ecgcodecs.methods.predictive.fast_dot import Int32s
 from ecgcodecs.methods.predictive.fast_model import (
     FRACTION_BITS,
@@ -22,7 +23,7 @@ from ecgcodecs.methods.predictive.fast_model import (
 )
 
 _NEVER = 2 * LARGEST_CHANGE
-_PROBE = 16384
+_PROBE = 12288
 _MOST_ROWS = 2560
 _DRAFT_ROWS = 512
 _RIDGE = 4.0
@@ -130,36 +131,57 @@ def _fit(rows: Floats, roughness: Floats, samples: int) -> tuple[int, Ints]:
     """The precision and taps of a filter that will serve so many samples.
 
     A draft filter finds the outliers, which then count for little, as they do in the code length.
+    Nothing here calls BLAS, whose threads would spin for longer than the whole chunk takes.
     """
-    variances = 0.1 * roughness + 0.9 * np.sort(roughness)[len(rows) // 2]
+    variances = 0.1 * roughness + 0.9 * np.partition(roughness, len(rows) // 2)[len(rows) // 2]
     skip = max(len(rows) // max(_DRAFT_ROWS, 12 * rows.shape[1]), 1)
-    _, draft = _solve(rows[::skip], roughness[::skip] + variances[::skip])
-    errors = np.square(rows @ np.append(draft, -1.0))
+    draft = _solve(_factor(rows, 1 / (roughness + variances), skip), FRACTION_BITS)
+    errors = np.einsum("ij,j", rows, np.append(draft / 2**FRACTION_BITS, -1.0)) ** 2
     variances += errors / (4 * np.mean(errors / (roughness + variances)) + 1e-3)
-    moments, taps = _solve(rows, variances)
-    noise = np.mean(np.square(rows @ np.append(taps, -1.0)) / variances) + 1e-3
+    upper = _factor(rows, 1 / variances, 1)
 
     # Finer taps cost more bits to store than they save.
-    upper = np.ascontiguousarray(np.linalg.cholesky(moments).T)
-    information = np.mean(np.diag(upper) ** 2) / noise * samples / len(rows)
-    bits = min(round(np.log2(information / 6 + 1) / 2), FRACTION_BITS)
-    whole = np.zeros(len(taps), dtype=np.int64)
-    _round_together(taps * 2.0**bits, upper, LARGEST_TAP >> FRACTION_BITS - bits, whole)
-    return bits, whole
+    energies = np.diag(upper) ** 2
+    bits = round(np.log2(energies[:-1].mean() / energies[-1] * samples / 6 + 1) / 2)
+    return min(bits, FRACTION_BITS), _solve(upper, min(bits, FRACTION_BITS))
 
 
-def _solve(rows: Floats, variances: Floats) -> tuple[Floats, Floats]:
-    weighted = rows * (1 / np.sqrt(variances))[:, None]
-    products = weighted.T @ weighted
-    moments = products[:-1, :-1] + np.diag(np.diag(products)[:-1] * 1e-9 + _RIDGE)
-    return moments, np.linalg.solve(moments, products[:-1, -1])
+@kernel
+def _factor(rows: Floats, weights: Floats, skip: int) -> Floats:
+    """The upper Cholesky factor of the weighted moments of every `skip`th row."""
+    size = rows.shape[1]
+    upper = np.zeros((size, size))
+    # Four rows at once, and whole vectors from a multiple of 8, make this as fast as BLAS.
+    for n in range(0, len(rows) - 3, 4 * skip):
+        for i in range(size):
+            a, b = weights[n] * rows[n, i], weights[n + 1] * rows[n + 1, i]
+            c, d = weights[n + 2] * rows[n + 2, i], weights[n + 3] * rows[n + 3, i]
+            for j in range(np.uint64(i & ~7), np.uint64(size)):
+                upper[i, j] += (
+                    a * rows[n, j] + b * rows[n + 1, j] + c * rows[n + 2, j] + d * rows[n + 3, j]
+                )
+    for i in range(size):
+        upper[i, i] += upper[i, i] * 1e-9 + _RIDGE
+    for i in range(size):
+        pivot = np.sqrt(max(upper[i, i], 1e-3))
+        upper[i, i] = pivot
+        for j in range(i + 1, size):
+            upper[i, j] /= pivot
+        for k in range(i + 1, size):
+            share = upper[i, k]
+            for j in range(np.uint64(k), np.uint64(size)):
+                upper[k, j] -= share * upper[i, j]
+    return upper
 
 
-@loop
-def _round_together(taps: Floats, upper: Floats, largest: int, whole: Ints) -> None:
-    """Babai's nearest plane: each tap makes up for the rounding of those after it."""
+@kernel
+def _solve(upper: Floats, bits: int) -> Ints:
+    """Taps in units of 2**-bits. Each makes up for the rounding of those after it (Babai)."""
+    taps = np.zeros(len(upper) - 1, dtype=np.int64)
+    largest = float(LARGEST_TAP >> FRACTION_BITS - bits)
     for tap in range(len(taps) - 1, -1, -1):
-        owed = 0.0
+        left = upper[tap, -1] * (1 << bits)
         for later in range(tap + 1, len(taps)):
-            owed += upper[tap, later] * (taps[later] - whole[later])
-        whole[tap] = round(min(max(taps[tap] + owed / upper[tap, tap], -largest), largest))
+            left -= upper[tap, later] * taps[later]
+        taps[tap] = round(clamp(left / upper[tap, tap], -largest, largest))
+    return taps
