@@ -18,7 +18,8 @@ run: $(VENV)/.installed
 	@exec $(BIN)/ecgservice serve --port $(PORT)
 
 test: kernels
-	$(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile $(ARGS)
+	$(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4 \
+		--dist=loadfile --no-loadscope-reorder $(ARGS)
 
 # A minute for each fuzzer; `make fuzz ARGS="--only container --seconds 600"` for more.
 fuzz: kernels

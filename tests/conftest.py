@@ -9,3 +9,8 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_modifyitems(items):
+    """Files that run a real service are the slowest. Started last, they would idle other cores."""
+    items.sort(key=lambda item: not hasattr(item.module, "Service"))

@@ -47,21 +47,22 @@ class Service:
     def log(self):
         return (self.folder / "serve.log").read_text()
 
-    def start(self, *arguments):
+    def launch(self, arguments, ready):
+        """Starts an `ecgservice` command, and waits until it has printed `ready`."""
         with (self.folder / "serve.log").open("w") as log:
             self.process = subprocess.Popen(
-                [sys.executable, MANAGE, "serve", "--port", "0", *arguments],
-                env=self.environment,
-                stdout=log,
-                stderr=log,
+                [sys.executable, MANAGE, *arguments], env=self.environment, stdout=log, stderr=log
             )
         try:
             # The first start compiles the kernels.
-            wait_until(lambda: "Serving on" in self.log or self.process.poll() is not None, 600)
+            wait_until(lambda: ready in self.log or self.process.poll() is not None, 600)
             assert self.process.poll() is None, self.log
         except BaseException:
             self.stop()
             raise
+
+    def start(self, *arguments):
+        self.launch(["serve", *arguments, "--port", "0"], ready="Serving on")
         self.url = re.search(r"Serving on (\S+)/ ", self.log)[1]
         link = re.search(r"one-time link:\s+(\S+)", self.log)
         self.setup_link = link and link[1]
@@ -84,6 +85,20 @@ class Service:
         done = self.command("token", username, *arguments)
         assert done.returncode == 0, done.stderr
         return done.stdout.removesuffix("\n")
+
+
+def descendants(pid):
+    """The /proc folders of every process below this one."""
+    lists = Path(f"/proc/{pid}/task").glob("*/children")
+    children = [child for listed in lists for child in listed.read_text().split()]
+    return [path for child in children for path in (Path("/proc", child), *descendants(child))]
+
+
+def has_ended(process_folder):
+    try:
+        return "zombie" in (process_folder / "status").read_text()
+    except (FileNotFoundError, ProcessLookupError):
+        return True
 
 
 def wait_until(condition, seconds=60):

@@ -5,16 +5,27 @@ import re
 import shutil
 import socket
 import subprocess
-from contextlib import nullcontext
+import sys
+from contextlib import ExitStack
 from urllib.parse import urlsplit
 
 import numpy as np
 import pytest
 import wfdb
+import yaml
 
 from tests.needs import public_data, require
 from tests.service.recordings import unzipped, wfdb_files
-from tests.service.running import Service, postgres_and_redis, wait_until
+from tests.service.running import (
+    MANAGE,
+    Service,
+    descendants,
+    has_ended,
+    postgres_and_redis,
+    wait_until,
+)
+
+COMPOSE = yaml.safe_load(MANAGE.with_name("docker-compose.yml").read_text())["services"]
 
 
 class Curl:
@@ -42,11 +53,27 @@ class Curl:
         return unzipped(self.bytes(f"/api/v1/results/{job['result']}/decode"))
 
 
-@pytest.fixture(scope="module", params=["SQLite", "PostgreSQL and Redis"])
-def curl(request, tmp_path_factory):
-    stores = nullcontext({}) if request.param == "SQLite" else postgres_and_redis()
-    with stores as settings, Service(tmp_path_factory.mktemp("serve"), **settings) as service:
+@pytest.fixture(scope="module")
+def on_sqlite(tmp_path_factory):
+    with Service(tmp_path_factory.mktemp("serve")) as service:
         yield Curl(service)
+
+
+@pytest.fixture(scope="module")
+def on_postgres_and_redis(tmp_path_factory):
+    """The commands of docker-compose.yml, on loopback. Web server and worker share no folder."""
+    with postgres_and_redis() as settings, ExitStack() as stops:
+        web, worker = (Service(tmp_path_factory.mktemp(n), **settings) for n in ("web", "worker"))
+        web.start(*COMPOSE["web"]["command"][2:], "--host", "127.0.0.1")
+        stops.callback(web.stop)
+        worker.launch(COMPOSE["worker"]["command"][1:], ready="Working until")
+        stops.callback(worker.stop)
+        yield Curl(web)
+
+
+@pytest.fixture(params=["on_sqlite", "on_postgres_and_redis"])
+def curl(request):
+    return request.getfixturevalue(request.param)
 
 
 def write(files, folder):
@@ -85,6 +112,16 @@ def test_pages_and_their_files_are_served_under_a_strict_policy(curl):
     assert json.loads(curl.bytes("/healthz")) == {"status": "ok"}
 
 
+def test_the_health_checks_of_docker_compose_pass(on_postgres_and_redis):
+    service = on_postgres_and_redis.service
+    script = COMPOSE["web"]["healthcheck"]["test"][-1]
+    assert "http://127.0.0.1:8000" in script
+    script = script.replace("http://127.0.0.1:8000", service.url)
+    subprocess.run([sys.executable, "-c", script], env={"no_proxy": "*"}, check=True)
+    worker = service.command(*COMPOSE["worker"]["healthcheck"]["test"][2:])
+    assert worker.returncode == 0, worker.stderr
+
+
 def test_a_job_survives_a_restart_and_the_loss_of_its_message(tmp_path):
     files = wfdb_files()
     service = Service(tmp_path, ECG_JOB_LEASE_SECONDS="2")
@@ -106,3 +143,6 @@ def test_a_job_survives_a_restart_and_the_loss_of_its_message(tmp_path):
     with service:
         wait_until(lambda: curl.json(f"jobs/{job['id']}")["finished_at"])
         assert curl.decode(curl.json(f"jobs/{job['id']}")) == files
+        started = descendants(service.process.pid)
+    assert len(started) >= 4  # Gunicorn and Celery, each with a child.
+    wait_until(lambda: all(map(has_ended, started)), seconds=5)

@@ -1,0 +1,36 @@
+import os
+from types import SimpleNamespace
+
+import pytest
+
+from ecgcodecs import warm
+
+
+@pytest.fixture
+def compiled(tmp_path, monkeypatch):
+    """Puts the stamp in tmp_path, and lists the codecs that are then run in this process."""
+    names = []
+    anchor = SimpleNamespace(stats=SimpleNamespace(cache_path=tmp_path))
+    monkeypatch.setattr(warm, "_locates_the_cache", anchor)
+    monkeypatch.setattr(warm, "__file__", str(tmp_path / "warm.py"))
+    monkeypatch.setattr(warm, "_WARM_ONE", "import sys; sys.exit(sys.argv[1] == 'jpeg2000')")
+    monkeypatch.setattr(warm, "warm_up", names.extend)
+    return names
+
+
+def test_codecs_are_compiled_again_only_after_a_change(compiled, tmp_path):
+    def compiles():
+        said = []
+        warm.fill_kernel_cache(said.append)
+        return len(said) == 1 + len(warm.CODECS)
+
+    source = tmp_path / "codec.py"
+    source.touch()
+    assert [compiles(), compiles()] == [True, False]
+    os.utime(source, (1, 1))
+    assert [compiles(), compiles()] == [True, False]
+
+
+def test_a_codec_that_fails_in_its_own_process_is_run_where_its_error_shows(compiled):
+    warm.fill_kernel_cache()
+    assert compiled == ["jpeg2000"]
