@@ -1,6 +1,5 @@
-"""Beat detection against the databases' reference annotations: python -m benchmarks.beats"""
+"""Beat detection against the databases' reference annotations."""
 
-import argparse
 import time
 from fractions import Fraction
 from pathlib import Path
@@ -10,7 +9,8 @@ import numpy as np
 import wfdb
 from scipy.signal import resample_poly
 
-from benchmarks.data import headers
+from benchmarks.data import sample
+from benchmarks.tables import Figure, print_table
 from ecgcodecs.arrays import Bools, Floats, Ints
 from ecgcodecs.beats import detect_beats
 
@@ -72,28 +72,25 @@ def score(header: Path, case: Case) -> tuple[int, int, int, float]:
     return count_matches(found, reference), len(reference), len(found), spent
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="only the first lead of mitdb")
-    cases = CASES[:1] if parser.parse_args().quick else CASES
-    score(headers("mitdb")[0], CASES[0])  # Loads the kernels.
-    print("| data | leads | beats | sensitivity % | positive predictivity % | ms a record |")
-    print("|---|---|---|---|---|---|")
-    missed_floor = False
-    for case in cases:
-        scores = np.array([score(header, case) for header in headers(case.database)])
+def run(records: int | None) -> list[Figure]:
+    score(sample("mitdb", 1)[0], CASES[0])  # Loads the kernels.
+    rows, shares = [], {}
+    for case in CASES:
+        scores = np.array([score(header, case) for header in sample(case.database, records)])
         matched, reference, found, spent = scores.sum(axis=0)
-        sensitivity, predictivity = 100 * matched / reference, 100 * matched / max(found, 1)
-        missed_floor |= case == CASES[0] and min(sensitivity, predictivity) < FLOOR_PERCENT
-        print(
-            f"| `{case.database}`{f' at {case.rate} Hz' if case.rate else ''} | {case.leads} "
-            f"| {reference:,.0f} | {sensitivity:.2f} | {predictivity:.2f} "
-            f"| {1000 * spent / len(scores):.0f} |",
-            flush=True,
+        shares[case] = 100 * matched / reference, 100 * matched / max(found, 1)
+        rows.append(
+            [
+                f"`{case.database}`{f' at {case.rate} Hz' if case.rate else ''}",
+                str(case.leads),
+                f"{reference:,.0f}",
+                *(f"{share:.2f}" for share in shares[case]),
+                f"{1000 * spent / len(scores):.0f}",
+            ]
         )
-    if missed_floor:
-        raise SystemExit(f"The first row is below {FLOOR_PERCENT} %.")
-
-
-if __name__ == "__main__":
-    main()
+    names = "sensitivity %", "positive predictivity %"
+    print_table(["data", "leads", "beats", *names, "ms a record"], rows)
+    return [
+        Figure(f"beats, `mitdb` first lead, {name}", share, FLOOR_PERCENT, higher_is_better=True)
+        for name, share in zip(names, shares[CASES[0]], strict=True)
+    ]

@@ -1,6 +1,5 @@
-"""The jpeg2000 codec against Table I of Filho et al. (2008): python -m benchmarks.filho"""
+"""The jpeg2000 codec against Table I of Filho et al. (2008)."""
 
-import argparse
 import time
 from typing import NamedTuple
 
@@ -8,6 +7,8 @@ import numpy as np
 
 import ecgcodecs
 from benchmarks.data import headers
+from benchmarks.measuring import BrokenPromiseError
+from benchmarks.tables import Figure, print_table
 from ecgcodecs.methods.base import Options
 
 SECONDS = 600
@@ -47,38 +48,40 @@ VARIANTS = (
 BUFFERS = (16, 64, 256)
 
 
-def measure(name: str, ratio: float, options: Options) -> tuple[float, float, float]:
+def measure(
+    name: str, ratio: float, options: Options, codec: str = "jpeg2000"
+) -> tuple[float, float, float]:
     """The whole file's ratio, the PRD after decoding, and the encoder's CPU seconds."""
     record = ecgcodecs.read(next(path for path in headers("mitdb") if path.stem == name))
     record = record.select([record.leads[0].name]).between(0, SECONDS)
     started = time.process_time()
-    blob = ecgcodecs.encode(record, target=f"ratio={ratio}", codec="jpeg2000", options=options)
+    blob = ecgcodecs.encode(record, target=f"ratio={ratio}", codec=codec, options=options)
     spent = time.process_time() - started
     original, decoded = record.leads[0].digital, ecgcodecs.decode(blob).leads[0].digital
     prd = 100 * np.linalg.norm(original - decoded) / np.linalg.norm(original - ADC_ZERO)
-    return len(original) * ADC_BITS / (8 * len(blob)), float(prd), spent
+    reached = len(original) * ADC_BITS / (8 * len(blob))
+    if reached < ratio:
+        raise BrokenPromiseError(f"Record {name} has ratio {reached:.3f}, not {ratio}.")
+    return reached, float(prd), spent
 
 
-def main() -> None:
-    argparse.ArgumentParser(description=__doc__).parse_args()
-    print("| record | variant | ratio asked | ratio | paper's PRD | PRD | change | CPU s |")
-    print("|---|---|---|---|---|---|---|---|")
-    missed = []
-    for row in TYPE_3 + VARIANTS:
+def run(records: int | None) -> list[Figure]:
+    names = list(dict.fromkeys(row.record for row in TYPE_3))[:records]
+    table, worst = [], 0.0
+    for row in (row for row in TYPE_3 + VARIANTS if row.record in names):
         ratio, prd, spent = measure(row.record, row.ratio, {"variant": row.variant})
-        if ratio < row.ratio or prd > TOLERANCE * row.paper_prd:
-            missed.append(row)
-        print(
-            f"| {row.record} | `{row.variant}` | {row.ratio:g} | {ratio:.2f} | {row.paper_prd:.2f} "
-            f"| {prd:.2f} | {100 * (prd / row.paper_prd - 1):+.0f} % | {spent:.1f} |",
-            flush=True,
+        worst = max(worst, prd / row.paper_prd)
+        figures = (f"{figure:.2f}" for figure in (ratio, row.paper_prd, prd))
+        change = f"{100 * (prd / row.paper_prd - 1):+.0f} %"
+        table.append(
+            [row.record, f"`{row.variant}`", f"{row.ratio:g}", *figures, change, f"{spent:.1f}"]
         )
-    for buffer in BUFFERS:
-        prd = measure("100", 24, {"buffer": buffer})[1]
-        print(f"Record 100 at ratio 24 with buffer={buffer}: PRD {prd:.2f}")
-    if missed:
-        raise SystemExit(f"Too far from the paper: {missed}")
-
-
-if __name__ == "__main__":
-    main()
+    print_table(
+        ["record", "variant", "ratio asked", "ratio", "paper's PRD", "PRD", "change", "CPU s"],
+        table,
+    )
+    print_table(
+        ["`buffer`", "PRD of record 100 at ratio 24"],
+        ([str(buffer), f"{measure('100', 24, {'buffer': buffer})[1]:.2f}"] for buffer in BUFFERS),
+    )
+    return [Figure("`jpeg2000`, PRD over Filho's, worst row", worst, TOLERANCE)]
