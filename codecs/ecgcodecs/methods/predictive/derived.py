@@ -66,7 +66,10 @@ def find_formulas(samples: Ints) -> dict[int, Formula]:
         weights = np.linalg.solve(grams + 1e-6 * np.eye(2), moments[pairs, lead][..., None])[..., 0]
         left = moments[lead, lead] - (weights * moments[pairs, lead]).sum(axis=1)
         best = int(np.argmax(left < left.min() * 1.05 + 0.01))
-        if left[best] < _ROUNDING_RMS**2 and np.abs(weights[best]).max() < _LARGEST_WEIGHT / _ONE - 1:
+        if (
+            left[best] < _ROUNDING_RMS**2
+            and np.abs(weights[best]).max() < _LARGEST_WEIGHT / _ONE - 1
+        ):
             formula = _simplest(samples, lead, pairs[best], weights[best], means)
             if formula:
                 formulas[lead] = formula
@@ -84,8 +87,12 @@ def _simplest(
         first, second = (round(weight * _ONE / grid) * grid for weight in weights)
         offset = means[lead] * _ONE - first * means[pair[0]] - second * means[pair[1]]
         coarse = _ONE if grid > 1 else 1
-        formula = Formula((int(pair[0]), int(pair[1])), (first, second), round(offset / coarse) * coarse)
-        spreads[formula] = float(np.std(4 * samples[lead] - formula.quarters(samples))) / 4 * allowance
+        formula = Formula(
+            (int(pair[0]), int(pair[1])), (first, second), round(offset / coarse) * coarse
+        )
+        spreads[formula] = (
+            float(np.std(4 * samples[lead] - formula.quarters(samples))) / 4 * allowance
+        )
     best = min(spreads, key=lambda formula: spreads[formula])
     own = np.abs(np.diff(samples[lead], 2)).mean() / 2
     return best if spreads[best] < min(_ROUNDING_RMS, own) else None

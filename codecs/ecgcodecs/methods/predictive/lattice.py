@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ecgcodecs.arrays import Ints
-from ecgcodecs.binary import Reader, signed_varint, sized, varint
+from ecgcodecs.binary import Reader, all_in_range, signed_varint, sized, varint
 from ecgcodecs.entropy.adaptive import pack_integers, unpack_integers
-from ecgcodecs.errors import DamagedFileError
 
 _FRACTION_BITS = 8
 _LARGEST_SPAN = 2**33
@@ -32,7 +31,9 @@ class Lattice:
 
     def to_samples(self, points: Ints) -> Ints:
         if len(self.points):
-            return self.values[np.minimum(np.searchsorted(self.points, points), len(self.points) - 1)]
+            return self.values[
+                np.minimum(np.searchsorted(self.points, points), len(self.points) - 1)
+            ]
         factor = self.spacing >> _FRACTION_BITS
         return self.first + np.clip(points, 0, _LARGEST_SPAN // factor) * factor
 
@@ -52,10 +53,10 @@ class Lattice:
         if not count:
             return cls(first, spacing, *np.zeros((2, 0), dtype=np.int64))
         strides, surplus = unpack_integers(reader.sized(), count - 1, count - 1)
-        strides += 1
-        too_wide = int(strides.sum()) * spacing > _LARGEST_SPAN << _FRACTION_BITS + 1
-        if (strides < 1).any() or too_wide or np.abs(surplus).sum() > _LARGEST_SPAN:
-            raise DamagedFileError("The .ecgz is damaged: a table of sample values is too wide.")
+        widest = (_LARGEST_SPAN << _FRACTION_BITS + 1) // spacing
+        strides = all_in_range(strides + 1, 1, widest)
+        all_in_range(np.cumsum(strides), 1, widest)
+        all_in_range(np.cumsum(np.abs(surplus)), 0, _LARGEST_SPAN)
         gaps = (strides * spacing >> _FRACTION_BITS) + surplus
         return cls(first, spacing, np.cumsum([0, *strides]), np.cumsum([first, *gaps]))
 

@@ -1,68 +1,187 @@
-"""Weighted least squares that forgets, with every sum in a fixed order.
+"""A linear predictor, fitted by weighted least squares that forgets.
 
-Rows hold the inputs and then the value to predict; `moments` holds the lower triangle of the
-sum of their outer products.
+Solving is dear, so it is done now and then. In between, a normalised gradient step after each
+sample follows what changes quickly. Each regime has a fit of its own.
 """
 
 import math
+from typing import NamedTuple
 
-from ecgcodecs.arrays import Floats
-from ecgcodecs.jit import inlined, kernel
+import numpy as np
 
-BATCH = 8
+from ecgcodecs.arrays import Floats, Ints
+from ecgcodecs.jit import inlined, loop
+from ecgcodecs.methods.predictive.guide import REGIMES
+from ecgcodecs.methods.predictive.lanes import (
+    LANES,
+    aligned_zeros,
+    dot,
+    load,
+    repeat,
+    store,
+    total,
+)
+
+_BATCH = 8
 """Rows added at a time, so that the moments are loaded and stored once for eight."""
+_RIDGE = 100.0
+_LOADING = 1e-9
+"""Of the diagonal: keeps rounding from making a pivot negative."""
+_MEMORY_ROWS = 6000.0
+_GAP_SHARE = 0.08
+_LONGEST_GAP = 512.0
+_GRADIENT_RATE = 0.062
+_GRADIENT_DAMPING = 24.0
+_NUDGE_KEPT = 0.6
+
+_GATHERED, _SOLVED, _DUE = range(3)
+
+
+class Fit(NamedTuple):
+    """The first axis is the regime, except in `factor`."""
+
+    coefficients: Floats
+    solution: Floats
+    """The coefficients as last solved."""
+    prior: Floats
+    """What the ridge pulls toward."""
+    moments: Floats
+    """The upper triangle of the weighted sum of row × row."""
+    correlations: Floats
+    """The weighted sum of row × target."""
+    step_sizes: Floats
+    """The inverse of each input's weighted mean square."""
+    mass: Floats
+    """How many rows the sums hold, after forgetting."""
+    rows: Floats
+    weighted_rows: Floats
+    counters: Ints
+    factor: Floats
+    """Scratch: the Cholesky factor, then two rows for substitution."""
+
+
+def new_fit(prior: Floats) -> Fit:
+    count = prior.shape[1]
+    coefficients, solution, correlations, step_sizes = aligned_zeros(4, REGIMES, count)
+    rows, weighted_rows = aligned_zeros(2, REGIMES, _BATCH, count)
+    coefficients[:] = solution[:] = prior
+    return Fit(
+        coefficients,
+        solution,
+        prior,
+        aligned_zeros(REGIMES, count, count),
+        correlations,
+        step_sizes,
+        np.zeros(REGIMES),
+        rows,
+        weighted_rows,
+        np.zeros((REGIMES, 3), dtype=np.int64),
+        aligned_zeros(count + 2, count),
+    )
 
 
 @inlined
-def dot(first: Floats, second: Floats, count: int) -> float:
-    """Four running sums, which the CPU overlaps; `count` is a multiple of four."""
-    a = b = c = d = 0.0
-    for group in range(count >> 2):
-        a += first[4 * group] * second[4 * group]
-        b += first[4 * group + 1] * second[4 * group + 1]
-        c += first[4 * group + 2] * second[4 * group + 2]
-        d += first[4 * group + 3] * second[4 * group + 3]
-    return (a + b) + (c + d)
+def predict(fit: Fit, regime: int, row: Floats) -> float:
+    return dot(row, fit.coefficients[regime], len(row))
 
 
-@kernel
-def add_rows(moments: Floats, rows: Floats, weights: Floats, count: int) -> None:
-    for i in range(count + 1):
-        a, b = rows[0, i] * weights[0], rows[1, i] * weights[1]
-        c, d = rows[2, i] * weights[2], rows[3, i] * weights[3]
-        e, f = rows[4, i] * weights[4], rows[5, i] * weights[5]
-        g, h = rows[6, i] * weights[6], rows[7, i] * weights[7]
-        # Whole vectors: the few entries past the diagonal are never read.
-        for j in range(min((i | 3) + 1, count)):
-            moments[i, j] += (
-                (a * rows[0, j] + b * rows[1, j]) + (c * rows[2, j] + d * rows[3, j])
-            ) + ((e * rows[4, j] + f * rows[5, j]) + (g * rows[6, j] + h * rows[7, j]))
+@inlined
+def nudge(fit: Fit, regime: int, row: Floats, error: float, weight: float) -> None:
+    """One step of normalised least mean squares."""
+    squares = repeat(0.0)
+    for j in range(0, len(row), LANES):
+        squares = squares + load(row, j) * load(fit.step_sizes, (regime, j)) * load(row, j)
+    step = repeat(_GRADIENT_RATE * weight * error / (_GRADIENT_DAMPING + weight * total(squares)))
+    for j in range(0, len(row), LANES):
+        direction = load(row, j) * load(fit.step_sizes, (regime, j))
+        store(fit.coefficients, (regime, j), load(fit.coefficients, (regime, j)) + direction * step)
 
 
-@kernel
-def solve(moments: Floats, count: int, ridge: float, factor: Floats, coefficients: Floats) -> None:
-    """By Cholesky's method. The last row of the factor is the forward substitution."""
-    for j in range(count):
-        pivot = moments[j, j] * (1 + 1e-9) + ridge - dot(factor[j], factor[j], j & ~3)
-        for k in range(j & ~3, j):
-            pivot -= factor[j, k] * factor[j, k]
-        # An input that the others already explain gets no weight.
-        inverse = 1 / math.sqrt(pivot) if pivot > 1e-12 else 0.0
-        factor[j, j] = inverse
-        for i in range(j + 1, count + 1):
-            value = moments[i, j] - dot(factor[i], factor[j], j & ~3)
-            for k in range(j & ~3, j):
-                value -= factor[i, k] * factor[j, k]
-            factor[i, j] = value * inverse
-    for j in range(count - 1, -1, -1):
-        value = factor[count, j] * factor[j, j]
-        coefficients[j] = value
-        for k in range(j):
-            factor[count, k] -= value * factor[j, k]
+@inlined
+def gather(fit: Fit, regime: int, row: Floats, target: float, weight: float) -> None:
+    """Counts a row toward the fit, and solves when that is due."""
+    slot = fit.counters[regime, _GATHERED] & (_BATCH - 1)
+    fit.counters[regime, _GATHERED] += 1
+    for j in range(0, len(row), LANES):
+        weighted = load(row, j) * repeat(weight)
+        store(fit.rows, (regime, slot, j), load(row, j))
+        store(fit.weighted_rows, (regime, slot, j), weighted)
+        correlations = load(fit.correlations, (regime, j)) + weighted * repeat(target)
+        store(fit.correlations, (regime, j), correlations)
+    if slot == _BATCH - 1:
+        _add_batch(fit.moments[regime], fit.rows[regime], fit.weighted_rows[regime])
+        if fit.counters[regime, _GATHERED] >= fit.counters[regime, _DUE]:
+            _refit(fit, regime)
 
 
-@kernel
-def fade(moments: Floats, count: int, kept: float) -> None:
-    for i in range(count + 1):
-        for j in range(count):
-            moments[i, j] *= kept
+@loop
+def _add_batch(moments: Floats, rows: Floats, weighted_rows: Floats) -> None:
+    for j in range(0, len(moments), LANES):
+        a, b, c, d = load(rows, (0, j)), load(rows, (1, j)), load(rows, (2, j)), load(rows, (3, j))
+        e, f, g, h = load(rows, (4, j)), load(rows, (5, j)), load(rows, (6, j)), load(rows, (7, j))
+        for i in range(j + LANES):
+            sums = load(moments, (i, j))
+            sums = sums + a * repeat(weighted_rows[0, i]) + b * repeat(weighted_rows[1, i])
+            sums = sums + c * repeat(weighted_rows[2, i]) + d * repeat(weighted_rows[3, i])
+            sums = sums + e * repeat(weighted_rows[4, i]) + f * repeat(weighted_rows[5, i])
+            sums = sums + g * repeat(weighted_rows[6, i]) + h * repeat(weighted_rows[7, i])
+            store(moments, (i, j), sums)
+
+
+@loop
+def _refit(fit: Fit, regime: int) -> None:
+    counters, moments, correlations = (
+        fit.counters[regime],
+        fit.moments[regime],
+        fit.correlations[regime],
+    )
+    coefficients, solution = fit.coefficients[regime], fit.solution[regime]
+    count, fresh = len(moments), counters[_GATHERED] - counters[_SOLVED]
+    mass = fit.mass[regime] + fresh
+    for i in range(count):
+        coefficients[i] = (coefficients[i] - solution[i]) * _NUDGE_KEPT
+        fit.factor[count, i] = correlations[i] + _RIDGE * fit.prior[regime, i]
+        fit.step_sizes[regime, i] = mass / (moments[i, i] + _RIDGE)
+    _solve(moments, fit.factor, solution)
+
+    kept = 1 - fresh / _MEMORY_ROWS
+    for j in range(0, count, LANES):
+        store(coefficients, j, load(coefficients, j) + load(solution, j))
+        store(correlations, j, load(correlations, j) * repeat(kept))
+        for i in range(j + LANES):
+            store(moments, (i, j), load(moments, (i, j)) * repeat(kept))
+    fit.mass[regime] = mass * kept
+    counters[_SOLVED] = counters[_GATHERED]
+    counters[_DUE] = counters[_SOLVED] + int(min(counters[_SOLVED] * _GAP_SHARE, _LONGEST_GAP))
+
+
+@loop
+def _solve(moments: Floats, factor: Floats, solution: Floats) -> None:
+    """(moments + ridge) × solution = the row after the factor's square, by Cholesky's method.
+
+    The factor has zeros on and left of its diagonal, whose inverse is kept apart.
+    """
+    count = len(moments)
+    right_side, inverses = factor[count], factor[count + 1]
+    for i in range(count):
+        first = i & -LANES
+        for j in range(first, count, LANES):
+            rest = load(moments, (i, j))
+            for above in range(i):
+                rest = rest - repeat(factor[above, i]) * load(factor, (above, j))
+            store(factor, (i, j), rest)
+        pivot = max(factor[i, i], 0.0) + (moments[i, i] * _LOADING + _RIDGE)
+        inverses[i] = 1 / math.sqrt(pivot)
+        forward = right_side[i] * inverses[i]
+        for j in range(first, count, LANES):
+            store(factor, (i, j), load(factor, (i, j)) * repeat(inverses[i]))
+        for k in range(first, i + 1):
+            factor[i, k] = 0.0
+        for j in range(first, count, LANES):
+            store(right_side, j, load(right_side, j) - repeat(forward) * load(factor, (i, j)))
+        right_side[i] = forward
+    for i in range(count - 1, -1, -1):
+        known = repeat(0.0)
+        for j in range(i & -LANES, count, LANES):
+            known = known + load(factor, (i, j)) * load(solution, j)
+        solution[i] = (right_side[i] - total(known)) * inverses[i]

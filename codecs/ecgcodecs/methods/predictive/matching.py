@@ -1,101 +1,113 @@
-"""Finds, for each beat, the earlier beat that it resembles most. Encoder only."""
+"""Finds, for each beat, the earlier beat that it resembles most. Encoder only.
+
+The candidates are the latest beats of the shapes seen so far, each averaged with its references.
+"""
 
 import numpy as np
 
 from ecgcodecs.arrays import Floats, Ints
-from ecgcodecs.jit import kernel
+from ecgcodecs.entropy.exact_math import clamp, rough_log2
+from ecgcodecs.jit import inlined, loop
+from ecgcodecs.methods.predictive.guide import PHASE_BITS, PHASES, Beats
+from ecgcodecs.methods.predictive.lanes import LANES, load, repeat, store, total
+from ecgcodecs.methods.predictive.template import AVERAGING_RATES, INTERPOLATORS, TAPS_BEFORE
 
-@kernel
-def _distance(shapes, beat, shift, models, other, span):
-    total = 0.0
-    for lead in range(shapes.shape[1]):
-        for i in range(span):
-            d = shapes[beat, lead, i + shift] - models[other, lead, i]
-            total += d * d
-    return total
+_FEWEST_BEATS = 3
+_REACH_S = 0.06
+_SLACK_S = 0.03
+_NOISE_PROBE = 20_000
+_CANDIDATES = 16
+# As shares of the beat's energy: what no match costs, what every match costs on top of its
+# distance, and the distance below which a beat replaces its reference as a candidate.
+_NO_MATCH = 0.91
+_HANDICAP = 0.0018
+_SAME_SHAPE = 0.17
+_COST_PER_RANK_OCTAVE = 0.1
 
 
-@kernel
-def _match(shapes, slack, P):
-    beats, leads, span = shapes.shape[0], shapes.shape[1], shapes.shape[2] - 2 * slack
-    models = np.zeros((beats, leads, span))
-    backs, eighths = np.zeros(beats, np.int64), np.zeros(beats, np.int64)
-    depth = np.zeros(beats)
-    heads = np.full(int(P[30]), -1)
-    costs = np.zeros(2 * slack + 1)
-    for beat in range(beats):
-        energy = 0.0
-        for lead in range(leads):
-            for i in range(span):
-                energy += shapes[beat, lead, i + slack] ** 2
-        best, best_head, best_shift = energy * P[31], -1, 0.0
-        for head in range(len(heads)):
-            other = heads[head]
-            if other < 0:
+def match_beats(samples: Ints, rate: float, peaks: Ints) -> Beats:
+    if len(peaks) < _FEWEST_BEATS:
+        return Beats.none()
+    length = samples.shape[1]
+    span = LANES * max(round(2 * _REACH_S * rate / LANES), 1)
+    slack = max(round(_SLACK_S * rate), 2)
+    reach = span // 2 + slack + LANES
+    around = np.clip(peaks[:, None] + np.arange(-reach - 1, reach), 0, length - 1)
+    noise = np.abs(np.diff(samples[:, :_NOISE_PROBE], 2)).mean(axis=1) + 0.3
+    slopes = np.diff(samples[:, around]).transpose(1, 0, 2) / noise[:, None]
+    backs, shifts = np.zeros((2, len(peaks)), dtype=np.int64)
+    models = np.zeros((len(peaks) + 1, len(samples), span))
+    candidates, depths = np.full(_CANDIDATES, -1), np.zeros(len(peaks), dtype=np.int64)
+    _match(np.ascontiguousarray(slopes), models, candidates, depths, backs, shifts)
+    positions = np.clip(peaks * PHASES + shifts, 0, length * PHASES - 1)
+    return Beats(np.maximum.accumulate(positions), backs)
+
+
+@loop
+def _distance(slopes: Floats, start: int, model: Floats) -> float:
+    sums = repeat(0.0)
+    for lead in range(len(model)):
+        for i in range(0, model.shape[1], LANES):
+            difference = load(slopes, (lead, start + i)) - load(model, (lead, i))
+            sums = sums + difference * difference
+    return total(sums)
+
+
+@inlined
+def _align(slopes: Floats, model: Floats) -> tuple[float, float]:
+    """The least distance downhill from the middle, and its start, refined by a parabola."""
+    room = slopes.shape[1] - model.shape[1]
+    start = room // 2
+    before, here = _distance(slopes, start - 1, model), _distance(slopes, start, model)
+    after = _distance(slopes, start + 1, model)
+    while before < here and before <= after and start > LANES:
+        start -= 1
+        before, here, after = _distance(slopes, start - 1, model), before, here
+    while after < here and start < room - LANES:
+        start += 1
+        before, here, after = here, after, _distance(slopes, start + 1, model)
+    bend = before + after - 2 * here
+    fraction = clamp((before - after) / (2 * bend), -0.5, 0.5) if bend > 0 else 0.0
+    least = here + fraction * (after - before + fraction * bend) / 2
+    return max(least, 0.0), start + fraction
+
+
+@inlined
+def _average(slopes: Floats, start: int, earlier: Floats, rate: float, model: Floats) -> None:
+    """`start` counts quarter samples."""
+    whole = (start + PHASES - 1) >> PHASE_BITS
+    phase = whole * PHASES - start
+    for lead in range(len(model)):
+        for i in range(0, model.shape[1], LANES):
+            mean = load(earlier, (lead, i)) * repeat(1 - rate)
+            for tap in range(LANES):
+                weight = repeat(rate * INTERPOLATORS[phase, tap])
+                mean = mean + weight * load(slopes, (lead, whole + i + tap - TAPS_BEFORE))
+            store(model, (lead, i), mean)
+
+
+@loop
+def _match(
+    slopes: Floats, models: Floats, candidates: Ints, depths: Ints, backs: Ints, shifts: Ints
+) -> None:
+    """Fills `backs` and `shifts`. Model −1, the last, stays zero and stands for no reference."""
+    middle = (slopes.shape[2] - models.shape[2]) // 2
+    for beat in range(len(slopes)):
+        energy = _distance(slopes[beat], middle, models[-1])
+        least, chosen, reference = energy * _NO_MATCH, 0, -1
+        for rank in range(_CANDIDATES):
+            if candidates[rank] < 0:
                 break
-            shift = slack
-            here = _distance(shapes, beat, shift, models, other, span)
-            before = _distance(shapes, beat, shift - 1, models, other, span)
-            after = _distance(shapes, beat, shift + 1, models, other, span)
-            while before < here and before <= after and shift > 1:
-                shift -= 1
-                after, here = here, before
-                before = _distance(shapes, beat, shift - 1, models, other, span)
-            while after < here and shift < 2 * slack - 1:
-                shift += 1
-                before, here = here, after
-                after = _distance(shapes, beat, shift + 1, models, other, span)
-            bend = before + after - 2 * here
-            fraction = min(max((before - after) / (2 * bend), -0.5), 0.5) if bend > 0 else 0.0
-            cost = max(here + fraction * (after - before) / 2 + fraction * fraction * bend / 2, 0.0)
-            cost = (cost + energy * P[35]) * (1 + P[32] * np.log2(1.0 + head))
-            if cost < best:
-                best, best_head, best_shift = cost, head, shift - slack + fraction
-            if head == 0 and cost < P[36] * energy:
-                break
-        keep = len(heads) - 1
-        other = -1
-        if best_head >= 0:
-            other = heads[best_head]
-            backs[beat] = beat - other
-            eighths[beat] = round(best_shift * P[34]) * int(8 / P[34])
-            depth[beat] = depth[other] + 1
-            if best < P[33] * energy:
-                keep = best_head
-        for head in range(keep, 0, -1):
-            heads[head] = heads[head - 1]
-        heads[0] = beat
-        whole, t = slack + (eighths[beat] >> 3), (eighths[beat] & 7) / 8
-        rate = max(1 / (depth[beat] + 1), P[8])
-        for lead in range(leads):
-            for i in range(span):
-                j = i + whole
-                a, b = shapes[beat, lead, max(j - 1, 0)], shapes[beat, lead, j]
-                c, d = shapes[beat, lead, j + 1], shapes[beat, lead, min(j + 2, span + 2 * slack - 1)]
-                value = b + 0.5 * t * (c - a + t * (2 * a - 5 * b + 4 * c - d + t * (3 * (b - c) + d - a)))
-                models[beat, lead, i] = rate * value + (1 - rate) * models[max(other, 0), lead, i]
-    return backs, eighths
-
-
-def match_beats(samples, rate, beats, P):
-    reach, slack = max(round(P[37] * rate), 2), max(round(0.03 * rate), 2)
-    at = np.clip(beats[:, None] + np.arange(-reach - slack - 1, reach + slack + 1), 0, samples.shape[1] - 1)
-    shapes = np.ascontiguousarray(np.diff(samples[:, at]).transpose(1, 0, 2), dtype=np.float64)
-    noise = np.abs(np.diff(samples[:, :20000], 2)).mean(axis=1) + 0.3
-    shapes /= noise[:, None]
-    backs, eighths = _match(shapes, slack, P)
-    return beats * 8 + eighths, backs
-
-
-def guide(positions, backs, length, rate, P):
-    whole = positions >> 3
-    gaps = np.diff(whole, prepend=whole[:1] - 10**6)
-    starts = np.clip(whole - np.minimum(int(P[38] * rate), (gaps * P[39]).astype(int)), 0, length + 1)
-    starts[0] = 0
-    lag = positions - positions[np.arange(len(backs)) - backs]
-    lags = np.repeat(lag, np.diff(starts, append=length + 1))
-    lags[(lags >> 3) > np.arange(length + 1)] = 0
-    lags[lags < 64] = 0
-    regimes = np.zeros(length, np.int64)
-    regimes[np.clip(whole[:, None] + np.arange(-int(P[18] * rate), int(P[19] * rate) + 1), 0, length - 1)] = 1
-    return lags, regimes
+            distance, start = _align(slopes[beat], models[candidates[rank]])
+            surcharge = 1 + _COST_PER_RANK_OCTAVE * rough_log2(1.0 + rank)
+            cost = (distance + energy * _HANDICAP) * surcharge
+            if cost < least:
+                least, chosen, reference = cost, rank, candidates[rank]
+                backs[beat], shifts[beat] = beat - reference, round((start - middle) * PHASES)
+                depths[beat] = min(depths[reference] + 1, len(AVERAGING_RATES) - 1)
+        dropped = chosen if least < _SAME_SHAPE * energy else _CANDIDATES - 1
+        for rank in range(dropped, 0, -1):
+            candidates[rank] = candidates[rank - 1]
+        candidates[0] = beat
+        aligned, rate = middle * PHASES + shifts[beat], AVERAGING_RATES[depths[beat]]
+        _average(slopes[beat], aligned, models[reference], rate, models[beat])

@@ -1,0 +1,99 @@
+"""`effort=normal`: describe the leads, the hum and the beats, then code lead after lead."""
+
+import sys
+
+import numpy as np
+
+from ecgcodecs.arrays import Bytes, Ints
+from ecgcodecs.binary import Reader
+from ecgcodecs.entropy.rangecoder import (
+    bytes_written,
+    finish_encoding,
+    start_decoding,
+    start_encoding,
+)
+from ecgcodecs.methods.base import Chunk, Shape
+from ecgcodecs.methods.predictive.derived import code_derived
+from ecgcodecs.methods.predictive.guide import Beats, Guide
+from ecgcodecs.methods.predictive.history import PAD, History, Neighbours
+from ecgcodecs.methods.predictive.hum import find_lines, new_hum, pack_lines, read_lines
+from ecgcodecs.methods.predictive.inputs import MOST_NEIGHBOURS, first_prior
+from ecgcodecs.methods.predictive.lanes import aligned_zeros
+from ecgcodecs.methods.predictive.least_squares import new_fit
+from ecgcodecs.methods.predictive.matching import match_beats
+from ecgcodecs.methods.predictive.model import Model, code_lead
+from ecgcodecs.methods.predictive.plan import LeadPlan, plan_leads, to_samples
+from ecgcodecs.methods.predictive.quantiser import new_quantiser
+from ecgcodecs.methods.predictive.spread import FIRST_WEIGHTS
+
+_MOST_BYTES_PER_SAMPLE = 16
+
+
+def encode_normal(
+    chunk: Chunk, tolerances: list[int], byte_limit: int
+) -> tuple[bytes, Ints] | None:
+    """The payload and the decoded samples; None once the payload outgrows `byte_limit`."""
+    plans, points = plan_leads(chunk.samples, tolerances)
+    lines = find_lines(points[[not plan.formula for plan in plans]], chunk.rate)
+    beats = match_beats(chunk.samples, chunk.rate, chunk.beats)
+    head = b"".join(plan.pack() for plan in plans) + pack_lines(lines) + beats.pack()
+    coder, stream = start_encoding(_MOST_BYTES_PER_SAMPLE * points.size + 1024)
+    guide = beats.guide(points.shape[1], chunk.rate)
+    if not _code_leads(coder, stream, points, plans, lines, guide, byte_limit):
+        return None
+    return head + finish_encoding(coder, stream), to_samples(points, plans)
+
+
+def decode_normal(data: bytes, shape: Shape, tolerances: list[int]) -> Ints:
+    reader = Reader(data)
+    plans = [LeadPlan.read(reader, lead, shape.length, t) for lead, t in enumerate(tolerances)]
+    lines = read_lines(reader)
+    guide = Beats.read(reader, shape.length).guide(shape.length, shape.rate)
+    points = np.zeros((shape.leads, shape.length), dtype=np.int64)
+    _code_leads(*start_decoding(reader.rest()), points, plans, lines, guide, sys.maxsize)
+    return to_samples(points, plans)
+
+
+def _code_leads(
+    coder: Ints,
+    stream: Bytes,
+    points: Ints,
+    plans: list[LeadPlan],
+    lines: list[int],
+    guide: Guide,
+    byte_limit: int,
+) -> bool:
+    """Leaves the decoded values in `points`. False if the stream outgrew `byte_limit`."""
+    leads, length = points.shape
+    novelties, surprises = np.zeros((2, leads, length + 2 * PAD))
+    # Each lead overwrites these before it reads them.
+    template, expected, unrest = np.zeros((3, length + 2 * PAD))
+    shocks, next_shocks = np.zeros((2, length + 2 * PAD))
+    roundings = np.arange(length) % plans[0].comb.period if any(p.formula for p in plans) else None
+    cue_weights, coefficients = FIRST_WEIGHTS.copy(), None
+    coded: list[int] = []
+    for lead, (row, plan) in enumerate(zip(points, plans, strict=True)):
+        if plan.formula and roundings is not None:
+            code_derived(
+                coder, stream, row, plan.formula.quarters(points), plan.tolerance, roundings
+            )
+        else:
+            nearest = np.array(coded[::-1][:MOST_NEIGHBOURS], dtype=np.int64)
+            prior = first_prior(len(nearest), coefficients)
+            model = Model(
+                History(novelties[lead], surprises[lead], template, expected, unrest),
+                Neighbours(nearest, novelties, surprises, shocks),
+                new_hum(lines),
+                new_fit(prior),
+                aligned_zeros(prior.shape[1]),
+                cue_weights,
+                np.zeros(plan.comb.period),
+                next_shocks,
+            )
+            quantiser = new_quantiser(plan.tolerance, plan.comb)
+            code_lead(coder, stream, row, quantiser, guide, model, byte_limit)
+            coded.append(lead)
+            coefficients, shocks, next_shocks = model.fit.solution, next_shocks, shocks
+        if bytes_written(coder) > byte_limit:
+            return False
+    return True
