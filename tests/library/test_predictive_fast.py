@@ -13,6 +13,7 @@ from ecgcodecs.entropy.rangecoder import finish_encoding, start_encoding
 from ecgcodecs.methods.predictive.fast import decode_fast, encode_fast
 from ecgcodecs.methods.predictive.fast_fit import Filters
 from ecgcodecs.methods.predictive.fast_model import LARGEST_TAP, OWN_TAPS
+from ecgcodecs.methods.predictive.fast_strays import Strays
 from tests.library.signals import AWKWARD, awkward_row, ecg_rows
 
 NO_LIMIT = 2**62
@@ -89,6 +90,15 @@ def test_derived_leads_and_a_common_factor_are_nearly_free():
     assert len(round_trip(np.stack([first, second]) * 5 + 2)) < plain + 40
 
 
+@pytest.mark.parametrize("factor", [2, 5, 16])
+def test_a_few_strays_do_not_hide_a_common_factor(factor):
+    rows = ecg_rows(20, 250, 2)
+    scaled = rows * factor + 1
+    scaled[:, ::199] -= 1
+    scaled[:, -1] += 1
+    assert bits_per_sample(scaled) < bits_per_sample(rows) + 0.15
+
+
 def test_gives_up_only_above_the_byte_limit():
     rows = ecg_rows(10, 250, 3)
     payload = round_trip(rows)
@@ -109,8 +119,9 @@ def payload_with(thresholds, bits, tap):
     "payload",
     [
         pytest.param(lambda: b"", id="empty"),
-        pytest.param(lambda: b"\4", id="unknown flag"),
+        pytest.param(lambda: b"\x08", id="unknown flag"),
         pytest.param(lambda: b"\2\0\1\0\0\0", id="derived from itself"),
+        pytest.param(lambda: b"\4" + Strays(np.array([100]), np.array([1])).pack(), id="stray"),
         pytest.param(lambda: payload_with([1, 2, 3], [4] * 4, 0), id="four filters"),
         pytest.param(lambda: payload_with([-1], [4, 4], 0), id="negative threshold"),
         pytest.param(lambda: payload_with([], [15], 0), id="taps too fine"),

@@ -17,9 +17,10 @@ from ecgcodecs.entropy.rangecoder import (
 from ecgcodecs.methods.predictive.derived import Formula, code_derived, find_formulas
 from ecgcodecs.methods.predictive.fast_fit import Filters, fit_filters
 from ecgcodecs.methods.predictive.fast_model import code_lead, new_changes
+from ecgcodecs.methods.predictive.fast_strays import Strays, find_strays
 from ecgcodecs.methods.predictive.lattice import Lattice, find_lattice
 
-_HAS_LATTICE, _HAS_FORMULA = 1, 2
+_HAS_LATTICE, _HAS_FORMULA, _HAS_STRAYS = 1, 2, 4
 
 
 @dataclass(frozen=True)
@@ -28,20 +29,25 @@ class _Structure:
 
     lattice: Lattice | None
     formula: Formula | None
+    strays: Strays | None
 
     def pack(self) -> bytes:
-        flags = _HAS_LATTICE * bool(self.lattice) | _HAS_FORMULA * bool(self.formula)
-        parts = (part.pack() for part in (self.lattice, self.formula) if part)
-        return bytes([flags]) + b"".join(parts)
+        parts: dict[int, Lattice | Formula | Strays | None] = {
+            _HAS_LATTICE: self.lattice,
+            _HAS_FORMULA: self.formula,
+            _HAS_STRAYS: self.strays,
+        }
+        flags = sum(flag for flag, part in parts.items() if part)
+        return bytes([flags]) + b"".join(part.pack() for part in parts.values() if part)
 
     @classmethod
     def read(cls, reader: Reader, lead: int, length: int) -> "_Structure":
-        flags = in_range(reader.byte(), 0, _HAS_LATTICE | _HAS_FORMULA)
+        flags = in_range(reader.byte(), 0, _HAS_LATTICE | _HAS_FORMULA | _HAS_STRAYS)
         lattice = Lattice.read(reader, length) if flags & _HAS_LATTICE else None
         formula = Formula.read(reader) if flags & _HAS_FORMULA else None
         if formula:
             in_range(max(formula.leads), 0, lead - 1)
-        return cls(lattice, formula)
+        return cls(lattice, formula, Strays.read(reader, length) if flags & _HAS_STRAYS else None)
 
 
 def encode_fast(points: Ints, tolerances: list[int], byte_limit: int) -> tuple[bytes, Ints] | None:
@@ -50,12 +56,7 @@ def encode_fast(points: Ints, tolerances: list[int], byte_limit: int) -> tuple[b
     No sample of a lead is off by more than that lead's tolerance. `points` is left as it is.
     """
     points = np.array(points, dtype=np.int64, order="C")
-    lattices = [find_lattice(row, 2 * t + 1) for row, t in zip(points, tolerances, strict=True)]
-    for row, lattice in zip(points, lattices, strict=True):
-        if lattice:
-            row[:] = lattice.to_points(row)
-    formulas = find_formulas(points)
-    structures = [_Structure(lattice, formulas.get(lead)) for lead, lattice in enumerate(lattices)]
+    structures = _strip_structure(points, tolerances)
     head = b"".join(structure.pack() for structure in structures)
     # The buffer needs to hold only what will be kept: the coder stops storing at its end.
     room = max(min(byte_limit - len(head), 12 * points.size + 2048 * len(points)), 0)
@@ -73,6 +74,22 @@ def decode_fast(data: bytes, leads: int, length: int, tolerances: list[int]) -> 
     points = np.zeros((leads, length), dtype=np.int64)
     _code(*start_decoding(reader.rest()), points, structures, tolerances, 2**62)
     return points
+
+
+def _strip_structure(points: Ints, tolerances: list[int]) -> list[_Structure]:
+    """Turns the samples of each lead that has a lattice into its points, in place."""
+    found = []
+    for row, tolerance in zip(points, tolerances, strict=True):
+        if strays := None if tolerance else find_strays(row):
+            row[strays.at] -= strays.excess
+        if lattice := find_lattice(row, 2 * tolerance + 1):
+            row[:] = lattice.to_points(row)
+        found.append((lattice, strays))
+    formulas = find_formulas(points)
+    return [
+        _Structure(lattice, formulas.get(lead), strays)
+        for lead, (lattice, strays) in enumerate(found)
+    ]
 
 
 def _code(
@@ -109,4 +126,6 @@ def _code(
     for row, structure in zip(points, structures, strict=True):
         if structure.lattice:
             row[:] = structure.lattice.to_samples(row)
+        if structure.strays:
+            row[structure.strays.at] += structure.strays.excess
     return True

@@ -23,8 +23,8 @@ from ecgcodecs.methods.predictive.fast_model import (
 )
 
 _NEVER = 2 * LARGEST_CHANGE
-_PROBE = 12288
-_MOST_ROWS = 2560
+_PROBE = 8192
+_MOST_ROWS = 2048
 _DRAFT_ROWS = 512
 _RIDGE = 4.0
 # The shares of samples below each threshold, for leads of at least so many samples.

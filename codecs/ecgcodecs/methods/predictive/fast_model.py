@@ -98,6 +98,11 @@ def neighbour_column(n: int) -> int:
 
 
 @inlined
+def _held(value: int, limit: int) -> int:
+    return min(max(value, -limit), limit)
+
+
+@inlined
 def _filter(taps: Int32s, chosen: int, changes: Int32s, lead: int, n: int) -> int:
     tap, row = chosen * taps.shape[1], lead * changes.shape[1]
     total = dot(taps, tap, changes, row + n, OWN_TAPS)
@@ -132,13 +137,17 @@ def code_lead(
     per_fraction = per_step / (1 << FRACTION_BITS)
     farthest = 4 * _LARGEST_POINT // width + 1
     calm, lively = thresholds[0], thresholds[1]
-    previous = last_change = activity = 0
+    previous = last_move = activity = 0
     recent = usual = 2.0
     trust = 1.0
+    # Reading a vector that was just written to stalls, so what is known is written up front.
+    known = tolerance == 0 and not is_decoding(coder)
+    for n in range(1, len(points) if known else 0):
+        changes[lead, n + OWN_TAPS] = _held(points[n] - points[n - 1], LARGEST_CHANGE)
     for n in range(len(points)):
         total = _filter(taps, int(activity > calm) + int(activity > lively), changes, lead, n)
         slope = (total + _HALF) >> FRACTION_BITS
-        guess = min(max(previous + slope, -_LARGEST_POINT), _LARGEST_POINT)
+        guess = _held(previous + slope, _LARGEST_POINT)
         centre = (total - (slope << FRACTION_BITS)) * per_fraction
         motion = trust * (0.012 * per_step * activity + 0.05 * per_fraction * abs(total))
         expected = 0.75 * recent + 0.25 * usual + motion
@@ -148,13 +157,13 @@ def code_lead(
         if tolerance:
             index = (index + tolerance) // width
         index = _code_index(coder, stream, slots, index, centre, scale)
-        index = min(max(index, -farthest), farthest)
-        point = min(max(guess + index * width, -_LARGEST_POINT), _LARGEST_POINT)
+        if not known:
+            index = _held(index, farthest)
+            points[n] = _held(guess + index * width, _LARGEST_POINT)
+            changes[lead, n + OWN_TAPS] = _held(points[n] - previous, LARGEST_CHANGE) if n else 0
 
-        change = min(max(point - previous, -LARGEST_CHANGE), LARGEST_CHANGE) if n else 0
-        points[n] = previous = point
-        changes[lead, n + OWN_TAPS] = change
-        activity, last_change = abs(change) + abs(last_change), change
+        previous, move = points[n], abs(np.int64(changes[lead, n + OWN_TAPS]))
+        activity, last_move = move + last_move, move
         error = min(abs(index - centre) + 0.06, 8 * scale + 2)
         inverse = 1 / expected
         surprises[n] = surprise = min(error * inverse, 6.0)
