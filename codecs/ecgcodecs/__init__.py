@@ -19,6 +19,7 @@ from ecgcodecs.pipeline.decoding import (
     export,
     info,
     open_record,
+    stored_beats,
     verify,
 )
 from ecgcodecs.pipeline.encoding import encode, encode_file
@@ -73,6 +74,7 @@ __all__ = [
     "open_record",
     "plan",
     "read",
+    "stored_beats",
     "unpack",
     "verify",
     "warm_up",

@@ -1,8 +1,10 @@
 """Synthetic records, and a check of each target that shares no code with the library's."""
 
+from itertools import pairwise
+
 import numpy as np
 
-from ecgcodecs import ArraySamples, Lead, Record
+from ecgcodecs import ArraySamples, Lead, Record, decode, stored_beats
 from ecgcodecs.synthetic import synthetic_ecg
 
 
@@ -15,6 +17,21 @@ def record_of(rows, rate=250, **lead_fields):
 def ecg_rows(seconds=20, rate=250, leads=2, seed=0, **more):
     record = synthetic_ecg(seconds, rate, leads, seed, **more)
     return np.stack([lead.digital for lead in record.leads])
+
+
+def humming_record(seconds, leads, rate=250):
+    """Beats of two shapes under mains hum. From the third lead on, leads follow from the others."""
+    rows = ecg_rows(seconds, rate, leads, heart_rate=110, ectopic_share=0.2)
+    hum = np.rint(40 * np.sin(2 * np.pi * 50.02 * np.arange(rows.shape[1]) / rate)).astype(int)
+    return record_of(rows + np.outer([2, 4, 2, -3][:leads], hum), rate)
+
+
+def settings_of(codec):
+    """A target and options for each way in which a codec works."""
+    targets = ["lossless", "max=10", "rms=10", "rms=0.1", "ratio=12", "diagnostic"]
+    offered = [target for target in targets if target.partition("=")[0] in codec.targets]
+    choices = [{o.name: c} for o in codec.options for c in o.choices if c != o.default]
+    return [(t, {}) for t in offered] + [(t, options) for t in offered[:2] for options in choices]
 
 
 def awkward_row(kind, length, bits, rate, seed):
@@ -41,7 +58,25 @@ def awkward_row(kind, length, bits, rate, seed):
 AWKWARD = ["ecg", "clipped", "flat", "noise", "steps", "paced", "scaled", "fibrillation", "pause"]
 
 
-def assert_target_met(record, decoded, target, size):
+def assert_diagnostic(lead, back, beats):
+    gains = np.empty(len(lead))
+    for part in lead.calibrations:
+        gains[part.start :] = part.gain
+    error_uv = np.ma.array(np.abs(lead.digital - back.digital) * 1000 / gains, mask=lead.invalid)
+    window = round(10 * lead.rate)
+    for start in range(0, len(lead), window):
+        assert np.ma.filled((error_uv[start : start + window] ** 2).mean(), 0) <= 10**2
+    limit_uv = np.full(len(lead), 50)
+    for beat in beats:
+        limit_uv[np.abs(np.arange(len(lead)) - beat) * 1000 <= 60 * lead.rate] = 15
+    for before, after in pairwise([0, *beats, len(lead)]):
+        if after - before > 3 * lead.rate:
+            limit_uv[before:after] = 15
+    assert (error_uv.filled(0) <= limit_uv).all()
+
+
+def assert_target_met(record, blob, target):
+    decoded, size = decode(blob), len(blob)
     kind, _, number = target.partition("=")
     limit = float(number or 0)
     for lead, back in zip(record.leads, decoded.leads, strict=True):
@@ -50,6 +85,8 @@ def assert_target_met(record, decoded, target, size):
         error_uv = np.abs(x - y) * 1000 / lead.gain
         if kind == "lossless" or not len(x):
             assert np.array_equal(x, y)
+        elif kind == "diagnostic":
+            assert_diagnostic(lead, back, stored_beats(blob, lead.name))
         elif kind == "max":
             assert error_uv.max() <= limit
         elif kind == "rms":

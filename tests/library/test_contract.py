@@ -1,5 +1,8 @@
 """What every codec owes, through the pipeline, on every kind of signal."""
 
+from contextlib import ExitStack
+from unittest.mock import patch
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -20,13 +23,17 @@ EXAMPLES = {
     "diagnostic": ["diagnostic"],
 }
 OFFERED = {codec["name"]: codec["targets"] for codec in ecgcodecs.describe_codecs()}
+CHOICES = {
+    codec["name"]: {o["name"]: o["choices"] for o in codec["options"] if o["choices"]}
+    for codec in ecgcodecs.describe_codecs()
+}
 SIZED = [name for name, kinds in OFFERED.items() if "ratio" in kinds]
 
 
 @st.composite
 def awkward_records(draw):
-    leads = draw(st.sampled_from([1, 1, 2, 3, 16]))
-    length = draw(st.sampled_from([1, 2, 3, 17, 300, 1001] + [2750] * (leads < 16)))
+    leads = draw(st.sampled_from([1, 1, 2, 3, 16]) | st.integers(1, 16))
+    length = draw(st.sampled_from([1, 2, 3, 17, 300, 1001] + [2750] * (leads < 6)))
     bits, rate = draw(st.integers(8, 32)), draw(st.sampled_from([100, 128, 257.5, 1000, 2000]))
     kinds = draw(st.lists(st.sampled_from(AWKWARD), min_size=leads, max_size=leads))
     rows = np.stack([awkward_row(kind, length, bits, rate, i) for i, kind in enumerate(kinds)])
@@ -37,18 +44,50 @@ def awkward_records(draw):
     return record_of(rows, rate, bits=bits, invalid_code=code, gain=gain, baseline=5)
 
 
+def encode_and_check(record, target, codec, options, chunks):
+    """Cuts the record into about `chunks` chunks; the last is seldom full."""
+    samples = max(sum(map(len, record.leads)) // chunks + 17, 40 * len(record.leads))
+    with ExitStack() as patches:
+        for one in CODECS.values():
+            patches.enter_context(patch.object(type(one), "chunk_samples", samples))
+        try:
+            blob = ecgcodecs.encode(record, target, codec, options, verify=False)
+        except ecgcodecs.UnreachableTargetError as refusal:
+            assert target.startswith(("ratio", "bps"))
+            target = refusal.nearest
+            blob = ecgcodecs.encode(record, target, codec, options, verify=False)
+    assert_target_met(record, blob, target)
+    return len(blob)
+
+
 @pytest.mark.parametrize("codec", OFFERED)
-@given(record=awkward_records(), data=st.data())
+@given(record=awkward_records(), chunks=st.sampled_from([1, 1, 3]), data=st.data())
 @settings(max_examples=60)
-def test_no_target_is_ever_exceeded(codec, record, data):
+def test_no_target_is_ever_exceeded(codec, record, chunks, data):
     target = data.draw(st.sampled_from([t for kind in OFFERED[codec] for t in EXAMPLES[kind]]))
-    try:
-        blob = ecgcodecs.encode(record, target, codec, verify=False)
-    except ecgcodecs.UnreachableTargetError as refusal:
-        assert target.startswith(("ratio", "bps"))
-        target = refusal.nearest
-        blob = ecgcodecs.encode(record, target, codec, verify=False)
-    assert_target_met(record, ecgcodecs.decode(blob), target, len(blob))
+    options = {name: data.draw(st.sampled_from(c)) for name, c in CHOICES[codec].items()}
+    encode_and_check(record, target, codec, options, chunks)
+
+
+@given(record=awkward_records(), chunks=st.sampled_from([1, 3]))
+def test_diagnostic_is_never_exceeded(record, chunks):
+    encode_and_check(record, "diagnostic", "transform", {}, chunks)
+
+
+@given(record=awkward_records(), target=st.sampled_from(["lossless", *EXAMPLES["max"]]))
+def test_the_fast_effort_keeps_its_targets(record, target):
+    encode_and_check(record, target, "predictive", {"effort": "fast"}, chunks=2)
+
+
+@pytest.mark.parametrize("kind", AWKWARD)
+@pytest.mark.parametrize("bits", [8, 32])
+def test_every_kind_of_signal_meets_every_kind_of_target(kind, bits):
+    record = record_of([awkward_row(kind, 1501, bits, 128, seed=1)], 128, bits=bits)
+    exact_size = len(ecgcodecs.encode(record))
+    for examples in EXAMPLES.values():
+        target = examples[len(examples) // 2]
+        size = encode_and_check(record, target, "auto", {}, chunks=1)
+        assert size <= exact_size
 
 
 @pytest.mark.parametrize("codec", CODECS)
@@ -59,7 +98,7 @@ def test_targets_hold_over_many_chunks_and_any_thread_count(codec, monkeypatch):
         target = EXAMPLES[kind][len(EXAMPLES[kind]) // 2]
         blob = ecgcodecs.encode(record, target, codec, threads=3)
         assert ecgcodecs.info(blob)["chunks"] > 2
-        assert_target_met(record, ecgcodecs.decode(blob), target, len(blob))
+        assert_target_met(record, blob, target)
     assert blob == ecgcodecs.encode(record, target, codec, threads=1)
 
 

@@ -8,6 +8,8 @@ import ecgcodecs
 from ecgcodecs import Annotation, AnnotationSet, ArraySamples, Calibration, Gap, Group, Lead, Record
 from ecgcodecs.formats import FORMATS
 from ecgcodecs.methods import CODECS, PREDICTIVE
+from ecgcodecs.methods.base import Chunk
+from ecgcodecs.targets import Target
 from tests.library.signals import ecg_rows, record_of
 from tests.needs import public_data
 
@@ -179,6 +181,38 @@ def test_the_report_agrees_with_a_case_worked_by_hand():
 def test_the_verdict_follows_the_error(target, level):
     record = record_of(ecg_rows())
     assert ecgcodecs.evaluate(record, ecgcodecs.encode(record, target)).verdict.level == level
+
+
+@pytest.mark.parametrize(
+    ("target", "options", "codec"),
+    [
+        ("max=1", {}, "predictive"),
+        ("max=40", {}, "transform"),
+        ("max=40", {"effort": "fast"}, "predictive"),
+    ],
+)
+def test_auto_meets_a_wide_max_by_transform_coding(target, options, codec):
+    record = record_of(ecg_rows(seconds=60))
+    blob = ecgcodecs.encode(record, target, options=options)
+    assert ecgcodecs.info(blob)["codec"] == codec
+    share = len(blob) / len(ecgcodecs.encode(record, target, "predictive", options))
+    assert share < 0.9 if codec == "transform" else share == 1
+
+
+def test_auto_hands_a_chunk_to_prediction_where_that_is_smaller():
+    walk = np.random.default_rng(0).choice([-300, 0, 0, 0, 0, 301], (1, 5000)).cumsum(axis=1)
+    sizes = [len(ecgcodecs.encode(record_of(walk), "max=3", c)) for c in ("auto", "predictive")]
+    assert sizes[0] <= sizes[1]
+
+
+def test_the_search_settles_soon_on_leads_that_are_mixed(monkeypatch):
+    encoder_type = type(CODECS["transform"].prepare(Chunk(ecg_rows(1), 250), Target("rms", 1), {}))
+    rounds, real = [], encoder_type.encode
+    monkeypatch.setattr(encoder_type, "encode", lambda *a: rounds.append(a) or real(*a))
+    record = record_of(ecg_rows(seconds=10, rate=500, leads=12), 500)
+    report = ecgcodecs.evaluate(record, ecgcodecs.encode(record, "rms=12", "transform"))
+    assert len(rounds) <= 11
+    assert 11 < report.overall.rms_uv <= max(lead.rms_uv for lead in report.leads) <= 12
 
 
 def test_a_real_record_comes_back_byte_for_byte(tmp_path):

@@ -100,6 +100,9 @@ class Track:
     def span(self, number: int) -> tuple[int, int]:
         return number * self.chunk_length, min((number + 1) * self.chunk_length, self.length)
 
+    def chunks_in(self, start: int, stop: int) -> range:
+        return range(start // self.chunk_length, -(-stop // self.chunk_length) * (start < stop))
+
 
 @dataclass(frozen=True)
 class Header:

@@ -6,19 +6,22 @@ from functools import cached_property
 
 import numpy as np
 
-from ecgcodecs.arrays import Bools, Ints
+from ecgcodecs.arrays import Bools, Floats, Ints
 from ecgcodecs.binary import Reader, in_range, sized
 from ecgcodecs.errors import DamagedFileError
+from ecgcodecs.jit import kernel
 from ecgcodecs.methods import codec_for
 from ecgcodecs.methods.base import Chunk, Codec, Shape
 from ecgcodecs.pipeline.invalid import fill_invalid, pack_mask, unpack_mask
+from ecgcodecs.pipeline.repair.layer import apply_repairs
+from ecgcodecs.pipeline.repair.zones import beats_within
 from ecgcodecs.pipeline.residual import unpack_corrections
 from ecgcodecs.pipeline.stored import pack_stored, stored_size, unpack_stored
 from ecgcodecs.record import Lead
 from ecgcodecs.survey import adc_range
 
 _STORED = 0
-_HAS_MASK, _HAS_RESIDUAL = 1, 2
+_HAS_MASK, _HAS_RESIDUAL, _HAS_REPAIRS = _LAYER_FLAGS = 1, 2, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,12 +53,21 @@ class Source:
 
     def errors(self, decoded: Ints) -> Ints:
         """Uploaded less decoded, after the decoder's own last step; zero where invalid."""
-        return self.samples - settle(decoded, self.leads, self.invalid)
+        settled = settle(decoded, self.leads, self.invalid)
+        return np.subtract(self.samples, settled, out=settled)
 
-    def body(self, codec: Codec, payload: bytes, residual: bytes = b"") -> bytes:
-        flags = _HAS_MASK * bool(self._mask) | _HAS_RESIDUAL * bool(residual)
-        layers = b"".join(sized(layer) for layer in (self._mask, residual) if layer)
-        return bytes([codec.number, codec.version, flags]) + layers + payload
+    def error_energies(self, decoded: Ints) -> Floats:
+        """Each lead's sum of squared `errors`."""
+        return energies(self.errors(decoded))
+
+    def body(
+        self, codec: Codec, payload: bytes, residual: bytes = b"", repairs: bytes = b""
+    ) -> bytes:
+        layers = {_HAS_MASK: self._mask, _HAS_RESIDUAL: residual, _HAS_REPAIRS: repairs}
+        present = {flag: sized(layer) for flag, layer in layers.items() if layer}
+        return b"".join(
+            [bytes([codec.number, codec.version, sum(present)]), *present.values(), payload]
+        )
 
     @cached_property
     def stored_size(self) -> int:
@@ -72,19 +84,50 @@ class Source:
         return b"" if self.invalid is None else pack_mask(self.invalid)
 
 
-def decode_body(body: bytes, leads: Sequence[Lead], length: int) -> Ints:
+@kernel
+def energies(rows: Ints) -> Floats:
+    sums = np.zeros(len(rows))
+    for lead in range(len(rows)):
+        total = 0.0
+        for value in rows[lead]:
+            total += float(value) * float(value)
+        sums[lead] = total
+    return sums
+
+
+def _split_body(body: bytes) -> tuple[Codec | None, dict[int, bytes], bytes]:
+    """The codec, or None for stored samples; the layers by their flags; the payload."""
     reader = Reader(body)
     number = reader.byte()
     if number == _STORED:
-        return unpack_stored(reader.rest(), len(leads), length)
+        return None, {}, reader.rest()
     codec = codec_for(number, reader.byte())
-    flags = in_range(reader.byte(), 0, _HAS_MASK | _HAS_RESIDUAL)
-    invalid = unpack_mask(reader.sized(), len(leads), length) if flags & _HAS_MASK else None
-    residual = reader.sized() if flags & _HAS_RESIDUAL else None
-    samples = codec.decode(reader.rest(), Shape(len(leads), length, leads[0].rate))
-    if residual is not None:
-        samples = settle(samples, leads, None) + unpack_corrections(residual, len(leads), length)
+    flags = in_range(reader.byte(), 0, sum(_LAYER_FLAGS))
+    layers = {flag: reader.sized() for flag in _LAYER_FLAGS if flags & flag}
+    return codec, layers, reader.rest()
+
+
+def decode_body(body: bytes, leads: Sequence[Lead], length: int) -> Ints:
+    codec, layers, payload = _split_body(body)
+    if codec is None:
+        return unpack_stored(payload, len(leads), length)
+    shape = Shape(len(leads), length, leads[0].rate)
+    invalid = unpack_mask(layers[_HAS_MASK], len(leads), length) if _HAS_MASK in layers else None
+    samples = codec.decode(payload, shape)
+    if _HAS_RESIDUAL in layers:
+        corrections = unpack_corrections(layers[_HAS_RESIDUAL], len(leads), length)
+        samples = settle(samples, leads, None) + corrections
+    if _HAS_REPAIRS in layers:
+        samples = settle(samples, leads, None)
+        samples = apply_repairs(layers[_HAS_REPAIRS], samples, codec, payload, shape)
     return settle(samples, leads, invalid)
+
+
+def beats_in_body(body: bytes, shape: Shape) -> Ints:
+    """The stored R peaks. No sample is decoded."""
+    codec, _, payload = _split_body(body)
+    beats = np.zeros(0, dtype=np.int64) if codec is None else codec.stored_beats(payload, shape)
+    return beats_within(beats, shape.length)
 
 
 def settle(decoded: Ints, leads: Sequence[Lead], invalid: Bools | None) -> Ints:

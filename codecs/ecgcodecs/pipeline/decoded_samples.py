@@ -1,5 +1,6 @@
 """Samples that are decoded when they are read, a few chunks at a time."""
 
+import math
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Sequence
@@ -12,7 +13,8 @@ from ecgcodecs.arrays import Ints
 from ecgcodecs.container.frames import FrameReader, Key, Kind
 from ecgcodecs.container.header import Track
 from ecgcodecs.errors import DamagedFileError
-from ecgcodecs.pipeline.chunks import decode_body
+from ecgcodecs.methods.base import Shape
+from ecgcodecs.pipeline.chunks import beats_in_body, decode_body
 from ecgcodecs.pipeline.threads import map_in_order
 from ecgcodecs.record import Lead, Samples
 
@@ -42,6 +44,7 @@ class ChunkCache:
     ) -> None:
         self._frames, self._tracks, self._leads, self._threads = frames, tracks, leads, threads
         self._decoded: OrderedDict[Key, Ints] = OrderedDict()
+        self._beats: dict[Key, Ints] = {}
         ahead = sum((threads + 1) * len(track.leads) * track.chunk_length for track in tracks)
         self._room = _CACHED_SAMPLES + min(ahead, threads * _CACHED_SAMPLES)
         self._fill: list[int] | None = None
@@ -55,10 +58,19 @@ class ChunkCache:
         }
         return [found[index] for index in sorted(found)]
 
-    def first_absent(self) -> str | None:
-        """Where the first chunk that the file lacks altogether would have been."""
+    def beats(self, number: int, start: int, stop: int) -> Ints:
+        """The R peaks that a track stores from sample `start` up to `stop`."""
+        keys = (Key(Kind.CHUNK, number, n) for n in self._tracks[number].chunks_in(start, stop))
+        # The track's other leads will ask for the same chunks next.
+        self._beats = {k: self._beats[k] if k in self._beats else self._beats_in(k) for k in keys}
+        beats = np.concatenate([np.zeros(0, dtype=np.int64), *self._beats.values()])
+        return beats[(beats >= start) & (beats < stop)]
+
+    def first_absent(self, start: float = 0, end: float = math.inf) -> str | None:
+        """Where, within these seconds, the first chunk that the file lacks would have been."""
         for number, track in enumerate(self._tracks):
-            for chunk in range(track.chunk_count):
+            lead = self._leads[track.leads[0]]
+            for chunk in track.chunks_in(lead.index_at(start), lead.index_at(end)):
                 if (key := Key(Kind.CHUNK, number, chunk)) not in self._frames:
                     return self._describe_loss(key)
         return None
@@ -79,6 +91,14 @@ class ChunkCache:
     def fill_losses_with(self, codes: list[int]) -> None:
         self._fill = codes
 
+    def _beats_in(self, key: Key) -> Ints:
+        track, body = self._tracks[key.stream], self._frames.get(key)
+        if body is None:
+            raise DamagedFileError(self._describe_loss(key))
+        start, stop = track.span(key.number)
+        shape = Shape(len(track.leads), stop - start, self._leads[track.leads[0]].rate)
+        return start + beats_in_body(body, shape)
+
     def _describe_loss(self, key: Key, last_chunk: int | None = None) -> str:
         track = self._tracks[key.stream]
         start = track.span(key.number)[0]
@@ -93,11 +113,11 @@ class ChunkCache:
     def _read(self, number: int, row: int, start: int, stop: int) -> Ints:
         track = self._tracks[number]
         parts = [np.zeros(0, dtype=np.int64)]
-        last = (stop - 1) // track.chunk_length if start < stop else -1
+        chunks = track.chunks_in(start, stop)
         with self._lock:
-            for chunk in range(start // track.chunk_length, last + 1):
+            for chunk in chunks:
                 offset = chunk * track.chunk_length
-                samples = self._chunk(Key(Kind.CHUNK, number, chunk), last)
+                samples = self._chunk(Key(Kind.CHUNK, number, chunk), chunks[-1])
                 parts.append(samples[row, max(start - offset, 0) : stop - offset])
         return np.concatenate(parts)
 

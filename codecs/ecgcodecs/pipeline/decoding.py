@@ -1,11 +1,13 @@
 """What users do with an .ecgz: open, decode, export, describe and verify it."""
 
+import math
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from ecgcodecs import formats
+from ecgcodecs.arrays import Ints
 from ecgcodecs.container.frames import FORMAT_VERSION
 from ecgcodecs.errors import UsageError
 from ecgcodecs.outputs import atomic_folder
@@ -44,7 +46,10 @@ def decode(
     threads: int | None = None,
 ) -> Record:
     """The record, or its part from `start` to `end` in seconds, in memory."""
-    record = open_record(source, threads, salvage=salvage).between(start, end)
+    archive = Archive(source, threads)
+    record = archive.record(salvage).between(start, end)
+    if not salvage:
+        archive.require_chunks(start or 0, math.inf if end is None else end)
     count = sum(map(len, record.all_leads))
     if count > _MOST_SAMPLES_IN_MEMORY:
         raise UsageError(
@@ -52,6 +57,18 @@ def decode(
             "Give a time range, or use open_record or decode_file."
         )
     return record.loaded()
+
+
+def stored_beats(source: Input, lead: str | None = None) -> Ints:
+    """The R peaks stored for a lead, by default the first ECG lead, as its sample numbers.
+
+    The limits of `diagnostic` refer to these. Stretches that are kept exact have none.
+    """
+    archive = Archive(source)
+    record = archive.outline()
+    candidates = record.leads if lead is None else record.select([lead]).leads
+    chosen = next((one for one in candidates if one.is_ecg), candidates[0])
+    return archive.beats_of(record.leads.index(chosen))(0, len(chosen))
 
 
 def decode_file(

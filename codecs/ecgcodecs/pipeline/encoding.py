@@ -96,6 +96,7 @@ def _prepare(record: Record, chosen: Plan, threads: int) -> Job:
     lossy = lossy_leads(record, target)
     for index in lossy:
         require_calibration(record.leads[index], target)
+    chosen = chosen.suited_to([record.leads[index] for index in lossy])
     surveys = survey(record.all_leads, energies=target.kind in ("prd", "prdn"))
     remaining = iter(surveys)
     record = record.map_leads(lambda lead: with_adc_that_holds(lead, next(remaining)))

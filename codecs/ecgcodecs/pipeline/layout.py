@@ -2,11 +2,12 @@
 
 from collections import defaultdict
 
-from ecgcodecs.container.header import MOST_TRACK_LEADS, Track
+from ecgcodecs.container.header import MOST_CHUNK_SAMPLES, MOST_TRACK_LEADS, Track
+from ecgcodecs.errors import UsageError
 from ecgcodecs.methods import PREDICTIVE
 from ecgcodecs.pipeline.plan import Plan
 from ecgcodecs.record import Record
-from ecgcodecs.targets import Target
+from ecgcodecs.targets import DIAGNOSTIC, Target
 
 
 def lossy_leads(record: Record, target: Target) -> list[int]:
@@ -22,11 +23,14 @@ def lay_out(record: Record, plan: Plan, lossy: list[int]) -> list[Track]:
         main = index < len(record.leads)
         alike[index in lossy, main, lead.is_ecg, lead.rate, len(lead)].append(index)
     tracks = []
-    for (is_lossy, _, _, _, length), indices in alike.items():
+    for (is_lossy, _, _, rate, length), indices in alike.items():
         most_samples = (plan.codec if is_lossy else PREDICTIVE).chunk_samples
-        for first in range(0, len(indices), MOST_TRACK_LEADS):
-            leads = tuple(indices[first : first + MOST_TRACK_LEADS])
-            tracks.append(Track(leads, length, _even_length(length, most_samples // len(leads))))
+        unit = _window(rate, length) if is_lossy and plan.target.kind == "diagnostic" else 1
+        most_leads = min(MOST_TRACK_LEADS, MOST_CHUNK_SAMPLES // unit)
+        for first in range(0, len(indices), most_leads):
+            leads = tuple(indices[first : first + most_leads])
+            units = _even_length(-(-length // unit), max(most_samples // len(leads) // unit, 1))
+            tracks.append(Track(leads, length, max(min(units * unit, length), 1)))
     return tracks
 
 
@@ -34,6 +38,18 @@ def chunks_in_time_order(tracks: list[Track], numbers: list[int]) -> list[tuple[
     """(track, chunk) pairs, so that a file that is cut off keeps the start of every lead."""
     pairs = [(track, chunk) for track in numbers for chunk in range(tracks[track].chunk_count)]
     return sorted(pairs, key=lambda pair: pair[1] / tracks[pair[0]].chunk_count)
+
+
+def _window(rate: float, length: int) -> int:
+    """No window of `diagnostic` may straddle two chunks."""
+    window = min(DIAGNOSTIC.window(rate), length)
+    if window > MOST_CHUNK_SAMPLES:
+        highest = MOST_CHUNK_SAMPLES // DIAGNOSTIC.window_s
+        raise UsageError(
+            f"The target diagnostic works up to {highest:.0f} Hz, and this record has {rate:g} Hz. "
+            f"Choose max={DIAGNOSTIC.rms_uv:g}, which is stricter."
+        )
+    return window
 
 
 def _even_length(length: int, longest: int) -> int:

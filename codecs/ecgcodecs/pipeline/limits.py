@@ -9,13 +9,14 @@ import numpy as np
 from ecgcodecs.arrays import Floats, Ints
 from ecgcodecs.errors import UsageError
 from ecgcodecs.pipeline.chunks import Source
+from ecgcodecs.pipeline.repair.choice import WindowLimits
+from ecgcodecs.pipeline.repair.pulses import LARGEST_TOLERANCE
 from ecgcodecs.record import Lead, Record
 from ecgcodecs.survey import LeadSurvey, lead_seconds, raw_bits
-from ecgcodecs.targets import Target
+from ecgcodecs.targets import DIAGNOSTIC, Target
 
 # Keeps a result on the right side of its limit however a checker rounds its sums.
 _MARGIN = 1 - 1e-9
-_LARGEST_TOLERANCE = 2**32
 
 
 @dataclass(frozen=True)
@@ -46,11 +47,25 @@ def chunk_limits(target: Target, source: Source, surveys: list[LeadSurvey]) -> L
         ]
         powers = np.array(energies) / [max(found.count, 1) for found in surveys]
         return Limits(energy=(target.value / 100) ** 2 * powers * source.valid_counts * _MARGIN)
-    step_uv = np.array([_coarsest_step_uv(lead, source) for lead in source.leads])
-    steps = np.minimum(target.value / step_uv, _LARGEST_TOLERANCE)
+    step_uv = _coarsest_steps_uv(source, source.samples.shape[1])[:, 0]
     if target.kind == "max":
-        return Limits(peak=_whole_steps(steps, step_uv, target.value))
-    return Limits(energy=steps**2 * source.valid_counts * _MARGIN)
+        return Limits(peak=_whole_steps(target.value, step_uv))
+    return Limits(energy=_in_steps(target.value, step_uv) ** 2 * source.valid_counts * _MARGIN)
+
+
+def window_limits(source: Source) -> tuple[Floats, WindowLimits]:
+    """For `diagnostic`, on a chunk that starts where a window does. The RMS limits come first."""
+    length, window = source.samples.shape[1], DIAGNOSTIC.window(source.leads[0].rate)
+    starts = np.arange(0, length, window)
+    counts = np.diff(starts, append=length)
+    if source.invalid is not None:
+        counts = counts - np.add.reduceat(source.invalid, starts, axis=1, dtype=np.int64)
+    step_uv = _coarsest_steps_uv(source, window)
+    rms = _in_steps(DIAGNOSTIC.rms_uv, step_uv)
+    tight, loose = (
+        _whole_steps(uv, step_uv) for uv in (DIAGNOSTIC.beat_peak_uv, DIAGNOSTIC.peak_uv)
+    )
+    return rms, WindowLimits(rms**2 * counts * _MARGIN, tight, loose)
 
 
 def byte_budget(target: Target, record: Record) -> int:
@@ -72,11 +87,21 @@ def _rounded(value: float, direction: Callable[[float], int]) -> float:
     return float(f"{direction(value / unit) * unit:.3g}")
 
 
-def _whole_steps(steps: Floats, step_uv: Floats, limit_uv: float) -> Ints:
-    nearest = np.round(steps)
+def _in_steps(limit_uv: float, step_uv: Floats) -> Floats:
+    return np.minimum(limit_uv / step_uv, LARGEST_TOLERANCE)
+
+
+def _whole_steps(limit_uv: float, step_uv: Floats) -> Ints:
+    nearest = np.round(_in_steps(limit_uv, step_uv))
     return np.where(nearest * step_uv <= limit_uv, nearest, nearest - 1).astype(np.int64)
 
 
-def _coarsest_step_uv(lead: Lead, source: Source) -> float:
-    parts = lead.calibrations_in(source.start, source.start + source.samples.shape[1])
-    return max(lead.microvolts_per_step(part) or math.inf for _, part in parts)
+def _coarsest_steps_uv(source: Source, window: int) -> Floats:
+    """The largest ADC step of each lead in each window."""
+    length = source.samples.shape[1]
+    steps = np.zeros((len(source.leads), -(-length // window)))
+    for row, lead in zip(steps, source.leads, strict=True):
+        for span, part in lead.calibrations_in(source.start, source.start + length):
+            touched = row[span.start // window : (span.stop - 1) // window + 1]
+            np.maximum(touched, lead.microvolts_per_step(part) or math.inf, out=touched)
+    return steps

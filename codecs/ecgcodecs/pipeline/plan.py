@@ -1,11 +1,15 @@
 """Checks a request for a target, codec and options before any sample is read."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 from ecgcodecs.errors import UsageError
 from ecgcodecs.methods import AUTO, CODECS, PREDICTIVE
 from ecgcodecs.methods.base import Codec, Options
+from ecgcodecs.record import Lead
 from ecgcodecs.targets import TARGET_KINDS, Target
+
+_LEAST_STEPS_FOR_TRANSFORM = 2
 
 
 @dataclass(frozen=True)
@@ -18,11 +22,24 @@ class Plan:
     """The options for leads that stay exact."""
     may_go_exact: bool
     """Whether exact samples replace lossy ones when they meet the target in no more bytes."""
+    rival: Codec | None = None
+    """Takes over, with `exact_options`, each chunk that it codes in fewer bytes."""
 
     @property
     def changed_options(self) -> dict[str, str | int]:
         defaults = self.codec.parse_options({})
         return {name: value for name, value in self.options.items() if value != defaults[name]}
+
+    def suited_to(self, lossy: Sequence[Lead]) -> "Plan":
+        """Under `auto`, a `max` of several ADC steps is met in fewer bytes by transform coding."""
+        usual_effort = self.exact_options == PREDICTIVE.parse_options({})
+        if not (self.target.kind == "max" and self.may_go_exact and usual_effort and lossy):
+            return self
+        step_uv = max(lead.microvolts_per_step(lead.calibrations[0]) or 0 for lead in lossy)
+        if self.target.value < _LEAST_STEPS_FOR_TRANSFORM * step_uv:
+            return self
+        transform = CODECS["transform"]
+        return replace(self, codec=transform, options=transform.parse_options({}), rival=PREDICTIVE)
 
 
 def plan(

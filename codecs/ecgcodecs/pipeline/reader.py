@@ -5,10 +5,12 @@ import os
 import tempfile
 import weakref
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from shutil import rmtree
 from typing import BinaryIO
+
+import numpy as np
 
 from ecgcodecs.container.annotations import unpack_annotations
 from ecgcodecs.container.frames import FrameReader, Key, Kind
@@ -20,7 +22,9 @@ from ecgcodecs.methods import codec_for
 from ecgcodecs.outputs import create_in
 from ecgcodecs.pipeline import originals
 from ecgcodecs.pipeline.decoded_samples import ChunkCache, StoredSamples
+from ecgcodecs.pipeline.layout import lossy_leads
 from ecgcodecs.pipeline.threads import thread_count
+from ecgcodecs.quality.diagnostic import BeatsIn
 from ecgcodecs.record import Record, Samples, read_in_step
 from ecgcodecs.survey import adc_range
 
@@ -83,6 +87,24 @@ class Archive:
         note = f"lossy: {self.codec.name} at {target}"
         return replace(record, lossy=f"{note}, after {record.lossy}" if record.lossy else note)
 
+    def require_chunks(self, start: float, end: float) -> None:
+        """Raises unless the file has chunks for all these seconds, whatever its header claims."""
+        if not self.header.has_chunks:
+            return
+        if absent := self._chunks.first_absent(start, end):
+            raise DamagedFileError(absent)
+
+    def beats_of(self, lead: int) -> BeatsIn:
+        if not self.header.has_chunks:
+            return lambda start, stop: np.zeros(0, dtype=np.int64)
+        return partial(self._chunks.beats, self.header.description.leads[lead].track)
+
+    def guarded_beats(self) -> dict[int, BeatsIn]:
+        """The stored beats of each lead whose guarantee rests on them."""
+        target = self.header.target
+        guarded = lossy_leads(self.outline(), target) if target.kind == "diagnostic" else []
+        return {lead: self.beats_of(lead) for lead in guarded}
+
     def restore(self, create: CreateFile | None, record: Record | None = None) -> None:
         """Rebuilds the uploaded files; with no `create`, only checks that it can."""
         entry = self.header.description.original
@@ -110,6 +132,10 @@ class Archive:
             raise DamagedFileError(
                 "The .ecgz is damaged or cut off outside its samples, which all still decode."
             )
+
+    @cached_property
+    def _chunks(self) -> ChunkCache:
+        return ChunkCache(self._frames, self.header.tracks, self.outline().all_leads, self._threads)
 
     @cached_property
     def _samples_of_whole_files(self) -> list[Samples]:

@@ -21,12 +21,16 @@ from ecgcodecs.pipeline.originals import envelope_of
 from ecgcodecs.pipeline.plan import Plan
 from ecgcodecs.pipeline.size_search import SizeSearch, share_budget
 from ecgcodecs.pipeline.threads import map_in_order
+from ecgcodecs.pipeline.window_search import meet_diagnostic
 from ecgcodecs.record import Record
 from ecgcodecs.survey import LeadSurvey
 
 Outcome = TypeVar("Outcome")
 Place = tuple[int, int]
 """A track's number and a chunk's number in it."""
+
+_RIVAL_BITS_PER_SAMPLE = 0.4
+"""Below this, prediction is far behind transform coding, and not worth trying."""
 
 
 @dataclass(frozen=True)
@@ -129,9 +133,15 @@ class Writer:
         return self._plan.codec.prepare(source.chunk, self._plan.target, self._plan.options)
 
     def _meet_error(self, place: Place, source: Source) -> bytes:
+        plan, encoder = self._plan, self._prepare(source)
+        if plan.target.kind == "diagnostic":
+            return source.smaller_of_stored_and(meet_diagnostic(plan.codec, encoder, source))
         surveys = [self._job.surveys[index] for index in self._tracks[place[0]].leads]
-        limits = chunk_limits(self._plan.target, source, surveys)
-        body = meet_error(self._plan.codec, self._prepare(source), source, limits)
+        limits = chunk_limits(plan.target, source, surveys)
+        body = meet_error(plan.codec, encoder, source, limits)
+        if plan.rival and 8 * len(body) > _RIVAL_BITS_PER_SAMPLE * source.samples.size:
+            encoder = plan.rival.prepare(source.chunk, plan.target, plan.exact_options)
+            body = min(body, meet_error(plan.rival, encoder, source, limits), key=len)
         return source.smaller_of_stored_and(body)
 
     def _fit_budget(self, frames: FrameWriter) -> Iterator[bytes]:

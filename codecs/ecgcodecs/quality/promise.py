@@ -3,7 +3,7 @@
 from ecgcodecs.quality.signal_error import LeadError
 from ecgcodecs.record import Record
 from ecgcodecs.survey import lead_seconds, raw_bits
-from ecgcodecs.targets import TARGET_KINDS, Target
+from ecgcodecs.targets import DIAGNOSTIC, TARGET_KINDS, Target
 
 
 def broken_promises(
@@ -18,6 +18,8 @@ def broken_promises(
             faults.append(f"Lead {lead.name} should be exact and is not.")
         elif error.invalid_moved:
             faults.append(f"The invalid samples of lead {lead.name} moved.")
+        elif target.kind == "diagnostic":
+            faults += _diagnostic_faults(lead.name, error)
         elif not target.limits_size:
             figures = {
                 "max": error.max_uv,
@@ -38,3 +40,22 @@ def broken_promises(
     if too_large.get(target.kind):
         faults.append(f"At {size} bytes the file misses {target}.")
     return faults
+
+
+def _diagnostic_faults(name: str, error: LeadError) -> list[str]:
+    if error.diagnostic is None or not error.calibrated:
+        return [f"Lead {name} has no calibration and is not exact."]
+    figures = (
+        ("a window with an RMS error of", error.diagnostic.window_rms_uv, DIAGNOSTIC.rms_uv),
+        (
+            "a sample at a beat or in a pause off by",
+            error.diagnostic.tight_peak_uv,
+            DIAGNOSTIC.beat_peak_uv,
+        ),
+        ("a sample off by", error.peak_uv, DIAGNOSTIC.peak_uv),
+    )
+    return [
+        f"Lead {name} misses diagnostic: it has {what} {figure:.4g} µV, above {limit} µV."
+        for what, figure, limit in figures
+        if figure > limit
+    ]

@@ -54,6 +54,9 @@ class LeadFigures(Figures):
     name: str
     ecg: bool
     samples: int
+    worst_window_rms_uv: float | None = None
+    beat_max_uv: float | None = None
+    """The largest error at a stored beat or in a pause. Both are given for `diagnostic` only."""
 
 
 @dataclass(frozen=True)
@@ -96,8 +99,14 @@ def figures_of(error: LeadError) -> Figures:
 
 
 def lead_figures(lead: Lead, error: LeadError) -> LeadFigures:
+    diagnostic = error.diagnostic if error.calibrated else None
     return LeadFigures(
-        **vars(figures_of(error)), name=lead.name, ecg=lead.is_ecg, samples=len(lead)
+        **vars(figures_of(error)),
+        name=lead.name,
+        ecg=lead.is_ecg,
+        samples=len(lead),
+        worst_window_rms_uv=diagnostic.window_rms_uv if diagnostic else None,
+        beat_max_uv=diagnostic.tight_peak_uv if diagnostic else None,
     )
 
 
@@ -128,4 +137,10 @@ def judge(decoded: Record, errors: list[LeadError], faults: list[str]) -> Verdic
     kept = (
         f"Each lead's RMS error is within {rms_limit} µV, and each sample within {peak_limit} µV."
     )
-    return Verdict("within_limits", [kept])
+    if not any(error.diagnostic for error in errors):
+        return Verdict("within_limits", [kept])
+    also_kept = (
+        f"The RMS limit holds in every {DIAGNOSTIC.window_s} s, and each sample at a stored beat "
+        f"or in a pause is within {DIAGNOSTIC.beat_peak_uv} µV."
+    )
+    return Verdict("within_limits", [kept, also_kept])

@@ -1,13 +1,14 @@
 """Error between uploaded and decoded integers, summed window by window."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from ecgcodecs.arrays import Ints
 from ecgcodecs.errors import UsageError
+from ecgcodecs.quality.diagnostic import BeatsIn, DiagnosticError
 from ecgcodecs.record import Lead, Record, read_in_step
 from ecgcodecs.survey import LeadSurvey
 
@@ -23,6 +24,7 @@ class LeadError:
     calibrated: bool = True
     invalid_moved: bool = False
     """Whether the decoded lead's invalid samples are other ones than the uploaded lead's."""
+    diagnostic: DiagnosticError | None = None
 
     def add(self, lead: Lead, start: int, uploaded: Ints, decoded: Ints) -> None:
         self.signal.add(lead, start, uploaded)
@@ -36,8 +38,11 @@ class LeadError:
             if step_uv is None:
                 self.calibrated = False
             else:
+                errors[span] *= step_uv
                 self.energy_uv += energy * step_uv * step_uv
-                self.peak_uv = max(self.peak_uv, float(errors[span].max()) * step_uv)
+                self.peak_uv = max(self.peak_uv, float(errors[span].max()))
+        if self.diagnostic:
+            self.diagnostic.add(lead, start, errors, ~invalid)
 
     @classmethod
     def pooled(cls, leads: Sequence["LeadError"]) -> "LeadError":
@@ -86,9 +91,12 @@ class LeadError:
 
 
 def measure_errors(
-    uploaded: Record, decoded: Record, progress: Callable[[float], None] | None = None
+    uploaded: Record,
+    decoded: Record,
+    beats: Mapping[int, BeatsIn],
+    progress: Callable[[float], None] | None = None,
 ) -> list[LeadError]:
-    """One for each of `all_leads`."""
+    """One for each of `all_leads`. Those in `beats` also get the figures of `diagnostic`."""
     leads, others = uploaded.all_leads, decoded.all_leads
     if [(len(lead), lead.rate) for lead in leads] != [(len(lead), lead.rate) for lead in others]:
         raise UsageError(
@@ -96,6 +104,8 @@ def measure_errors(
             f"and the record has {_outline(leads)}."
         )
     errors = [LeadError() for _ in leads]
+    for index, beats_in in beats.items():
+        errors[index].diagnostic = DiagnosticError(beats_in)
     for index, start, digital in read_in_step(leads):
         stop = start + len(digital)
         errors[index].add(leads[index], start, digital, others[index].read(start, stop))
