@@ -5,166 +5,113 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ecgcodecs.arrays import Bools, Floats, Ints, Singles
-from ecgcodecs.methods.transform import beats as model
-from ecgcodecs.methods.transform.beats import MOST_ATOMS, SHELF_ONE, BeatModel, Frame, apply_shelf
+from ecgcodecs.arrays import Floats, Ints
+from ecgcodecs.methods.transform.atom_fit import ShapeFit, fit_shape
+from ecgcodecs.methods.transform.beats import (
+    ATOM_DEPTH,
+    MOST_ATOMS,
+    SHELF_ONE,
+    BeatModel,
+    Frame,
+    apply_shelf,
+    most_atom_samples,
+)
 from ecgcodecs.methods.transform.rhythm import FRACTION_BITS, Rhythm
-from ecgcodecs.methods.transform.shapes import cut_beats, rough_bits, sort_beats
+from ecgcodecs.methods.transform.shapes import rough_bits, sort_beats
 from ecgcodecs.methods.transform.signals import Layout, quantise, to_bands
 
-_BEFORE_S, _AFTER_S = 0.3, 0.6
-_SHELF_HZ = [0.7, 6.0]
-_GRID = 1.5
-"""Steps of error that moving a beat by one place of the grid makes."""
+_BEFORE_S, _AFTER_S = 0.25, 0.6
+_ZERO_HZ = 0.15
+_POLE_HZ, _POLE_GROWTH = 8.5, 0.8
+"""The pole at 100 bit/s between the beats, and the power by which it follows that rate."""
+_GRID_STEPS = 1.3
+"""The error that moving a beat by one place of the grid makes."""
 _COARSEST_GRID_S = 0.01
 _BITS_PER_BEAT = 6
-_ATOM_COUNTS = (0, 1, 2, 3, 4, 6, 8, 11, 15, 20, 26, 32)
-_MOST_JUDGED = 256
-_WEIGHT_COST, _ATOM_COST = 1.0, 1.0
+_ONE_SAMPLE = 1 << FRACTION_BITS
 
 
 @dataclass(frozen=True)
 class FittedBeats:
     model: BeatModel
-    atom_points: Ints
-    weight_points: list[Ints]
-
-
-@dataclass(frozen=True)
-class _Shape:
-    members: Ints
-    beats: Singles
-    """Beats × (leads and time), zero where another beat has the sample."""
-    owned: Bools
-    atoms: Singles
-    """Each scaled by how much it is used, so that one step suits all."""
-    bits_saved: float
+    points: list[Ints]
+    """Of the atoms, then of each shape's weights."""
 
 
 def fit_beats(rows: Floats, rate: float, peaks: Ints, steps: Floats) -> FittedBeats | None:
     """None where a model would not pay for itself."""
-    leads, length = rows.shape
     if len(peaks) < 2:
         return None
-    zero, pole = (
-        max(round(-math.expm1(-2 * math.pi * hz / rate) * SHELF_ONE), 1) for hz in _SHELF_HZ
-    )
-    damped = rows - rows[:, :1] * 0
+    zero, pole = _choose_shelf(rows, rate, steps)
+    damped = rows.copy()
     apply_shelf(damped, 1 - zero / SHELF_ONE, 1 - pole / SHELF_ONE, 1 / steps)
-
-    positions, labels, steepness = sort_beats(damped, rate, peaks)
-    grid = (
-        int(np.clip(_GRID / (steepness + 1e-9), 0, _COARSEST_GRID_S * rate) * (1 << FRACTION_BITS))
-        + 1
-    )
-    last = ((length - 1) << FRACTION_BITS) // grid
-    ticks = np.maximum.accumulate(np.clip((positions + grid // 2) // grid, 0, last))
-    unit = 1 << model.ATOM_DEPTH
-    after = min(_AFTER_S * rate, np.quantile(np.diff(peaks), 0.9) * 0.7)
-    before = round(min(_BEFORE_S * rate, np.quantile(np.diff(peaks), 0.9) * 0.4))
-    frame = Frame(
-        Rhythm(grid, ticks, labels), length, before, math.ceil((before + after) / unit) * unit
-    )
-
-    most_atoms = min(MOST_ATOMS, length // len(peaks))
-    groups = sorted(
-        (np.flatnonzero(labels == s) for s in range(labels.max() + 1)), key=len, reverse=True
-    )
-    shapes = [
-        _analyse(damped, frame, members, most_atoms) for members in groups if len(members) > 1
-    ]
-    shapes = [shape for shape in shapes if shape.bits_saved > 0]
+    frame = _find_frame(damped, rate, peaks)
+    shapes = _fit_shapes(damped, frame)
     if sum(shape.bits_saved for shape in shapes) < _BITS_PER_BEAT * len(peaks):
         return None
-    labels = np.full(len(peaks), len(shapes))
+    numbers = np.full(len(peaks), len(shapes))
     for number, shape in enumerate(shapes):
-        labels[shape.members] = number
-    frame = replace(frame, rhythm=Rhythm(grid, ticks, labels))
-    return _quantise(BeatModel(frame, [len(s.atoms) for s in shapes], (zero, pole)), shapes, leads)
+        numbers[shape.members] = number
+    frame = replace(frame, rhythm=replace(frame.rhythm, shapes=numbers))
+    model = BeatModel(frame, [len(shape.atoms) for shape in shapes], (zero, pole))
+    return FittedBeats(model, _quantise(model, shapes, len(rows)))
 
 
-def _analyse(rows: Floats, frame: Frame, members: Ints, most_atoms: int) -> _Shape:
-    rhythm, leads = frame.rhythm, len(rows)
-    origins = rhythm.positions[members] - (frame.before << FRACTION_BITS)
-    starts, stops = (edge[members] - rhythm.peaks[members] + frame.before for edge in frame.extents)
-    times = np.arange(frame.span)
-    owned = np.tile((starts[:, None] <= times) & (times < stops[:, None]), leads)
-    beats = cut_beats(rows, origins, frame.span).reshape(len(members), -1) * owned
-    mean = beats.sum(axis=0) / (
-        owned.sum(axis=0, dtype=np.float32)
-        + 1e-3
-        + 0.02 * (len(members) - owned.sum(axis=0, dtype=np.float32))
+def unmodelled_beats(peaks: Ints, rate: float, length: int) -> FittedBeats:
+    """Beats that are stored for their places alone."""
+    rhythm = Rhythm(_ONE_SAMPLE, peaks.copy(), np.zeros(len(peaks), dtype=np.int64))
+    before = min(round(_BEFORE_S * rate), length // 2) if len(peaks) else 0
+    return FittedBeats(BeatModel(Frame(rhythm, length, before, 3 * before), [], (1, 1)), [])
+
+
+def _choose_shelf(rows: Floats, rate: float, steps: Floats) -> tuple[int, int]:
+    """The more is going on between the beats, the higher the frequencies that are cheap."""
+    probe = rows[:, : 1 << 16]
+    layout = Layout(len(probe), probe.shape[1], depth=8)
+    bands = to_bands(layout, probe) / steps[:, None]
+    bits = sum(
+        band.shape[1] * rough_bits(1.5 * np.median(np.abs(band[:, ::3]), axis=1))
+        for band in np.split(bands, layout.edges[1:-1], axis=1)
     )
-    centred = beats - mean * owned
-    axes = _principal_axes(centred, min(most_atoms, len(members) // 2) - 1)
-    weights = centred @ axes.T
-    atoms = np.vstack(
-        [
-            mean * (math.sqrt(len(members)) / model.MEAN_STEP),
-            axes * (np.linalg.norm(weights, axis=0)[:, None] / model.ATOM_STEP),
-        ]
-    )
-
-    def bands(signals: Singles) -> Singles:
-        flat = signals.reshape(-1, frame.span)
-        layout = Layout(len(flat), frame.span, model.ATOM_DEPTH)
-        return to_bands(layout, flat).astype(np.float32).reshape(signals.shape)
-
-    judged = slice(None, None, -(-len(members) // _MOST_JUDGED))
-    share = len(members) / len(beats[judged])
-    left, axis_bands = bands(centred[judged]), bands(axes)
-    costs = _ATOM_COST * rough_bits(bands(atoms), axis=1)
-    costs[1:] += _WEIGHT_COST * rough_bits(weights, axis=0)
-    counts = [count for count in _ATOM_COUNTS if count <= len(axes)]
-    bits = [
-        share * rough_bits(left - weights[judged, :count] @ axis_bands[:count])
-        + costs[: count + 1].sum()
-        for count in counts
-    ]
-    saved = share * rough_bits(bands(beats[judged])) - min(bits)
-    return _Shape(members, beats, owned, atoms[: counts[np.argmin(bits)] + 1], float(saved))
+    pole_hz = _POLE_HZ * (bits / probe.size * rate / 100) ** _POLE_GROWTH + 2 * _ZERO_HZ
+    zero, pole = (-math.expm1(-2 * math.pi * hz / rate) * SHELF_ONE for hz in (_ZERO_HZ, pole_hz))
+    return math.ceil(zero), math.ceil(pole)
 
 
-def _principal_axes(centred: Singles, count: int) -> Singles:
-    """By subspace iteration, from some of the beats themselves."""
-    count = min(count, centred.shape[1])
-    if count <= 0:
-        return centred[:0]
-    scale = np.float32(1 / (np.abs(centred).max() + 1e-9))
-    basis = centred[:: max(len(centred) // (count + 8), 1)][: count + 8].T
-    for _ in range(2):
-        basis = np.linalg.qr(centred.T @ (centred @ (basis * scale) * scale))[0]
-    projected = (centred @ basis).astype(np.float64)
-    turns = np.linalg.eigh(projected.T @ projected)[1][:, ::-1][:, :count]
-    return (basis @ turns).T.astype(np.float32)
+def _find_frame(rows: Floats, rate: float, peaks: Ints) -> Frame:
+    length = rows.shape[1]
+    positions, shapes, steepness = sort_beats(rows, rate, peaks)
+    grid = int(min(_GRID_STEPS / (steepness + 1e-9), _COARSEST_GRID_S * rate) * _ONE_SAMPLE) + 1
+    ticks = np.clip((positions + grid // 2) // grid, 0, (length - 1) * _ONE_SAMPLE // grid)
+    long_interval = float(np.quantile(np.diff(peaks), 0.9))
+    before = round(min(_BEFORE_S * rate, 0.3 * long_interval))
+    after = min(_AFTER_S * rate, 0.7 * long_interval)
+    span = math.ceil((before + after) / 2**ATOM_DEPTH) * 2**ATOM_DEPTH
+    return Frame(Rhythm(grid, np.maximum.accumulate(ticks), shapes), length, before, span)
 
 
-def _quantise(beat_model: BeatModel, shapes: list[_Shape], leads: int) -> FittedBeats:
-    stack = np.vstack([shape.atoms for shape in shapes]).reshape(-1, leads, beat_model.frame.span)
-    layout = beat_model.atom_layout(leads)
+def _fit_shapes(rows: Floats, frame: Frame) -> list[ShapeFit]:
+    """The commonest first, and only those that save bits."""
+    numbers = frame.rhythm.shapes
+    groups = [np.flatnonzero(numbers == number) for number in range(numbers.max() + 1)]
+    room = most_atom_samples(frame.length) // frame.span
+    shapes = []
+    for members in sorted(groups, key=len, reverse=True):
+        most_atoms = min(MOST_ATOMS, frame.length // len(numbers), len(members) // 2, room)
+        if most_atoms and (shape := fit_shape(rows, frame, members, most_atoms)).bits_saved > 0:
+            shapes.append(shape)
+            room -= len(shape.atoms)
+    return shapes
+
+
+def _quantise(model: BeatModel, shapes: list[ShapeFit], leads: int) -> list[Ints]:
+    """The atoms first, so that the weights can make up for their errors."""
+    stack = np.vstack([shape.atoms for shape in shapes]).reshape(-1, leads, model.frame.span)
+    layout = model.atom_layout(leads)
     joined = stack.transpose(1, 0, 2).reshape(leads, -1)
     atom_points, decoded = quantise(layout, to_bands(layout, joined), 1.0)
-    atoms = beat_model.split_atoms(decoded)
-    weight_points = []
-    for number, layout in beat_model.weight_layouts().items():
-        weights = _fit_weights(shapes[number], atoms[number].reshape(len(atoms[number]), -1))
-        weight_points.append(quantise(layout, to_bands(layout, weights.T), model.WEIGHT_STEP)[0])
-    return FittedBeats(beat_model, atom_points, weight_points)
-
-
-def _fit_weights(shape: _Shape, atoms: Floats) -> Singles:
-    """Least squares over each beat's own samples, approached by filling in the others."""
-    mean, axes = atoms[0].astype(np.float32), atoms[1:].astype(np.float32)
-    solver = np.linalg.solve(axes @ axes.T + 0.02 * np.eye(len(axes)), axes).T.astype(np.float32)
-    centred = shape.beats - mean * shape.owned
-    weights = centred @ solver
-    return weights + (centred - (weights @ axes) * shape.owned) @ solver
-
-
-def unmodelled_beats(peaks: Ints, rate: float, length: int) -> BeatModel:
-    """Beats that are stored for their places alone."""
-    rhythm = Rhythm(1 << FRACTION_BITS, peaks.copy(), np.zeros(len(peaks), dtype=np.int64))
-    before, after = (
-        min(round(s * rate), length) if len(peaks) else 0 for s in (_BEFORE_S, _AFTER_S)
-    )
-    return BeatModel(Frame(rhythm, length, before, before + after), [], (1, 1))
+    atoms, points = model.split_atoms(decoded), [atom_points]
+    for number, layout in model.weight_layouts().items():
+        weights = shapes[number].weights_for(atoms[number])
+        points.append(quantise(layout, to_bands(layout, weights), 1.0)[0])
+    return points

@@ -19,10 +19,9 @@ from ecgcodecs.methods.transform.signals import Layout, reconstruct
 MOST_ATOMS = 33
 SHELF_ONE = 1 << 16
 TAPS = 8
-ATOM_DEPTH, WEIGHT_DEPTH = 5, 4
-MEAN_STEP, ATOM_STEP, WEIGHT_STEP = 1.0, 1.0, 1.0
-"""In steps of the model."""
-_OWN_SHARE = 0.62
+ATOM_DEPTH, WEIGHT_DEPTH = 5, 6
+_OWN_SHARE = 0.7
+"""Of the interval to the next beat."""
 
 
 def _interpolators() -> Floats:
@@ -37,6 +36,11 @@ def _interpolators() -> Floats:
 
 
 INTERPOLATORS = _interpolators()
+
+
+def most_atom_samples(length: int) -> int:
+    """Per lead, over all atoms: it bounds what a payload can make a decoder allocate."""
+    return 2 * length + 4096
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,20 +101,23 @@ class BeatModel:
         stack = joined.reshape(len(joined), -1, self.frame.span).transpose(1, 0, 2).copy()
         shapes = np.split(stack, np.cumsum(self.counts)[:-1])
         for atoms, members in zip(shapes, self.members, strict=True):
-            atoms[0] *= MEAN_STEP / math.sqrt(max(len(members), 1))
+            atoms[0] /= math.sqrt(max(len(members), 1))
             for atom in atoms[1:]:
                 _normalise(atom.reshape(-1))
         return shapes
 
-    def render(self, atom_points: Ints, weight_points: list[Ints], steps: Floats) -> Floats:
-        """The model in ADC steps, given each lead's step."""
+    def layouts(self, leads: int) -> list[Layout]:
+        return [self.atom_layout(leads), *self.weight_layouts().values()] if self.counts else []
+
+    def render(self, points: list[Ints], steps: Floats) -> Floats:
+        """The model in ADC steps, from the points of its layouts and each lead's step."""
         leads = len(steps)
-        shapes = self.split_atoms(reconstruct(self.atom_layout(leads), atom_points, 1.0))
+        if not self.counts:
+            return np.zeros((leads, self.frame.length))
+        shapes = self.split_atoms(reconstruct(self.atom_layout(leads), points[0], 1.0))
         weights = [np.ones((1, len(members))) for members in self.members]
-        for (shape, layout), points in zip(
-            self.weight_layouts().items(), weight_points, strict=True
-        ):
-            weights[shape] = np.vstack([weights[shape], reconstruct(layout, points, WEIGHT_STEP)])
+        for (shape, layout), part in zip(self.weight_layouts().items(), points[1:], strict=True):
+            weights[shape] = np.vstack([weights[shape], reconstruct(layout, part, 1.0)])
         model = np.zeros((leads, self.frame.length))
         origins = self.frame.rhythm.positions - (self.frame.before << FRACTION_BITS)
         starts, stops = self.frame.extents

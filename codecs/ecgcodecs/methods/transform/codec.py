@@ -8,8 +8,8 @@ from ecgcodecs.arrays import Floats, Ints
 from ecgcodecs.methods.base import Chunk, Codec, Encoder, Options, Shape, Trial
 from ecgcodecs.methods.transform.beat_fit import fit_beats, unmodelled_beats
 from ecgcodecs.methods.transform.hum_fit import ToneFinder, fit_envelopes
-from ecgcodecs.methods.transform.payload import Outline, Unpacker, pack, to_samples
-from ecgcodecs.methods.transform.signals import quantise, reconstruct, to_bands
+from ecgcodecs.methods.transform.payload import SHORTEST_WINDOW, Outline, Unpacker, pack, to_samples
+from ecgcodecs.methods.transform.signals import quantise, to_bands
 from ecgcodecs.methods.transform.steps import Steps
 from ecgcodecs.targets import DIAGNOSTIC, SEARCHED_KINDS, Target
 
@@ -50,9 +50,14 @@ class _Encoder(Encoder):
         self._rows = np.subtract(chunk.samples, self._offsets[:, None], dtype=np.float64)
         self._tones = ToneFinder(self._rows, chunk.rate, chunk.beats)
         self._fit: _Fit | None = None
+        window, length = DIAGNOSTIC.window(chunk.rate), chunk.shape.length
+        self._window = window if SHORTEST_WINDOW <= window < length else length
 
     def encode(self, steps: Floats) -> Trial:
-        typical = np.median(steps.reshape(len(steps), -1), axis=1)
+        steps = steps.reshape(len(steps), -1)
+        if self._window == self._chunk.shape.length:
+            steps = steps.min(axis=1, keepdims=True)
+        typical = np.median(steps, axis=1)
         fit = self._fit
         if fit is None or _distance(typical, fit.outline.model_steps) > _REFIT_BEYOND:
             fit = self._fit = self._fit_model(Steps.for_model(typical))
@@ -66,21 +71,18 @@ class _Encoder(Encoder):
         if hum.frequencies:
             hum.add_to(rows, -self._tones.steady_envelopes(hum))
         fitted = fit_beats(rows, chunk.rate, chunk.beats, steps)
-        if fitted:
-            beats, points = fitted.model, [fitted.atom_points, *fitted.weight_points]
-            model = beats.render(fitted.atom_points, fitted.weight_points, steps)
-        else:
+        if fitted is None:
             peaks = chunk.beats if self._keeps_beats else chunk.beats[:0]
-            beats, points = unmodelled_beats(peaks, chunk.rate, rows.shape[1]), []
-            model = np.zeros(rows.shape)
+            fitted = unmodelled_beats(peaks, chunk.rate, rows.shape[1])
+        beats, points = fitted.model, fitted.points
+        model = beats.render(points, steps)
         if hum.frequencies:
             layout = hum.layout(len(rows))
             envelopes = to_bands(layout, fit_envelopes(hum, self._rows - model))
             hum_points, envelopes = quantise(layout, envelopes, hum.steps(steps))
             hum.add_to(model, envelopes)
             points.append(hum_points)
-        window = min(max(DIAGNOSTIC.window(chunk.rate), 1), rows.shape[1])
-        outline = Outline(self._offsets, window, model_steps, beats, hum)
+        outline = Outline(self._offsets, self._window, model_steps, beats, hum)
         return _Fit(outline, points, model, to_bands(outline.layouts[-1], self._rows - model))
 
 

@@ -11,7 +11,7 @@ from ecgcodecs.methods.transform.signals import Layout
 MOST_TONES = 4
 TURN_BITS = 20
 """A frequency counts 2**-20 turns a sample."""
-STEP = 1.0
+STEP = 1.4
 """In steps of the model."""
 
 _TABLE_BITS = 10

@@ -12,7 +12,13 @@ from ecgcodecs.entropy.exact_math import clamp
 from ecgcodecs.entropy.rangecoder import finish_encoding, start_decoding, start_encoding
 from ecgcodecs.jit import kernel
 from ecgcodecs.methods.base import Shape
-from ecgcodecs.methods.transform.beats import MOST_ATOMS, SHELF_ONE, BeatModel, Frame
+from ecgcodecs.methods.transform.beats import (
+    MOST_ATOMS,
+    SHELF_ONE,
+    BeatModel,
+    Frame,
+    most_atom_samples,
+)
 from ecgcodecs.methods.transform.hum import MOST_TONES, TURN_BITS, Hum
 from ecgcodecs.methods.transform.levels import new_model
 from ecgcodecs.methods.transform.rhythm import (
@@ -25,9 +31,11 @@ from ecgcodecs.methods.transform.rhythm import (
 from ecgcodecs.methods.transform.signals import Layout, code_points, reconstruct
 from ecgcodecs.methods.transform.steps import Steps
 
+SHORTEST_WINDOW = 64
+"""Each window has axes of its own, which take time to find."""
+
 _DEPTH = 12
 _LARGEST_SAMPLE = 2**33
-MOST_ATOM_SAMPLES_PER_SAMPLE = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,23 +52,17 @@ class Outline:
     def layouts(self) -> list[Layout]:
         """Of the signals, in order: atoms, weights, hum, and last the remainder."""
         leads, frame = len(self.offsets), self.beats.frame
-        layouts = []
-        if self.beats.counts:
-            layouts += [self.beats.atom_layout(leads), *self.beats.weight_layouts().values()]
-        if self.hum.frequencies:
-            layouts.append(self.hum.layout(leads))
-        return [*layouts, Layout(leads, frame.length, _DEPTH, self.window, phases=frame.phases())]
+        hum = [self.hum.layout(leads)] if self.hum.frequencies else []
+        remainder = Layout(leads, frame.length, _DEPTH, self.window, phases=frame.phases())
+        return [*self.beats.layouts(leads), *hum, remainder]
 
     def render(self, points: list[Ints]) -> Floats:
         """Beats and hum, from the points of every signal before the remainder."""
         steps = self.model_steps.sizes[:, 0]
-        if self.beats.counts:
-            weights = points[1 : 1 + len(self.beats.weight_layouts())]
-            model = self.beats.render(points[0], weights, steps)
-        else:
-            model = np.zeros((len(steps), self.beats.frame.length))
-        if self.hum.frequencies:
-            self.hum.add_to(model, reconstruct(self.layouts[-2], points[-1], self.hum.steps(steps)))
+        if not self.hum.frequencies:
+            return self.beats.render(points, steps)
+        model = self.beats.render(points[:-1], steps)
+        self.hum.add_to(model, reconstruct(self.layouts[-2], points[-1], self.hum.steps(steps)))
         return model
 
 
@@ -100,17 +102,17 @@ class Unpacker:
     def __init__(self, payload: bytes, shape: Shape) -> None:
         reader, length = Reader(payload), shape.length
         self._shape = shape
-        self._window, self._by_window = divmod(reader.varint(2, 2 * length + 1), 2)
-        in_range(-(-length // self._window) * shape.leads**2, 0, 4 * length * shape.leads + 256)
+        self._window, self._by_window = divmod(reader.varint(), 2)
+        in_range(self._window, min(SHORTEST_WINDOW, length), length)
         count, tones = reader.varint(highest=length), reader.varint(highest=MOST_TONES)
         grid, before, span, counts, shelf = 1, 0, 0, [], (1, 1)
         if count:
             grid = reader.varint(1, length << FRACTION_BITS)
             before = reader.varint(highest=length)
-            span = reader.varint(before + 1, 2 * length + 64)
+            span = reader.varint(before, 2 * length + 64)
             most = min(MOST_ATOMS, length // count)
             counts = [reader.varint(1, most) for _ in range(reader.varint(highest=MOST_SHAPES))]
-            in_range(sum(counts) * span, 0, MOST_ATOM_SAMPLES_PER_SAMPLE * length + 4096)
+            in_range(sum(counts) * span, len(counts), most_atom_samples(length))
         if counts:
             shelf = reader.varint(1, SHELF_ONE), reader.varint(1, SHELF_ONE)
         hop = reader.varint(8, 1 << 16) if tones else 8

@@ -18,7 +18,6 @@ MOST_SHAPES = 15
 _TAPS = 12
 _KINDS = 8
 _LONGEST = 2**27
-_RATE = 0.03
 
 
 @dataclass(frozen=True, eq=False)

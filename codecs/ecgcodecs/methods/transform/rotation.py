@@ -90,6 +90,13 @@ def to_axes(bands: Floats, steps: Floats, cuts: Ints, axes: Floats, turned: Floa
                     target[i] += weight * source[i]
 
 
+@inlined
+def _value(point: int) -> float:
+    """The mean of what becomes this point."""
+    size = 1.25 if abs(point) == 1 else abs(point) - 0.0625
+    return size if point > 0 else -size
+
+
 @loop
 def from_axes(points: Ints, steps: Floats, cuts: Ints, axes: Floats, bands: Floats) -> None:
     """Adds one band of points to `bands`, in the leads' own units."""
@@ -97,7 +104,7 @@ def from_axes(points: Ints, steps: Floats, cuts: Ints, axes: Floats, bands: Floa
         for i in range(cuts[window], cuts[window + 1]):
             for axis in range(len(points)):
                 if points[axis, i]:
-                    value = float(points[axis, i])
+                    value = _value(points[axis, i])
                     for lead in range(len(points)):
                         bands[lead, i] += axes[window, axis, lead] * steps[lead, window] * value
 

@@ -10,21 +10,25 @@ from ecgcodecs.jit import loop
 from ecgcodecs.methods.transform.beats import INTERPOLATORS, TAPS
 from ecgcodecs.methods.transform.rhythm import FRACTION_BITS, MOST_SHAPES
 
-_BEFORE_S, _AFTER_S = 0.1, 0.2
+_BEFORE_S, _AFTER_S = 0.1, 0.3
 _FURTHEST_SHIFT_S = 0.02
-_CANDIDATES = 48
-_FREEDOM = 4.0
-"""The bits that halving a beat's squared distance from its shape saves."""
-_SHAPE_COST = 1.0
-_FLOOR = 10.0
+_SAME_PLACE_S = 0.004
+"""A shift this small does not make another shape."""
+_CANDIDATES = 32
+_DISTINCT = 0.9
+"""A new shape must bring its beats closer by this many halvings of the squared distance."""
+_SHAPE_COST = 0.12
+"""Halvings, over all its beats, that a new shape must gain for each bit of its own."""
+_FLOOR, _FLOOR_SHARE = 10.0, 0.01
+"""The squared distance, in steps and of the beat's energy, below which closer is no better."""
 _ALIGNMENTS = 2
 
 
 def cut_beats(rows: Floats, origins: Ints, span: int) -> Singles:
-    """Beats × leads × time, each from its origin in 32nds of a sample."""
+    """Beats × (leads and time), each from its origin in 32nds of a sample."""
     beats = np.zeros((len(origins), len(rows), span), dtype=np.float32)
     _cut(rows, origins, beats)
-    return beats
+    return beats.reshape(len(origins), -1)
 
 
 @loop
@@ -43,79 +47,88 @@ def _cut(rows: Floats, origins: Ints, beats: Singles) -> None:
                 target[i] = total
 
 
-def rough_bits(values: Singles | Floats, axis: int | None = None) -> Floats:
-    """About what wavelet coefficients cost, error included."""
-    return 0.5 * np.log2(1 + np.square(values) * _BITS_SCALE).sum(axis=axis, dtype=np.float64)
-
-
-_BITS_SCALE = 2.0
+def rough_bits(values: Singles, axis: int | None = None) -> Floats:
+    """About what wavelet coefficients of so many steps cost, their error included."""
+    return 0.5 * np.log2(1 + 1.5 * np.square(values)).sum(axis=axis, dtype=np.float64)
 
 
 def sort_beats(rows: Floats, rate: float, peaks: Ints) -> tuple[Ints, Ints, float]:
-    """Each beat's position and shape (−1 for none), and the RMS norm of the shapes' slopes."""
-    before, span = round(_BEFORE_S * rate), round((_BEFORE_S + _AFTER_S) * rate)
-    found = positions = peaks << FRACTION_BITS
-    furthest = round(_FURTHEST_SHIFT_S * rate * (1 << FRACTION_BITS))
+    """Each beat's position and shape (−1 for none), and the usual norm of a beat's slope."""
+    span, one = round((_BEFORE_S + _AFTER_S) * rate), 1 << FRACTION_BITS
+    origins = (peaks - round(_BEFORE_S * rate)) * one
+    shifts, furthest = np.zeros_like(peaks), _FURTHEST_SHIFT_S * rate * one
+    beats = cut_beats(rows, origins, span)
+    sorter = _Sorter(beats, span, max(_SAME_PLACE_S * rate, 0.75))
+    shapes = sorter.sort()
     for _ in range(_ALIGNMENTS):
-        beats = cut_beats(rows, positions - (before << FRACTION_BITS), span)
-        shapes, means = _cluster(beats.reshape(len(beats), -1))
-        slopes = np.gradient(means.reshape(-1, len(rows), span), axis=2).reshape(len(means), -1)
-        steepness = np.einsum("st,st->s", slopes, slopes)[shapes]
-        for again in range(2):
-            if again:
-                beats = cut_beats(rows, positions - (before << FRACTION_BITS), span)
-            lag = np.einsum(
-                "bt,bt->b", means[shapes] - beats.reshape(len(beats), -1), slopes[shapes]
-            )
-            moves = np.round(lag / (steepness + 1e-3) * (1 << FRACTION_BITS))
-            positions = np.clip(
-                positions + np.clip(moves, -furthest, furthest).astype(np.int64),
-                found - furthest,
-                found + furthest,
-            )
-    return positions, shapes - 1, float(np.sqrt(np.median(steepness)))
+        means = _means(beats, shapes)
+        slopes = _slopes(means, span)
+        steepness = _dots(slopes, slopes)[shapes]
+        lags = (_dots(means, slopes) - beats @ slopes.T)[np.arange(len(beats)), shapes]
+        moved = shifts + lags / (steepness + 1e-3) * one
+        shifts = np.round(np.clip(moved, -furthest, furthest)).astype(np.int64)
+        beats = cut_beats(rows, origins + shifts, span)
+    return peaks * one + shifts, shapes - 1, float(np.sqrt(np.median(steepness)))
 
 
-def _cluster(beats: Singles) -> tuple[Ints, Singles]:
-    """Adds shapes while each saves more bits than it costs. Shape 0 is silence."""
-    energies = np.einsum("bt,bt->b", beats, beats)
+class _Sorter:
+    """Adds shapes while each saves more than it costs. Shape 0 is silence."""
 
-    def bits_from(means: Singles) -> Singles:
-        distances = energies[:, None] - 2 * beats @ means.T + np.einsum("st,st->s", means, means)
-        return _FREEDOM * np.log2(np.maximum(distances, 0) + _FLOOR + 1e-5 * energies[:, None])
+    def __init__(self, beats: Singles, span: int, same_place: float) -> None:
+        self._beats, self._span, self._same_place = beats, span, same_place
+        self._energies = _dots(beats, beats)[:, None]
 
-    means = np.zeros((1, beats.shape[1]), dtype=np.float32)
-    bits = bits_from(means)[:, 0]
-    candidates = np.arange(0, len(beats), -(-len(beats) // (2 * _CANDIDATES)))
-    from_candidates = bits_from(beats[candidates])
-    from_candidates[candidates, np.arange(len(candidates))] = np.inf
-    while len(means) <= MOST_SHAPES:
-        worst = np.argsort(-bits)[: 4 * _CANDIDATES : 8]
-        from_worst = bits_from(beats[worst])
-        from_worst[worst, np.arange(len(worst))] = np.inf
-        offers = np.hstack([from_candidates, from_worst])
-        best = np.maximum(bits[:, None] - offers, 0).sum(axis=0).argmax()
-        takers = offers[:, best] < bits
-        takers[np.append(candidates, worst)[best]] = True
+    def sort(self) -> Ints:
+        means = np.zeros_like(self._beats[:1])
+        costs = self._costs(means)
+        while len(means) <= MOST_SHAPES:
+            present = costs.min(axis=1)
+            mean, gains = self._best_offer(present)
+            price = _SHAPE_COST * rough_bits(mean[::4] * 2) + _DISTINCT * len(gains)
+            if len(gains) < 2 or (len(means) > 1 and gains.sum() < price):
+                break
+            means = np.vstack([means, mean])
+            means = _means(self._beats, self._costs(means).argmin(axis=1), len(means))
+            costs = self._costs(means)
+        return costs.argmin(axis=1)
+
+    def _best_offer(self, present: Singles) -> tuple[Singles, Singles]:
+        """A new mean, grown from a typical or an ill-fitting beat, and what its beats gain."""
+        spread = np.arange(0, len(present), -(-len(present) // _CANDIDATES))
+        seeds = np.append(spread, np.argsort(-present)[: 4 * _CANDIDATES : 4])
+        offers = self._costs(self._beats[seeds])
+        offers[seeds, np.arange(len(seeds))] = np.inf
+        best = np.maximum(present[:, None] - offers - _DISTINCT / 2, 0).sum(axis=0).argmax()
+        takers = offers[:, best] < present
+        takers[seeds[best]] = True
         for _ in range(3):
-            mean = beats[takers].mean(axis=0)
-            offer = bits_from(mean[None])[:, 0]
-            takers = offer < bits
+            mean = self._beats[takers].mean(axis=0)
+            gains = present - self._costs(mean[None])[:, 0]
+            takers = gains > 0
             if not takers.any():
                 break
-        count = int(takers.sum())
-        labels = count * np.log2(len(beats) / max(count, 1) * 2) if len(means) > 1 else 0
-        cost = _SHAPE_COST * rough_bits(mean[::4] * 2) + labels
-        if count < 2 or (bits - offer)[takers].sum() < cost:
-            break
-        means = _recentre(beats, np.vstack([means, mean]), bits_from)
-        bits = bits_from(means).min(axis=1)
-    return bits_from(means).argmin(axis=1), means
+        return mean, gains[takers]
+
+    def _costs(self, means: Singles) -> Singles:
+        """Beats × means: the log of the squared distance, after a slight shift."""
+        slopes = _slopes(means, self._span)
+        steepness = _dots(slopes, slopes) + 1e-3
+        along = self._beats @ slopes.T - _dots(means, slopes)
+        shifts = np.clip(along / steepness, -self._same_place, self._same_place)
+        distances = self._energies - 2 * (self._beats @ means.T) + _dots(means, means)
+        distances -= shifts * (2 * along - shifts * steepness)
+        return np.log2(np.maximum(distances, 0) + _FLOOR + _FLOOR_SHARE * self._energies)
 
 
-def _recentre(beats, means, bits_from):
-    shapes = bits_from(means).argmin(axis=1)
-    belongs = (shapes == np.arange(len(means))[:, None]).astype(np.float32)
-    means = belongs @ beats / np.maximum(belongs.sum(axis=1, keepdims=True), 1)
-    means[0] = 0
-    return means
+def _means(beats: Singles, shapes: Ints, count: int = 0) -> Singles:
+    belongs = (shapes == np.arange(count or shapes.max() + 1)[:, None]).astype(np.float32)
+    belongs[0] = 0
+    return belongs @ beats / np.maximum(belongs.sum(axis=1, keepdims=True), 1)
+
+
+def _slopes(means: Singles, span: int) -> Singles:
+    return np.reshape(np.gradient(means.reshape(-1, span), axis=1), means.shape)
+
+
+def _dots(first: Singles, second: Singles) -> Singles:
+    return np.einsum("it,it->i", first, second)

@@ -6,17 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ecgcodecs.arrays import Bytes, Floats, Ints
-from ecgcodecs.entropy.rangecoder import code_raw
-from ecgcodecs.jit import kernel
+from ecgcodecs.arrays import Bytes, Floats, Ints, Singles
 from ecgcodecs.methods.transform import rotation, wavelet
 from ecgcodecs.methods.transform.levels import Model, code_row
-from ecgcodecs.methods.transform.trellis import choose_points
+from ecgcodecs.methods.transform.trellis import choose_points, likely_sizes
 
-_BIT_PRICE = 0.4
-"""In squared steps."""
 _NOTHING = np.zeros(0, dtype=np.int64)
-_MIX = np.array([0.3, 0.3, 0.3, 0.05, 0.9])
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +62,7 @@ class _Band:
     phases: Ints
 
 
-def to_bands(layout: Layout, rows: Floats) -> Floats:
+def to_bands(layout: Layout, rows: Floats | Singles) -> Floats:
     bands = np.array(rows, dtype=np.float64, order="C")
     wavelet.analyse(bands, layout.edges)
     return bands
@@ -82,8 +77,8 @@ def quantise(layout: Layout, bands: Floats, steps: Floats | float) -> tuple[Ints
         rotation.to_axes(bands, grid, band.cuts, axes, turned)
         for values, row in zip(turned, points, strict=True):
             if max(values.max(), -values.min()) > 1:
-                sizes = _likely_sizes(values, row[band.parent], band.phases, _MIX)
-                choose_points(values, sizes, _BIT_PRICE, row[band.span])
+                sizes = likely_sizes(values, row[band.parent], band.phases)
+                choose_points(values, sizes, row[band.span])
 
     return points, reconstruct(layout, points, steps, choose)
 
@@ -118,41 +113,5 @@ def code_points(coder: Ints, stream: Bytes, model: Model, layout: Layout, points
         sibling = _NOTHING
         for whole in points:
             row = whole[band.span]
-            if code_raw(coder, stream, 1, int(row.any())):
-                code_row(
-                    coder, stream, model, row, whole[band.parent], sibling, band.phases, profile
-                )
+            code_row(coder, stream, model, row, whole[band.parent], sibling, band.phases, profile)
             sibling = row
-
-
-@kernel
-def _likely_sizes(values: Floats, parent: Ints, phases: Ints, mix: Floats) -> Floats:
-    """A stand-in for what the entropy coder will expect. It looks both ways, because a point
-    also makes those after it cheaper or dearer."""
-    count = len(values)
-    rough = np.zeros(count + 4)
-    by_phase = np.full((phases.max() + 1, 2), 1e-3)
-    total = 1e-3
-    for i in range(count):
-        size = abs(values[i]) if abs(values[i]) > mix[4] else 0.0
-        rough[i + 2] = size
-        total += size
-        by_phase[phases[i], 0] += size
-        by_phase[phases[i], 1] += 1
-    mean = total / count
-    sizes = np.empty(count)
-    quick = slow = mean
-    for i in range(count - 1, -1, -1):
-        swell = (by_phase[phases[i], 0] - rough[i + 2] + 4 * mean) / (by_phase[phases[i], 1] + 3)
-        near = (rough[i + 1] + rough[i + 3]) * 0.3 + (rough[i] + rough[i + 4]) * 0.2
-        sizes[i] = mix[0] * near + 0.5 * (mix[1] * quick + mix[2] * slow * swell / mean)
-        quick += (rough[i + 2] - quick) * 0.125 + 1e-9
-        slow += (rough[i + 2] - slow) * (1 / 64) + 1e-9
-    for i in range(count):
-        swell = (by_phase[phases[i], 0] - rough[i + 2] + 4 * mean) / (by_phase[phases[i], 1] + 3)
-        sizes[i] += 0.5 * (mix[1] * quick + mix[2] * slow * swell / mean) + 1e-3
-        if i >> 1 < len(parent):
-            sizes[i] += mix[3] * abs(parent[i >> 1]) * min(slow, 1.0)
-        quick += (rough[i + 2] - quick) * 0.125 + 1e-9
-        slow += (rough[i + 2] - slow) * (1 / 64) + 1e-9
-    return sizes

@@ -20,8 +20,7 @@ class Steps:
 
     @classmethod
     def near(cls, sizes: Floats) -> "Steps":
-        """From a size per lead, or per lead and window."""
-        by_window = sizes.ndim > 1 and sizes.shape[1] > 1
+        by_window = sizes.shape[1] > 1
         return cls(_codes(sizes, _WINDOW_UNIT if by_window else 1), by_window)
 
     @classmethod

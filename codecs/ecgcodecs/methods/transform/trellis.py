@@ -15,6 +15,8 @@ from ecgcodecs.jit import inlined, kernel
 STATES, _FEEDBACK, _INPUT = 32, 0o45, 0o10
 LARGEST_POINT = 2**39
 
+_BIT_PRICE = 0.4
+"""In squared steps."""
 _QUIET = 0.8
 _QUIET_RUN = 6
 """This many values in a row below _QUIET end a search: they would all be zero."""
@@ -44,22 +46,22 @@ _BITS = _tabulate_bits()
 
 
 @inlined
-def _nearest_levels(magnitude: float, odd: int) -> int:
-    """The lower of the two levels that enclose the magnitude."""
+def _level_below(magnitude: float, odd: int) -> int:
+    """The lower of the two levels that enclose the magnitude, in an even or an odd state."""
     return int((magnitude + odd) * 0.5)
 
 
 @inlined
-def _price(magnitude: float, size: float, bit_price: float, costs: Floats) -> None:
+def _price(magnitude: float, size: float, costs: Floats) -> None:
     """The cost of the nearest level of each parity, in even states and then in odd ones."""
     row = int((rough_log2(size) - _SMALLEST_OCTAVE) * _SIZES_PER_OCTAVE)
     row = min(max(row, 0), len(_BITS) - 1)
     for odd in range(2):
-        lower = _nearest_levels(magnitude, odd)
+        lower = _level_below(magnitude, odd)
         for level in range(lower, lower + 2):
             error = magnitude - max(2 * level - odd, 0)
             bits = _BITS[row, 2 * odd + min(level, 1)] + max(level - 1, 0) * _BITS[row, 4]
-            costs[2 * odd + (level & 1)] = error * error + bit_price * bits
+            costs[2 * odd + (level & 1)] = error * error + _BIT_PRICE * bits
 
 
 @inlined
@@ -78,7 +80,7 @@ def _advance(totals: Floats, following: Floats, costs: Floats, parities: Bytes) 
 def _trace_back(values: Floats, parities: Bytes, state: int, points: Ints) -> None:
     for i in range(len(values) - 1, -1, -1):
         odd, parity = state // (STATES // 2), int(parities[i, state])
-        lower = _nearest_levels(min(abs(values[i]), LARGEST_POINT), odd)
+        lower = _level_below(min(abs(values[i]), LARGEST_POINT), odd)
         point = max(2 * (lower + ((lower ^ parity) & 1)) - odd, 0)
         points[i] = point if values[i] > 0 else -point
         state = 2 * state ^ odd * _FEEDBACK ^ parity * _INPUT
@@ -96,8 +98,8 @@ def _end_of_activity(values: Floats, start: int) -> int:
 
 
 @kernel
-def choose_points(values: Floats, sizes: Floats, bit_price: float, points: Ints) -> None:
-    """The points with the least squared error + bit_price × bits, by Viterbi's algorithm.
+def choose_points(values: Floats, sizes: Floats, points: Ints) -> None:
+    """The points with the least squared error + _BIT_PRICE × bits, by Viterbi's algorithm.
 
     `sizes` is the magnitude that the entropy coder is likely to expect at each place.
     """
@@ -114,7 +116,7 @@ def choose_points(values: Floats, sizes: Floats, bit_price: float, points: Ints)
         for other in range(STATES):
             totals[other] = 0.0 if other == state else np.inf
         for i in range(start, stop):
-            _price(min(abs(values[i]), LARGEST_POINT), sizes[i], bit_price, costs)
+            _price(min(abs(values[i]), LARGEST_POINT), sizes[i], costs)
             if (i - start) & 1:
                 _advance(following, totals, costs, parities[i - start])
             else:
@@ -125,3 +127,28 @@ def choose_points(values: Floats, sizes: Floats, bit_price: float, points: Ints)
                 state = other
         _trace_back(values[start:stop], parities, state, points[start:stop])
         start = stop
+
+
+@kernel
+def likely_sizes(values: Floats, parent: Ints, phases: Ints) -> Floats:
+    """A stand-in for what the entropy coder will expect. It looks both ways, because a point
+    also makes those after it cheaper or dearer."""
+    count = len(values)
+    rough, sizes = np.zeros(count + 4), np.zeros(count)
+    sums, seen = np.zeros(phases.max() + 1), np.zeros(phases.max() + 1)
+    for i in range(count):
+        rough[i + 2] = abs(values[i]) if abs(values[i]) > 0.9 else 0.0
+        sums[phases[i]] += rough[i + 2]
+        seen[phases[i]] += 1
+    mean = (sums.sum() + 1e-3) / count
+    for backward in range(2):
+        quick = slow = mean
+        for step in range(count):
+            i = count - 1 - step if backward else step
+            swell = (sums[phases[i]] - rough[i + 2] + 4 * mean) / ((seen[phases[i]] + 3) * mean)
+            near = rough[i + 1 + 2 * backward] * 0.6 + rough[i + 4 * backward] * 0.4
+            above = abs(parent[i >> 1]) * min(slow, 1.0) if i >> 1 < len(parent) else 0.0
+            sizes[i] += 0.15 * (near + quick + slow * swell) + 0.1 * above + 5e-4
+            quick += (rough[i + 2] + 1e-9 - quick) * (1 / 8)
+            slow += (rough[i + 2] + 1e-9 - slow) * (1 / 64)
+    return sizes
