@@ -20,6 +20,8 @@ Pair = tuple[int, int]
 """A value for tight samples, and one for loose samples."""
 
 _SAMPLES_FOR_SHAPE = 1 << 16
+_REPAIR_PRICE = 3.0
+"""The squared error, in squared tolerances, that the bits of one repair would buy from a codec."""
 
 
 @dataclass(frozen=True)
@@ -72,13 +74,18 @@ def _of(pair: Pair, kind: int) -> int:
 def _pulse_gain(
     left: Ints, kinds: Bytes, taps: Ints, at: int, sign: int, size: int, bounds: Pair, done: int
 ) -> float:
-    """The squared error that a pulse removes; none if a sample before `done` breaks its bound."""
-    gain = 0.0
+    """The squared error that a pulse removes, and more for each repair that it spares.
+
+    Nothing, if it leaves a sample before `done` beyond its bound.
+    """
+    gain, repair_price = 0.0, _REPAIR_PRICE * float(size + 1) ** 2
     for near in range(max(at - REACH, 0), min(at + REACH + 1, len(left))):
-        error = left[near] - sign * pulse_at(near - at, taps, size)
-        if near < done and abs(error) > _of(bounds, kinds[near]):
+        before, bound = left[near], _of(bounds, kinds[near])
+        after = before - sign * pulse_at(near - at, taps, size)
+        if near < done and abs(after) > bound:
             return 0.0
-        gain += float(left[near]) ** 2 - float(error) ** 2
+        gain += float(before) ** 2 - float(after) ** 2
+        gain += repair_price * (int(abs(before) > bound) - int(abs(after) > bound))
     return gain
 
 

@@ -4,6 +4,9 @@ Tight samples are repaired often, so a small model learns where and in which dir
 samples are repaired rarely, so each window says how many of them are.
 """
 
+from collections.abc import Callable
+from typing import cast
+
 import numpy as np
 
 from ecgcodecs.arrays import Bytes, Floats, Ints
@@ -33,6 +36,9 @@ _RATE_WEIGHTS = (-2.5, -0.5, 0, 0, 1.25, 1, 0.5, 0.5)
 _LEAN_WEIGHTS = (0.25, 0, 0, 0, -0.5, 0, 0, 0.75)
 _RATE_CUES, _OWN_CUES, _CUES = 8, 16, 21
 _EARLIER, _BENDS, _AFTER_LONE = _RATE_CUES, _RATE_CUES + 4, _RATE_CUES + 7
+
+# Numba would compile a kernel again for each constant that it is called with.
+_variable = cast(Callable[[int], int], np.int64)
 
 
 def zones_of(zoning: Zoning, codec: Codec, payload: bytes, shape: Shape) -> Zones:
@@ -79,7 +85,7 @@ def _code_chance(coder: Ints, stream: Bytes, chance: float, bit: bool) -> int:
 
 @inlined
 def _code_size(coder: Ints, stream: Bytes, slots: Ints, context: int, index: int) -> int:
-    return 1 + abs(code_integer(coder, stream, slots, np.int64(context), abs(index) - 1))
+    return 1 + abs(code_integer(coder, stream, slots, _variable(context), abs(index) - 1))
 
 
 @kernel
@@ -102,22 +108,22 @@ def _code_loose(
     loose: Ints,
 ) -> None:
     """Each window's tolerances, and the repairs of its loose samples."""
-    last_tight = last_loose = np.int64(0)
+    last_tight = last_loose = _variable(0)
     for lead in range(len(indices)):
         for column in range(tight.shape[1]):
             start, stop = column * window, min((column + 1) * window, len(kinds))
             last_tight = tight[lead, column] = _code_tolerance(
-                coder, stream, slots, np.int64(_TIGHT_CHANGE), tight[lead, column], last_tight
+                coder, stream, slots, _variable(_TIGHT_CHANGE), tight[lead, column], last_tight
             )
-            places = count = np.int64(0)
+            places = count = _variable(0)
             for at in range(start, stop):
                 if kinds[at] == LOOSE:
                     places += 1
                     count += 1 if indices[lead, at] else 0
-            count = code_integer(coder, stream, slots, np.int64(_COUNT), count)
+            count = code_integer(coder, stream, slots, _variable(_COUNT), count)
             if count > 0:
                 last_loose = loose[lead, column] = _code_tolerance(
-                    coder, stream, slots, np.int64(_LOOSE_CHANGE), loose[lead, column], last_loose
+                    coder, stream, slots, _variable(_LOOSE_CHANGE), loose[lead, column], last_loose
                 )
                 part = indices[lead, start:stop]
                 _code_scattered(coder, stream, slots, part, kinds[start:stop], count, places)
@@ -128,7 +134,7 @@ def _code_scattered(
     coder: Ints, stream: Bytes, slots: Ints, indices: Ints, kinds: Bytes, count: int, places: int
 ) -> None:
     """`count` repairs among `places` loose samples: anywhere alike, but for runs."""
-    before = np.int64(0)
+    before = _variable(0)
     for at in range(len(kinds)):
         if count == 0:
             break

@@ -17,7 +17,7 @@ ZONES = _FIRST_PHASE + _PHASES
 
 class Zoning(IntFlag):
     BY_BEATS = 1
-    """Otherwise the chunk is one window and one stretch."""
+    """Windows and zones are those of `diagnostic`; otherwise the chunk is one of each."""
     TIGHT_START = 2
     TIGHT_END = 4
     """The stretch at that edge is tight: it may be part of a pause or beat in the next chunk."""

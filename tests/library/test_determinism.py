@@ -1,0 +1,51 @@
+"""The project's own codecs decode to the same bits on any CPU, and without the compiler."""
+
+import hashlib
+import json
+import os
+import subprocess
+import sys
+
+import pytest
+
+import ecgcodecs
+from ecgcodecs.methods import CODECS
+from tests.library.signals import humming_record, settings_of
+
+DECODER = """
+import hashlib, json, pathlib, sys
+import ecgcodecs, numba
+
+digests = {}
+for path in pathlib.Path(sys.argv[1]).iterdir():
+    leads = ecgcodecs.decode(path, threads=1).leads
+    digests[path.name] = hashlib.sha256(b"".join(x.digital.tobytes() for x in leads)).hexdigest()
+print(json.dumps([str(getattr(numba.config, sys.argv[2])), digests]))
+"""
+
+
+@pytest.fixture(scope="module")
+def files_and_digests(tmp_path_factory):
+    folder, digests = tmp_path_factory.mktemp("files"), {}
+    records = humming_record(seconds=14, leads=1), humming_record(seconds=4, leads=3)
+    for name in ("predictive", "transform"):
+        for number, (target, options) in enumerate(settings_of(CODECS[name])):
+            for record in records:
+                path = folder / f"{name} {number} {target} {len(record.leads)}"
+                ecgcodecs.encode_file(record, path, target, name, options)
+                samples = b"".join(lead.digital.tobytes() for lead in ecgcodecs.decode(path).leads)
+                digests[path.name] = hashlib.sha256(samples).hexdigest()
+    return folder, digests
+
+
+@pytest.mark.parametrize(("setting", "value"), [("DISABLE_JIT", "1"), ("CPU_NAME", "generic")])
+def test_files_decode_to_the_same_bits(setting, value, files_and_digests, cache):
+    folder, digests = files_and_digests
+    changes = {f"NUMBA_{setting}": value, "NUMBA_CACHE_DIR": str(cache.mkdir("generic_kernels"))}
+    decoder = subprocess.run(
+        [sys.executable, "-W", "error::RuntimeWarning", "-c", DECODER, folder, setting],
+        env=os.environ | changes,
+        stdout=subprocess.PIPE,
+        check=True,
+    )
+    assert json.loads(decoder.stdout) == [value, digests]
