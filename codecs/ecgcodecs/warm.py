@@ -6,11 +6,13 @@ import sys
 import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from itertools import product
 from pathlib import Path
 
 import numba
 from llvmlite.binding import get_host_cpu_name
 
+from ecgcodecs.errors import UsageError
 from ecgcodecs.jit import kernel
 from ecgcodecs.methods import CODECS
 from ecgcodecs.pipeline.encoding import encode
@@ -27,8 +29,12 @@ def warm_up(codecs: Iterable[str] = CODECS) -> None:
     """Runs codecs once, so that this process has their kernels, compiled or from the cache."""
     record = synthetic_ecg(seconds=20, rate=250, leads=2)
     for name in codecs:
-        for kind in sorted(CODECS[name].targets & _KINDS_WITH_OWN_KERNELS):
-            encode(record, TARGET_KINDS[kind].example, name, threads=1)
+        codec = CODECS[name]
+        kinds = sorted(codec.targets & _KINDS_WITH_OWN_KERNELS)
+        choices = [{o.name: c} for o in codec.options for c in o.choices if c != o.default]
+        for kind, options in product(kinds, [{}, *choices]):
+            with suppress(UsageError):  # A choice need not suit every target.
+                encode(record, TARGET_KINDS[kind].example, name, options, threads=1)
 
 
 def fill_kernel_cache(progress: Callable[[str], object] = print) -> None:
