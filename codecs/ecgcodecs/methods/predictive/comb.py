@@ -17,14 +17,20 @@ from ecgcodecs.methods.predictive.distribution import TOTAL_BITS, count_below
 
 _LONGEST_PERIOD = 25
 _LARGEST_MODULUS = 4096
-_WINDOW_SCALES = 3.0
+_WINDOW_SCALES = 3.5
 _WIDEST_REACH = 40
 _FIRST_TALLY = 0.7
 
 _PROBE = 4096
-_PERIODS = (1, 2, 3, 4, 5, 8, 9, 18, 25)
-_MODULI = (2, 3, 4, 5, 8, 10)
-_VALUE_CYCLE = np.lcm.reduce(_MODULI)
+_PERIODS = np.array([1, 2, 3, 4, 5, 8, 9, 18, 25])
+_MODULI = np.array([2, 3, 4, 5, 8, 10])
+# What learning costs.
+_BITS_PER_WEIGHT = 4
+_BITS_PER_VALUE = 1.5
+_CYCLE = np.lcm.reduce(_MODULI)
+_FIRST_ROWS = np.cumsum(_PERIODS) - _PERIODS
+_PHASE_ROWS = _FIRST_ROWS + np.arange(_PROBE)[:, None] % _PERIODS
+_RESIDUE_COLUMNS = np.hstack([np.eye(modulus)[np.arange(_CYCLE) % modulus] for modulus in _MODULI])
 _FEWEST_MOVES = 256
 _WORTHWHILE_BITS = 0.04
 """Per sample: weighted coding is about half as fast."""
@@ -66,25 +72,34 @@ def find_comb(samples: Ints) -> Comb:
     moving = np.flatnonzero(np.diff(probe)) + 1
     if len(moving) < _FEWEST_MOVES:
         return NO_COMB
-    values, numbers = probe[moving], moving + start
-    gains = {(1, 1): _WORTHWHILE_BITS * len(values)}
-    residues = values % _VALUE_CYCLE
-    for period in _PERIODS:
-        counts = np.bincount(
-            numbers % period * _VALUE_CYCLE + residues, None, period * _VALUE_CYCLE
-        )
-        for modulus in _MODULI:
-            folded = counts.reshape(period, -1, modulus).sum(axis=1)
-            even = folded.sum(axis=1, keepdims=True) / modulus
-            gains[period, modulus] = _bits_saved(folded, even) - 4 * period * (modulus - 1)
+    values = probe[moving]
+    gains = {NO_COMB: _WORTHWHILE_BITS * len(values)}
+    gains.update([_best_short_comb(moving, values), _long_comb(values)])
+    return max(gains, key=lambda comb: gains[comb])
+
+
+def _best_short_comb(numbers: Ints, values: Ints) -> tuple[Comb, float]:
+    """With the bits that it saves. Counts have a row per phase and a column per residue."""
+    cells = _PHASE_ROWS[numbers] * _CYCLE + (values % _CYCLE)[:, None]
+    counts = np.bincount(cells.ravel(), minlength=_PERIODS.sum() * _CYCLE).reshape(-1, _CYCLE)
+    even = counts.sum(axis=1, keepdims=True) / np.repeat(_MODULI, _MODULI)
+    saved = np.add.reduceat(_bits_saved(counts @ _RESIDUE_COLUMNS, even), _FIRST_ROWS)
+    saved = np.add.reduceat(saved, np.cumsum(_MODULI) - _MODULI, axis=1)
+    saved -= _BITS_PER_WEIGHT * np.outer(_PERIODS, _MODULI - 1)
+    period, modulus = np.unravel_index(saved.argmax(), saved.shape)
+    return Comb(int(_PERIODS[period]), int(_MODULI[modulus])), saved.max()
+
+
+def _long_comb(values: Ints) -> tuple[Comb, float]:
+    """A weight for each value, for converters that skip or favour some codes."""
     counts = np.bincount(values % _LARGEST_MODULUS, minlength=_LARGEST_MODULUS)
     smooth = np.convolve(counts, np.array([1, 2, 3, 2, 1]) / 9, "same")
-    gains[1, _LARGEST_MODULUS] = _bits_saved(counts, smooth) - 1.5 * np.count_nonzero(smooth)
-    return Comb(*max(gains, key=lambda choice: gains[choice]))
+    saved = _bits_saved(counts, smooth).sum() - _BITS_PER_VALUE * np.count_nonzero(smooth)
+    return Comb(1, _LARGEST_MODULUS), saved
 
 
-def _bits_saved(counts: Ints, expected: np.ndarray) -> float:
-    return float((counts * np.log2((counts + 1e-9) / (expected + 1e-9))).sum())
+def _bits_saved(counts: np.ndarray, expected: np.ndarray) -> Floats:
+    return counts * np.log2((counts + 1e-9) / (expected + 1e-9))
 
 
 @loop

@@ -8,7 +8,7 @@ from itertools import combinations
 
 import numpy as np
 
-from ecgcodecs.arrays import Bytes, Ints
+from ecgcodecs.arrays import Bytes, Floats, Ints
 from ecgcodecs.binary import Reader, signed_varint, varint
 from ecgcodecs.entropy.adaptive import INTEGER_SLOTS, code_integer, new_slots
 from ecgcodecs.jit import kernel
@@ -18,6 +18,7 @@ _ONE = 1 << _FRACTION_BITS
 _LARGEST_WEIGHT = 1 << 24
 _LARGEST = 2**33
 _PROBE = 1024
+_SHORTEST_PROBE = 16
 _ROUNDING_RMS = 1.2
 _CONTEXTS = 1021
 
@@ -54,45 +55,43 @@ class Formula:
 def find_formulas(samples: Ints) -> dict[int, Formula]:
     """For each lead that follows from earlier, underived ones, how it does."""
     probe = samples[:, :: samples.shape[1] // _PROBE + 1].astype(np.float64)
-    if probe.shape[1] < 16:
+    if probe.shape[1] < _SHORTEST_PROBE:
         return {}
-    means = probe.mean(axis=1)
-    moments = np.atleast_2d(np.cov(probe))
+    means, moments = probe.mean(axis=1), np.atleast_2d(np.cov(probe))
     formulas: dict[int, Formula] = {}
     for lead in range(1, len(samples)):
         sources = [other for other in range(lead) if other not in formulas]
-        pairs = np.array([*((one, one) for one in sources), *combinations(sources, 2)])
-        grams = moments[pairs[:, :, None], pairs[:, None, :]] * (1 + 1e-12 * np.eye(2))
-        weights = np.linalg.solve(grams + 1e-6 * np.eye(2), moments[pairs, lead][..., None])[..., 0]
-        left = moments[lead, lead] - (weights * moments[pairs, lead]).sum(axis=1)
-        best = int(np.argmax(left < left.min() * 1.05 + 0.01))
-        if (
-            left[best] < _ROUNDING_RMS**2
-            and np.abs(weights[best]).max() < _LARGEST_WEIGHT / _ONE - 1
-        ):
-            formula = _simplest(samples, lead, pairs[best], weights[best], means)
-            if formula:
-                formulas[lead] = formula
+        pair, weights, variance_left = _best_pair(moments, lead, sources)
+        storable = np.abs(weights).sum() < _LARGEST_WEIGHT / _ONE - 1
+        close = variance_left < _ROUNDING_RMS**2
+        if close and storable and (formula := _simplest(samples, lead, pair, weights, means)):
+            formulas[lead] = formula
     return formulas
 
 
+def _best_pair(moments: Floats, lead: int, sources: list[int]) -> tuple[Ints, Floats, float]:
+    """Of those that explain `lead` about equally well, the first; single leads come first."""
+    pairs = np.array([*((one, one) for one in sources), *combinations(sources, 2)])
+    grams = moments[pairs[:, :, None], pairs[:, None, :]] * (1 + 1e-12 * np.eye(2))
+    weights = np.linalg.solve(grams + 1e-6 * np.eye(2), moments[pairs, lead][..., None])[..., 0]
+    left = moments[lead, lead] - (weights * moments[pairs, lead]).sum(axis=1)
+    best = int(np.argmax(left < left.min() * 1.05 + 0.01))
+    return pairs[best], weights[best], left[best]
+
+
 def _simplest(
-    samples: Ints, lead: int, pair: Ints, weights: np.ndarray, means: np.ndarray
+    samples: Ints, lead: int, pair: Ints, weights: Floats, means: Floats
 ) -> Formula | None:
-    """Round weights if they do as well; None if the lead's own past predicts it better."""
+    """Rounds the weights if that does as well; None if the lead's own past predicts it better."""
     if pair[0] == pair[1]:
         weights = np.array([weights.sum(), 0.0])
     spreads = {}
-    for grid, allowance in ((_ONE // 4, 0.98), (1, 1.0)):
-        first, second = (round(weight * _ONE / grid) * grid for weight in weights)
+    for weight_grid, offset_grid, favour in ((_ONE // 4, _ONE, 0.98), (1, 1, 1.0)):
+        first, second = (round(weight * _ONE / weight_grid) * weight_grid for weight in weights)
         offset = means[lead] * _ONE - first * means[pair[0]] - second * means[pair[1]]
-        coarse = _ONE if grid > 1 else 1
-        formula = Formula(
-            (int(pair[0]), int(pair[1])), (first, second), round(offset / coarse) * coarse
-        )
-        spreads[formula] = (
-            float(np.std(4 * samples[lead] - formula.quarters(samples))) / 4 * allowance
-        )
+        offset = round(offset / offset_grid) * offset_grid
+        formula = Formula((int(pair[0]), int(pair[1])), (first, second), offset)
+        spreads[formula] = favour * float(np.std(samples[lead] - formula.quarters(samples) / 4))
     best = min(spreads, key=lambda formula: spreads[formula])
     own = np.abs(np.diff(samples[lead], 2)).mean() / 2
     return best if spreads[best] < min(_ROUNDING_RMS, own) else None

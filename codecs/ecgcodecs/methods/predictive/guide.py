@@ -13,16 +13,15 @@ from ecgcodecs.entropy.adaptive import pack_integers, unpack_integers
 PHASE_BITS = 2
 PHASES = 1 << PHASE_BITS
 """Positions and lags count quarter samples."""
-REGIMES = 2
-"""Between QRS complexes, and within one."""
 DEEPEST = 63
 
 _SHORTEST_LAG = 8 * PHASES
 """Interpolation around an earlier sample must not reach the present one."""
+# A beat's stretch starts this long before its peak, or this share of the gap to the last.
 _LONGEST_LEAD_IN_S = 0.476
-_LEAD_IN_SHARE = 0.4
+_LEAD_IN_SHARE = 0.45
 _QRS_BEFORE_S = 0.038
-_QRS_AFTER_S = 0.06
+_QRS_AFTER_S = 0.04
 
 
 class Guide(NamedTuple):
@@ -33,6 +32,7 @@ class Guide(NamedTuple):
     depths: Bytes
     """How many beats the chain of references holds."""
     regimes: Bytes
+    """1 within a QRS complex, otherwise 0."""
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ class Beats:
         depths = [0] * len(peaks)
         for beat in np.flatnonzero(lags).tolist():
             depths[beat] = min(depths[beat - self.backs[beat]] + 1, DEEPEST)
-        # A beat's stretch starts no earlier than its reference's does at sample 0.
+        # A stretch must not look back to before sample 0.
         starts = np.maximum.accumulate(np.maximum(starts, lags >> PHASE_BITS))
         spans = np.diff(starts, prepend=0, append=length + 1)
 

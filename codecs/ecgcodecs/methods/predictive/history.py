@@ -20,6 +20,8 @@ class History(NamedTuple):
     """The reference's template, shifted to this beat."""
     unrest: Floats
     """The logarithm of the surprises' energy over the lead's, averaged like the template."""
+    shocks: Floats
+    """By how much the surprises exceeded their foreseen energy, averaged over the leads so far."""
 
 
 class Neighbours(NamedTuple):
@@ -29,5 +31,7 @@ class Neighbours(NamedTuple):
     """Nearest first."""
     novelties: Floats
     surprises: Floats
+    nearest_surprise: Floats
+    """Zeros if there is no such lead."""
     shocks: Floats
-    """By how much the surprises exceeded their expected energy, averaged over those leads."""
+    """The nearest lead's; zeros too if there is none."""

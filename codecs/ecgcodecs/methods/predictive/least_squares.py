@@ -1,7 +1,7 @@
 """A linear predictor, fitted by weighted least squares that forgets.
 
 Solving is dear, so it is done now and then. In between, a normalised gradient step after each
-sample follows what changes quickly. Each regime has a fit of its own.
+sample follows what changes quickly. Each kind of sample has a fit of its own.
 """
 
 import math
@@ -11,34 +11,26 @@ import numpy as np
 
 from ecgcodecs.arrays import Floats, Ints
 from ecgcodecs.jit import inlined, loop
-from ecgcodecs.methods.predictive.guide import REGIMES
-from ecgcodecs.methods.predictive.lanes import (
-    LANES,
-    aligned_zeros,
-    dot,
-    load,
-    repeat,
-    store,
-    total,
-)
+from ecgcodecs.methods.predictive.lanes import LANES, aligned_zeros, dot, load, repeat, store, total
 
 _BATCH = 8
 """Rows added at a time, so that the moments are loaded and stored once for eight."""
-_RIDGE = 100.0
+_RIDGE = 67.0
 _LOADING = 1e-9
 """Of the diagonal: keeps rounding from making a pivot negative."""
-_MEMORY_ROWS = 6000.0
+_MEMORY_ROWS = 3000
 _GAP_SHARE = 0.08
-_LONGEST_GAP = 512.0
-_GRADIENT_RATE = 0.062
+_LONGEST_GAP = 256
+_GRADIENT_RATE = 0.12
 _GRADIENT_DAMPING = 24.0
-_NUDGE_KEPT = 0.6
+_NUDGE_KEPT = 0.7
+"""The share of the gradient steps that outlives a solve."""
 
 _GATHERED, _SOLVED, _DUE = range(3)
 
 
-class Fit(NamedTuple):
-    """The first axis is the regime, except in `factor`."""
+class Fits(NamedTuple):
+    """The first axis picks the fit, except in `factor`."""
 
     coefficients: Floats
     solution: Floats
@@ -60,58 +52,58 @@ class Fit(NamedTuple):
     """Scratch: the Cholesky factor, then two rows for substitution."""
 
 
-def new_fit(prior: Floats) -> Fit:
-    count = prior.shape[1]
-    coefficients, solution, correlations, step_sizes = aligned_zeros(4, REGIMES, count)
-    rows, weighted_rows = aligned_zeros(2, REGIMES, _BATCH, count)
+def new_fits(prior: Floats) -> Fits:
+    kinds, count = prior.shape
+    coefficients, solution, correlations, step_sizes = aligned_zeros(4, kinds, count)
+    rows, weighted_rows = aligned_zeros(2, kinds, _BATCH, count)
     coefficients[:] = solution[:] = prior
-    return Fit(
+    return Fits(
         coefficients,
         solution,
         prior,
-        aligned_zeros(REGIMES, count, count),
+        aligned_zeros(kinds, count, count),
         correlations,
         step_sizes,
-        np.zeros(REGIMES),
+        np.zeros(kinds),
         rows,
         weighted_rows,
-        np.zeros((REGIMES, 3), dtype=np.int64),
+        np.zeros((kinds, 3), dtype=np.int64),
         aligned_zeros(count + 2, count),
     )
 
 
 @inlined
-def predict(fit: Fit, regime: int, row: Floats) -> float:
-    return dot(row, fit.coefficients[regime], len(row))
+def predict(fits: Fits, fit: int, row: Floats) -> float:
+    return dot(row, fits.coefficients[fit], len(row))
 
 
 @inlined
-def nudge(fit: Fit, regime: int, row: Floats, error: float, weight: float) -> None:
+def nudge(fits: Fits, fit: int, row: Floats, error: float, weight: float) -> None:
     """One step of normalised least mean squares."""
     squares = repeat(0.0)
     for j in range(0, len(row), LANES):
-        squares = squares + load(row, j) * load(fit.step_sizes, (regime, j)) * load(row, j)
+        squares = squares + load(row, j) * load(fits.step_sizes, (fit, j)) * load(row, j)
     step = repeat(_GRADIENT_RATE * weight * error / (_GRADIENT_DAMPING + weight * total(squares)))
     for j in range(0, len(row), LANES):
-        direction = load(row, j) * load(fit.step_sizes, (regime, j))
-        store(fit.coefficients, (regime, j), load(fit.coefficients, (regime, j)) + direction * step)
+        direction = load(row, j) * load(fits.step_sizes, (fit, j))
+        store(fits.coefficients, (fit, j), load(fits.coefficients, (fit, j)) + direction * step)
 
 
 @inlined
-def gather(fit: Fit, regime: int, row: Floats, target: float, weight: float) -> None:
+def gather(fits: Fits, fit: int, row: Floats, target: float, weight: float) -> None:
     """Counts a row toward the fit, and solves when that is due."""
-    slot = fit.counters[regime, _GATHERED] & (_BATCH - 1)
-    fit.counters[regime, _GATHERED] += 1
+    slot = fits.counters[fit, _GATHERED] & (_BATCH - 1)
+    fits.counters[fit, _GATHERED] += 1
     for j in range(0, len(row), LANES):
         weighted = load(row, j) * repeat(weight)
-        store(fit.rows, (regime, slot, j), load(row, j))
-        store(fit.weighted_rows, (regime, slot, j), weighted)
-        correlations = load(fit.correlations, (regime, j)) + weighted * repeat(target)
-        store(fit.correlations, (regime, j), correlations)
+        store(fits.rows, (fit, slot, j), load(row, j))
+        store(fits.weighted_rows, (fit, slot, j), weighted)
+        correlations = load(fits.correlations, (fit, j)) + weighted * repeat(target)
+        store(fits.correlations, (fit, j), correlations)
     if slot == _BATCH - 1:
-        _add_batch(fit.moments[regime], fit.rows[regime], fit.weighted_rows[regime])
-        if fit.counters[regime, _GATHERED] >= fit.counters[regime, _DUE]:
-            _refit(fit, regime)
+        _add_batch(fits.moments[fit], fits.rows[fit], fits.weighted_rows[fit])
+        if fits.counters[fit, _GATHERED] >= fits.counters[fit, _DUE]:
+            _refit(fits, fit)
 
 
 @loop
@@ -129,20 +121,16 @@ def _add_batch(moments: Floats, rows: Floats, weighted_rows: Floats) -> None:
 
 
 @loop
-def _refit(fit: Fit, regime: int) -> None:
-    counters, moments, correlations = (
-        fit.counters[regime],
-        fit.moments[regime],
-        fit.correlations[regime],
-    )
-    coefficients, solution = fit.coefficients[regime], fit.solution[regime]
+def _refit(fits: Fits, fit: int) -> None:
+    counters, moments, correlations = fits.counters[fit], fits.moments[fit], fits.correlations[fit]
+    coefficients, solution = fits.coefficients[fit], fits.solution[fit]
     count, fresh = len(moments), counters[_GATHERED] - counters[_SOLVED]
-    mass = fit.mass[regime] + fresh
+    mass = fits.mass[fit] + fresh
     for i in range(count):
         coefficients[i] = (coefficients[i] - solution[i]) * _NUDGE_KEPT
-        fit.factor[count, i] = correlations[i] + _RIDGE * fit.prior[regime, i]
-        fit.step_sizes[regime, i] = mass / (moments[i, i] + _RIDGE)
-    _solve(moments, fit.factor, solution)
+        fits.factor[count, i] = correlations[i] + _RIDGE * fits.prior[fit, i]
+        fits.step_sizes[fit, i] = mass / (moments[i, i] + _RIDGE)
+    _solve(moments, fits.factor, solution)
 
     kept = 1 - fresh / _MEMORY_ROWS
     for j in range(0, count, LANES):
@@ -150,7 +138,7 @@ def _refit(fit: Fit, regime: int) -> None:
         store(correlations, j, load(correlations, j) * repeat(kept))
         for i in range(j + LANES):
             store(moments, (i, j), load(moments, (i, j)) * repeat(kept))
-    fit.mass[regime] = mass * kept
+    fits.mass[fit] = mass * kept
     counters[_SOLVED] = counters[_GATHERED]
     counters[_DUE] = counters[_SOLVED] + int(min(counters[_SOLVED] * _GAP_SHARE, _LONGEST_GAP))
 

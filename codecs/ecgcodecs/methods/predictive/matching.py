@@ -21,7 +21,9 @@ _CANDIDATES = 16
 # distance, and the distance below which a beat replaces its reference as a candidate.
 _NO_MATCH = 0.91
 _HANDICAP = 0.0018
-_SAME_SHAPE = 0.17
+_SAME_SHAPE = 0.12
+_SAME_SHAPE_NOISE = 10.0
+"""Per slope, in units of the noise: two clean shapes differ even if they are much alike."""
 _COST_PER_RANK_OCTAVE = 0.1
 
 
@@ -105,7 +107,8 @@ def _match(
                 least, chosen, reference = cost, rank, candidates[rank]
                 backs[beat], shifts[beat] = beat - reference, round((start - middle) * PHASES)
                 depths[beat] = min(depths[reference] + 1, len(AVERAGING_RATES) - 1)
-        dropped = chosen if least < _SAME_SHAPE * energy else _CANDIDATES - 1
+        same_shape = least < min(_SAME_SHAPE * energy, _SAME_SHAPE_NOISE * models[0].size)
+        dropped = chosen if same_shape else _CANDIDATES - 1
         for rank in range(dropped, 0, -1):
             candidates[rank] = candidates[rank - 1]
         candidates[0] = beat

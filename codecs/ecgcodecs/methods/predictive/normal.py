@@ -17,9 +17,9 @@ from ecgcodecs.methods.predictive.derived import code_derived
 from ecgcodecs.methods.predictive.guide import Beats, Guide
 from ecgcodecs.methods.predictive.history import PAD, History, Neighbours
 from ecgcodecs.methods.predictive.hum import find_lines, new_hum, pack_lines, read_lines
-from ecgcodecs.methods.predictive.inputs import MOST_NEIGHBOURS, first_prior
+from ecgcodecs.methods.predictive.inputs import MOST_NEIGHBOURS, first_coefficients
 from ecgcodecs.methods.predictive.lanes import aligned_zeros
-from ecgcodecs.methods.predictive.least_squares import new_fit
+from ecgcodecs.methods.predictive.least_squares import new_fits
 from ecgcodecs.methods.predictive.matching import match_beats
 from ecgcodecs.methods.predictive.model import Model, code_lead
 from ecgcodecs.methods.predictive.plan import LeadPlan, plan_leads, to_samples
@@ -64,36 +64,46 @@ def _code_leads(
     byte_limit: int,
 ) -> bool:
     """Leaves the decoded values in `points`. False if the stream outgrew `byte_limit`."""
-    leads, length = points.shape
-    novelties, surprises = np.zeros((2, leads, length + 2 * PAD))
-    # Each lead overwrites these before it reads them.
-    template, expected, unrest = np.zeros((3, length + 2 * PAD))
-    shocks, next_shocks = np.zeros((2, length + 2 * PAD))
-    roundings = np.arange(length) % plans[0].comb.period if any(p.formula for p in plans) else None
-    cue_weights, coefficients = FIRST_WEIGHTS.copy(), None
-    coded: list[int] = []
-    for lead, (row, plan) in enumerate(zip(points, plans, strict=True)):
-        if plan.formula and roundings is not None:
-            code_derived(
-                coder, stream, row, plan.formula.quarters(points), plan.tolerance, roundings
-            )
+    modeller, roundings = _Modeller(*points.shape, lines), None
+    for row, plan in zip(points, plans, strict=True):
+        if plan.formula:
+            if roundings is None:
+                roundings = np.arange(len(row)) % plans[0].comb.period
+            quarters = plan.formula.quarters(points)
+            code_derived(coder, stream, row, quarters, plan.tolerance, roundings)
         else:
-            nearest = np.array(coded[::-1][:MOST_NEIGHBOURS], dtype=np.int64)
-            prior = first_prior(len(nearest), coefficients)
-            model = Model(
-                History(novelties[lead], surprises[lead], template, expected, unrest),
-                Neighbours(nearest, novelties, surprises, shocks),
-                new_hum(lines),
-                new_fit(prior),
-                aligned_zeros(prior.shape[1]),
-                cue_weights,
-                np.zeros(plan.comb.period),
-                next_shocks,
-            )
             quantiser = new_quantiser(plan.tolerance, plan.comb)
+            model = modeller.next_model(plan.comb.period)
             code_lead(coder, stream, row, quantiser, guide, model, byte_limit)
-            coded.append(lead)
-            coefficients, shocks, next_shocks = model.fit.solution, next_shocks, shocks
         if bytes_written(coder) > byte_limit:
             return False
     return True
+
+
+class _Modeller:
+    """Sets up each lead's model from what the leads before it have left."""
+
+    def __init__(self, leads: int, length: int, lines: list[int]) -> None:
+        self._lines, self._lead = lines, 0
+        # Row 0 stays zero, and stands for the lead before the first.
+        self._novelties, self._surprises, self._shocks = np.zeros((3, leads + 1, length + 2 * PAD))
+        # Each lead overwrites these before it reads them.
+        self._template, self._expected, self._unrest = np.zeros((3, length + 2 * PAD))
+        self._cue_weights, self._solution = FIRST_WEIGHTS.copy(), np.zeros((0, 0))
+
+    def next_model(self, period: int) -> Model:
+        before, lead = self._lead, self._lead + 1
+        novelties, surprises, shocks = self._novelties, self._surprises, self._shocks
+        nearest = np.arange(before, max(before - MOST_NEIGHBOURS, 0), -1)
+        fits = new_fits(first_coefficients(len(nearest), period, self._solution))
+        self._lead, self._solution = lead, fits.solution
+        averages = (self._template, self._expected, self._unrest, shocks[lead])
+        return Model(
+            History(novelties[lead], surprises[lead], *averages),
+            Neighbours(nearest, novelties, surprises, surprises[before], shocks[before]),
+            new_hum(self._lines),
+            fits,
+            aligned_zeros(fits.prior.shape[1]),
+            self._cue_weights,
+            np.zeros(period),
+        )

@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from ecgcodecs.arrays import Bytes, Ints
 from ecgcodecs.entropy.adaptive import INTEGER_SLOTS, code_integer, new_slots
 from ecgcodecs.entropy.exact_math import clamp, rough_exp2, rough_log2
@@ -12,7 +14,8 @@ from ecgcodecs.methods.predictive.comb import Comb, Tally, code_combed_symbol, n
 from ecgcodecs.methods.predictive.distribution import ESCAPE, code_symbol
 from ecgcodecs.methods.predictive.history import LARGEST
 
-_FIRST_SAMPLE, _ESCAPED = range(2)
+_FIRST_SAMPLE, _ESCAPED = np.arange(2)
+"""Contexts. Plain integers would each compile their own copy of `code_integer`."""
 _OPENING = 16
 _OPENING_BITS = 6
 _FINEST_BITS = 5

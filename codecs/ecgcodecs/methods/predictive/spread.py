@@ -74,12 +74,7 @@ def gather_cues(
     motion: float,
 ) -> Cues:
     """`predicted` is the predicted novelty, `motion` the energy of the last two changes."""
-    middling, expected, unrest, shocks = (
-        energies.middling,
-        past.expected,
-        past.unrest,
-        neighbours.shocks,
-    )
+    middling, expected, unrest = energies.middling, past.expected, past.unrest
     bend = expected[at + 1] - expected[at - 1]
     recent = (energies.quick, energies.slow, energies.slowest)
     raised = (
@@ -91,18 +86,16 @@ def gather_cues(
     anchor = rough_log2(middling)
     logs = rough_logs(pack(recent + raised + (energies.brisk,))) - repeat(anchor)
 
-    around = now = 0.0
-    if len(neighbours.leads):
-        surprise, usual = neighbours.surprises[neighbours.leads[0]], energies.neighbour
-        here = surprise[at] * surprise[at] + usual
-        ahead = surprise[at + 1] * surprise[at + 1] + surprise[at + 2] * surprise[at + 2]
-        around, now = rough_log2((here + 0.5 * ahead) / (3 * usual)), rough_log2(here / (2 * usual))
+    beside, shocks, usual = neighbours.nearest_surprise, neighbours.shocks, energies.neighbour
+    here = beside[at] * beside[at] + usual
+    ahead = beside[at + 1] * beside[at + 1] + beside[at + 2] * beside[at + 2]
+    typical = rough_log2(usual)
     others = (
         1.0,
         0.5 * unrest[back] + 0.25 * (unrest[back - 1] + unrest[back + 1]),
         (unrest[back - 2] + unrest[back - 3] + unrest[back - 4]) * (1 / 3),
-        around,
-        now,
+        rough_log2(here + 0.5 * ahead) - typical - 1.5,
+        rough_log2(here) - typical - 1,
         shocks[at],
         0.25 * total(load(shocks, at + 1)),
         0.25 * total(load(shocks, at - LANES)),

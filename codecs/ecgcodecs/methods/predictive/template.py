@@ -10,7 +10,7 @@ from ecgcodecs.methods.predictive.guide import DEEPEST, PHASE_BITS, PHASES
 from ecgcodecs.methods.predictive.lanes import LANES, load, total
 
 TAPS_BEFORE = LANES // 2
-_SLOWEST_RATE = 0.059
+_SLOWEST_RATE = 0.08
 
 
 def _lagrange(point: float) -> list[float]:
