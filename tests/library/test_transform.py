@@ -5,7 +5,7 @@ import pytest
 
 import ecgcodecs
 from ecgcodecs.methods.base import Chunk
-from ecgcodecs.methods.transform import Transform, signals, wavelet
+from ecgcodecs.methods.transform import Transform, sharpening, signals, wavelet
 from ecgcodecs.methods.transform.payload import Unpacker
 from ecgcodecs.synthetic import synthetic_beats
 from ecgcodecs.targets import Target
@@ -88,6 +88,13 @@ def test_hum_is_nearly_free():
 def test_a_lead_that_follows_from_others_is_nearly_free():
     first, second = ecg_rows(60, noise_uv=40)
     assert size_at_10_uv([first, second, first, second]) < 1.1 * size_at_10_uv([first, second])
+
+
+def test_sharpening_finds_and_undoes_a_blur():
+    wanted = np.random.default_rng(2).normal(0, 100, (1, 20_000))
+    decoded = wanted + 0.1 * (np.roll(wanted, 3) + np.roll(wanted, -3))
+    sharpening.sharpen(decoded, sharpening.fit_taps(wanted, decoded, np.ones(1)))
+    assert np.std((decoded - wanted)[:, 16:-16]) < 0.5
 
 
 def test_axes_follow_the_leads():

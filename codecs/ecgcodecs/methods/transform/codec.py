@@ -9,6 +9,7 @@ from ecgcodecs.methods.base import Chunk, Codec, Encoder, Options, Shape, Trial
 from ecgcodecs.methods.transform.beat_fit import fit_beats, unmodelled_beats
 from ecgcodecs.methods.transform.hum_fit import ToneFinder, fit_envelopes
 from ecgcodecs.methods.transform.payload import SHORTEST_WINDOW, Outline, Unpacker, pack, to_samples
+from ecgcodecs.methods.transform.sharpening import fit_taps, sharpen
 from ecgcodecs.methods.transform.signals import quantise, to_bands
 from ecgcodecs.methods.transform.steps import Steps
 from ecgcodecs.targets import DIAGNOSTIC, SEARCHED_KINDS, Target
@@ -23,7 +24,7 @@ class _Fit:
     points: list[Ints]
     model: Floats
     remainder: Floats
-    """As wavelet bands."""
+    remainder_bands: Floats
 
 
 @dataclass(frozen=True)
@@ -31,10 +32,11 @@ class _Trial(Trial):
     fit: _Fit
     steps: Steps
     points: Ints
+    taps: Ints
     samples: Ints
 
     def payload(self) -> bytes:
-        return pack(self.fit.outline, self.steps, [*self.fit.points, self.points])
+        return pack(self.fit.outline, self.steps, [*self.fit.points, self.points], self.taps)
 
     def decoded(self) -> Ints:
         return self.samples
@@ -62,8 +64,10 @@ class _Encoder(Encoder):
         if fit is None or _distance(typical, fit.outline.model_steps) > _REFIT_BEYOND:
             fit = self._fit = self._fit_model(Steps.for_model(typical))
         chosen = Steps.near(steps)
-        points, remainder = quantise(fit.outline.layouts[-1], fit.remainder, chosen.sizes)
-        return _Trial(fit, chosen, points, to_samples(fit.model, remainder, self._offsets))
+        points, remainder = quantise(fit.outline.layouts[-1], fit.remainder_bands, chosen.sizes)
+        taps = fit_taps(fit.remainder, remainder, typical)
+        sharpen(remainder, taps)
+        return _Trial(fit, chosen, points, taps, to_samples(fit.model, remainder, self._offsets))
 
     def _fit_model(self, model_steps: Steps) -> _Fit:
         chunk, steps = self._chunk, model_steps.sizes[:, 0]
@@ -83,7 +87,8 @@ class _Encoder(Encoder):
             hum.add_to(model, envelopes)
             points.append(hum_points)
         outline = Outline(self._offsets, self._window, model_steps, beats, hum)
-        return _Fit(outline, points, model, to_bands(outline.layouts[-1], self._rows - model))
+        remainder = self._rows - model
+        return _Fit(outline, points, model, remainder, to_bands(outline.layouts[-1], remainder))
 
 
 def _distance(steps: Floats, fitted: Steps) -> float:

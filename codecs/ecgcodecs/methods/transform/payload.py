@@ -9,7 +9,7 @@ from ecgcodecs.arrays import Bytes, Floats, Ints
 from ecgcodecs.binary import Reader, in_range, varint
 from ecgcodecs.entropy.adaptive import code_integers
 from ecgcodecs.entropy.exact_math import clamp
-from ecgcodecs.entropy.rangecoder import finish_encoding, start_decoding, start_encoding
+from ecgcodecs.entropy.rangecoder import code_raw, finish_encoding, start_decoding, start_encoding
 from ecgcodecs.jit import kernel
 from ecgcodecs.methods.base import Shape
 from ecgcodecs.methods.transform.beats import (
@@ -28,6 +28,7 @@ from ecgcodecs.methods.transform.rhythm import (
     code_shapes,
     code_ticks,
 )
+from ecgcodecs.methods.transform.sharpening import LARGEST_TAP, TAPS, sharpen
 from ecgcodecs.methods.transform.signals import Layout, code_points, reconstruct
 from ecgcodecs.methods.transform.steps import Steps
 
@@ -76,7 +77,7 @@ def to_samples(model: Floats, remainder: Floats, offsets: Ints) -> Ints:
     return samples
 
 
-def pack(outline: Outline, steps: Steps, points: list[Ints]) -> bytes:
+def pack(outline: Outline, steps: Steps, points: list[Ints], taps: Ints) -> bytes:
     beats, hum = outline.beats, outline.hum
     frame, rhythm = beats.frame, beats.frame.rhythm
     fields = [2 * outline.window + steps.by_window, len(rhythm.ticks), len(hum.frequencies)]
@@ -87,12 +88,13 @@ def pack(outline: Outline, steps: Steps, points: list[Ints]) -> bytes:
     if hum.frequencies:
         fields += [hum.hop, *hum.frequencies]
     coder, stream = start_encoding(
-        16 * sum(part.size for part in [*points, rhythm.ticks, steps.codes]) + 4096
+        16 * sum(part.size for part in [*points, rhythm.ticks, steps.codes, taps]) + 4096
     )
     _code_rhythm(coder, stream, rhythm, len(beats.counts))
     code_integers(coder, stream, outline.offsets.copy())
     code_integers(coder, stream, steps.differences(outline.model_steps))
     _code_signals(coder, stream, outline, points)
+    _code_taps(coder, stream, taps)
     return b"".join(map(varint, fields)) + finish_encoding(coder, stream)
 
 
@@ -134,6 +136,9 @@ class Unpacker:
         points = [np.zeros((part.rows, part.length), dtype=np.int64) for part in outline.layouts]
         _code_signals(self._coder, self._stream, outline, points)
         remainder = reconstruct(outline.layouts[-1], points[-1], steps.sizes)
+        taps = np.zeros((leads, TAPS), dtype=np.int64)
+        _code_taps(self._coder, self._stream, taps)
+        sharpen(remainder, np.clip(taps, -LARGEST_TAP, LARGEST_TAP))
         return to_samples(outline.render(points[:-1]), remainder, offsets)
 
     def _integers(self, count: int) -> Ints:
@@ -152,3 +157,8 @@ def _code_signals(coder: Ints, stream: Bytes, outline: Outline, points: list[Int
     model = new_model()
     for layout, part in zip(outline.layouts, points, strict=True):
         code_points(coder, stream, model, layout, part)
+
+
+def _code_taps(coder: Ints, stream: Bytes, taps: Ints) -> None:
+    if code_raw(coder, stream, 1, int(taps.any())):
+        code_integers(coder, stream, taps.reshape(-1))
