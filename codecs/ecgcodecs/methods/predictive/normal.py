@@ -64,11 +64,12 @@ def _code_leads(
     byte_limit: int,
 ) -> bool:
     """Leaves the decoded values in `points`. False if the stream outgrew `byte_limit`."""
-    modeller, roundings = _Modeller(*points.shape, lines), None
+    leads, length = points.shape
+    modeller, roundings = _Modeller(leads, length, lines), None
     for row, plan in zip(points, plans, strict=True):
         if plan.formula:
             if roundings is None:
-                roundings = np.arange(len(row)) % plans[0].comb.period
+                roundings = np.arange(length) % plans[0].comb.period
             quarters = plan.formula.quarters(points)
             code_derived(coder, stream, row, quarters, plan.tolerance, roundings)
         else:

@@ -1,7 +1,7 @@
 """Turns a sample into a symbol near its prediction, and the symbol into the decoded sample."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from ecgcodecs.methods.predictive.comb import Comb, Tally, code_combed_symbol, n
 from ecgcodecs.methods.predictive.distribution import ESCAPE, code_symbol
 from ecgcodecs.methods.predictive.history import LARGEST
 
-_FIRST_SAMPLE, _ESCAPED = np.arange(2)
+_FIRST_SAMPLE, _ESCAPED = cast(list[int], np.arange(2))
 """Contexts. Plain integers would each compile their own copy of `code_integer`."""
 _OPENING = 16
 _OPENING_BITS = 6
