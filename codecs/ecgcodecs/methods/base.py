@@ -5,7 +5,7 @@ clipping, framing and the check by decoding belong to the pipeline.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
@@ -15,6 +15,7 @@ import numpy as np
 from ecgcodecs.arrays import Floats, Ints
 from ecgcodecs.beats import detect_beats
 from ecgcodecs.errors import UsageError
+from ecgcodecs.methods.packets import Allow, PacketDecoder, PacketEncoder
 from ecgcodecs.targets import SEARCHED_KINDS, Target
 
 Options = Mapping[str, Any]
@@ -104,6 +105,38 @@ class Encoder(ABC):
         """
 
 
+class BeatEncoder(Encoder):
+    """An encoder that can hold a limit on every beat."""
+
+    cuts: Ints
+    """Where each beat starts, from 0, and then the chunk's length. Pauses are cut up too."""
+
+    @abstractmethod
+    def encode_within(self, energy: Floats) -> Trial:
+        """The fewest bits that keep each lead's (row) squared error in each beat (column)."""
+
+
+@dataclass(frozen=True)
+class Reference:
+    """The part of a signal that a paper keeps, for the option `reference=filtered`."""
+
+    discards: str
+    """What is lost, as in "the baseline below 0.5 Hz"."""
+    settles_s: float
+    """How much signal the filter needs on each side of a sample."""
+    keep: Callable[[Floats, float], Floats]
+    """From one lead about its baseline, of any length, and its rate."""
+
+
+REFERENCE_OPTION = Option(
+    "reference",
+    "original",
+    "What the target is held against: the upload, or, as in the paper, a filtered signal. "
+    "With `filtered`, what the filter removes is lost.",
+    choices=("original", "filtered"),
+)
+
+
 class Codec(ABC):
     name: ClassVar[str]
     number: ClassVar[int]
@@ -114,6 +147,14 @@ class Codec(ABC):
     options: ClassVar[tuple[Option, ...]] = ()
     chunk_samples: ClassVar[int] = 1 << 19
     """The most samples, over all leads, in one chunk."""
+    beat_targets: ClassVar[frozenset[str]] = frozenset()
+    """The targets that hold on every beat. For these, `prepare` returns a BeatEncoder."""
+    reference: ClassVar[Reference | None] = None
+    """Comes with REFERENCE_OPTION. The pipeline filters; the codec is handed the result."""
+
+    def missing(self) -> str | None:
+        """Why the codec cannot run here, with the command that installs it; None if it can."""
+        return None
 
     @abstractmethod
     def prepare(self, chunk: Chunk, target: Target, options: Options) -> Encoder: ...
@@ -125,6 +166,19 @@ class Codec(ABC):
     def stored_beats(self, payload: bytes, shape: Shape) -> Ints:
         """Every R peak that the encoder found, in order. A codec owes this for `diagnostic`."""
         return np.zeros(0, dtype=np.int64)
+
+    def stored_cuts(self, payload: bytes, shape: Shape) -> Ints:
+        """The encoder's `cuts`. A codec owes this for its `beat_targets`."""
+        return np.array([0, shape.length])
+
+    def packet_encoder(
+        self, leads: int, rate: float, options: Options, allow: Allow
+    ) -> PacketEncoder | None:
+        """None if the codec has no packets of its own."""
+        return None
+
+    def packet_decoder(self, leads: int, rate: float) -> PacketDecoder | None:
+        return None
 
     def parse_options(self, given: Options) -> dict[str, Any]:
         """Every option's value: the given one, checked, or the default."""
