@@ -22,6 +22,8 @@ def fuzz(name, seconds):
     # Numba's cache does not tell kernels with bounds checks from those without.
     checked = {"NUMBA_BOUNDSCHECK": "1", "NUMBA_CACHE_DIR": str(WORKSPACE / "kernels")}
     flags = [f"-max_total_time={seconds}", "-timeout=60", f"-artifact_prefix={corpus}-"]
+    # Coverage does not see into kernels, so it would favour payloads that hold nothing.
+    flags += ["-keep_seed=1", "-reduce_inputs=0", "-len_control=0"]
     command = [sys.executable, "-m", "tests.fuzz.driver", name, str(corpus), *flags]
     return subprocess.run(command, env=os.environ | checked, check=False).returncode == 0
 

@@ -18,7 +18,7 @@ def instrument_all_but_kernels():
     kernels = {found.py_func for found in everything if type(found) in Dispatcher.__subclasses__()}
     for found in everything:
         ours = type(found) is FunctionType and "ecgcodecs" in found.__code__.co_filename
-        if ours and found not in kernels:
+        if ours and found not in kernels and "intrinsic" not in found.__globals__:
             atheris.instrument_func(found)
 
 

@@ -112,7 +112,8 @@ def test_tight_samples_by_hand():
     tight = tight_samples(among(beats), 1202, 100, 0, 1202)
     assert np.flatnonzero(np.diff(tight, prepend=False)).tolist() == [294, 307, 594]
     assert np.array_equal(tight_samples(among(beats), 1202, 100, 580, 610), tight[580:610])
-    assert np.array_equal(Zones.around(beats, Zoning.BY_BEATS, 1202, 100).kinds != LOOSE, tight)
+    guarded = Zones.around(beats, Zoning.BY_BEATS, 1202, 100).kinds != LOOSE
+    assert np.flatnonzero(guarded != tight).tolist() == [293, 307, 593]
 
 
 def test_a_window_is_measured_whole_however_it_is_read():

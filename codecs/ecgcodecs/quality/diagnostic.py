@@ -14,18 +14,13 @@ BeatsIn = Callable[[int, int], Ints]
 """A lead's stored R peaks from one sample number up to another."""
 
 
-def beat_reach(rate: float) -> int:
-    """The samples on each side of an R peak that are held to the tight limit."""
-    return math.floor(DIAGNOSTIC.beat_reach_s * rate + 1e-6)
-
-
 def longest_pause(rate: float) -> int:
     return math.floor(DIAGNOSTIC.longest_pause_s * rate)
 
 
 def tight_samples(beats_in: BeatsIn, length: int, rate: float, start: int, stop: int) -> Bools:
     """Which of the samples `start` to `stop` lie near a beat or in a long stretch without one."""
-    reach, pause = beat_reach(rate), longest_pause(rate)
+    reach, pause = math.floor(DIAGNOSTIC.beat_reach_s * rate + 1e-6), longest_pause(rate)
     first, last = max(start - pause - 1, 0), min(stop + pause + 1, length)
     beats = beats_in(first, last)
     posts = np.concatenate([[first], beats, [last]])

@@ -1,5 +1,6 @@
 """How a chunk is cut into windows, and which of its samples are held to the tight limit."""
 
+import math
 from dataclasses import dataclass
 from enum import IntFlag
 
@@ -7,12 +8,14 @@ import numpy as np
 
 from ecgcodecs.arrays import Bytes, Ints
 from ecgcodecs.jit import loop
-from ecgcodecs.quality.diagnostic import beat_reach, longest_pause
+from ecgcodecs.quality.diagnostic import longest_pause
 from ecgcodecs.targets import DIAGNOSTIC
 
 LOOSE, PAUSE, _FIRST_PHASE = range(3)
 _PHASES = 8
 ZONES = _FIRST_PHASE + _PHASES
+_REACH_S = 0.07
+"""Wider than promised: in a broad or notched complex, a reader may mark another peak."""
 
 
 class Zoning(IntFlag):
@@ -42,7 +45,7 @@ class Zones:
         pauses[0] |= Zoning.TIGHT_START in zoning
         pauses[-1] |= Zoning.TIGHT_END in zoning
         kinds = np.repeat(np.where(pauses, PAUSE, LOOSE).astype(np.uint8), stretches)
-        _mark_beats(kinds, beats, beat_reach(rate))
+        _mark_beats(kinds, beats, math.floor(_REACH_S * rate + 1e-6))
         return cls(zoning, DIAGNOSTIC.window(rate), kinds)
 
     @property
