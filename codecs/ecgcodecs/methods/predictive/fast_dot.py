@@ -45,10 +45,14 @@ def _vector_dot(_, left, left_start, right, right_start, count):  # type: ignore
     return types.int64(left, types.int64, right, types.int64, count), generate
 
 
-@overload(dot, prefer_literal=True, jit_options={"_nrt": False, "forceinline": True})
+_INLINED: Any = {"_nrt": False, "forceinline": True}
+_call_vector_dot: Any = _vector_dot
+
+
+@overload(dot, prefer_literal=True, jit_options=_INLINED)
 def _compiled_dot(left, left_start, right, right_start, count) -> Callable[..., int] | None:  # type: ignore[no-untyped-def]
     if not all(array.dtype == types.int32 and array.layout == "C" for array in (left, right)):
         return None
-    return lambda left, left_start, right, right_start, count: _vector_dot(
+    return lambda left, left_start, right, right_start, count: _call_vector_dot(
         left, left_start, right, right_start, count
     )

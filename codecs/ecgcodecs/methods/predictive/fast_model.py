@@ -46,7 +46,7 @@ _QUANTILES = (
 @inlined
 def _start_of(symbol: int, centre: float, cells_per_step: float) -> int:
     cell = int((symbol - 0.5 - centre) * cells_per_step + _CELLS // 2)
-    return np.int64(_BELOW[np.uint64(min(max(cell, 0), _CELLS - 1))]) + symbol + _REACH
+    return int(_BELOW[np.uint64(min(max(cell, 0), _CELLS - 1))]) + symbol + _REACH
 
 
 @inlined
@@ -73,7 +73,7 @@ def _code_index(
             symbol += 1
     if escaped:
         code_interval(coder, stream, _ESCAPE, 1 << _TOTAL_BITS, _TOTAL_BITS)
-        return code_integer(coder, stream, slots, np.int64(0), index)
+        return code_integer(coder, stream, slots, np.int64(0), index)  # type: ignore[arg-type]
     start = _start_of(symbol, centre, cells_per_step) if symbol > -_REACH else 0
     stop = _start_of(symbol + 1, centre, cells_per_step) if symbol < _REACH else _ESCAPE
     code_interval(coder, stream, start, stop, _TOTAL_BITS)
@@ -162,7 +162,7 @@ def code_lead(
             points[n] = _held(guess + index * width, _LARGEST_POINT)
             changes[lead, n + OWN_TAPS] = _held(points[n] - previous, LARGEST_CHANGE) if n else 0
 
-        previous, move = points[n], abs(np.int64(changes[lead, n + OWN_TAPS]))
+        previous, move = points[n], abs(np.int64(changes[lead, n + OWN_TAPS]).item())
         activity, last_move = move + last_move, move
         error = min(abs(index - centre) + 0.06, 8 * scale + 2)
         inverse = 1 / expected
