@@ -2,7 +2,7 @@ FROM python:3.12-slim AS build
 WORKDIR /source
 COPY . .
 RUN python -m venv /opt/ecgservice \
-    && /opt/ecgservice/bin/pip install --no-cache-dir --constraint constraints.txt .
+    && /opt/ecgservice/bin/pip install --no-cache-dir --constraint constraints.txt ".[h264]"
 
 FROM python:3.12-slim
 COPY --from=build /opt/ecgservice /opt/ecgservice

@@ -55,7 +55,7 @@ $(BIN)/uv: | $(BIN)/pip
 
 $(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/pip
 	@echo "Installing the dependencies into $(VENV)"
-	@$(call install_package,$(PINNED) --editable .)
+	@$(call install_package,$(PINNED) --editable '.[h264]')
 	@touch $@
 
 $(VENV)/.installed-dev: pyproject.toml constraints.txt | $(BIN)/uv
