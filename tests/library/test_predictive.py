@@ -100,6 +100,13 @@ def test_scaling_after_conversion_costs_almost_nothing(factor):
     assert bits(np.round(row * factor) + 3) < bits(row) + 0.06
 
 
+def test_a_few_strays_do_not_hide_a_common_factor():
+    row = ecg_rows(seconds=60, leads=1)[0] // 5
+    scaled = 4 * row
+    scaled[::500] += 1
+    assert bits(scaled) < bits(row) + 0.03
+
+
 def test_samples_that_keep_an_older_step_are_cheaper():
     walk = np.cumsum(np.round(noise(20)))
     combed = walk.copy()

@@ -122,10 +122,11 @@ def code_combed_symbol(
     size, modulus = 2 * reach + 1, len(seen)
     first = last = count_below(-reach, origin, pitch)
     residue = first_residue = (centre - reach) % modulus
+    weighted = 0.0
     for place in range(size):
         above = count_below(place - reach + 1, origin, pitch)
-        counts[place] = above - last
-        sums[place + 1] = sums[place] + counts[place] * seen[residue] / due[residue]
+        weighted += (above - last) * seen[residue] / due[residue]
+        counts[place], sums[place + 1] = above - last, weighted
         last, residue = above, residue + 1 if residue + 1 < modulus else 0
     unit = (last - first - size) / sums[size]
 

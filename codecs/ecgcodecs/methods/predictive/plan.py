@@ -8,9 +8,10 @@ from ecgcodecs.arrays import Ints
 from ecgcodecs.binary import Reader, in_range
 from ecgcodecs.methods.predictive.comb import NO_COMB, Comb, find_comb
 from ecgcodecs.methods.predictive.derived import Formula, find_formulas
+from ecgcodecs.methods.predictive.fast_strays import Strays, find_strays
 from ecgcodecs.methods.predictive.lattice import Lattice, find_lattice
 
-_HAS_LATTICE, _HAS_FORMULA, _HAS_COMB = 1, 2, 4
+_HAS_LATTICE, _HAS_FORMULA, _HAS_STRAYS, _HAS_COMB = 1, 2, 4, 8
 
 
 @dataclass(frozen=True)
@@ -19,40 +20,46 @@ class LeadPlan:
     """In points. A lattice is wider than the lead's bins, so its points are coded exactly."""
     lattice: Lattice | None
     formula: Formula | None
+    strays: Strays | None
     comb: Comb
 
     def pack(self) -> bytes:
         parts = {
             _HAS_LATTICE: self.lattice.pack() if self.lattice else b"",
             _HAS_FORMULA: self.formula.pack() if self.formula else b"",
+            _HAS_STRAYS: self.strays.pack() if self.strays else b"",
             _HAS_COMB: self.comb.pack() if self.comb != NO_COMB else b"",
         }
         return bytes([sum(flag for flag, part in parts.items() if part)]) + b"".join(parts.values())
 
     @classmethod
     def read(cls, reader: Reader, lead: int, length: int, tolerance: int) -> "LeadPlan":
-        flags = in_range(reader.byte(), 0, _HAS_LATTICE | _HAS_FORMULA | _HAS_COMB)
+        flags = in_range(reader.byte(), 0, _HAS_LATTICE | _HAS_FORMULA | _HAS_STRAYS | _HAS_COMB)
         lattice = Lattice.read(reader, length) if flags & _HAS_LATTICE else None
         formula = Formula.read(reader) if flags & _HAS_FORMULA else None
         if formula:
             in_range(max(formula.leads), 0, lead - 1)
+        strays = Strays.read(reader, length) if flags & _HAS_STRAYS else None
         comb = Comb.read(reader) if flags & _HAS_COMB else NO_COMB
-        return cls(0 if lattice else tolerance, lattice, formula, comb)
+        return cls(0 if lattice else tolerance, lattice, formula, strays, comb)
 
 
 def plan_leads(samples: Ints, tolerances: list[int]) -> tuple[list[LeadPlan], Ints]:
     """The plans, and the points to code: the samples, or their numbers on a lattice."""
     points = np.array(samples, dtype=np.int64, order="C")
-    lattices = [find_lattice(row, 2 * t + 1) for row, t in zip(points, tolerances, strict=True)]
-    for row, lattice in zip(points, lattices, strict=True):
-        if lattice:
+    found = []
+    for row, tolerance in zip(points, tolerances, strict=True):
+        if strays := None if tolerance else find_strays(row):
+            row[strays.at] -= strays.excess
+        if lattice := find_lattice(row, 2 * tolerance + 1):
             row[:] = lattice.to_points(row)
+        found.append((lattice, strays))
     formulas = find_formulas(points)
     plans = []
-    for lead, lattice in enumerate(lattices):
+    for lead, (lattice, strays) in enumerate(found):
         tolerance, formula = 0 if lattice else tolerances[lead], formulas.get(lead)
         comb = NO_COMB if tolerance or formula else find_comb(points[lead])
-        plans.append(LeadPlan(tolerance, lattice, formula, comb))
+        plans.append(LeadPlan(tolerance, lattice, formula, strays, comb))
     return plans, points
 
 
@@ -61,4 +68,6 @@ def to_samples(points: Ints, plans: list[LeadPlan]) -> Ints:
     for row, plan in zip(points, plans, strict=True):
         if plan.lattice:
             row[:] = plan.lattice.to_samples(row)
+        if plan.strays:
+            row[plan.strays.at] += plan.strays.excess
     return points
