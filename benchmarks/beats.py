@@ -13,6 +13,7 @@ from benchmarks.data import sample
 from benchmarks.tables import Figure, print_table
 from ecgcodecs.arrays import Bools, Floats, Ints
 from ecgcodecs.beats import detect_beats
+from ecgcodecs.beats.live import LiveDetector
 
 WINDOW_S = 0.15
 FLOOR_PERCENT = 99.5
@@ -23,6 +24,7 @@ class Case(NamedTuple):
     database: str
     leads: int
     rate: int | None = None
+    live: bool = False
 
 
 CASES = (
@@ -33,7 +35,17 @@ CASES = (
     Case("svdb", 2),
     Case("nstdb", 2),
     Case("cpsc2021", 2),
+    Case("mitdb", 1, live=True),
+    Case("mitdb", 2, live=True),
+    Case("svdb", 2, live=True),
+    Case("nstdb", 2, live=True),
+    Case("cpsc2021", 2, live=True),
 )
+
+
+def detect_live(samples: Ints, rate: float) -> Ints:
+    detector = LiveDetector(len(samples), rate)
+    return np.concatenate([detector.push(samples), detector.flush()])
 
 
 def count_matches(found: Floats, reference: Floats) -> int:
@@ -64,7 +76,7 @@ def score(header: Path, case: Case) -> tuple[int, int, int, float]:
         resampled = resample_poly(samples.astype(float), up, down, axis=1, padtype="median")
         samples = np.rint(resampled).astype(np.int64)
     started = time.process_time()
-    found = detect_beats(samples, rate) / rate
+    found = (detect_live if case.live else detect_beats)(samples, rate) / rate
     spent = time.process_time() - started
     marks, labels = notes.sample / record.fs, np.array(notes.symbol)
     reference = marks[np.isin(labels, BEAT_LABELS)]
@@ -73,7 +85,8 @@ def score(header: Path, case: Case) -> tuple[int, int, int, float]:
 
 
 def run(records: int | None) -> list[Figure]:
-    score(sample("mitdb", 1)[0], CASES[0])  # Loads the kernels.
+    for live in (False, True):
+        score(sample("mitdb", 1)[0], Case("mitdb", 1, live=live))  # Loads the kernels.
     rows, shares = [], {}
     for case in CASES:
         scores = np.array([score(header, case) for header in sample(case.database, records)])
@@ -81,6 +94,7 @@ def run(records: int | None) -> list[Figure]:
         shares[case] = 100 * matched / reference, 100 * matched / max(found, 1)
         rows.append(
             [
+                "live" if case.live else "whole record",
                 f"`{case.database}`{f' at {case.rate} Hz' if case.rate else ''}",
                 str(case.leads),
                 f"{reference:,.0f}",
@@ -89,7 +103,7 @@ def run(records: int | None) -> list[Figure]:
             ]
         )
     names = "sensitivity %", "positive predictivity %"
-    print_table(["data", "leads", "beats", *names, "ms a record"], rows)
+    print_table(["detector", "data", "leads", "beats", *names, "ms a record"], rows)
     return [
         Figure(f"beats, `mitdb` first lead, {name}", share, FLOOR_PERCENT, higher_is_better=True)
         for name, share in zip(names, shares[CASES[0]], strict=True)

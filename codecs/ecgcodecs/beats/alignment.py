@@ -8,7 +8,7 @@ from ecgcodecs.jit import kernel
 _PEAK_REACH_S = 0.07
 _HALF_TEMPLATE_S = 0.05
 _FINEST_RATE = 500
-_SAME_SHAPE = 0.85
+SAME_SHAPE = 0.85
 _MOST_SHAPES = 3
 _MOST_LEADS = 3
 
@@ -20,8 +20,7 @@ def align_peaks(leads: Ints, rate: float, rough: Ints, weights: Floats) -> Ints:
     places a template of each common shape, and the beats that resemble one are matched to it.
     """
     peaks = np.clip(rough, 0, leads.shape[1] - 1)
-    stride = max(int(rate / _FINEST_RATE), 1)
-    half, reach = (round(s * rate / stride) for s in (_HALF_TEMPLATE_S, _PEAK_REACH_S))
+    stride, half, reach = window_sizes(rate)
     windows = _windows(leads, peaks, weights, stride, half + reach)
     # A window's shift is where its template-sized part starts; `reach` is the middle.
     shifts = (windows[:, :, half:-half] ** 2).sum(axis=1).argmax(axis=1)
@@ -31,11 +30,17 @@ def align_peaks(leads: Ints, rate: float, rough: Ints, weights: Floats) -> Ints:
             break
         template = _commonest_shape(windows, shifts, waiting, 2 * half + 1)
         best, likeness = np.zeros(len(waiting), dtype=np.int64), np.zeros(len(waiting))
-        _match(windows, waiting, template, best, likeness)
-        alike = likeness > _SAME_SHAPE
+        match(windows, waiting, template, best, likeness)
+        alike = likeness > SAME_SHAPE
         shifts[waiting[alike]] = best[alike]
         waiting = waiting[~alike]
     return np.unique(np.clip(peaks + (shifts - reach) * stride, 0, leads.shape[1] - 1))
+
+
+def window_sizes(rate: float) -> tuple[int, int, int]:
+    """The samples to one point of a window; then in points, half a template and a mark's reach."""
+    stride = max(int(rate / _FINEST_RATE), 1)
+    return stride, round(_HALF_TEMPLATE_S * rate / stride), round(_PEAK_REACH_S * rate / stride)
 
 
 def _windows(leads: Ints, peaks: Ints, weights: Floats, stride: int, half: int) -> Floats:
@@ -58,13 +63,13 @@ def _commonest_shape(windows: Floats, shifts: Ints, beats: Ints, width: int) -> 
     parts = np.stack([windows[beat, :, shifts[beat] : shifts[beat] + width] for beat in sample])
     parts -= parts.mean(axis=2, keepdims=True)
     parts /= np.sqrt((parts**2).sum(axis=(1, 2), keepdims=True)) + 1e-30
-    alike = np.einsum("alt,blt->ab", parts, parts) > _SAME_SHAPE
+    alike = np.einsum("alt,blt->ab", parts, parts) > SAME_SHAPE
     template = parts[alike[alike.sum(axis=1).argmax()]].sum(axis=0)
     return template / (np.sqrt((template**2).sum()) + 1e-30)
 
 
 @kernel
-def _match(windows: Floats, beats: Ints, template: Floats, best: Ints, likeness: Floats) -> None:
+def match(windows: Floats, beats: Ints, template: Floats, best: Ints, likeness: Floats) -> None:
     """Each beat's best shift against the template, and the correlation there."""
     leads, width = template.shape
     scores = np.empty(windows.shape[2] - width + 1)

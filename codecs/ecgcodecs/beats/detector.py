@@ -7,7 +7,7 @@ from ecgcodecs.beats.alignment import align_peaks
 from ecgcodecs.beats.envelope import qrs_envelope
 from ecgcodecs.beats.picking import pick_beats
 
-_RATES = (30.0, 1e6)
+RATES = (30.0, 1e6)
 _SHORTEST_S = 0.25
 
 
@@ -17,7 +17,7 @@ def detect_beats(samples: Ints, rate: float) -> Ints:
     Gain, offset and polarity do not matter. A signal without heartbeats gives an empty array.
     """
     leads = np.require(np.atleast_2d(samples), np.int64, ["C", "W"])
-    if not (len(leads) and _RATES[0] <= rate <= _RATES[1] and leads.shape[1] >= _SHORTEST_S * rate):
+    if not (len(leads) and RATES[0] <= rate <= RATES[1] and leads.shape[1] >= _SHORTEST_S * rate):
         return np.zeros(0, dtype=np.int64)
     envelope = qrs_envelope(leads, rate)
     found = pick_beats(envelope)

@@ -19,14 +19,14 @@ _LEVEL_SPAN = 21
 _NOISE_SPAN = 5
 _MEMORY_SPAN = 241
 # As ratios of energy, QRS level to noise floor.
-_NOISE_CONTRAST = 10.0
-_CLEAN_CONTRAST = 300.0
+NOISE_CONTRAST = 10.0
+CLEAN_CONTRAST = 300.0
 # As ratios of energy: how far the level may lie below the usual one, and below the nearest peak.
-_DEEPEST_DIP = 25.0
-_STEEPEST_RISE = 60.0
+DEEPEST_DIP = 25.0
+STEEPEST_RISE = 60.0
 # The energy of a QRS complex about three ADC steps high; anything smaller is rounding.
-_FAINTEST = 0.1
-_TALLEST = 8.0
+FAINTEST = 0.1
+TALLEST = 8.0
 """Where a lead's energy levels off, in typical beats, so that no artefact outvotes the rest."""
 
 
@@ -46,7 +46,7 @@ class Envelope:
 
 def qrs_envelope(leads: Ints, rate: float) -> Envelope:
     """Each lead's QRS-band energy over its local QRS level, averaged by how clean the lead is."""
-    stride = max(int(rate / _WORKING_RATE + 0.25), 1)
+    stride = stride_for(rate)
     rate /= stride
     energies = [_qrs_energy(lead, stride, rate) for lead in leads]
     length = len(energies[0])
@@ -59,12 +59,24 @@ def qrs_envelope(leads: Ints, rate: float) -> Envelope:
     return Envelope(np.sqrt(np.maximum(total, 0)), rate, stride, block, shares / levels)
 
 
+def stride_for(rate: float) -> int:
+    return max(int(rate / _WORKING_RATE + 0.25), 1)
+
+
+def qrs_band(coarse: Floats, rate: float) -> Floats:
+    smooth = _average(_average(coarse, _SMOOTHING_S * rate), _SMOOTHING_S * rate)
+    return smooth - _average(smooth, _BASELINE_S * rate)
+
+
+def smooth_energy(squared: Floats, rate: float) -> Floats:
+    return _average(_average(squared, _QRS_S * rate), _QRS_S * rate / 2)
+
+
 def _qrs_energy(lead: Ints, stride: int, rate: float) -> Floats:
     coarse = np.empty(-(-len(lead) // stride))
     _decimate(lead, stride, coarse)
-    smooth = _average(_average(coarse, _SMOOTHING_S * rate), _SMOOTHING_S * rate)
-    band = smooth - _average(smooth, _BASELINE_S * rate)
-    return _average(_average(band * band, _QRS_S * rate), _QRS_S * rate / 2)
+    band = qrs_band(coarse, rate)
+    return smooth_energy(band * band, rate)
 
 
 def _level_and_trust(energy: Floats, block: int) -> Floats:
@@ -73,18 +85,18 @@ def _level_and_trust(energy: Floats, block: int) -> Floats:
     tallest = _around(blocks.max(axis=1), _BEAT_SPAN).max(axis=1)
     level = _running_quantile(tallest, _LEVEL_SPAN, 0.4)
     quiet = np.sort(blocks[:, ::4], axis=1)[:, block // 12]
-    noise = _around(quiet, _NOISE_SPAN).mean(axis=1) + _FAINTEST / _NOISE_CONTRAST
+    noise = _around(quiet, _NOISE_SPAN).mean(axis=1) + FAINTEST / NOISE_CONTRAST
     contrast = level / noise
-    beating = _running_quantile(contrast, _LEVEL_SPAN, 0.5) > _NOISE_CONTRAST
+    beating = _running_quantile(contrast, _LEVEL_SPAN, 0.5) > NOISE_CONTRAST
     # A short burst of noise or a fast run lowers the contrast of a lead that is still beating.
     beating |= _around(beating, _MEMORY_SPAN).mean(axis=1) > 0.3
-    trust = beating * (contrast > 1) * (contrast / (contrast + _CLEAN_CONTRAST)) ** 2
+    trust = beating * (contrast > 1) * (contrast / (contrast + CLEAN_CONTRAST)) ** 2
     # A lead of electrode pops is as quiet between them as a clean one, but its peaks come and go.
     trust *= np.clip(4 * _running_quantile(tallest, _LEVEL_SPAN, 0.1) / (level + 1e-9), 0.003, 1)
     # In a pause the level must not sink to that of P waves and noise.
     usual = np.repeat(_running_quantile(level[::8], _MEMORY_SPAN // 8, 0.5), 8)[: len(level)]
     # Nor may it lag far behind where a flat lead comes to life.
-    floor = np.maximum(usual / _DEEPEST_DIP, tallest / _STEEPEST_RISE) + _FAINTEST
+    floor = np.maximum(usual / DEEPEST_DIP, tallest / STEEPEST_RISE) + FAINTEST
     return np.stack([np.maximum(level, floor), trust])
 
 
@@ -128,4 +140,4 @@ def _add_lead(total: Floats, energy: Floats, scales: Floats, shares: Floats, blo
         right, past = min(left + 1, last), place - left
         scaled = energy[index] * (scales[left] + past * (scales[right] - scales[left]))
         share = shares[left] + past * (shares[right] - shares[left])
-        total[index] += share * scaled * (_TALLEST + 1) / (_TALLEST + scaled)
+        total[index] += share * scaled * (TALLEST + 1) / (TALLEST + scaled)

@@ -7,32 +7,36 @@ from ecgcodecs.arrays import Floats, Ints
 from ecgcodecs.beats.envelope import Envelope
 from ecgcodecs.jit import kernel
 
-_REFRACTORY_S = 0.2
+REFRACTORY_S = 0.2
 _T_WAVE_S = 0.36
 # Heights, where a typical beat is 1.
-_SURE = 0.32
-_FAINT = 0.15
-_DOUBTFUL = 0.75
+SURE = 0.32
+FAINT = 0.15
+DOUBTFUL = 0.75
 # Intervals, where the usual one is 1.
 _LONG_GAP = 1.5
-_CROWDED = 1.25
+CROWDED = 1.25
 _RHYTHM_SPAN = 17
 
 
 def pick_beats(envelope: Envelope) -> Ints:
-    height = np.pad(envelope.height, 1)
-    peaks = np.flatnonzero((height[1:-1] > height[:-2]) & (height[1:-1] >= height[2:]))
-    peaks = peaks[envelope.height[peaks] > _FAINT]
+    peaks = standing_peaks(envelope.height, envelope.rate)
     times, heights = peaks / envelope.rate, envelope.height[peaks]
-    standing = np.ones(len(peaks), dtype=np.bool_)
-    _drop_overshadowed(times, heights, standing)
-    peaks, times, heights = peaks[standing], times[standing], heights[standing]
-    chosen = heights > _SURE
+    chosen = heights > SURE
     if chosen.sum() > 2:
         usual = _usual_intervals(times, times[chosen])
         _drop_intruders(times, heights, usual, chosen)
         _fill_gaps(times, heights, usual, chosen)
     return peaks[chosen]
+
+
+def standing_peaks(height: Floats, rate: float) -> Ints:
+    """The peaks that are neither too faint nor in the shadow of a taller one."""
+    padded = np.concatenate([[0.0], height, [0.0]])
+    peaks = ((height > padded[:-2]) & (height >= padded[2:]) & (height > FAINT)).nonzero()[0]
+    standing = np.ones(len(peaks), dtype=np.bool_)
+    _drop_overshadowed(peaks / rate, height[peaks], standing)
+    return peaks[standing]
 
 
 def _usual_intervals(times: Floats, beats: Floats) -> Floats:
@@ -49,7 +53,7 @@ def _drop_overshadowed(times: Floats, heights: Floats, standing: np.ndarray) -> 
             apart = times[late] - times[early]
             if apart > _T_WAVE_S:
                 break
-            share = 1.0 if apart < _REFRACTORY_S else 0.5
+            share = 1.0 if apart < REFRACTORY_S else 0.5
             if heights[late] <= share * heights[early]:
                 standing[late] = False
             elif heights[early] < share * heights[late]:
@@ -65,8 +69,8 @@ def _drop_intruders(times: Floats, heights: Floats, usual: Floats, chosen: np.nd
             continue
         if (
             before >= 0
-            and times[after] - times[before] < _CROWDED * usual[middle]
-            and heights[middle] < _DOUBTFUL * min(heights[before], heights[after])
+            and times[after] - times[before] < CROWDED * usual[middle]
+            and heights[middle] < DOUBTFUL * min(heights[before], heights[after])
         ):
             chosen[middle] = False
         else:
@@ -83,7 +87,7 @@ def _fill_gaps(times: Floats, heights: Floats, usual: Floats, chosen: np.ndarray
         if chosen[after]:
             best = -1
             if before >= 0 and times[after] - times[before] > _LONG_GAP * usual[after]:
-                margin = max(0.5 * usual[after], _REFRACTORY_S)
+                margin = max(0.5 * usual[after], REFRACTORY_S)
                 for peak in range(before + 1, after):
                     clear = times[before] + margin < times[peak] < times[after] - margin
                     if clear and (best < 0 or heights[peak] > heights[best]):
