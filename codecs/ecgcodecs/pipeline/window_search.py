@@ -16,7 +16,7 @@ from ecgcodecs.pipeline.repair.zones import LOOSE, Zones, Zoning
 _ROUNDS = 4
 _HEADROOM = 0.008
 """How far below its RMS limit a window aims: closing a gap with repairs is dear."""
-_MOST_STRAIN = 1.05
+_MOST_STRAIN = 0.88
 """The tight samples' RMS error over their limit, past which repairs cost more than is saved."""
 _USUAL_SLOPE, _TRUST_IN_USUAL_SLOPE = 0.5, 0.3
 _LONGEST_MOVE = np.log(3)
