@@ -43,7 +43,7 @@ class _Trial(Trial):
 
 
 class _Encoder(Encoder):
-    step_per_rms = 2.6
+    step_per_rms = 3.3
     finest_step = 0.25
 
     def __init__(self, chunk: Chunk, keeps_beats: bool) -> None:
