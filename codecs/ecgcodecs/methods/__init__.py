@@ -4,7 +4,9 @@ from typing import Any
 
 from ecgcodecs.errors import NewerFormatError
 from ecgcodecs.methods.base import Codec
-from ecgcodecs.methods.image import Jpeg2000
+from ecgcodecs.methods.codebook import Codebook
+from ecgcodecs.methods.dct import Dct
+from ecgcodecs.methods.image import H264, Jpeg2000
 from ecgcodecs.methods.predictive import Predictive
 from ecgcodecs.methods.transform import Transform
 from ecgcodecs.targets import TARGET_KINDS
@@ -13,7 +15,9 @@ AUTO = "auto"
 PREDICTIVE = Predictive()
 
 # `auto` takes the first codec that offers the target.
-CODECS: dict[str, Codec] = {codec.name: codec for codec in (PREDICTIVE, Transform(), Jpeg2000())}
+CODECS: dict[str, Codec] = {
+    codec.name: codec for codec in (PREDICTIVE, Transform(), Jpeg2000(), H264(), Codebook(), Dct())
+}
 
 
 def codec_for(number: int, version: int) -> Codec:

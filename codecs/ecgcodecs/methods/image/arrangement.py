@@ -58,7 +58,8 @@ class Arrangement:
         distances = _distances_from_simplest(rows, variant.equalised)
         places = np.argsort(np.argsort(distances, kind="stable"))
         full = min((len(rows) - 1).bit_length(), _FINEST_RANK_BITS)
-        even = [cls(variant, (places << bits) // len(rows), bits) for bits in {min(3, full), full}]
+        depths = sorted({min(3, full), full})
+        even = [cls(variant, (places << bits) // len(rows), bits) for bits in depths]
         return [*even, cls(variant, _split_at_widest_gap(distances), 1)]
 
     @classmethod

@@ -1,37 +1,45 @@
 """The options of the beat-image stages, whichever coder takes the image."""
 
-from itertools import pairwise
+from dataclasses import replace
 
+from ecgcodecs.arrays import Ints
 from ecgcodecs.methods.base import Option
 from ecgcodecs.methods.image.arrangement import VARIANTS, Variant
 
 SMALLEST_BUFFER = 8
-BEST = "best"
+_LARGEST_BUFFER = 16000
+"""x264 takes no more than 16384 rows."""
+_BEST, _BY_RHYTHM = "best", "by-rhythm"
+_IRREGULAR = 0.1
+"""The paper sorts for H.264 if the periods' standard deviation is over this share of their mean."""
 
-IMAGE_OPTIONS = (
-    Option(
-        "buffer",
-        2048,
-        "The most beats in one image. Fewer beats wait less to be coded, but compress less well.",
-        minimum=SMALLEST_BUFFER,
-        maximum=65536,
-    ),
-    Option(
-        "variant",
-        BEST,
-        "How rows are prepared: type1 equalises their DC levels, type2 sorts them by complexity, "
-        "type3 does both, period-sorted sorts them by length, normalised does none of these, "
-        "and best tries them on each image.",
-        choices=(BEST, *VARIANTS),
-    ),
+BUFFER = Option(
+    "buffer",
+    2048,
+    "The most beats in one image. Fewer beats wait less to be coded, but compress less well.",
+    minimum=SMALLEST_BUFFER,
+    maximum=_LARGEST_BUFFER,
+)
+VARIANT = Option(
+    "variant",
+    _BEST,
+    "How rows are prepared: type1 equalises their DC levels, type2 sorts them by complexity, "
+    "type3 does both, period-sorted sorts them by length, normalised does none of these, "
+    "and best tries them on each image.",
+    choices=(_BEST, *VARIANTS),
+)
+VARIANT_OR_RULE = replace(
+    VARIANT,
+    help=f"{VARIANT.help} by-rhythm is the paper's rule: type3 where the beats' lengths vary by "
+    "over 10 %, otherwise type1.",
+    choices=(*VARIANT.choices, _BY_RHYTHM),
 )
 
 
-def variants_for(option: str) -> list[Variant]:
-    return list(VARIANTS.values()) if option == BEST else [VARIANTS[option]]
-
-
-def image_spans(rows: int, images: int) -> list[slice]:
-    """The rows of each image. All are of a size, since a small last one would code badly."""
-    edges = (rows * index // images for index in range(images + 1))
-    return [slice(start, stop) for start, stop in pairwise(edges)]
+def variants_for(option: str, lengths: Ints) -> list[Variant]:
+    """The variants to try on the image whose periods have these lengths."""
+    if option == _BY_RHYTHM:
+        # The first and last rows may be parts of beats.
+        whole = lengths[1:-1] if len(lengths) > 2 else lengths
+        option = "type3" if whole.std() > _IRREGULAR * whole.mean() else "type1"
+    return list(VARIANTS.values()) if option == _BEST else [VARIANTS[option]]

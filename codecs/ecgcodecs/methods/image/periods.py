@@ -24,6 +24,8 @@ _WIDTHS = tuple(2 ** (quarter / 4) for quarter in range(-12, 3))
 """As shares of the mean period."""
 _RESAMPLING_SHARE = 0.3
 """Of the squared error."""
+_ROWS_FOR_LOSS = 256
+_RUN = 32
 _POLE = math.sqrt(3) - 2
 """Of the filter that turns samples into cubic B-spline coefficients."""
 
@@ -38,17 +40,15 @@ class Periods:
     def between(cls, beats: Ints, length: int, rate: float) -> Self:
         return cls(_period_lengths(beats, length, rate))
 
-    @property
-    def widest(self) -> int:
+    def widest(self, multiple: int) -> int:
         """Keeps an image within a few times its chunk's size, whatever a file claims."""
-        return min(2 * math.ceil(self.lengths.mean()), WIDEST_ROW)
+        return _round_up(min(2 * math.ceil(self.lengths.mean()), WIDEST_ROW), multiple)
 
-    @property
-    def widths(self) -> list[int]:
-        """The row widths worth trying, narrowest first. None is wider than the longest period."""
+    def widths(self, multiple: int) -> list[int]:
+        """The row widths worth trying, narrowest first, up to one that holds the longest period."""
         usual = self.lengths[1:-1].mean() if len(self.lengths) > 2 else self.lengths.max()
-        limit = min(self.widest, int(self.lengths.max()))
-        return sorted({min(math.ceil(usual * share), limit) for share in _WIDTHS})
+        limit = min(self.widest(multiple), int(self.lengths.max()))
+        return sorted({_round_up(min(usual * share, limit), multiple) for share in _WIDTHS})
 
     def pack(self) -> bytes:
         usual = int(np.median(self.lengths))
@@ -101,14 +101,18 @@ class LeadRows:
     Narrow rows code better, but resampling to them and back adds an error of its own.
     """
 
-    def __init__(self, periods: Periods, signal: Floats) -> None:
+    def __init__(self, periods: Periods, signal: Floats, width_multiple: int = 1) -> None:
         self._periods, self._signal = periods, signal
+        self._widths = periods.widths(width_multiple)
+        sampled = np.zeros(len(periods.lengths), dtype=bool)
+        sampled[sample_rows(len(sampled), _ROWS_FOR_LOSS)] = True
+        self._sample = Periods(periods.lengths[sampled]), signal[sampled.repeat(periods.lengths)]
         self._losses: dict[int, float] = {}
         self._latest = np.zeros((0, 0))
 
     def within(self, rms: float) -> tuple[Floats, float]:
         """The rows, and the RMS error that is left for their coder."""
-        widths = self._periods.widths
+        widths = self._widths
         # The loss falls with the width, so the first that is small enough is found by halving.
         allowed = _RESAMPLING_SHARE * rms**2
         first = bisect_left(widths[:-1], True, key=lambda width: self._loss(width) <= allowed)
@@ -122,9 +126,19 @@ class LeadRows:
 
     def _loss(self, width: int) -> float:
         if width not in self._losses:
-            error = self._periods.restore(self._rows(width)) - self._signal
+            periods, signal = self._sample
+            error = periods.restore(periods.normalise(signal, width)) - signal
             self._losses[width] = float((error**2).mean())
         return self._losses[width]
+
+
+def sample_rows(rows: int, most: int) -> Ints:
+    """Rows that stand for all: evenly spread runs, which keep patterns such as bigeminy."""
+    if rows <= most:
+        return np.arange(rows)
+    runs = most // _RUN
+    starts = (2 * np.arange(runs) + 1) * rows // (2 * runs) - _RUN // 2
+    return (starts[:, None] + np.arange(_RUN)).ravel()
 
 
 def _period_lengths(beats: Ints, length: int, rate: float) -> Ints:
@@ -140,6 +154,10 @@ def _period_lengths(beats: Ints, length: int, rate: float) -> Ints:
         pieces = round((stop - start) / usual) if stop - start > _PAUSE * usual else 1
         cuts += [start + (stop - start) * (piece + 1) // pieces for piece in range(pieces)]
     return np.diff(cuts).astype(np.int64)
+
+
+def _round_up(width: float, multiple: int) -> int:
+    return multiple * math.ceil(width / multiple)
 
 
 def _changes(values: Ints, lag: int) -> Ints:

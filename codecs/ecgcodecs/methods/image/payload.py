@@ -1,0 +1,134 @@
+"""What both image codecs store around their pictures. docs/codecs/jpeg2000.md has the layout."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import Self
+
+import numpy as np
+
+from ecgcodecs.arrays import Floats, Ints
+from ecgcodecs.binary import Reader, signed_varint, sized, varint
+from ecgcodecs.errors import DamagedFileError
+from ecgcodecs.methods.base import Shape
+from ecgcodecs.methods.image.arrangement import Arrangement
+from ecgcodecs.methods.image.options import SMALLEST_BUFFER
+from ecgcodecs.methods.image.periods import Periods
+
+PEAK = 32767
+"""Pixels lie within plus and minus this."""
+PIXEL_RMS = 6.6
+"""Pixels are scaled so that the wanted error is this many of them: far above their rounding."""
+LEVEL_STEP = 4.0
+"""Of DC levels, in pixels."""
+
+# A pixel's size in ADC steps is stored as a small float. Code 0 is a lead that is only its mean.
+_MANTISSAS = 1024
+_LOWEST_EXPONENT, _OCTAVES = -16, 44
+CONSTANT = 0
+_LIMIT = 2**31
+
+
+class PictureCoder(ABC):
+    """The standard coder that takes the finished image."""
+
+    width_multiple: int = 1
+    error_slope: float = 1.0
+    """Of the log of the error that comes out, against that of the error asked for."""
+
+    @abstractmethod
+    def compress(self, image: Floats, rms: float) -> bytes:
+        """The picture without its headers, with an error near `rms`, at most PIXEL_RMS."""
+
+    @abstractmethod
+    def expand(self, picture: bytes, rows: int, width: int) -> Floats:
+        """The image. A decoder gets only headers made here, so no file sets what it allocates."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What all leads share: the periods, which of them go in which image, and the coder."""
+
+    coder: PictureCoder
+    periods: Periods
+    images: int
+
+    @classmethod
+    def buffered(cls, coder: PictureCoder, periods: Periods, buffer: int) -> Self:
+        rows = len(periods.lengths)
+        # The parts of beats at a chunk's two ends are not worth a second image.
+        return cls(coder, periods, 1 if rows <= buffer + 2 else -(-rows // buffer))
+
+    @classmethod
+    def unpack(cls, coder: PictureCoder, reader: Reader, length: int) -> Self:
+        periods = Periods.unpack(reader, length)
+        return cls(coder, periods, reader.varint(1, -(-len(periods.lengths) // SMALLEST_BUFFER)))
+
+    @cached_property
+    def packed(self) -> bytes:
+        return self.periods.pack() + varint(self.images)
+
+    @cached_property
+    def spans(self) -> list[slice]:
+        """The rows of each image. All are of a size, since a small last one would code badly."""
+        rows = len(self.periods.lengths)
+        edges = (rows * index // self.images for index in range(self.images + 1))
+        return [slice(start, stop) for start, stop in pairwise(edges)]
+
+
+def pack_head(mean: int, pixel_code: int) -> bytes:
+    return signed_varint(mean) + varint(pixel_code)
+
+
+def pack_image(coder: PictureCoder, rows: Floats, arrangement: Arrangement, rms: float) -> bytes:
+    image, levels = arrangement.to_image(rows, LEVEL_STEP)
+    picture = coder.compress(image, rms) if (image**2).mean() > rms**2 else b""
+    return arrangement.pack() + sized(picture) + levels
+
+
+def unpack_image(coder: PictureCoder, reader: Reader, lengths: Ints, width: int) -> Floats:
+    arrangement = Arrangement.unpack(reader, lengths)
+    picture, shape = reader.sized(), (len(lengths), width)
+    image = coder.expand(picture, *shape) if picture else np.zeros(shape)
+    return arrangement.to_rows(image, LEVEL_STEP, reader)
+
+
+def unpack_lead(reader: Reader, layout: Layout, mean: int, pixel_code: int) -> Ints:
+    coder, periods = layout.coder, layout.periods
+    width = reader.varint(1, periods.widest(coder.width_multiple))
+    images = [unpack_image(coder, reader, periods.lengths[span], width) for span in layout.spans]
+    signal = periods.restore(np.concatenate(images)) * pixel_size(pixel_code) + mean
+    return np.rint(signal).clip(-_LIMIT, _LIMIT - 1).astype(np.int64)
+
+
+def unpack_chunk(coder: PictureCoder, payload: bytes, shape: Shape) -> Ints:
+    reader = Reader(payload)
+    heads = [
+        (reader.signed_varint(_LIMIT), reader.varint(0, _OCTAVES * _MANTISSAS))
+        for _ in range(shape.leads)
+    ]
+    samples = np.empty((shape.leads, shape.length), dtype=np.int64)
+    layout = None
+    for lead, (mean, pixel_code) in zip(samples, heads, strict=True):
+        if pixel_code == CONSTANT:
+            lead[:] = mean
+        else:
+            layout = layout or Layout.unpack(coder, reader, shape.length)
+            lead[:] = unpack_lead(reader, layout, mean, pixel_code)
+    if reader.remaining:
+        raise DamagedFileError("The .ecgz is damaged: bytes follow the last image.")
+    return samples
+
+
+def pixel_code_for(size: float) -> int:
+    """The first code whose pixel is at least this large."""
+    fraction, exponent = math.frexp(size)
+    octave = exponent - _LOWEST_EXPONENT - _MANTISSAS.bit_length()
+    return max(octave * _MANTISSAS + math.ceil((2 * fraction - 1) * _MANTISSAS), 1)
+
+
+def pixel_size(code: int) -> float:
+    octave, mantissa = divmod(code, _MANTISSAS)
+    return math.ldexp(_MANTISSAS + mantissa, octave + _LOWEST_EXPONENT)
