@@ -20,6 +20,7 @@ from ecgcodecs.pipeline.decoding import (
     info,
     open_record,
     stored_beats,
+    stored_cuts,
     verify,
 )
 from ecgcodecs.pipeline.encoding import encode, encode_file
@@ -75,6 +76,7 @@ __all__ = [
     "plan",
     "read",
     "stored_beats",
+    "stored_cuts",
     "unpack",
     "verify",
     "warm_up",

@@ -34,6 +34,7 @@ TARGET_KINDS = {
             "RMS error at most 10 µV in every 10 s; no sample off by more than 15 µV at a beat "
             "or 50 µV between beats.",
         ),
+        TargetKind("noise", None, "noise", "Each beat's RMS error is at most that beat's noise."),
     )
 }
 SEARCHED_KINDS = frozenset({"rms", "prd", "prdn", "ratio", "bps"})

@@ -3,8 +3,10 @@
 from itertools import pairwise
 
 import numpy as np
+from scipy.signal import butter, sosfilt
 
-from ecgcodecs import ArraySamples, Lead, Record, decode, stored_beats
+from ecgcodecs import ArraySamples, Lead, Record, decode, info, stored_beats, stored_cuts
+from ecgcodecs.methods import CODECS
 from ecgcodecs.synthetic import synthetic_ecg
 
 
@@ -75,6 +77,34 @@ def assert_diagnostic(lead, back, beats):
     assert (error_uv.filled(0) <= limit_uv).all()
 
 
+def noise_of(beat, rate):
+    """The RMS of a fifth-order Butterworth high-pass at 20 Hz, past the T wave."""
+    passed = sosfilt(
+        butter(5, min(20, rate / 4), "highpass", fs=rate, output="sos"), beat - beat[0]
+    )
+    return np.sqrt(np.mean(passed[min(round(0.35 * rate), 3 * len(beat) // 4) :] ** 2))
+
+
+def assert_every_beat(lead, back, cuts, kind, limit):
+    gains, baselines = np.empty((2, len(lead)))
+    for part in lead.calibrations:
+        gains[part.start :], baselines[part.start :] = part.gain, part.baseline
+    columns, valid = np.array([lead.digital, back.digital, gains, baselines]), ~lead.invalid
+    assert (cuts[0], cuts[-1]) == (0, len(lead))
+    for start, stop in pairwise(cuts):
+        x, y, gain, baseline = columns[:, start:stop][:, valid[start:stop]]
+        if np.array_equal(x, y):
+            continue
+        assert stop - start <= max(4 * lead.rate, 256), "this is no beat"
+        if kind == "rms":
+            assert np.sqrt(np.mean(((x - y) * 1000 / gain) ** 2)) <= limit
+        elif kind == "noise":
+            assert np.sqrt(np.mean((x - y) ** 2)) <= noise_of(x, lead.rate)
+        else:
+            centre = baseline if kind == "prd" else x.mean()
+            assert 100 * np.linalg.norm(x - y) <= limit * np.linalg.norm(x - centre)
+
+
 def assert_target_met(record, blob, target):
     decoded, size = decode(blob), len(blob)
     kind, _, number = target.partition("=")
@@ -83,7 +113,11 @@ def assert_target_met(record, blob, target):
         assert np.array_equal(lead.invalid, back.invalid)
         x, y = (one.digital[~lead.invalid].astype(float) for one in (lead, back))
         error_uv = np.abs(x - y) * 1000 / lead.gain
-        if kind == "lossless" or not len(x):
+        if kind == "noise" or kind in CODECS[info(blob)["codec"]].beat_targets:
+            assert_every_beat(lead, back, stored_cuts(blob, lead.name), kind, limit)
+        if lead.recalibrations and kind in ("rms", "prd"):
+            assert kind in CODECS[info(blob)["codec"]].beat_targets, "only beats follow these"
+        elif kind == "lossless" or not len(x):
             assert np.array_equal(x, y)
         elif kind == "diagnostic":
             assert_diagnostic(lead, back, stored_beats(blob, lead.name))

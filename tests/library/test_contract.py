@@ -21,6 +21,7 @@ EXAMPLES = {
     "ratio": ["ratio=1.5", "ratio=12"],
     "bps": ["bps=550"],
     "diagnostic": ["diagnostic"],
+    "noise": ["noise"],
 }
 OFFERED = {codec["name"]: codec["targets"] for codec in ecgcodecs.describe_codecs()}
 CHOICES = {
@@ -84,8 +85,8 @@ def test_the_fast_effort_keeps_its_targets(record, target):
 def test_every_kind_of_signal_meets_every_kind_of_target(kind, bits):
     record = record_of([awkward_row(kind, 1501, bits, 128, seed=1)], 128, bits=bits)
     exact_size = len(ecgcodecs.encode(record))
-    for examples in EXAMPLES.values():
-        target = examples[len(examples) // 2]
+    for offered in OFFERED["auto"]:
+        target = EXAMPLES[offered][len(EXAMPLES[offered]) // 2]
         size = encode_and_check(record, target, "auto", {}, chunks=1)
         assert size <= exact_size
 

@@ -15,7 +15,9 @@ def check_promise(job: Job, written: BinaryIO, progress: Callable[[float], None]
     try:
         archive = Archive(written, job.threads)
         decoded = archive.record()
-        errors = measure_errors(job.record, decoded, archive.guarded_beats(), progress)
+        errors = measure_errors(
+            job.record, decoded, archive.guarded_beats(), progress, archive.beat_errors()
+        )
         lossy = lossy_leads(job.record, job.plan.target)
         faults = broken_promises(job.plan.target, decoded, errors, lossy, archive.size)
         if decoded.annotations != tuple(job.record.annotations):

@@ -16,12 +16,13 @@ from ecgcodecs.pipeline.invalid import fill_invalid, pack_mask, unpack_mask
 from ecgcodecs.pipeline.repair.layer import apply_repairs
 from ecgcodecs.pipeline.repair.zones import beats_within
 from ecgcodecs.pipeline.residual import unpack_corrections
+from ecgcodecs.pipeline.spans import unpack_spans
 from ecgcodecs.pipeline.stored import pack_stored, stored_size, unpack_stored
 from ecgcodecs.record import Lead
 from ecgcodecs.survey import adc_range
 
 _STORED = 0
-_HAS_MASK, _HAS_RESIDUAL, _HAS_REPAIRS = _LAYER_FLAGS = 1, 2, 4
+_HAS_MASK, _HAS_RESIDUAL, _HAS_REPAIRS, _HAS_SPANS = _LAYER_FLAGS = 1, 2, 4, 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,10 +62,15 @@ class Source:
         return energies(self.errors(decoded))
 
     def body(
-        self, codec: Codec, payload: bytes, residual: bytes = b"", repairs: bytes = b""
+        self,
+        codec: Codec,
+        payload: bytes,
+        residual: bytes = b"",
+        repairs: bytes = b"",
+        spans: bytes = b"",
     ) -> bytes:
-        layers = {_HAS_MASK: self._mask, _HAS_RESIDUAL: residual, _HAS_REPAIRS: repairs}
-        present = {flag: sized(layer) for flag, layer in layers.items() if layer}
+        layers = zip(_LAYER_FLAGS, (self._mask, residual, repairs, spans), strict=True)
+        present = {flag: sized(layer) for flag, layer in layers if layer}
         return b"".join(
             [bytes([codec.number, codec.version, sum(present)]), *present.values(), payload]
         )
@@ -120,6 +126,9 @@ def decode_body(body: bytes, leads: Sequence[Lead], length: int) -> Ints:
     if _HAS_REPAIRS in layers:
         samples = settle(samples, leads, None)
         samples = apply_repairs(layers[_HAS_REPAIRS], samples, codec, payload, shape)
+    if _HAS_SPANS in layers:
+        corrections = unpack_spans(layers[_HAS_SPANS], len(leads), length)
+        samples = settle(samples, leads, None) + corrections
     return settle(samples, leads, invalid)
 
 
@@ -128,6 +137,13 @@ def beats_in_body(body: bytes, shape: Shape) -> Ints:
     codec, _, payload = _split_body(body)
     beats = np.zeros(0, dtype=np.int64) if codec is None else codec.stored_beats(payload, shape)
     return beats_within(beats, shape.length)
+
+
+def cuts_in_body(body: bytes, shape: Shape) -> Ints:
+    """Where each stored beat starts, from 0. No sample is decoded."""
+    codec, _, payload = _split_body(body)
+    cuts = np.zeros(0, dtype=np.int64) if codec is None else codec.stored_cuts(payload, shape)
+    return np.union1d([0], cuts[(cuts > 0) & (cuts < shape.length)])
 
 
 def settle(decoded: Ints, leads: Sequence[Lead], invalid: Bools | None) -> Ints:

@@ -14,9 +14,12 @@ from ecgcodecs.container.frames import FrameReader, Key, Kind
 from ecgcodecs.container.header import Track
 from ecgcodecs.errors import DamagedFileError
 from ecgcodecs.methods.base import Shape
-from ecgcodecs.pipeline.chunks import beats_in_body, decode_body
+from ecgcodecs.pipeline.chunks import decode_body
 from ecgcodecs.pipeline.threads import map_in_order
 from ecgcodecs.record import Lead, Samples
+
+MarksInBody = Callable[[bytes, Shape], Ints]
+"""Reads sample numbers, such as R peaks, from a chunk without decoding it."""
 
 _CACHED_SAMPLES = 1 << 22
 _MOST_SALVAGED_LOSSES = 1 << 16
@@ -44,7 +47,7 @@ class ChunkCache:
     ) -> None:
         self._frames, self._tracks, self._leads, self._threads = frames, tracks, leads, threads
         self._decoded: OrderedDict[Key, Ints] = OrderedDict()
-        self._beats: dict[Key, Ints] = {}
+        self._marks: dict[tuple[MarksInBody, Key], Ints] = {}
         ahead = sum((threads + 1) * len(track.leads) * track.chunk_length for track in tracks)
         self._room = _CACHED_SAMPLES + min(ahead, threads * _CACHED_SAMPLES)
         self._fill: list[int] | None = None
@@ -58,13 +61,14 @@ class ChunkCache:
         }
         return [found[index] for index in sorted(found)]
 
-    def beats(self, number: int, start: int, stop: int) -> Ints:
-        """The R peaks that a track stores from sample `start` up to `stop`."""
-        keys = (Key(Kind.CHUNK, number, n) for n in self._tracks[number].chunks_in(start, stop))
+    def marks(self, read: MarksInBody, number: int, start: int, stop: int) -> Ints:
+        """The marks that a track stores from sample `start` up to `stop`."""
+        chunks, known = self._tracks[number].chunks_in(start, stop), self._marks
+        wanted = ((read, Key(Kind.CHUNK, number, chunk)) for chunk in chunks)
         # The track's other leads will ask for the same chunks next.
-        self._beats = {k: self._beats[k] if k in self._beats else self._beats_in(k) for k in keys}
-        beats = np.concatenate([np.zeros(0, dtype=np.int64), *self._beats.values()])
-        return beats[(beats >= start) & (beats < stop)]
+        self._marks = {w: known[w] if w in known else self._marks_in(*w) for w in wanted}
+        marks = np.concatenate([np.zeros(0, dtype=np.int64), *self._marks.values()])
+        return marks[(marks >= start) & (marks < stop)]
 
     def first_absent(self, start: float = 0, end: float = math.inf) -> str | None:
         """Where, within these seconds, the first chunk that the file lacks would have been."""
@@ -91,13 +95,13 @@ class ChunkCache:
     def fill_losses_with(self, codes: list[int]) -> None:
         self._fill = codes
 
-    def _beats_in(self, key: Key) -> Ints:
+    def _marks_in(self, read: MarksInBody, key: Key) -> Ints:
         track, body = self._tracks[key.stream], self._frames.get(key)
         if body is None:
             raise DamagedFileError(self._describe_loss(key))
         start, stop = track.span(key.number)
         shape = Shape(len(track.leads), stop - start, self._leads[track.leads[0]].rate)
-        return start + beats_in_body(body, shape)
+        return start + read(body, shape)
 
     def _describe_loss(self, key: Key, last_chunk: int | None = None) -> str:
         track = self._tracks[key.stream]

@@ -6,6 +6,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ecgcodecs import formats
 from ecgcodecs.arrays import Ints
 from ecgcodecs.container.frames import FORMAT_VERSION
@@ -65,10 +67,26 @@ def stored_beats(source: Input, lead: str | None = None) -> Ints:
     The limits of `diagnostic` refer to these. Stretches that are kept exact have none.
     """
     archive = Archive(source)
+    index, length = _lead_in(archive, lead)
+    return archive.beats_of(index)(0, length)
+
+
+def stored_cuts(source: Input, lead: str | None = None) -> Ints:
+    """Where each beat starts, from 0, and then the lead's length, as for `stored_beats`.
+
+    A limit that holds on every beat refers to these. A stretch that is kept exact is one beat.
+    """
+    archive = Archive(source)
+    index, length = _lead_in(archive, lead)
+    return np.union1d(archive.cuts_of(index)(0, length), [0, length])
+
+
+def _lead_in(archive: Archive, lead: str | None) -> tuple[int, int]:
+    """The lead's index and length."""
     record = archive.outline()
     candidates = record.leads if lead is None else record.select([lead]).leads
     chosen = next((one for one in candidates if one.is_ecg), candidates[0])
-    return archive.beats_of(record.leads.index(chosen))(0, len(chosen))
+    return record.leads.index(chosen), len(chosen)
 
 
 def decode_file(

@@ -43,7 +43,9 @@ def evaluate(
     if names != available and set(names) <= set(available):
         record = record.select(names)
     timed = [_TimedSamples(lead.samples) for lead in decoded.all_leads]
-    errors = measure_errors(record, decoded.with_samples(timed), archive.guarded_beats())
+    errors = measure_errors(
+        record, decoded.with_samples(timed), archive.guarded_beats(), None, archive.beat_errors()
+    )
 
     target, described = archive.header.target, describe_archive(archive)
     faults = broken_promises(target, decoded, errors, lossy_leads(decoded, target), archive.size)

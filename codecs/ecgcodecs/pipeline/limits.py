@@ -11,6 +11,7 @@ from ecgcodecs.errors import UsageError
 from ecgcodecs.pipeline.chunks import Source
 from ecgcodecs.pipeline.repair.choice import WindowLimits
 from ecgcodecs.pipeline.repair.pulses import LARGEST_TOLERANCE
+from ecgcodecs.quality.beat_error import beat_references
 from ecgcodecs.record import Lead, Record
 from ecgcodecs.survey import LeadSurvey, lead_seconds, raw_bits
 from ecgcodecs.targets import DIAGNOSTIC, Target
@@ -66,6 +67,24 @@ def window_limits(source: Source) -> tuple[Floats, WindowLimits]:
         _whole_steps(uv, step_uv) for uv in (DIAGNOSTIC.beat_peak_uv, DIAGNOSTIC.peak_uv)
     )
     return rms, WindowLimits(rms**2 * counts * _MARGIN, tight, loose)
+
+
+def beat_limits(target: Target, source: Source, cuts: Ints) -> Floats:
+    """The squared error that each lead (row) may have in each beat (column)."""
+    counts = np.tile(np.diff(cuts), (len(source.leads), 1))
+    if source.invalid is not None:
+        counts -= np.add.reduceat(source.invalid, cuts[:-1], axis=1, dtype=np.int64)
+    if target.kind == "rms":
+        step_uv = np.maximum.reduceat(_coarsest_steps_uv(source, 1), cuts[:-1], axis=1)
+        energy = _in_steps(target.value, step_uv) ** 2 * counts
+    else:
+        share = 1.0 if target.kind == "noise" else (target.value / 100) ** 2
+        rows = zip(source.leads, source.samples, strict=True)
+        energy = share * np.array(
+            [beat_references(target.kind, lead, source.start, row, cuts) for lead, row in rows]
+        )
+    anything = float(LARGEST_TOLERANCE) ** 2 * np.diff(cuts)
+    return np.where(counts > 0, np.minimum(energy * _MARGIN, anything), anything)
 
 
 def byte_budget(target: Target, record: Record) -> int:

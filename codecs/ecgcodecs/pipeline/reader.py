@@ -4,6 +4,7 @@ import io
 import os
 import tempfile
 import weakref
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -12,6 +13,7 @@ from typing import BinaryIO
 
 import numpy as np
 
+from ecgcodecs.arrays import Ints
 from ecgcodecs.container.annotations import unpack_annotations
 from ecgcodecs.container.frames import FrameReader, Key, Kind
 from ecgcodecs.container.header import Header, build_record
@@ -21,9 +23,11 @@ from ecgcodecs.formats.base import CreateFile
 from ecgcodecs.methods import codec_for
 from ecgcodecs.outputs import create_in
 from ecgcodecs.pipeline import originals
-from ecgcodecs.pipeline.decoded_samples import ChunkCache, StoredSamples
+from ecgcodecs.pipeline.chunks import beats_in_body, cuts_in_body
+from ecgcodecs.pipeline.decoded_samples import ChunkCache, MarksInBody, StoredSamples
 from ecgcodecs.pipeline.layout import lossy_leads
 from ecgcodecs.pipeline.threads import thread_count
+from ecgcodecs.quality.beat_error import BeatError, CutsIn
 from ecgcodecs.quality.diagnostic import BeatsIn
 from ecgcodecs.record import Record, Samples, read_in_step
 from ecgcodecs.survey import adc_range
@@ -95,9 +99,16 @@ class Archive:
             raise DamagedFileError(absent)
 
     def beats_of(self, lead: int) -> BeatsIn:
-        if not self.header.has_chunks:
-            return lambda start, stop: np.zeros(0, dtype=np.int64)
-        return partial(self._chunks.beats, self.header.description.leads[lead].track)
+        return self._marks_of(lead, beats_in_body)
+
+    def cuts_of(self, lead: int) -> CutsIn:
+        return self._marks_of(lead, cuts_in_body)
+
+    def beat_errors(self) -> dict[int, BeatError]:
+        """A fresh tally for each lead whose limit holds on every beat."""
+        target = self.header.target
+        held = lossy_leads(self.outline(), target) if target.kind in self.codec.beat_targets else []
+        return {lead: BeatError(target.kind, self.cuts_of(lead)) for lead in held}
 
     def guarded_beats(self) -> dict[int, BeatsIn]:
         """The stored beats of each lead whose guarantee rests on them."""
@@ -132,6 +143,11 @@ class Archive:
             raise DamagedFileError(
                 "The .ecgz is damaged or cut off outside its samples, which all still decode."
             )
+
+    def _marks_of(self, lead: int, read: MarksInBody) -> Callable[[int, int], Ints]:
+        if not self.header.has_chunks:
+            return lambda start, stop: np.zeros(0, dtype=np.int64)
+        return partial(self._chunks.marks, read, self.header.description.leads[lead].track)
 
     @cached_property
     def _chunks(self) -> ChunkCache:

@@ -12,7 +12,8 @@ from ecgcodecs.container.frames import FrameWriter, Key, Kind, frame_size
 from ecgcodecs.container.header import Header, OriginalEntry, describe
 from ecgcodecs.container.pieces import write_pieces
 from ecgcodecs.methods import PREDICTIVE
-from ecgcodecs.methods.base import Encoder
+from ecgcodecs.methods.base import BeatEncoder, Encoder
+from ecgcodecs.pipeline.beat_search import meet_on_every_beat
 from ecgcodecs.pipeline.chunks import Source
 from ecgcodecs.pipeline.error_search import meet_error
 from ecgcodecs.pipeline.layout import chunks_in_time_order, lay_out
@@ -136,6 +137,10 @@ class Writer:
         plan, encoder = self._plan, self._prepare(source)
         if plan.target.kind == "diagnostic":
             return source.smaller_of_stored_and(meet_diagnostic(plan.codec, encoder, source))
+        if plan.target.kind in plan.codec.beat_targets:
+            assert isinstance(encoder, BeatEncoder)
+            body = meet_on_every_beat(plan.codec, encoder, source, plan.target)
+            return source.smaller_of_stored_and(body)
         surveys = [self._job.surveys[index] for index in self._tracks[place[0]].leads]
         limits = chunk_limits(plan.target, source, surveys)
         body = meet_error(plan.codec, encoder, source, limits)

@@ -1,5 +1,7 @@
 """Holds measured errors and sizes against what a target guarantees."""
 
+import math
+
 from ecgcodecs.quality.signal_error import LeadError
 from ecgcodecs.record import Record
 from ecgcodecs.survey import lead_seconds, raw_bits
@@ -20,6 +22,8 @@ def broken_promises(
             faults.append(f"The invalid samples of lead {lead.name} moved.")
         elif target.kind == "diagnostic":
             faults += _diagnostic_faults(lead.name, error)
+        elif target.kind == "noise" or (error.beats and error.beats.worst > target.value):
+            faults += _beat_faults(lead.name, target, error)
         elif not target.limits_size:
             figures = {
                 "max": error.max_uv,
@@ -40,6 +44,16 @@ def broken_promises(
     if too_large.get(target.kind):
         faults.append(f"At {size} bytes the file misses {target}.")
     return faults
+
+
+def _beat_faults(name: str, target: Target, error: LeadError) -> list[str]:
+    if error.beats is None or math.isinf(error.beats.worst):
+        return [f"Lead {name} has a beat with no {target.kind} that is not exact."]
+    unit = TARGET_KINDS[target.kind].unit
+    if unit is None and error.beats.worst <= 1:
+        return []
+    figure = f"{error.beats.worst:.4g} {unit or 'times its noise'}"
+    return [f"Lead {name} misses {target}: it has a beat with an error of {figure}."]
 
 
 def _diagnostic_faults(name: str, error: LeadError) -> list[str]:

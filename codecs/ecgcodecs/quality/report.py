@@ -1,5 +1,6 @@
 """The quality report: size, error per lead and overall, times and a verdict."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -57,6 +58,8 @@ class LeadFigures(Figures):
     worst_window_rms_uv: float | None = None
     beat_max_uv: float | None = None
     """The largest error at a stored beat or in a pause. Both are given for `diagnostic` only."""
+    worst_beat: float | None = None
+    """Where the target holds on every beat: in its unit or, for `noise`, as error over noise."""
 
 
 @dataclass(frozen=True)
@@ -107,6 +110,7 @@ def lead_figures(lead: Lead, error: LeadError) -> LeadFigures:
         samples=len(lead),
         worst_window_rms_uv=diagnostic.window_rms_uv if diagnostic else None,
         beat_max_uv=diagnostic.tight_peak_uv if diagnostic else None,
+        worst_beat=error.beats.worst if error.beats and math.isfinite(error.beats.worst) else None,
     )
 
 

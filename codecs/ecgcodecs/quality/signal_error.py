@@ -8,6 +8,7 @@ import numpy as np
 
 from ecgcodecs.arrays import Ints
 from ecgcodecs.errors import UsageError
+from ecgcodecs.quality.beat_error import BeatError
 from ecgcodecs.quality.diagnostic import BeatsIn, DiagnosticError
 from ecgcodecs.record import Lead, Record, read_in_step
 from ecgcodecs.survey import LeadSurvey
@@ -25,12 +26,15 @@ class LeadError:
     invalid_moved: bool = False
     """Whether the decoded lead's invalid samples are other ones than the uploaded lead's."""
     diagnostic: DiagnosticError | None = None
+    beats: BeatError | None = None
 
     def add(self, lead: Lead, start: int, uploaded: Ints, decoded: Ints) -> None:
         self.signal.add(lead, start, uploaded)
         invalid = lead.invalid_in(uploaded)
         self.invalid_moved |= not np.array_equal(invalid, lead.invalid_in(decoded))
         errors = np.abs(np.where(invalid, 0, uploaded - decoded), dtype=np.float64)
+        if self.beats and self.beats.kind != "rms":
+            self.beats.add(lead, start, uploaded, errors)
         for span, part in lead.calibrations_in(start, start + len(uploaded)):
             energy = float(np.einsum("i,i", errors[span], errors[span]))
             self.energy += energy
@@ -41,6 +45,8 @@ class LeadError:
                 errors[span] *= step_uv
                 self.energy_uv += energy * step_uv * step_uv
                 self.peak_uv = max(self.peak_uv, float(errors[span].max()))
+        if self.beats and self.beats.kind == "rms":
+            self.beats.add(lead, start, uploaded, errors)
         if self.diagnostic:
             self.diagnostic.add(lead, start, errors, ~invalid)
 
@@ -95,6 +101,7 @@ def measure_errors(
     decoded: Record,
     beats: Mapping[int, BeatsIn],
     progress: Callable[[float], None] | None = None,
+    each_beat: Mapping[int, BeatError] | None = None,
 ) -> list[LeadError]:
     """One for each of `all_leads`. Those in `beats` also get the figures of `diagnostic`."""
     leads, others = uploaded.all_leads, decoded.all_leads
@@ -103,7 +110,7 @@ def measure_errors(
             f"The .ecgz was not made from this record: it has {_outline(others)}, "
             f"and the record has {_outline(leads)}."
         )
-    errors = [LeadError() for _ in leads]
+    errors = [LeadError(beats=(each_beat or {}).get(index)) for index in range(len(leads))]
     for index, beats_in in beats.items():
         errors[index].diagnostic = DiagnosticError(beats_in)
     for index, start, digital in read_in_step(leads):

@@ -29,6 +29,7 @@ _STATUSES = {
 _TARGETS = {
     "lossless": "Lossless",
     "diagnostic": "Diagnostic",
+    "noise": "Each beat’s error ≤ its noise",
     "max": "Largest error ≤ {} µV",
     "rms": "RMS error ≤ {} µV",
     "prd": "PRD ≤ {} %",
