@@ -1,5 +1,6 @@
-"""Beat detection."""
+"""Beat detection and wave delineation."""
 
+from ecgcodecs.beats.delineation import Waves, delineate
 from ecgcodecs.beats.detector import detect_beats
 
-__all__ = ["detect_beats"]
+__all__ = ["Waves", "delineate", "detect_beats"]
