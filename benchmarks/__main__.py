@@ -5,7 +5,7 @@ import sys
 import time
 from collections.abc import Callable, Sequence
 
-from benchmarks import beats, bounded, filho, latency, leads, lossless, lossy, speed
+from benchmarks import alesanco, beats, bounded, filho, latency, leads, lossless, lossy, speed
 from benchmarks.measuring import BrokenPromiseError
 from benchmarks.tables import Figure, print_figures
 from ecgcodecs import EcgError
@@ -22,6 +22,7 @@ SECTIONS: dict[str, Section] = {
     "latency": latency.run,
     "beats": beats.run,
     "filho": filho.run,
+    "alesanco": alesanco.run,
 }
 
 

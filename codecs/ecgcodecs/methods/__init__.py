@@ -8,6 +8,7 @@ from ecgcodecs.methods.codebook import Codebook
 from ecgcodecs.methods.dct import Dct
 from ecgcodecs.methods.image import H264, Jpeg2000
 from ecgcodecs.methods.predictive import Predictive
+from ecgcodecs.methods.realtime import Realtime
 from ecgcodecs.methods.transform import Transform
 from ecgcodecs.targets import TARGET_KINDS
 
@@ -16,7 +17,8 @@ PREDICTIVE = Predictive()
 
 # `auto` takes the first codec that offers the target.
 CODECS: dict[str, Codec] = {
-    codec.name: codec for codec in (PREDICTIVE, Transform(), Jpeg2000(), H264(), Codebook(), Dct())
+    codec.name: codec
+    for codec in (PREDICTIVE, Transform(), Jpeg2000(), H264(), Realtime(), Codebook(), Dct())
 }
 
 
