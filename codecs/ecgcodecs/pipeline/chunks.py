@@ -108,6 +108,7 @@ def _split_body(body: bytes) -> tuple[Codec | None, dict[int, bytes], bytes]:
     if number == _STORED:
         return None, {}, reader.rest()
     codec = codec_for(number, reader.byte())
+    codec.require()
     flags = in_range(reader.byte(), 0, sum(_LAYER_FLAGS))
     layers = {flag: reader.sized() for flag in _LAYER_FLAGS if flags & flag}
     return codec, layers, reader.rest()
@@ -130,6 +131,13 @@ def decode_body(body: bytes, leads: Sequence[Lead], length: int) -> Ints:
         corrections = unpack_spans(layers[_HAS_SPANS], len(leads), length)
         samples = settle(samples, leads, None) + corrections
     return settle(samples, leads, invalid)
+
+
+def open_body(body: bytes, shape: Shape) -> tuple[Codec | None, bytes, Bools | None]:
+    """The codec (None for stored samples), its payload, and the invalid samples if any."""
+    codec, layers, payload = _split_body(body)
+    mask = layers.get(_HAS_MASK)
+    return codec, payload, None if mask is None else unpack_mask(mask, shape.leads, shape.length)
 
 
 def beats_in_body(body: bytes, shape: Shape) -> Ints:

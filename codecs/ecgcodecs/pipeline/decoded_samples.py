@@ -95,10 +95,14 @@ class ChunkCache:
     def fill_losses_with(self, codes: list[int]) -> None:
         self._fill = codes
 
-    def _marks_in(self, read: MarksInBody, key: Key) -> Ints:
-        track, body = self._tracks[key.stream], self._frames.get(key)
+    def body(self, key: Key) -> bytes:
+        body = self._frames.get(key)
         if body is None:
             raise DamagedFileError(self._describe_loss(key))
+        return body
+
+    def _marks_in(self, read: MarksInBody, key: Key) -> Ints:
+        track, body = self._tracks[key.stream], self.body(key)
         start, stop = track.span(key.number)
         shape = Shape(len(track.leads), stop - start, self._leads[track.leads[0]].rate)
         return start + read(body, shape)

@@ -29,6 +29,7 @@ from ecgcodecs.pipeline.layout import lossy_leads
 from ecgcodecs.pipeline.threads import thread_count
 from ecgcodecs.quality.beat_error import BeatError, CutsIn
 from ecgcodecs.quality.diagnostic import BeatsIn
+from ecgcodecs.quality.signal_error import LeadError, measure_errors
 from ecgcodecs.record import Record, Samples, read_in_step
 from ecgcodecs.survey import adc_range
 
@@ -51,6 +52,7 @@ class Archive:
             )
         self.header = Header.parse(packed)
         self.codec = codec_for(self.header.codec_number, self.header.codec_version)
+        self.reference = self.codec.chosen_reference(self.header.description.options)
 
     @property
     def restores_original(self) -> bool:
@@ -89,6 +91,10 @@ class Archive:
         if target.is_lossless:
             return record
         note = f"lossy: {self.codec.name} at {target}"
+        if self.reference:
+            # Readers of ASCII headers drop a dash, which would turn a band into one number.
+            discards = self.reference.discards.replace("\N{EN DASH}", " to ")
+            note += f", after a filter that discarded {discards}"
         return replace(record, lossy=f"{note}, after {record.lossy}" if record.lossy else note)
 
     def require_chunks(self, start: float, end: float) -> None:
@@ -98,23 +104,25 @@ class Archive:
         if absent := self._chunks.first_absent(start, end):
             raise DamagedFileError(absent)
 
+    def chunk_body(self, track: int, chunk: int) -> bytes:
+        return self._chunks.body(Key(Kind.CHUNK, track, chunk))
+
     def beats_of(self, lead: int) -> BeatsIn:
         return self._marks_of(lead, beats_in_body)
 
     def cuts_of(self, lead: int) -> CutsIn:
         return self._marks_of(lead, cuts_in_body)
 
-    def beat_errors(self) -> dict[int, BeatError]:
-        """A fresh tally for each lead whose limit holds on every beat."""
+    def errors_against(
+        self, expected: Record, decoded: Record, progress: Callable[[float], None] | None = None
+    ) -> list[LeadError]:
+        """Each lead's errors, with the figures that the target takes from the stored beats."""
         target = self.header.target
-        held = lossy_leads(self.outline(), target) if target.kind in self.codec.beat_targets else []
-        return {lead: BeatError(target.kind, self.cuts_of(lead)) for lead in held}
-
-    def guarded_beats(self) -> dict[int, BeatsIn]:
-        """The stored beats of each lead whose guarantee rests on them."""
-        target = self.header.target
-        guarded = lossy_leads(self.outline(), target) if target.kind == "diagnostic" else []
-        return {lead: self.beats_of(lead) for lead in guarded}
+        lossy = lossy_leads(decoded, target)
+        beats = {n: self.beats_of(n) for n in lossy if target.kind == "diagnostic"}
+        held = lossy if target.kind in self.codec.beat_targets else []
+        each_beat = {n: BeatError(target.kind, self.cuts_of(n)) for n in held}
+        return measure_errors(expected, decoded, beats, progress, each_beat)
 
     def restore(self, create: CreateFile | None, record: Record | None = None) -> None:
         """Rebuilds the uploaded files; with no `create`, only checks that it can."""
