@@ -162,6 +162,13 @@ class Lead:
             if first < last:
                 yield slice(first - start, last - start), part
 
+    def baselines(self, start: int, stop: int) -> Floats:
+        """The baseline at each sample from `start` to `stop`."""
+        baselines = np.empty(stop - start)
+        for span, part in self.calibrations_in(start, stop):
+            baselines[span] = part.baseline
+        return baselines
+
     def microvolts_per_step(self, part: Calibration) -> float | None:
         """The size of one ADC step, or None where it is unknown or not a voltage."""
         scale = microvolts_per(self.unit)

@@ -14,13 +14,13 @@ from llvmlite.binding import get_host_cpu_name
 
 from ecgcodecs.errors import UsageError
 from ecgcodecs.jit import kernel
-from ecgcodecs.methods import CODECS
+from ecgcodecs.methods import CODECS, available_codecs
 from ecgcodecs.pipeline.encoding import encode
 from ecgcodecs.pipeline.threads import thread_count
 from ecgcodecs.synthetic import synthetic_ecg
 from ecgcodecs.targets import TARGET_KINDS
 
-_KINDS_WITH_OWN_KERNELS = {"lossless", "max", "rms", "diagnostic"}
+_KINDS_WITH_OWN_KERNELS = {"lossless", "max", "rms", "diagnostic", "noise"}
 _MOST_PROCESSES = 4  # Each takes a few hundred MB, and compiles the shared kernels again.
 _WARM_ONE = "import sys, ecgcodecs; ecgcodecs.warm_up(sys.argv[1:])"
 
@@ -30,8 +30,12 @@ def warm_up(codecs: Iterable[str] = CODECS) -> None:
     record = synthetic_ecg(seconds=20, rate=250, leads=2)
     for name in codecs:
         codec = CODECS[name]
+        if codec.missing():
+            continue
         kinds = sorted(codec.targets & _KINDS_WITH_OWN_KERNELS)
-        choices = [{o.name: c} for o in codec.options for c in o.choices if c != o.default]
+        if "rms" in codec.beat_targets:
+            kinds.append("bps")  # No other kind here makes such a codec work at a given step.
+        choices = [{o.name: choice} for o in codec.options for choice in o.compiled]
         for kind, options in product(kinds, [{}, *choices]):
             with suppress(UsageError):  # A choice need not suit every target.
                 encode(record, TARGET_KINDS[kind].example, name, options, threads=1)
@@ -48,7 +52,7 @@ def fill_kernel_cache(progress: Callable[[str], object] = print) -> None:
             return
     progress("Compiling the codecs for this machine. This happens once, and takes a few minutes.")
     # A codec that failed in its own process raises its error when it is run in this one.
-    warm_up(_compile_in_processes(list(CODECS), progress))
+    warm_up(_compile_in_processes(list(available_codecs()), progress))
     stamp.write_text(fingerprint)
 
 
@@ -61,7 +65,7 @@ def _fingerprint() -> str:
     """Changes with anything that makes Numba compile again."""
     sources = sorted(Path(__file__).parent.rglob("*.py"))
     files = [(str(path), path.stat().st_mtime_ns, path.stat().st_size) for path in sources]
-    machine = (sys.version, numba.__version__, get_host_cpu_name())
+    machine = (sys.version, numba.__version__, get_host_cpu_name(), *available_codecs())
     return hashlib.sha256(repr((files, machine)).encode()).hexdigest()
 
 

@@ -112,6 +112,9 @@ class CodecSerializer(s.Serializer):
     summary = s.CharField()
     targets = s.ListField(child=s.CharField())
     options = s.ListField(child=s.DictField())
+    unavailable = s.CharField(
+        allow_null=True, help_text="Why the codec cannot run here, and how to install it."
+    )
 
 
 class CodecFiguresSerializer(s.Serializer):

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import msgspec
 from django.conf import settings
 from drf_spectacular.extensions import OpenApiAuthenticationExtension
 from drf_spectacular.openapi import AutoSchema
@@ -24,6 +25,26 @@ class ProblemSerializer(serializers.Serializer):
         messages = serializers.ListField(child=serializers.CharField())
         by_field = serializers.DictField(child=messages, required=False)
         return {**super().get_fields(), "errors": by_field}
+
+
+def schema_of(dataclass: type) -> dict[str, Any]:
+    """A dataclass of the library as one schema without references."""
+    whole = msgspec.json.schema(dataclass)
+    definitions = whole.pop("$defs")
+
+    def inlined(node: Any) -> Any:
+        if isinstance(node, list):
+            return list(map(inlined, node))
+        if not isinstance(node, dict):
+            return node
+        if "$ref" in node:
+            return inlined(definitions[node["$ref"].rpartition("/")[2]])
+        if {"type": "null"} in node.get("anyOf", ()):  # OpenAPI 3.0 has no such type.
+            (other,) = (one for one in node["anyOf"] if one != {"type": "null"})
+            return {**inlined(other), "nullable": True}
+        return {key: inlined(value) for key, value in node.items()}
+
+    return dict(inlined(whole))
 
 
 class ProblemAwareSchema(AutoSchema):

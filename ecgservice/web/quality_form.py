@@ -47,7 +47,10 @@ class QualityForm(forms.Form):
             error_messages={"required": "Choose how much may change."},
         )
         self.fields["limit_kind"].widget.choices = list(self.limits.items())
-        self.fields["codec"].widget.choices = [(name, name) for name in self.codecs]
+        self.fields["codec"].widget.choices = [
+            (name, f"{name} (unavailable)" if codec["unavailable"] else name)
+            for name, codec in self.codecs.items()
+        ]
         self.fields["target"].widget.choices = [(kind.name, kind.name) for kind in self.kinds]
         for name, codec in self.codecs.items():
             for option in codec["options"]:

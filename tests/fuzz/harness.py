@@ -16,7 +16,7 @@ import numpy as np
 import ecgcodecs
 from ecgcodecs.binary import Reader
 from ecgcodecs.container.frames import FrameWriter, Kind
-from ecgcodecs.methods import CODECS
+from ecgcodecs.methods import available_codecs
 from ecgcodecs.pipeline.reader import Archive
 
 SEPARATOR = b"\n--frame--\n"
@@ -108,7 +108,10 @@ _ALL_USES = (
 
 FUZZERS = {
     "container": (container_file, _ALL_USES),
-    **{name: (partial(codec_file, codec), _CODEC_USES) for name, codec in CODECS.items()},
+    **{
+        name: (partial(codec_file, codec), _CODEC_USES)
+        for name, codec in available_codecs().items()
+    },
 }
 
 

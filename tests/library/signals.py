@@ -7,6 +7,7 @@ from scipy.signal import butter, sosfilt
 
 from ecgcodecs import ArraySamples, Lead, Record, decode, info, stored_beats, stored_cuts
 from ecgcodecs.methods import CODECS
+from ecgcodecs.pipeline.reference import filtered, with_adcs_of
 from ecgcodecs.synthetic import synthetic_ecg
 
 
@@ -106,17 +107,21 @@ def assert_every_beat(lead, back, cuts, kind, limit):
 
 
 def assert_target_met(record, blob, target):
-    decoded, size = decode(blob), len(blob)
+    decoded, size, described = decode(blob), len(blob), info(blob)
+    codec = CODECS[described["codec"]]
+    if described["discarded"]:
+        everything = range(len(record.leads))
+        record = filtered(with_adcs_of(record, decoded), everything, codec.reference)
     kind, _, number = target.partition("=")
     limit = float(number or 0)
     for lead, back in zip(record.leads, decoded.leads, strict=True):
         assert np.array_equal(lead.invalid, back.invalid)
         x, y = (one.digital[~lead.invalid].astype(float) for one in (lead, back))
         error_uv = np.abs(x - y) * 1000 / lead.gain
-        if kind == "noise" or kind in CODECS[info(blob)["codec"]].beat_targets:
+        if kind == "noise" or kind in codec.beat_targets:
             assert_every_beat(lead, back, stored_cuts(blob, lead.name), kind, limit)
         if lead.recalibrations and kind in ("rms", "prd"):
-            assert kind in CODECS[info(blob)["codec"]].beat_targets, "only beats follow these"
+            assert kind in codec.beat_targets, "only beats follow these"
         elif kind == "lossless" or not len(x):
             assert np.array_equal(x, y)
         elif kind == "diagnostic":

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import ecgcodecs
-from ecgcodecs.methods import CODECS
+from ecgcodecs.methods import CODECS, available_codecs
 from tests.library.signals import AWKWARD, assert_target_met, awkward_row, ecg_rows, record_of
 
 EXAMPLES = {
@@ -23,10 +23,11 @@ EXAMPLES = {
     "diagnostic": ["diagnostic"],
     "noise": ["noise"],
 }
-OFFERED = {codec["name"]: codec["targets"] for codec in ecgcodecs.describe_codecs()}
+AVAILABLE = [codec for codec in ecgcodecs.describe_codecs() if not codec["unavailable"]]
+OFFERED = {codec["name"]: codec["targets"] for codec in AVAILABLE}
 CHOICES = {
     codec["name"]: {o["name"]: o["choices"] for o in codec["options"] if o["choices"]}
-    for codec in ecgcodecs.describe_codecs()
+    for codec in AVAILABLE
 }
 SIZED = [name for name, kinds in OFFERED.items() if "ratio" in kinds]
 
@@ -91,7 +92,7 @@ def test_every_kind_of_signal_meets_every_kind_of_target(kind, bits):
         assert size <= exact_size
 
 
-@pytest.mark.parametrize("codec", CODECS)
+@pytest.mark.parametrize("codec", available_codecs())
 def test_targets_hold_over_many_chunks_and_any_thread_count(codec, monkeypatch):
     monkeypatch.setattr(type(CODECS[codec]), "chunk_samples", 9000)
     record = record_of(ecg_rows(seconds=47.3))

@@ -22,7 +22,7 @@ def test_codecs_are_compiled_again_only_after_a_change(compiled, tmp_path):
     def compiles():
         said = []
         warm.fill_kernel_cache(said.append)
-        return len(said) == 1 + len(warm.CODECS)
+        return len(said) == 1 + len(warm.available_codecs())
 
     source = tmp_path / "codec.py"
     source.touch()

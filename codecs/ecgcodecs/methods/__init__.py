@@ -22,6 +22,10 @@ CODECS: dict[str, Codec] = {
 }
 
 
+def available_codecs() -> dict[str, Codec]:
+    return {name: codec for name, codec in CODECS.items() if not codec.missing()}
+
+
 def codec_for(number: int, version: int) -> Codec:
     """The codec that a container names."""
     for codec in CODECS.values():
@@ -34,7 +38,10 @@ def codec_for(number: int, version: int) -> Codec:
 
 
 def describe_codecs() -> list[dict[str, Any]]:
-    """Every codec with its targets and options, ready for JSON; `auto` comes first."""
+    """Every codec with its targets and options, ready for JSON; `auto` comes first.
+
+    `unavailable` is None, or says why the codec cannot run here and how to install it.
+    """
     described = [_describe(codec) for codec in CODECS.values()]
     offered = {kind for codec in CODECS.values() for kind in codec.targets}
     auto = {
@@ -60,4 +67,10 @@ def _describe(codec: Codec) -> dict[str, Any]:
         for option in codec.options
     ]
     targets = [kind for kind in TARGET_KINDS if kind in codec.targets]
-    return {"name": codec.name, "summary": codec.summary, "targets": targets, "options": options}
+    return {
+        "name": codec.name,
+        "summary": codec.summary,
+        "targets": targets,
+        "options": options,
+        "unavailable": codec.missing(),
+    }

@@ -33,6 +33,8 @@ class Option:
     choices: tuple[str, ...] = ()
     minimum: int = 0
     maximum: int = 2**31 - 1
+    compiled: tuple[str, ...] = ()
+    """The choices that run kernels which the default does not, and so need warming up."""
 
     def parse(self, value: object) -> str | int:
         text = str(value).strip()
@@ -155,6 +157,13 @@ class Codec(ABC):
     def missing(self) -> str | None:
         """Why the codec cannot run here, with the command that installs it; None if it can."""
         return None
+
+    def require(self) -> None:
+        if reason := self.missing():
+            raise UsageError(reason)
+
+    def chosen_reference(self, options: Options) -> Reference | None:
+        return self.reference if options.get(REFERENCE_OPTION.name) == "filtered" else None
 
     @abstractmethod
     def prepare(self, chunk: Chunk, target: Target, options: Options) -> Encoder: ...

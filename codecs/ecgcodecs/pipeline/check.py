@@ -8,16 +8,13 @@ from ecgcodecs.pipeline.layout import lossy_leads
 from ecgcodecs.pipeline.reader import Archive
 from ecgcodecs.pipeline.writer import Job
 from ecgcodecs.quality.promise import broken_promises
-from ecgcodecs.quality.signal_error import measure_errors
 
 
 def check_promise(job: Job, written: BinaryIO, progress: Callable[[float], None]) -> None:
     try:
         archive = Archive(written, job.threads)
         decoded = archive.record()
-        errors = measure_errors(
-            job.record, decoded, archive.guarded_beats(), progress, archive.beat_errors()
-        )
+        errors = archive.errors_against(job.record, decoded, progress)
         lossy = lossy_leads(job.record, job.plan.target)
         faults = broken_promises(job.plan.target, decoded, errors, lossy, archive.size)
         if decoded.annotations != tuple(job.record.annotations):

@@ -126,9 +126,17 @@ def export(record: Record, folder: str | PathLike[str], as_format: str = "wfdb")
     return Export(as_format, files, [*lossy, *record.warnings, *notes])
 
 
-def info(source: Input) -> dict[str, Any]:
-    """What the header says, ready for JSON. No sample is decoded."""
-    return describe_archive(Archive(source))
+def info(source: Input, *, beats: bool = False) -> dict[str, Any]:
+    """What the header says, ready for JSON. No sample is decoded.
+
+    With `beats`, each ECG lead also lists its `stored_beats`.
+    """
+    archive = Archive(source)
+    described = describe_archive(archive)
+    for index, lead in enumerate(described["leads"]):
+        if beats and lead["ecg"]:
+            lead["beats"] = archive.beats_of(index)(0, lead["samples"]).tolist()
+    return described
 
 
 def describe_archive(archive: Archive) -> dict[str, Any]:
@@ -142,6 +150,7 @@ def describe_archive(archive: Archive) -> dict[str, Any]:
         "target": str(header.target),
         "options": header.description.options,
         "lossless": header.target.is_lossless,
+        "discarded": archive.reference.discards if archive.reference else None,
         "name": record.name,
         "start": header.description.start,
         "duration_s": record.duration,

@@ -12,11 +12,13 @@ from ecgcodecs.errors import FormatError, UnreachableTargetError
 from ecgcodecs.methods import AUTO
 from ecgcodecs.methods.base import Options
 from ecgcodecs.outputs import atomic_file
+from ecgcodecs.pipeline.blas import single_blas_thread
 from ecgcodecs.pipeline.check import check_promise
 from ecgcodecs.pipeline.layout import lossy_leads
 from ecgcodecs.pipeline.limits import byte_budget, nearest_size_target, require_calibration
 from ecgcodecs.pipeline.originals import STORED_WHOLE, describe_original
 from ecgcodecs.pipeline.plan import Plan, plan
+from ecgcodecs.pipeline.reference import filtered
 from ecgcodecs.pipeline.threads import thread_count
 from ecgcodecs.pipeline.writer import Job, Writer
 from ecgcodecs.record import Record
@@ -83,9 +85,10 @@ def _encode(
 
     job = _prepare(record, chosen, thread_count(threads))
     share = _SHARE_OF_WRITING if verify else 1.0
-    _write(job, out, lambda fraction: report(share * fraction))
-    if verify:
-        check_promise(job, out, lambda fraction: report(share + (1 - share) * fraction))
+    with single_blas_thread():
+        _write(job, out, lambda fraction: report(share * fraction))
+        if verify:
+            check_promise(job, out, lambda fraction: report(share + (1 - share) * fraction))
     report(1.0)
 
 
@@ -97,9 +100,13 @@ def _prepare(record: Record, chosen: Plan, threads: int) -> Job:
     for index in lossy:
         require_calibration(record.leads[index], target)
     chosen = chosen.suited_to([record.leads[index] for index in lossy])
-    surveys = survey(record.all_leads, energies=target.kind in ("prd", "prdn"))
+    relative = target.kind in ("prd", "prdn")
+    surveys = survey(record.all_leads, energies=relative)
     remaining = iter(surveys)
     record = record.map_leads(lambda lead: with_adc_that_holds(lead, next(remaining)))
+    if reference := chosen.codec.chosen_reference(chosen.options):
+        record = filtered(record, lossy, reference)
+        surveys = survey(record.all_leads) if relative else surveys
 
     original = describe_original(record) if target.is_lossless else None
     warnings = [text for text in record.warnings if text != STORED_WHOLE]

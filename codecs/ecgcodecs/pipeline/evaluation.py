@@ -7,6 +7,7 @@ from ecgcodecs.arrays import Ints
 from ecgcodecs.pipeline.decoding import describe_archive
 from ecgcodecs.pipeline.layout import lossy_leads
 from ecgcodecs.pipeline.reader import Archive, Input
+from ecgcodecs.pipeline.reference import filtered, with_adcs_of
 from ecgcodecs.quality import report
 from ecgcodecs.quality.promise import broken_promises
 from ecgcodecs.quality.signal_error import LeadError, measure_errors
@@ -43,14 +44,18 @@ def evaluate(
     if names != available and set(names) <= set(available):
         record = record.select(names)
     timed = [_TimedSamples(lead.samples) for lead in decoded.all_leads]
-    errors = measure_errors(
-        record, decoded.with_samples(timed), archive.guarded_beats(), None, archive.beat_errors()
-    )
-
     target, described = archive.header.target, describe_archive(archive)
-    faults = broken_promises(target, decoded, errors, lossy_leads(decoded, target), archive.size)
-    main = list(zip(decoded.leads, errors, strict=False))
-    ecg = [error for lead, error in main if lead.is_ecg] or [error for _, error in main]
+    lossy, against_filtered = lossy_leads(decoded, target), None
+    if archive.reference:
+        errors = measure_errors(record, decoded.with_samples(timed), {})
+        kept = filtered(with_adcs_of(record, decoded), lossy, archive.reference)
+        promised = archive.errors_against(kept, decoded)
+        against_filtered = report.Filtered(archive.reference.discards, *_figures(decoded, promised))
+    else:
+        errors = promised = archive.errors_against(record, decoded.with_samples(timed))
+
+    faults = broken_promises(target, decoded, promised, lossy, archive.size)
+    overall, leads = _figures(decoded, errors)
     return report.Report(
         schema=report.SCHEMA,
         codec=archive.codec.name,
@@ -59,9 +64,19 @@ def evaluate(
         lossless=target.is_lossless,
         duration_s=decoded.duration,
         size=report.Size.of(decoded, archive.size),
-        overall=report.figures_of(LeadError.pooled(ecg)),
-        leads=[report.lead_figures(lead, error) for lead, error in main],
+        overall=overall,
+        leads=leads,
+        filtered=against_filtered,
         times=report.Times(encode_seconds, sum(samples.seconds for samples in timed)),
-        verdict=report.judge(decoded, errors, faults),
+        verdict=report.judge(decoded, errors, faults, against_filtered),
         warnings=described["warnings"],
     )
+
+
+def _figures(
+    decoded: Record, errors: list[LeadError]
+) -> tuple[report.Figures, list[report.LeadFigures]]:
+    """Pooled over the ECG, and for each main lead."""
+    main = list(zip(decoded.leads, errors, strict=False))
+    ecg = [error for lead, error in main if lead.is_ecg] or [error for _, error in main]
+    return report.figures_of(LeadError.pooled(ecg)), [report.lead_figures(*pair) for pair in main]

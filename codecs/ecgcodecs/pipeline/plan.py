@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from ecgcodecs.errors import UsageError
-from ecgcodecs.methods import AUTO, CODECS, PREDICTIVE
+from ecgcodecs.methods import AUTO, CODECS, PREDICTIVE, available_codecs
 from ecgcodecs.methods.base import Codec, Options
 from ecgcodecs.record import Lead
 from ecgcodecs.targets import TARGET_KINDS, Target
@@ -46,7 +46,7 @@ def plan(
     target: str | Target = "lossless", codec: str = AUTO, options: Options | None = None
 ) -> Plan:
     target, given = Target.parse(target), dict(options or {})
-    able = [candidate for candidate in CODECS.values() if target.kind in candidate.targets]
+    able = [one for one in available_codecs().values() if target.kind in one.targets]
     if codec != AUTO and codec not in CODECS:
         raise UsageError(f"Unknown codec {codec!r}. The codecs are {', '.join([AUTO, *CODECS])}.")
     if not able:
@@ -57,6 +57,7 @@ def plan(
         own = exact_options if chosen is PREDICTIVE else chosen.parse_options({})
         return Plan(target, chosen, own, exact_options, may_go_exact=not target.is_lossless)
     chosen = CODECS[codec]
+    chosen.require()
     if chosen not in able:
         offered = ", ".join(kind for kind in TARGET_KINDS if kind in chosen.targets)
         raise UsageError(

@@ -20,7 +20,7 @@ from ecgcodecs.pipeline.layout import chunks_in_time_order, lay_out
 from ecgcodecs.pipeline.limits import byte_budget, chunk_limits
 from ecgcodecs.pipeline.originals import envelope_of
 from ecgcodecs.pipeline.plan import Plan
-from ecgcodecs.pipeline.size_search import SizeSearch, share_budget
+from ecgcodecs.pipeline.size_search import Curve, SizeSearch, share_budget
 from ecgcodecs.pipeline.threads import map_in_order
 from ecgcodecs.pipeline.window_search import meet_diagnostic
 from ecgcodecs.record import Record
@@ -32,6 +32,8 @@ Place = tuple[int, int]
 
 _RIVAL_BITS_PER_SAMPLE = 0.4
 """Below this, prediction is far behind transform coding, and not worth trying."""
+_MOST_KEPT_SAMPLES = 1 << 21
+"""Up to this length, a record's analysed chunks wait in memory while its budget is shared out."""
 
 
 @dataclass(frozen=True)
@@ -161,12 +163,21 @@ class Writer:
 
         if len(self._lossy_places) == 1:
             return self._each(lambda *chunk: search(*chunk).fit(budget))
-        curves = list(self._each(lambda *chunk: search(*chunk).curve(budget)))
-        sizes, coarseness = share_budget(curves, budget)
+        kept: dict[Place, SizeSearch] = {}
+        is_short = sum(len(self._leads[index]) for index in self._lossy) <= _MOST_KEPT_SAMPLES
+
+        def curve(place: Place, source: Source) -> Curve:
+            prepared = search(place, source)
+            if is_short:
+                kept[place] = prepared
+            return prepared.curve(budget)
+
+        def fit(place: Place, source: Source) -> bytes:
+            return (kept.pop(place, None) or search(place, source)).fit(shares[place], coarseness)
+
+        sizes, coarseness = share_budget(list(self._each(curve)), budget)
         shares = dict(zip(self._lossy_places, sizes, strict=True))
-        return self._each(
-            lambda place, source: search(place, source).fit(shares[place], coarseness)
-        )
+        return self._each(fit)
 
     def _framing_to_come(self, frames: FrameWriter, longest_body: int) -> int:
         coming = [(Key(Kind.CHUNK, *place), longest_body) for place in self._lossy_places]

@@ -24,18 +24,11 @@ def beat_references(kind: str, lead: Lead, start: int, digital: Ints, cuts: Ints
     if kind == "noise":
         return beat_noise(digital[valid][None], lead.rate, edges)[0] ** 2 * counts
     if kind == "prd":
-        centres = lead_baselines(lead, start, start + len(digital))
+        centres = lead.baselines(start, start + len(digital))
     else:
         means = np.add.reduceat(digital * valid, cuts[:-1]) / np.maximum(counts, 1)
         centres = np.repeat(means, np.diff(cuts))
     return np.add.reduceat(np.where(valid, digital - centres, 0) ** 2, cuts[:-1])
-
-
-def lead_baselines(lead: Lead, start: int, stop: int) -> Floats:
-    baselines = np.empty(stop - start)
-    for span, part in lead.calibrations_in(start, stop):
-        baselines[span] = part.baseline
-    return baselines
 
 
 @dataclass

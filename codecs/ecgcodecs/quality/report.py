@@ -63,6 +63,15 @@ class LeadFigures(Figures):
 
 
 @dataclass(frozen=True)
+class Filtered:
+    """Errors against the filtered signal, which is what `reference=filtered` holds to a target."""
+
+    discarded: str
+    overall: Figures
+    leads: list[LeadFigures]
+
+
+@dataclass(frozen=True)
 class Times:
     encode_s: float | None
     decode_s: float
@@ -89,6 +98,8 @@ class Report:
     overall: Figures
     """Pooled over the ECG leads."""
     leads: list[LeadFigures]
+    """These and `overall` are always against the upload."""
+    filtered: Filtered | None
     times: Times
     verdict: Verdict
     warnings: list[str]
@@ -114,8 +125,21 @@ def lead_figures(lead: Lead, error: LeadError) -> LeadFigures:
     )
 
 
-def judge(decoded: Record, errors: list[LeadError], faults: list[str]) -> Verdict:
-    """`faults` are the target's broken promises."""
+def judge(
+    decoded: Record, errors: list[LeadError], faults: list[str], filtered: Filtered | None = None
+) -> Verdict:
+    """`errors` are against the upload, and `faults` are the target's broken promises."""
+    verdict = _judge_errors(decoded, errors, faults)
+    if filtered is None or verdict.level == "identical":
+        return verdict
+    loss = (
+        f"A filter discarded {filtered.discarded}. "
+        "The target applies to the filtered signal, not to the upload."
+    )
+    return Verdict(verdict.level, [loss, *verdict.reasons])
+
+
+def _judge_errors(decoded: Record, errors: list[LeadError], faults: list[str]) -> Verdict:
     if faults:
         return Verdict("outside_limits", faults)
     if all(error.exact for error in errors):

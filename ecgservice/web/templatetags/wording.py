@@ -29,7 +29,7 @@ _STATUSES = {
 _TARGETS = {
     "lossless": "Lossless",
     "diagnostic": "Diagnostic",
-    "noise": "Each beat’s error ≤ its noise",
+    "noise": "Error ≤ the noise in each beat",
     "max": "Largest error ≤ {} µV",
     "rms": "RMS error ≤ {} µV",
     "prd": "PRD ≤ {} %",

@@ -65,6 +65,7 @@ class Predictive(Codec):
             "normal",
             "For exact and `max` coding: `fast` suits bulk ingest, and gives larger files.",
             choices=("normal", "fast"),
+            compiled=("fast",),
         ),
     )
 
