@@ -217,3 +217,10 @@ def test_a_damaged_payload_gives_bounded_samples_or_a_clear_error(rich_payloads,
         return
     assert decoded.shape == (4, 1250)
     assert np.abs(decoded).max() < 2**36
+
+
+@pytest.mark.parametrize("repeats", [1, 50], ids=["searched", "tabulated"])
+def test_a_point_off_the_table_takes_the_next_entry_or_the_last(repeats):
+    lattice = Lattice(-7, 3 << 8, np.array([0, 1, 400]), np.array([-7, -4, 1200]))
+    points = np.tile([-5, 0, 1, 2, 400, 2**33], repeats)
+    assert lattice.to_samples(points).tolist() == [-7, -7, -4, 1200, 1200, 1200] * repeats

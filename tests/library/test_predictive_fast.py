@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 from ecgcodecs import DamagedFileError
 from ecgcodecs.entropy.rangecoder import finish_encoding, start_encoding
 from ecgcodecs.methods.predictive.fast import decode_fast, encode_fast
-from ecgcodecs.methods.predictive.fast_fit import Filters
-from ecgcodecs.methods.predictive.fast_model import LARGEST_TAP, OWN_TAPS
-from ecgcodecs.methods.predictive.fast_strays import Strays
+from ecgcodecs.methods.predictive.fast.filters import Filters
+from ecgcodecs.methods.predictive.fast.model import LARGEST_TAP, OWN_TAPS
+from ecgcodecs.methods.predictive.strays import Strays
 from tests.library.signals import AWKWARD, awkward_row, ecg_rows
 
 NO_LIMIT = 2**62
@@ -119,7 +119,8 @@ def payload_with(thresholds, bits, tap):
     "payload",
     [
         pytest.param(lambda: b"", id="empty"),
-        pytest.param(lambda: b"\x08", id="unknown flag"),
+        pytest.param(lambda: b"\x10", id="unknown flag"),
+        pytest.param(lambda: b"\x08\2\2", id="a comb"),
         pytest.param(lambda: b"\2\0\1\0\0\0", id="derived from itself"),
         pytest.param(lambda: b"\4" + Strays(np.array([100]), np.array([1])).pack(), id="stray"),
         pytest.param(lambda: payload_with([1, 2, 3], [4] * 4, 0), id="four filters"),

@@ -25,18 +25,18 @@ _LAST_CELL = 2 * _REACH * _PER_UNIT
 _GUESS_BITS = 12
 
 
-def _tabulate() -> Floats:
-    """The distribution function for even degrees of freedom needs only + − × ÷ √."""
-    t = np.arange(-_REACH * _PER_UNIT, _REACH * _PER_UNIT + 2) / _PER_UNIT
-    share = _FREEDOM / (_FREEDOM + t * t)
+def student_share_below(t: Floats, freedom: int) -> Floats:
+    """The distribution function. For even degrees of freedom it needs only + − × ÷ √."""
+    share = freedom / (freedom + t * t)
     series, term = np.zeros_like(t), np.ones_like(t)
-    for k in range(_FREEDOM // 2):
+    for k in range(freedom // 2):
         series = series + term
         term = term * share * (2 * k + 1) / (2 * k + 2)
-    return np.floor((0.5 + 0.5 * t / np.sqrt(_FREEDOM + t * t) * series) * _SHARED + 0.5)
+    return 0.5 + 0.5 * t / np.sqrt(freedom + t * t) * series
 
 
-_BELOW = _tabulate()
+_EDGES = np.arange(-_REACH * _PER_UNIT, _REACH * _PER_UNIT + 2) / _PER_UNIT
+_BELOW = np.floor(student_share_below(_EDGES, _FREEDOM) * _SHARED + 0.5)
 _MIDDLES = (np.arange(1 << _GUESS_BITS) + 0.5) * (1 << TOTAL_BITS - _GUESS_BITS) - ESCAPE
 _GUESSES = np.interp(_MIDDLES, _BELOW, np.arange(len(_BELOW))) / _PER_UNIT - _REACH
 

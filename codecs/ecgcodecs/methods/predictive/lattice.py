@@ -12,6 +12,8 @@ _FRACTION_BITS = 8
 _LARGEST_SPAN = 2**33
 _PROBE = 4096
 _LEAST_UNEVEN_SPACING = 2.5
+_DENSE = 16
+"""Up to this many values for each sample, a table of all values is quicker than a search."""
 
 
 @dataclass(frozen=True)
@@ -26,14 +28,12 @@ class Lattice:
 
     def to_points(self, samples: Ints) -> Ints:
         if len(self.points):
-            return self.points[np.searchsorted(self.values, samples)]
+            return _look_up(self.values, self.points, samples)
         return (samples - self.first) // (self.spacing >> _FRACTION_BITS)
 
     def to_samples(self, points: Ints) -> Ints:
         if len(self.points):
-            return self.values[
-                np.minimum(np.searchsorted(self.points, points), len(self.points) - 1)
-            ]
+            return _look_up(self.points, self.values, points)
         factor = self.spacing >> _FRACTION_BITS
         return self.first + np.clip(points, 0, _LARGEST_SPAN // factor) * factor
 
@@ -63,10 +63,10 @@ class Lattice:
 
 def find_lattice(samples: Ints, least_spacing: int) -> Lattice | None:
     """A lattice wider than `least_spacing`, if coding its points saves more than it costs."""
-    probe = np.unique(samples[:: len(samples) // _PROBE + 1])
+    probe = _distinct(samples[:: len(samples) // _PROBE + 1])
     if np.count_nonzero(np.diff(probe) == 1) > len(probe) // 8:
         return None
-    values = np.unique(samples)
+    values = _distinct(samples)
     gaps = np.diff(values)
     if not len(gaps):
         return None
@@ -82,3 +82,19 @@ def find_lattice(samples: Ints, least_spacing: int) -> Lattice | None:
     if factor > least_spacing:
         return Lattice(int(values[0]), factor << _FRACTION_BITS, gaps[:0], gaps[:0])
     return None
+
+
+def _distinct(samples: Ints) -> Ints:
+    """In order. Counting takes a fraction of the time of np.unique."""
+    lowest = samples.min()
+    if samples.max() - lowest >= _DENSE * len(samples):
+        return np.unique(samples)
+    return np.flatnonzero(np.bincount(samples - lowest)) + lowest
+
+
+def _look_up(keys: Ints, entries: Ints, wanted: Ints) -> Ints:
+    """The entry of the first key that is not below each wanted one, or the last entry."""
+    if keys[-1] - keys[0] >= _DENSE * len(wanted):
+        return entries.take(np.searchsorted(keys, wanted), mode="clip")
+    for_every_key = np.repeat(entries, np.diff(keys, prepend=keys[0] - 1))
+    return for_every_key.take(wanted - keys[0], mode="clip")

@@ -33,7 +33,7 @@ def encode_normal(
     chunk: Chunk, tolerances: list[int], byte_limit: int
 ) -> tuple[bytes, Ints] | None:
     """The payload and the decoded samples; None once the payload outgrows `byte_limit`."""
-    plans, points = plan_leads(chunk.samples, tolerances)
+    plans, points = plan_leads(chunk.samples, tolerances, combs=True)
     lines = find_lines(points[[not plan.formula for plan in plans]], chunk.rate)
     beats = match_beats(chunk.samples, chunk.rate, chunk.beats)
     head = b"".join(plan.pack() for plan in plans) + pack_lines(lines) + beats.pack()
@@ -46,7 +46,10 @@ def encode_normal(
 
 def decode_normal(data: bytes, shape: Shape, tolerances: list[int]) -> Ints:
     reader = Reader(data)
-    plans = [LeadPlan.read(reader, lead, shape.length, t) for lead, t in enumerate(tolerances)]
+    plans = [
+        LeadPlan.read(reader, lead, shape.length, t, combs=True)
+        for lead, t in enumerate(tolerances)
+    ]
     lines = read_lines(reader)
     guide = Beats.read(reader, shape.length).guide(shape.length, shape.rate)
     points = np.zeros((shape.leads, shape.length), dtype=np.int64)

@@ -8,8 +8,8 @@ from ecgcodecs.arrays import Ints
 from ecgcodecs.binary import Reader, in_range
 from ecgcodecs.methods.predictive.comb import NO_COMB, Comb, find_comb
 from ecgcodecs.methods.predictive.derived import Formula, find_formulas
-from ecgcodecs.methods.predictive.fast_strays import Strays, find_strays
 from ecgcodecs.methods.predictive.lattice import Lattice, find_lattice
+from ecgcodecs.methods.predictive.strays import Strays, find_strays
 
 _HAS_LATTICE, _HAS_FORMULA, _HAS_STRAYS, _HAS_COMB = 1, 2, 4, 8
 
@@ -33,8 +33,11 @@ class LeadPlan:
         return bytes([sum(flag for flag, part in parts.items() if part)]) + b"".join(parts.values())
 
     @classmethod
-    def read(cls, reader: Reader, lead: int, length: int, tolerance: int) -> "LeadPlan":
-        flags = in_range(reader.byte(), 0, _HAS_LATTICE | _HAS_FORMULA | _HAS_STRAYS | _HAS_COMB)
+    def read(
+        cls, reader: Reader, lead: int, length: int, tolerance: int, *, combs: bool
+    ) -> "LeadPlan":
+        known = _HAS_LATTICE | _HAS_FORMULA | _HAS_STRAYS | _HAS_COMB * combs
+        flags = in_range(reader.byte(), 0, known)
         lattice = Lattice.read(reader, length) if flags & _HAS_LATTICE else None
         formula = Formula.read(reader) if flags & _HAS_FORMULA else None
         if formula:
@@ -44,7 +47,7 @@ class LeadPlan:
         return cls(0 if lattice else tolerance, lattice, formula, strays, comb)
 
 
-def plan_leads(samples: Ints, tolerances: list[int]) -> tuple[list[LeadPlan], Ints]:
+def plan_leads(samples: Ints, tolerances: list[int], *, combs: bool) -> tuple[list[LeadPlan], Ints]:
     """The plans, and the points to code: the samples, or their numbers on a lattice."""
     points = np.array(samples, dtype=np.int64, order="C")
     found = []
@@ -58,7 +61,7 @@ def plan_leads(samples: Ints, tolerances: list[int]) -> tuple[list[LeadPlan], In
     plans = []
     for lead, (lattice, strays) in enumerate(found):
         tolerance, formula = 0 if lattice else tolerances[lead], formulas.get(lead)
-        comb = NO_COMB if tolerance or formula else find_comb(points[lead])
+        comb = find_comb(points[lead]) if combs and not (tolerance or formula) else NO_COMB
         plans.append(LeadPlan(tolerance, lattice, formula, strays, comb))
     return plans, points
 

@@ -6,7 +6,8 @@ from ecgcodecs.arrays import Bytes, Floats, Ints
 from ecgcodecs.entropy.adaptive import bit_length, code_integer
 from ecgcodecs.entropy.rangecoder import code_interval, code_raw, is_decoding, peek
 from ecgcodecs.jit import inlined, loop
-from ecgcodecs.methods.predictive.fast_dot import Int32s, dot
+from ecgcodecs.methods.predictive.distribution import student_share_below
+from ecgcodecs.methods.predictive.lanes import Int32s, integer_dot
 
 OWN_TAPS = 32
 NEIGHBOUR_TAPS = 8
@@ -25,18 +26,10 @@ _ESCAPE = (1 << _TOTAL_BITS) - 256
 _CELLS_PER_SCALE = 128
 _CELLS = 32 * _CELLS_PER_SCALE
 _GUESS_SHIFT = 12
+_FREEDOM = 8
 
-
-def _student_table() -> Int32s:
-    """Student's t with 8 degrees of freedom, whose distribution needs only a square root."""
-    z = (np.arange(_CELLS) + 0.5 - _CELLS // 2) / _CELLS_PER_SCALE
-    u = z / np.sqrt(8 + z * z)
-    v = 1 - u * u
-    below = 0.5 + 0.5 * u * (1 + v * (0.5 + v * (0.375 + v * 0.3125)))
-    return (below * (_ESCAPE - 2 * _REACH - 1)).astype(np.int32)
-
-
-_BELOW = _student_table()
+_MIDDLES = (np.arange(_CELLS) + 0.5 - _CELLS // 2) / _CELLS_PER_SCALE
+_BELOW = (student_share_below(_MIDDLES, _FREEDOM) * (_ESCAPE - 2 * _REACH - 1)).astype(np.int32)
 _QUANTILES = (
     np.searchsorted(_BELOW, (np.arange(1 << _TOTAL_BITS - _GUESS_SHIFT) + 0.5) * 2**_GUESS_SHIFT)
     - _CELLS // 2
@@ -104,13 +97,10 @@ def _held(value: int, limit: int) -> int:
 
 @inlined
 def _filter(taps: Int32s, chosen: int, changes: Int32s, lead: int, n: int) -> int:
-    tap, row = chosen * taps.shape[1], lead * changes.shape[1]
-    total = dot(taps, tap, changes, row + n, OWN_TAPS)
-    tap += OWN_TAPS
-    for _ in range(min(lead, MOST_NEIGHBOURS)):
-        row -= changes.shape[1]
-        total += dot(taps, tap, changes, row + neighbour_column(n), NEIGHBOUR_TAPS)
-        tap += NEIGHBOUR_TAPS
+    total = integer_dot(taps, (chosen, 0), changes, (lead, n), OWN_TAPS)
+    for back in range(min(lead, MOST_NEIGHBOURS)):
+        tap, change = OWN_TAPS + back * NEIGHBOUR_TAPS, (lead - 1 - back, neighbour_column(n))
+        total += integer_dot(taps, (chosen, tap), changes, change, NEIGHBOUR_TAPS)
     return total
 
 

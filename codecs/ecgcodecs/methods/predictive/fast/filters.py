@@ -9,8 +9,7 @@ from ecgcodecs.binary import in_range
 from ecgcodecs.entropy.adaptive import INTEGER_SLOTS, code_integer, code_integers, new_slots
 from ecgcodecs.entropy.exact_math import clamp
 from ecgcodecs.jit import kernel, loop
-from ecgcodecs.methods.predictive.fast_dot import Int32s
-from ecgcodecs.methods.predictive.fast_model import (
+from ecgcodecs.methods.predictive.fast.model import (
     FRACTION_BITS,
     LARGEST_CHANGE,
     LARGEST_TAP,
@@ -21,6 +20,7 @@ from ecgcodecs.methods.predictive.fast_model import (
     neighbour_column,
     tap_count,
 )
+from ecgcodecs.methods.predictive.lanes import Int32s
 
 _NEVER = 2 * LARGEST_CHANGE
 _PROBE = 8192
