@@ -13,6 +13,7 @@ _SMOOTHING_S = 0.022
 _BASELINE_S = 0.075
 _QRS_S = 0.09
 _BLOCK_S = 0.5
+_PIECE = 512
 # In blocks: a span that holds a beat down to 30 a minute, and the neighbourhoods of the levels.
 _BEAT_SPAN = 4
 _LEVEL_SPAN = 21
@@ -48,10 +49,14 @@ def qrs_envelope(leads: Ints, rate: float) -> Envelope:
     """Each lead's QRS-band energy over its local QRS level, averaged by how clean the lead is."""
     stride = stride_for(rate)
     rate /= stride
-    energies = [_qrs_energy(lead, stride, rate) for lead in leads]
-    length = len(energies[0])
+    length = -(-leads.shape[1] // stride)
+    energies = np.empty((len(leads), length))
+    for lead, energy in zip(leads, energies, strict=True):
+        _decimate(lead, stride, energy)
+        band = qrs_band(energy, rate)
+        energy[:] = smooth_energy(np.square(band, out=band), rate)
     block = min(round(_BLOCK_S * rate), length)
-    levels, trust = np.stack([_level_and_trust(energy, block) for energy in energies], axis=1)
+    levels, trust = map(np.ascontiguousarray, _level_and_trust(energies, block))
     shares = trust / np.maximum(trust.sum(axis=0), 1e-12)
     total = np.zeros(length)
     for energy, level, share in zip(energies, levels, shares, strict=True):
@@ -72,52 +77,71 @@ def smooth_energy(squared: Floats, rate: float) -> Floats:
     return _average(_average(squared, _QRS_S * rate), _QRS_S * rate / 2)
 
 
-def _qrs_energy(lead: Ints, stride: int, rate: float) -> Floats:
-    coarse = np.empty(-(-len(lead) // stride))
-    _decimate(lead, stride, coarse)
-    band = qrs_band(coarse, rate)
-    return smooth_energy(band * band, rate)
-
-
-def _level_and_trust(energy: Floats, block: int) -> Floats:
-    """Per block: the energy of a typical QRS complex, and how far the lead can be believed."""
-    blocks = energy[: len(energy) // block * block].reshape(-1, block)
-    tallest = _around(blocks.max(axis=1), _BEAT_SPAN).max(axis=1)
+def _level_and_trust(energies: Floats, block: int) -> tuple[Floats, Floats]:
+    """Per lead and block: a typical QRS complex's energy, and how far the lead can be believed."""
+    count = energies.shape[1] // block
+    blocks = energies[:, : count * block].reshape(len(energies), count, block)
+    tallest = _around(blocks.max(axis=2), _BEAT_SPAN).max(axis=2)
     level = _running_quantile(tallest, _LEVEL_SPAN, 0.4)
-    quiet = np.sort(blocks[:, ::4], axis=1)[:, block // 12]
-    noise = _around(quiet, _NOISE_SPAN).mean(axis=1) + FAINTEST / NOISE_CONTRAST
+    quiet = np.sort(blocks[..., ::4])[..., block // 12]
+    noise = _around(quiet, _NOISE_SPAN).mean(axis=2) + FAINTEST / NOISE_CONTRAST
     contrast = level / noise
     beating = _running_quantile(contrast, _LEVEL_SPAN, 0.5) > NOISE_CONTRAST
     # A short burst of noise or a fast run lowers the contrast of a lead that is still beating.
-    beating |= _around(beating, _MEMORY_SPAN).mean(axis=1) > 0.3
+    beating |= _around(beating, _MEMORY_SPAN).mean(axis=2) > 0.3
     trust = beating * (contrast > 1) * (contrast / (contrast + CLEAN_CONTRAST)) ** 2
     # A lead of electrode pops is as quiet between them as a clean one, but its peaks come and go.
     trust *= np.clip(4 * _running_quantile(tallest, _LEVEL_SPAN, 0.1) / (level + 1e-9), 0.003, 1)
     # In a pause the level must not sink to that of P waves and noise.
-    usual = np.repeat(_running_quantile(level[::8], _MEMORY_SPAN // 8, 0.5), 8)[: len(level)]
+    usual = _running_quantile(level[:, ::8], _MEMORY_SPAN // 8, 0.5).repeat(8, 1)[:, :count]
     # Nor may it lag far behind where a flat lead comes to life.
     floor = np.maximum(usual / DEEPEST_DIP, tallest / STEEPEST_RISE) + FAINTEST
-    return np.stack([np.maximum(level, floor), trust])
+    return np.maximum(level, floor), trust
 
 
 def _around(values: np.ndarray, span: int) -> np.ndarray:
-    """Each value's neighbours as a row. At either end the window stops instead of shrinking."""
-    span = min(span, len(values))
-    first = np.clip(np.arange(len(values)) - span // 2, 0, len(values) - span)
-    return sliding_window_view(values, span)[first]
+    """Each value's neighbours along the last axis. At the ends the window stops, not shrinks."""
+    count = values.shape[-1]
+    span = min(span, count)
+    first = np.clip(np.arange(count) - span // 2, 0, count - span)
+    return sliding_window_view(values, span, axis=-1)[..., first, :]
 
 
 def _running_quantile(values: Floats, span: int, share: float) -> Floats:
-    rows = np.sort(_around(values, span), axis=1)
-    return rows[:, int(share * rows.shape[1])]
+    ordered = np.sort(_around(values, span))
+    return ordered[..., int(share * ordered.shape[-1])].copy()
 
 
 def _average(values: Floats, width: float) -> Floats:
     """A centred moving average. The width may be fractional, so every rate gets the same filter."""
     reach = max(width - 1, 0) / 2
-    taps = np.ones(2 * int(reach) + 3)
-    taps[[0, -1]] = reach % 1
-    return np.convolve(np.pad(values, len(taps) // 2, mode="edge"), taps / taps.sum(), "valid")
+    out = np.empty(len(values))
+    _average_into(values, int(reach) + 1, reach % 1, out)
+    return out
+
+
+@kernel
+def _average_into(values: Floats, reach: int, outermost: float, out: Floats) -> None:
+    """The two values at `reach` weigh `outermost`. Works in pieces that stay in the cache."""
+    padded, last = np.empty(_PIECE + 2 * reach), len(values) - 1
+    scale = 1 / (2 * (reach + outermost) - 1)
+    for start in range(0, len(values), _PIECE):
+        piece = out[start : start + _PIECE]
+        source = values[max(start - reach, 0) : start + _PIECE + reach]
+        if len(source) < len(padded):
+            for i in range(len(padded)):
+                padded[i] = values[min(max(start - reach + i, 0), last)]
+            source = padded
+        furthest = source[2 * reach :]
+        for i in range(len(piece)):
+            piece[i] = (source[i] + furthest[i]) * outermost
+        for tap in range(1, 2 * reach - 1, 2):
+            first, second = source[tap:], source[tap + 1 :]
+            for i in range(len(piece)):
+                piece[i] += first[i] + second[i]
+        remaining = source[2 * reach - 1 :]
+        for i in range(len(piece)):
+            piece[i] = (piece[i] + remaining[i]) * scale
 
 
 @kernel
