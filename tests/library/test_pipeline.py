@@ -1,5 +1,6 @@
 import datetime as dt
 from dataclasses import replace
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -220,3 +221,21 @@ def test_a_real_record_comes_back_byte_for_byte(tmp_path):
     files = ecgcodecs.decode_file(blob, tmp_path).files
     assert len(files) == 2
     assert all(f.read_bytes() == public_data(f"ptbxl/{f.name}").read_bytes() for f in files)
+
+
+@pytest.mark.parametrize(("room", "passes"), [(10_000, 1), (9_999, 2)])
+def test_a_short_record_is_analysed_once_for_a_size_target(room, passes, monkeypatch):
+    codec = CODECS["transform"]
+    monkeypatch.setattr(type(codec), "chunk_samples", 5000)
+    monkeypatch.setattr("ecgcodecs.pipeline.writer._MOST_KEPT_SAMPLES", room)
+    with patch.object(codec, "prepare", wraps=codec.prepare) as prepare:
+        ecgcodecs.encode(record_of(ecg_rows(seconds=20)), "ratio=10", "transform")
+    assert prepare.call_count == 2 * passes
+
+
+def test_info_lists_the_stored_beats_when_asked():
+    blob = ecgcodecs.encode(record_of(ecg_rows(seconds=20)), "diagnostic")
+    beats = ecgcodecs.info(blob, beats=True)["leads"][1]["beats"]
+    assert len(beats) > 15
+    assert beats == ecgcodecs.stored_beats(blob).tolist()
+    assert "beats" not in ecgcodecs.info(blob)["leads"][1]
