@@ -56,6 +56,34 @@ def test_the_decoder_agrees_with_the_encoder(rate):
         )
 
 
+@pytest.mark.parametrize("leads", [1, 16])
+def test_slow_full_scale_swings_do_not_saturate_the_finest_step(leads):
+    rows = np.tile(np.repeat([2**31 - 1, -(2**31)], [4096, 8192]), (leads, 1))
+    chunk, trial = trial_of(rows, 0.25)
+    assert np.abs(Transform().decode(trial.payload(), chunk.shape) - rows).max() <= 4
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("rate", "leads", "beats", "height"),
+    [(30, 2, 40, 1000), (250, 16, 2, 1000), (250, 3, 12, 2**31 - 1), (100_000, 1, 2, 1000)],
+)
+def test_beats_on_the_first_and_last_sample_beside_a_flat_lead(rate, leads, beats, height):
+    interval = round(0.4 * rate)
+    from_peak = (np.arange(interval * (beats - 1) + 1) + interval // 2) % interval - interval // 2
+    rows = np.tile(np.rint(height * np.exp(-((from_peak / rate / 0.02) ** 2))), (leads, 1))
+    rows[1:2] = 7
+    chunk = Chunk(rows.astype(np.int64), rate)
+    vars(chunk)["beats"] = np.arange(beats) * interval
+    encoder = Transform().prepare(chunk, Target.parse("diagnostic"), {})
+    for step in (0.25, height / 100, 2.0**36):
+        trial = encoder.encode(np.full(leads, step))
+        decoded = Transform().decode(trial.payload(), chunk.shape)
+        np.testing.assert_array_equal(decoded, trial.decoded())
+        assert np.abs(decoded - rows).max() <= 1 + 4 * step
+        assert len(Transform().stored_beats(trial.payload(), chunk.shape)) == beats
+
+
 def test_each_window_follows_its_own_step():
     rows = ecg_rows(30, noise_uv=60)
     _, trial = trial_of(rows, [[8, 32, 8], [32, 8, 8]])

@@ -10,7 +10,7 @@ from ecgcodecs.methods.transform.beat_fit import fit_beats, unmodelled_beats
 from ecgcodecs.methods.transform.hum_fit import ToneFinder, fit_envelopes
 from ecgcodecs.methods.transform.payload import SHORTEST_WINDOW, Outline, Unpacker, pack, to_samples
 from ecgcodecs.methods.transform.sharpening import fit_taps, sharpen
-from ecgcodecs.methods.transform.signals import quantise, to_bands
+from ecgcodecs.methods.transform.signals import finest_steps, quantise, to_bands
 from ecgcodecs.methods.transform.steps import Steps
 from ecgcodecs.targets import DIAGNOSTIC, SEARCHED_KINDS, Target
 
@@ -25,6 +25,7 @@ class _Fit:
     model: Floats
     remainder: Floats
     remainder_bands: Floats
+    finest_steps: Floats
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ class _Encoder(Encoder):
         fit = self._fit
         if fit is None or _distance(typical, fit.outline.model_steps) > _REFIT_BEYOND:
             fit = self._fit = self._fit_model(Steps.for_model(typical))
-        chosen = Steps.near(steps)
+        chosen = Steps.near(np.maximum(steps, fit.finest_steps))
         points, remainder = quantise(fit.outline.layouts[-1], fit.remainder_bands, chosen.sizes)
         taps = fit_taps(fit.remainder, remainder, typical)
         sharpen(remainder, taps)
@@ -88,7 +89,8 @@ class _Encoder(Encoder):
             points.append(hum_points)
         outline = Outline(self._offsets, self._window, model_steps, beats, hum)
         remainder = self._rows - model
-        return _Fit(outline, points, model, remainder, to_bands(outline.layouts[-1], remainder))
+        bands = to_bands(outline.layouts[-1], remainder)
+        return _Fit(outline, points, model, remainder, bands, finest_steps(bands))
 
 
 def _distance(steps: Floats, fitted: Steps) -> float:

@@ -9,9 +9,11 @@ import numpy as np
 from ecgcodecs.arrays import Bytes, Floats, Ints, Singles
 from ecgcodecs.methods.transform import rotation, wavelet
 from ecgcodecs.methods.transform.levels import Model, code_row
-from ecgcodecs.methods.transform.trellis import choose_points, likely_sizes
+from ecgcodecs.methods.transform.trellis import LARGEST_POINT, choose_points, likely_sizes
 
 _NOTHING = np.zeros(0, dtype=np.int64)
+_ROUNDING_ROOM = 1.05
+"""A step is stored to within 2 %."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +68,12 @@ def to_bands(layout: Layout, rows: Floats | Singles) -> Floats:
     bands = np.array(rows, dtype=np.float64, order="C")
     wavelet.analyse(bands, layout.edges)
     return bands
+
+
+def finest_steps(bands: Floats) -> Floats:
+    """A column with each row's least step at which no point saturates, whatever the axes."""
+    largest = np.maximum(bands.max(axis=1), -bands.min(axis=1))[:, None]
+    return largest * (_ROUNDING_ROOM * len(bands) ** 0.5 / LARGEST_POINT)
 
 
 def quantise(layout: Layout, bands: Floats, steps: Floats | float) -> tuple[Ints, Floats]:
