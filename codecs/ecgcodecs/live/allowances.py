@@ -1,0 +1,88 @@
+"""What a packet may spend: error under an error target, bytes under `bps` and `ratio`."""
+
+import math
+
+import numpy as np
+
+from ecgcodecs.arrays import Ints
+from ecgcodecs.errors import UnreachableTargetError, VerificationError
+from ecgcodecs.live.framing import Progress
+from ecgcodecs.live.stream import Stream
+from ecgcodecs.pipeline.chunks import Source, energies
+from ecgcodecs.pipeline.limits import Limits, beat_limits, chunk_limits
+from ecgcodecs.targets import Target
+
+_CLOSING_BYTES, _CLOSING_BYTES_PER_LEAD = 32, 10
+"""Kept back for the end of the stream, whose last packet may be too short to pay for itself."""
+_SAVING = 0.2
+"""The share of the budget that pays for the header and the closing bytes, until they are paid."""
+_LEAST_SHARE, _MOST_SHARE = 0.5, 2.0
+"""Bounds on a packet's bytes, over its own share: debt is repaid, and savings spent, gradually."""
+_LONGEST_DEBT_S = 10
+
+
+def error_limits(stream: Stream, source: Source) -> Limits:
+    """The target, held on one packet alone."""
+    if stream.target.is_lossless:
+        return Limits(peak=np.zeros(len(source.leads), dtype=np.int64))
+    if stream.target.kind == "max":
+        return chunk_limits(stream.target, source, [])
+    whole = np.array([0, source.samples.shape[1]])
+    return Limits(energy=beat_limits(stream.target, source, whole)[:, 0])
+
+
+def keeps(errors: Ints, limits: Limits) -> bool:
+    if limits.energy is not None:
+        return bool((energies(errors) <= limits.energy).all())
+    return limits.peak is None or bool((np.abs(errors).max(axis=1) <= limits.peak).all())
+
+
+def check_packet(stream: Stream, source: Source, decoded: Ints, limits: Limits) -> None:
+    """`decoded` comes from the packet's bytes, by the decoder's own code."""
+    if decoded.shape == source.samples.shape:
+        marks = zip(stream.leads, source.samples, decoded, strict=True)
+        same_marks = all((lead.invalid_in(a) == lead.invalid_in(b)).all() for lead, a, b in marks)
+        if same_marks and keeps(source.samples - decoded, limits):
+            return
+    raise VerificationError(
+        f"A {stream.codec.name} packet failed its check against {stream.target} and was not sent."
+    )
+
+
+class Budget:
+    """The bytes of a stream under `bps` or `ratio`: its header, its packets and their framing."""
+
+    def __init__(self, stream: Stream) -> None:
+        self._target, self._header = stream.target, len(stream.header)
+        if stream.target.kind == "bps":
+            self._per_sample = stream.target.value * len(stream.leads) / stream.rate / 8
+        else:
+            bits = sum(lead.bits or 32 for lead in stream.leads)
+            self._per_sample = bits / stream.target.value / 8
+        self._closing = _CLOSING_BYTES + _CLOSING_BYTES_PER_LEAD * len(stream.leads)
+        self._patience = max(round(_LONGEST_DEBT_S * stream.rate), 1)
+
+    def grant(self, start: int, length: int, spent: int) -> int:
+        """The bytes for a packet, framing included, after packets of `spent` bytes in all."""
+        own, earned = self._per_sample * length, self._per_sample * (start + length)
+        saved = min(_SAVING * earned, self._header + self._closing)
+        return math.floor(min(max(earned - saved - spent, _LEAST_SHARE * own), _MOST_SHARE * own))
+
+    def excess(self, now: Progress) -> int:
+        earned = math.floor(self._per_sample * now.position * (1 - 1e-9))
+        return max(self._header + now.size - earned, 0)
+
+    def require_reachable(self, now: Progress) -> None:
+        allowed = self._per_sample * (now.position + self._patience) + self._closing
+        if now.size <= allowed:
+            return
+        # Room for the packets so far, and to pay for the header within half a minute.
+        needed = now.size / now.position / (1 - _SAVING) + self._header / (3 * self._patience)
+        factor = needed / self._per_sample
+        value = self._target.value * (factor if self._target.kind == "bps" else 1 / factor)
+        nearest = Target(self._target.kind, float(f"{value:.3g}"))
+        raise UnreachableTargetError(
+            f"Even the smallest packets of this stream exceed {self._target}. Choose {nearest}, "
+            "or a longer refresh_s.",
+            str(nearest),
+        )

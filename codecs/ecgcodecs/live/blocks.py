@@ -1,0 +1,96 @@
+"""Any codec, live: each packet is one chunk, of a fixed time or of a buffer of beats."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ecgcodecs.arrays import Floats, Ints
+from ecgcodecs.beats.live import LiveDetector
+from ecgcodecs.binary import Reader, varint
+from ecgcodecs.container.header import MOST_CHUNK_SAMPLES
+from ecgcodecs.live.allowances import check_packet, error_limits
+from ecgcodecs.live.framing import Body, Progress, overhead
+from ecgcodecs.live.runs import Run, Sent
+from ecgcodecs.live.samples import Holder
+from ecgcodecs.live.stream import Stream
+from ecgcodecs.methods.image.options import BUFFER
+from ecgcodecs.pipeline.chunks import Source, decode_body
+from ecgcodecs.pipeline.error_search import meet_error
+from ecgcodecs.pipeline.limits import Limits
+from ecgcodecs.pipeline.size_search import SizeSearch
+
+_OWN_BEAT_S = 0.15
+"""A peak this close to a buffer's start is the one at which the last buffer was cut."""
+_SEARCH_S = 5
+
+
+def decode_block(stream: Stream, body: Body) -> Ints:
+    reader = Reader(body.data)
+    length = reader.varint(1, min(stream.refresh_samples, MOST_CHUNK_SAMPLES // len(stream.leads)))
+    return decode_body(reader.rest(), stream.leads, length)
+
+
+class BlockRun(Run):
+    least_samples = 1
+
+    def __init__(self, stream: Stream, first: Progress) -> None:
+        super().__init__(stream, first)
+        self._longest = min(stream.refresh_samples, stream.codec.chunk_samples // len(stream.leads))
+        self.delay_s = self._longest / stream.rate
+        self._options, self._buffer = stream.options, None
+        if BUFFER.name in stream.options:
+            self._buffer = _Buffer(stream)
+            # One image, even where the codec finds a few more beats than were counted here.
+            self._options = {**stream.options, BUFFER.name: BUFFER.maximum}
+
+    def advance(self, samples: Ints, is_last: bool) -> Iterator[Sent]:
+        samples = samples[:, : self._longest]
+        if self._buffer and (length := self._buffer.full_at(samples)):
+            yield self._send(samples[:, :length])
+        elif samples.shape[1] == self._longest or (is_last and samples.shape[1]):
+            yield self._send(samples)
+
+    def _send(self, samples: Ints) -> Sent:
+        stream, length = self._stream, samples.shape[1]
+        source, head = stream.source(np.ascontiguousarray(samples)), varint(length)
+        encoder = stream.codec.prepare(source.chunk, stream.target, self._options)
+        if self._budget:
+            start, limits = self._now.position, Limits()
+            room = self._budget.grant(start, length, self._now.size)
+            room -= overhead(start, is_refresh=True) + len(head)
+            search = SizeSearch(stream.codec, encoder, source, _step_weights(source))
+            chunk = search.fit(max(room, 1))
+        else:
+            limits = error_limits(stream, source)
+            chunk = source.smaller_of_stored_and(meet_error(stream.codec, encoder, source, limits))
+        body = Body(head + chunk, is_refresh=True)
+        check_packet(stream, source, decode_block(stream, body), limits)
+        return self._seal(body, length)
+
+
+class _Buffer:
+    """Counts beats until there are enough for an image."""
+
+    def __init__(self, stream: Stream) -> None:
+        self._stream, self._beats = stream, int(stream.options[BUFFER.name])
+        self._detector = LiveDetector(len(stream.leads), stream.rate)
+        self._holder = Holder(stream.leads)
+        self._peaks: list[int] = []
+        self._searched = 0
+
+    def full_at(self, samples: Ints) -> int | None:
+        rate = self._stream.rate
+        while len(self._peaks) < self._beats and self._searched < samples.shape[1]:
+            part = samples[:, self._searched : self._searched + int(_SEARCH_S * rate)]
+            self._searched += part.shape[1]
+            peaks = self._detector.push(self._holder.fill(part)).tolist()
+            self._peaks += [peak for peak in peaks if peak > _OWN_BEAT_S * rate]
+        return self._peaks[self._beats - 1] if len(self._peaks) >= self._beats else None
+
+
+def _step_weights(source: Source) -> Floats:
+    """Equal steps in µV where every lead is calibrated, otherwise in ADC steps."""
+    step_uv = np.array(
+        [lead.microvolts_per_step(lead.calibrations[0]) or 0 for lead in source.leads]
+    )
+    return np.maximum(step_uv.min() / step_uv, 1e-6) if step_uv.all() else np.ones(len(step_uv))

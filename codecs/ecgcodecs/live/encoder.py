@@ -1,0 +1,176 @@
+"""The sending end of a live stream."""
+
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass, fields, replace
+from typing import Self
+
+from numpy.typing import ArrayLike
+
+from ecgcodecs.binary import Reader, in_range, sized, varint
+from ecgcodecs.errors import UsageError
+from ecgcodecs.live.allowances import Budget
+from ecgcodecs.live.beat_packets import BeatRun
+from ecgcodecs.live.blocks import BlockRun
+from ecgcodecs.live.framing import END, Progress, seal
+from ecgcodecs.live.runs import Run
+from ecgcodecs.live.samples import Backlog, Intake
+from ecgcodecs.live.stream import Stream
+from ecgcodecs.live.wrapping import Wrapping
+from ecgcodecs.methods import AUTO
+from ecgcodecs.methods.base import Options
+from ecgcodecs.pipeline.stored import pack_stored, unpack_stored
+from ecgcodecs.record import Lead
+from ecgcodecs.targets import Target
+
+_CHECKPOINT = Wrapping(b"ECGC", "checkpoint")
+
+
+@dataclass(frozen=True)
+class _State:
+    """All that is needed to carry on. A run is only a cache of work on it."""
+
+    backlog: Backlog
+    """The samples from the last refresh point on, sent or not."""
+    refreshed: Progress
+    now: Progress
+    ended: bool = False
+
+    def refreshing_now(self) -> "_State":
+        backlog = self.backlog.without_first(self.now.position - self.refreshed.position)
+        return replace(self, backlog=backlog, refreshed=self.now)
+
+
+class LiveEncoder:
+    """Turns samples into packets as they arrive. A call that raises has changed nothing.
+
+    `leads` describe the stream; their own samples are not sent. `refresh_s` is the time between
+    the points at which a decoder can start, and the longest block of a codec that works in blocks.
+    """
+
+    def __init__(
+        self,
+        leads: Sequence[Lead],
+        target: str | Target = "lossless",
+        codec: str = AUTO,
+        options: Options | None = None,
+        *,
+        refresh_s: float | None = None,
+    ) -> None:
+        self._open(Stream.start(leads, target, codec, options, refresh_s))
+
+    def _open(self, stream: Stream) -> None:
+        self._stream, self._intake = stream, Intake(stream.leads)
+        self._budget = Budget(stream) if stream.target.limits_size else None
+        self._adopt(_State(Backlog.empty(len(stream.leads)), Progress(), Progress()))
+
+    @property
+    def header(self) -> bytes:
+        """What a LiveDecoder starts from."""
+        return self._stream.header
+
+    @property
+    def delay_s(self) -> float:
+        """The most signal that can follow a sample before that sample has left in a packet."""
+        return self._run.delay_s
+
+    @property
+    def pushed(self) -> int:
+        """The samples of each lead taken so far."""
+        return self._state.refreshed.position + self._state.backlog.length
+
+    @property
+    def position(self) -> int:
+        """The samples of each lead that have left in packets."""
+        return self._state.now.position
+
+    @property
+    def excess_bytes(self) -> int:
+        """By how much the header and the packets so far exceed `bps` or `ratio`."""
+        return self._budget.excess(self._state.now) if self._budget else 0
+
+    def push(self, samples: ArrayLike) -> list[bytes]:
+        """Takes any number of integers, one row per lead. Returns the packets that are ready."""
+        if self._state.ended:
+            raise UsageError("This live stream has ended, and takes no more samples.")
+        return self._code(self._state.backlog.extended(self._intake.checked(samples)), False)
+
+    def flush(self) -> list[bytes]:
+        """Ends the stream: the remaining samples, then a packet that marks the end."""
+        if self._state.ended:
+            return []
+        packets = self._code(self._state.backlog, is_last=True)
+        end, now = seal(END, 0, self._state.now, self._stream.key)
+        self._state = replace(self._state.refreshing_now(), refreshed=now, now=now, ended=True)
+        return [*packets, end]
+
+    def refresh(self) -> None:
+        """Makes the next packet a refresh point."""
+        if self._state.now != self._state.refreshed:
+            self._adopt(self._state.refreshing_now())
+
+    def checkpoint(self) -> bytes:
+        """What `resume` needs. It holds the samples since the last refresh point."""
+        state = self._state
+        numbers = (
+            *astuple(state.refreshed),
+            *astuple(state.now),
+            state.ended,
+            state.backlog.length,
+        )
+        samples = pack_stored(state.backlog.samples) if state.backlog.length else b""
+        return _CHECKPOINT.wrap(sized(self.header) + b"".join(map(varint, numbers)) + samples)
+
+    @classmethod
+    def resume(cls, checkpoint: bytes) -> Self:
+        """An encoder, in any process, that carries on as the one that gave the checkpoint would."""
+        reader = _CHECKPOINT.open(checkpoint)
+        stream, encoder = Stream.parse(reader.sized()), cls.__new__(cls)
+        encoder._open(stream)
+        refreshed, now = _read_progress(reader), _read_progress(reader)
+        ended = bool(reader.varint(highest=1))
+        longest = stream.refresh_samples + int(2 * encoder.delay_s * stream.rate) + 2
+        length = reader.varint(highest=longest)
+        in_range(now.position - refreshed.position, 0, length)
+        backlog = encoder._state.backlog
+        if length:
+            samples = unpack_stored(reader.rest(), len(stream.leads), length)
+            backlog = backlog.extended(encoder._intake.checked(samples))
+        encoder._adopt(_State(backlog, refreshed, now, ended))
+        return encoder
+
+    def _adopt(self, state: _State) -> None:
+        kind = BeatRun if self._stream.has_beat_packets else BlockRun
+        self._run: Run = kind(self._stream, state.refreshed)
+        self._state, self._is_replaying = state, state.now != state.refreshed
+
+    def _code(self, backlog: Backlog, is_last: bool) -> list[bytes]:
+        before, packets = self._state, list[bytes]()
+        self._state = replace(before, backlog=backlog)
+        try:
+            while self._finish_run(packets, is_last):
+                self._adopt(self._state.refreshing_now())
+        except BaseException:
+            self._adopt(before)
+            raise
+        return packets
+
+    def _finish_run(self, packets: list[bytes], is_last: bool) -> bool:
+        """Adds the run's next packets. False if it needs more samples."""
+        for packet, now in self._run.advance(self._state.backlog.samples, is_last):
+            if self._is_replaying:
+                self._is_replaying = now.position < self._state.now.position
+                # Another CPU or release may code differently from what the decoder has seen.
+                if not self._is_replaying and now != self._state.now:
+                    return True
+                continue
+            if self._budget and not is_last:
+                self._budget.require_reachable(now)
+            packets.append(packet)
+            self._state = replace(self._state, now=now)
+            if now.position - self._state.refreshed.position >= self._run.least_samples:
+                return True
+        return False
+
+
+def _read_progress(reader: Reader) -> Progress:
+    return Progress(*(reader.varint(highest=2**48) for _ in fields(Progress)))
