@@ -64,8 +64,9 @@ def test_one_bad_record_does_not_stop_the_others(ecgz, tmp_path):
 
 def test_compare_runs_every_codec_that_offers_the_target(ecgz):
     entries = ecgz("compare in --target prdn=9 --json")
-    assert "jpeg2000" in [entry["codec"] for entry in entries]
-    assert all(entry["report"]["overall"]["prdn"] <= 9 for entry in entries)
+    reports = {entry["codec"]: entry["report"] for entry in entries if entry["report"]}
+    assert {"transform", "jpeg2000", "dct"} <= set(reports)
+    assert all(report["overall"]["prdn"] <= 9 for report in reports.values())
 
 
 @pytest.mark.parametrize(
