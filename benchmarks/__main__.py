@@ -5,7 +5,19 @@ import sys
 import time
 from collections.abc import Callable, Sequence
 
-from benchmarks import alesanco, beats, bounded, filho, latency, leads, lossless, lossy, speed
+from benchmarks import (
+    alesanco,
+    beats,
+    bounded,
+    byun,
+    filho,
+    latency,
+    leads,
+    lossless,
+    lossy,
+    speed,
+    wong,
+)
 from benchmarks.measuring import BrokenPromiseError
 from benchmarks.tables import Figure, print_figures
 from ecgcodecs import EcgError
@@ -21,8 +33,11 @@ SECTIONS: dict[str, Section] = {
     "speed": speed.run,
     "latency": latency.run,
     "beats": beats.run,
+    "waves": waves.run,
     "filho": filho.run,
+    "byun": byun.run,
     "alesanco": alesanco.run,
+    "wong": wong.run,
 }
 
 
