@@ -40,20 +40,20 @@ def max_search(samples: Ints, rate: float) -> Ints:
     start = 0
     while start < len(signal):
         stop = start + _SUB_WINDOWS * width
-        found = start + _candidates(signal[start:stop], width)
+        # A window that the end cuts short may hold no beat, so it looks back for its maximum.
+        highest = signal[max(min(stop, len(signal)) - _SUB_WINDOWS * width, 0) : stop].max()
+        found = start + _candidates(signal[start:stop], width, highest)
         for peak in found.tolist():
             if not peaks or peak - peaks[-1] >= refractory:
                 peaks.append(peak)
             elif signal[peak] > signal[peaks[-1]]:  # One complex, split between two windows.
                 peaks[-1] = peak
-        # What is left at the end may hold no beat, and its maximum would pass for one.
-        start = peaks[-1] + refractory if len(found) and stop < len(signal) else stop
+        start = peaks[-1] + refractory if len(found) else stop
     return np.array(peaks, dtype=np.int64)
 
 
-def _candidates(window: Floats, width: int) -> Ints:
+def _candidates(window: Floats, width: int, highest: float) -> Ints:
     """The maxima of the sub-windows that come near the maximum of the whole."""
     starts = range(0, len(window), width)
     maxima = np.array([start + window[start : start + width].argmax() for start in starts])
-    heights = window[maxima]
-    return maxima[heights > max(_SHARE_OF_MAXIMUM * heights.max(), _LOWEST_PEAK)]
+    return maxima[window[maxima] > max(_SHARE_OF_MAXIMUM * highest, _LOWEST_PEAK)]

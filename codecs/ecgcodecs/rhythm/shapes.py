@@ -1,11 +1,18 @@
 """One lead's templates over a whole file, whose chunks each have a codebook of their own."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ecgcodecs.arrays import Bools, Floats, Ints
 from ecgcodecs.methods.codebook.codec import NO_TEMPLATE
 from ecgcodecs.methods.codebook.periods import BEFORE_PEAK_S, HEAD_S
-from ecgcodecs.methods.codebook.templates import HEAD_SAMPLES, TEMPLATE_SAMPLES, unit_shape
+from ecgcodecs.methods.codebook.templates import (
+    HEAD_SAMPLES,
+    TEMPLATE_SAMPLES,
+    filtered_shape,
+    unit_shape,
+)
 
 MOST_SHAPES = 256
 HEAD_RATE = HEAD_SAMPLES / HEAD_S
@@ -36,9 +43,9 @@ class Shapes:
 
     def add_chunk(self, templates: list[Floats], numbers: Ints) -> None:
         """A template joins an earlier chunk's if it would have matched that as a beat."""
-        earlier, renumbered = _unit_rows(self.templates), []
+        earlier, renumbered = _each_row(filtered_shape, self.templates), []
         for template in templates:
-            correlations = earlier @ unit_shape(template)
+            correlations = earlier @ filtered_shape(template)
             if len(earlier) and correlations.max() >= self._threshold:
                 renumbered.append(int(correlations.argmax()))
             else:
@@ -63,11 +70,13 @@ class Shapes:
 
     def _qrs(self, shift: int) -> Floats:
         centre = PEAK_SAMPLE + shift
-        return _unit_rows(self.templates[:, centre - _QRS_REACH : centre + _QRS_REACH + 1])
+        return _each_row(
+            unit_shape, self.templates[:, centre - _QRS_REACH : centre + _QRS_REACH + 1]
+        )
 
     def _merge_closest(self) -> None:
         """Days of noise would otherwise grow the list without end."""
-        count, units = len(self.templates), _unit_rows(self.templates)
+        count, units = len(self.templates), _each_row(filtered_shape, self.templates)
         correlations = np.where(np.tri(count, dtype=bool), -np.inf, units @ units.T)
         survivor = np.arange(count)
         for _ in range(count - MOST_SHAPES):
@@ -79,8 +88,8 @@ class Shapes:
         self._sequences = [_renumber(self.sequence, renumbered)]
 
 
-def _unit_rows(rows: Floats) -> Floats:
-    return np.array(list(map(unit_shape, rows))).reshape(rows.shape)
+def _each_row(change: Callable[[Floats], Floats], rows: Floats) -> Floats:
+    return np.array(list(map(change, rows))).reshape(rows.shape)
 
 
 def _renumber(numbers: Ints, renumbered: Ints) -> Ints:

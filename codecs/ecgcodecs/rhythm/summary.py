@@ -12,7 +12,7 @@ from ecgcodecs.methods.base import Shape
 from ecgcodecs.methods.codebook import Codebook
 from ecgcodecs.methods.codebook.codec import NO_TEMPLATE, Indices
 from ecgcodecs.methods.codebook.periods import HEAD_S
-from ecgcodecs.methods.codebook.templates import HEAD_SAMPLES, TEMPLATE_SAMPLES
+from ecgcodecs.methods.codebook.templates import HEAD_SAMPLES, MOST_TEMPLATES, TEMPLATE_SAMPLES
 from ecgcodecs.pipeline.chunks import open_body
 from ecgcodecs.pipeline.layout import lossy_leads
 from ecgcodecs.pipeline.reader import Archive, Input
@@ -71,15 +71,18 @@ class _Tally:
     shapes: Shapes
     peaks: list[Ints] = field(default_factory=lambda: [np.zeros(0, dtype=np.int64)])
     unread: list[list[float]] = field(default_factory=list)
+    full: list[list[float]] = field(default_factory=list)
 
-    def add(self, start: int, indices: Indices, row: int, invalid: Bools | None) -> None:
+    def add(self, start: int, stop: int, indices: Indices, row: int, invalid: Bools | None) -> None:
         valid = np.ones(len(indices.peaks), dtype=bool)
         if invalid is not None:
             valid = ~invalid[row, indices.peaks]
             edges = np.flatnonzero(np.diff(invalid[row], prepend=False, append=False))
-            for first, stop in (start + edges.reshape(-1, 2)).tolist():
-                if stop - first >= _SHORTEST_BREAK_S * self.lead.rate:
-                    self.skip(first, stop)
+            for first, end in (start + edges.reshape(-1, 2)).tolist():
+                if end - first >= _SHORTEST_BREAK_S * self.lead.rate:
+                    self.skip(first, end)
+        for peak in indices.peaks[indices.numbers[row] == MOST_TEMPLATES - 1][:1].tolist():
+            self.full.append([round(n / self.lead.rate, 4) for n in (start + peak, stop)])
         self.peaks.append(start + indices.peaks[valid])
         templates = [self._in_unit(template, start) for template in indices.templates[row]]
         self.shapes.add_chunk(templates, indices.numbers[row, valid])
@@ -107,7 +110,7 @@ def _read_track(archive: Archive, number: int, tallies: dict[int, _Tally]) -> No
             if indices is None:
                 tally.skip(start, stop)
             else:
-                tally.add(start, indices, row, invalid)
+                tally.add(start, stop, indices, row, invalid)
 
 
 def _describe(tally: _Tally, gaps: Sequence[Gap]) -> dict[str, Any]:
@@ -138,6 +141,7 @@ def _describe(tally: _Tally, gaps: Sequence[Gap]) -> dict[str, Any]:
             for beat in np.flatnonzero(np.any(list(reasons.values()), axis=0))
         ],
         "unread_s": tally.unread,
+        "codebook_full_s": tally.full,
     }
 
 

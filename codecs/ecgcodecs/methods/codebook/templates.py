@@ -60,6 +60,18 @@ def unit_shape(values: Floats) -> Floats:
     return centred / max(float(centred @ centred) ** 0.5, 1e-9)
 
 
+def _triangle(half_width: int) -> Floats:
+    return np.maximum(half_width - np.abs(np.arange(-63.0, 64)), 0) / half_width**2
+
+
+_PASSBAND = _triangle(4) - _triangle(64)
+
+
+def filtered_shape(template: Floats) -> Floats:
+    """The `unit_shape` of roughly the paper's band, where wander and noise make no new shapes."""
+    return unit_shape(np.convolve(template, _PASSBAND, "same"))
+
+
 class Match(NamedTuple):
     number: int
     new_template: Floats | None = None
@@ -75,7 +87,8 @@ class Matcher:
     def match(self, beat: Ints) -> Match:
         centred = _without_offset(beat, self._drifts)
         template = resample(centred, self._head, HEAD_SAMPLES, TEMPLATE_SAMPLES)
-        shape, count = unit_shape(template), len(self._shapes)
+        shape = filtered_shape(template) if self._drifts else unit_shape(template)
+        count = len(self._shapes)
         if count:
             correlations = self._shapes @ shape
             best = int(correlations.argmax())
