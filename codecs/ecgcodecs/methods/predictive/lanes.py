@@ -102,7 +102,7 @@ def _lowers(function: Callable[..., Any], result: Any, *accepted: Any) -> Callab
         kinds = (kind if isinstance(kind, type) else type(kind) for kind in accepted)
         return result if all(map(isinstance, given, kinds)) else None
 
-    typers = {
+    typers: dict[int, Callable[..., Any]] = {
         1: lambda a: result_for(a),
         2: lambda a, b: result_for(a, b),
         3: lambda a, b, c: result_for(a, b, c),
