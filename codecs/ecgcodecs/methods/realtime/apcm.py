@@ -1,4 +1,4 @@
-"""Adaptive PCM: a step for each lead of each packet, and as many bits as its largest value needs."""
+"""Adaptive PCM: each lead of a packet has a step, and as many bits as its largest value needs."""
 
 import math
 

@@ -20,7 +20,7 @@ from ecgcodecs.methods.base import (
 from ecgcodecs.methods.packets import Allow, Allowance, Packet, PacketDecoder, PacketEncoder
 from ecgcodecs.methods.realtime.baseline import WITHOUT_BASELINE
 from ecgcodecs.methods.realtime.coder import BeatReader, BeatWriter
-from ecgcodecs.methods.realtime.live import LiveDecoder, LiveEncoder
+from ecgcodecs.methods.realtime.live import StreamDecoder, StreamEncoder
 from ecgcodecs.methods.realtime.segments import blocks_of
 from ecgcodecs.targets import SEARCHED_KINDS, Target
 
@@ -43,7 +43,7 @@ class _Packets(Trial):
         return np.concatenate([packet.decoded for packet in self.packets], axis=1)
 
 
-class _ConstantError(BeatEncoder):
+class _VariableRate(BeatEncoder):
     """A step stands for an RMS error that every beat keeps."""
 
     def __init__(self, chunk: Chunk, keeps_baseline: bool) -> None:
@@ -60,7 +60,7 @@ class _ConstantError(BeatEncoder):
         return _Packets([writer.write(*block, Allowance(limits)) for block, limits in beats])
 
 
-class _ConstantRate(_ConstantError):
+class _ConstantRate(_VariableRate):
     """A step stands for a bit rate, and each beat gets that rate times its duration."""
 
     finest_step = 1 / 16
@@ -86,7 +86,7 @@ class Realtime(Codec):
     chunk_samples = 1 << 20
 
     def prepare(self, chunk: Chunk, target: Target, options: Options) -> BeatEncoder:
-        mode = _ConstantRate if target.kind in _CONSTANT_RATE_KINDS else _ConstantError
+        mode = _ConstantRate if target.kind in _CONSTANT_RATE_KINDS else _VariableRate
         return mode(chunk, _keeps_baseline(options))
 
     def decode(self, payload: bytes, shape: Shape) -> Ints:
@@ -98,10 +98,10 @@ class Realtime(Codec):
     def packet_encoder(
         self, leads: int, rate: float, options: Options, allow: Allow
     ) -> PacketEncoder:
-        return LiveEncoder(leads, rate, _keeps_baseline(options), allow)
+        return StreamEncoder(leads, rate, _keeps_baseline(options), allow)
 
     def packet_decoder(self, leads: int, rate: float) -> PacketDecoder:
-        return LiveDecoder(leads, rate)
+        return StreamDecoder(leads, rate)
 
 
 def _keeps_baseline(options: Options) -> bool:

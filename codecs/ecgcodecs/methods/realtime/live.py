@@ -13,7 +13,7 @@ from ecgcodecs.methods.realtime.coder import BeatReader, BeatWriter
 from ecgcodecs.methods.realtime.segments import Block, Segmenter
 
 
-class LiveEncoder(PacketEncoder):
+class StreamEncoder(PacketEncoder):
     def __init__(self, leads: int, rate: float, keeps_baseline: bool, allow: Allow) -> None:
         self._settings, self._allow = (leads, rate, keeps_baseline), allow
         self._detector, self._segmenter = LiveDetector(leads, rate), Segmenter(rate)
@@ -45,7 +45,7 @@ class LiveEncoder(PacketEncoder):
         return packets
 
 
-class LiveDecoder(PacketDecoder):
+class StreamDecoder(PacketDecoder):
     def __init__(self, leads: int, rate: float) -> None:
         self._reader = BeatReader(leads, rate)
 
