@@ -10,8 +10,8 @@ import numpy as np
 from ecgcodecs.arrays import Floats, Ints
 from ecgcodecs.binary import Reader, varint
 from ecgcodecs.methods.base import Chunk, Codec, Encoder, Options, Shape, Trial
-from ecgcodecs.methods.image.arrangement import Arrangement, Variant
-from ecgcodecs.methods.image.options import variants_for
+from ecgcodecs.methods.image.arrangement import Arrangement
+from ecgcodecs.methods.image.choice import choose_arrangements
 from ecgcodecs.methods.image.payload import (
     CONSTANT,
     LEVEL_STEP,
@@ -24,18 +24,14 @@ from ecgcodecs.methods.image.payload import (
     pixel_code_for,
     pixel_size,
     unpack_chunk,
-    unpack_image,
     unpack_lead,
 )
-from ecgcodecs.methods.image.periods import LeadRows, Periods, sample_rows
+from ecgcodecs.methods.image.periods import LeadRows, Periods
 from ecgcodecs.targets import Target
 
 _STEP_PER_RMS = 3.5
 _TYPICAL_ERROR = 0.04
 """As a share of a lead's standard deviation: where arrangements are compared."""
-_SIZE_PER_ERROR = 0.4
-"""Near there, size goes with squared error to minus this power."""
-_ROWS_FOR_CHOICE = 512
 
 
 class ImageCodec(Codec):
@@ -131,30 +127,4 @@ class _LeadEncoder:
     def _arrangements(self) -> list[Arrangement]:
         """Chosen once, at a typical error, so that size follows the step without jumps."""
         _, rows, rms = self._in_pixels(_TYPICAL_ERROR * self._spread)
-        lengths = self._layout.periods.lengths
-        return [self._cheapest(rows[span], lengths[span], rms) for span in self._layout.spans]
-
-    def _cheapest(self, rows: Floats, lengths: Ints, rms: float) -> Arrangement:
-        variants = variants_for(self._variant, lengths)
-        candidates = _candidates(variants, rows, lengths)
-        if len(candidates) == 1:
-            return candidates[0]
-        sampled = sample_rows(len(rows), _ROWS_FOR_CHOICE)
-        rows, lengths = rows[sampled], lengths[sampled]
-        costs = [
-            _cost(self._layout.coder, rows, lengths, arrangement, rms)
-            for arrangement in _candidates(variants, rows, lengths)
-        ]
-        return candidates[np.argmin(costs)]
-
-
-def _candidates(variants: list[Variant], rows: Floats, lengths: Ints) -> list[Arrangement]:
-    return [one for variant in variants for one in Arrangement.candidates(variant, rows, lengths)]
-
-
-def _cost(
-    coder: PictureCoder, rows: Floats, lengths: Ints, arrangement: Arrangement, rms: float
-) -> float:
-    coded = pack_image(coder, rows, arrangement, rms)
-    error = unpack_image(coder, Reader(coded), lengths, rows.shape[1]) - rows
-    return len(coded) * ((error**2).mean() + 1) ** _SIZE_PER_ERROR
+        return list(choose_arrangements(self._layout, self._variant, rows, rms))

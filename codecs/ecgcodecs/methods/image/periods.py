@@ -24,8 +24,7 @@ _WIDTHS = tuple(2 ** (quarter / 4) for quarter in range(-12, 3))
 """As shares of the mean period."""
 _RESAMPLING_SHARE = 0.3
 """Of the squared error."""
-_ROWS_FOR_LOSS = 256
-_RUN = 32
+_RUNS, _RUN = 16, 32
 _POLE = math.sqrt(3) - 2
 """Of the filter that turns samples into cubic B-spline coefficients."""
 
@@ -105,7 +104,7 @@ class LeadRows:
         self._periods, self._signal = periods, signal
         self._widths = periods.widths(width_multiple)
         sampled = np.zeros(len(periods.lengths), dtype=bool)
-        sampled[sample_rows(len(sampled), _ROWS_FOR_LOSS)] = True
+        sampled[sample_rows(len(sampled))] = True
         self._sample = Periods(periods.lengths[sampled]), signal[sampled.repeat(periods.lengths)]
         self._losses: dict[int, float] = {}
         self._latest = np.zeros((0, 0))
@@ -132,12 +131,11 @@ class LeadRows:
         return self._losses[width]
 
 
-def sample_rows(rows: int, most: int) -> Ints:
+def sample_rows(rows: int) -> Ints:
     """Rows that stand for all: evenly spread runs, which keep patterns such as bigeminy."""
-    if rows <= most:
+    if rows <= _RUNS * _RUN:
         return np.arange(rows)
-    runs = most // _RUN
-    starts = (2 * np.arange(runs) + 1) * rows // (2 * runs) - _RUN // 2
+    starts = (2 * np.arange(_RUNS) + 1) * rows // (2 * _RUNS) - _RUN // 2
     return (starts[:, None] + np.arange(_RUN)).ravel()
 
 
