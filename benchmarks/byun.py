@@ -17,8 +17,8 @@ from ecgcodecs.beats.max_search import band_pass, max_search
 
 ADC_BITS = 11
 SHARE_OF_PAPER = 0.9
-NO_RESIDUAL = 10_000
-"""A PRD limit that the template alone always meets."""
+NO_RESIDUAL = 1000
+"""A PRD limit so loose that the template alone meets it."""
 PAPER = {
     1: (1.44, 1.42),
     5: (3.37, 3.05),

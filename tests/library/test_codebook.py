@@ -1,7 +1,10 @@
 """Byun's codec: the paper's fields and rules, its packets, and the rhythm summary."""
 
 import json
+import os
 import random
+import subprocess
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -154,6 +157,19 @@ def test_a_damaged_payload_gives_samples_or_a_clear_error():
     assert 0 < refused < 300
     with pytest.raises(DamagedFileError):
         CODEC.decode(payload[:-1], shape)
+
+
+def test_the_interpreter_decodes_the_same_samples_as_the_compiler():
+    blob = ecgcodecs.encode(record_of(ecg_rows(5, leads=1)), "prd=3", "codebook")
+    script = (
+        "import sys, ecgcodecs\n"
+        "print(ecgcodecs.decode(sys.stdin.buffer.read()).leads[0].digital.tolist())"
+    )
+    command = [sys.executable, "-W", "error::RuntimeWarning", "-c", script]
+    output = subprocess.check_output(
+        command, input=blob, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    )
+    assert json.loads(output) == ecgcodecs.decode(blob).leads[0].digital.tolist()
 
 
 def stream(rows, allow, block=25, refresh_at=None):

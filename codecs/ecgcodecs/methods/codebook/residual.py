@@ -27,7 +27,7 @@ _LARGEST_SAMPLE = 2.0**33
 def set_range(residual: Ints, lowest: float, highest: float) -> None:
     """The order, and the extremes on a grid of 256 from −2^order to 2^order."""
     residual[ORDER] = max(math.frexp(max(-lowest, highest))[1], 0)
-    scale = math.ldexp(_EXTREMES / 2, -residual[ORDER])
+    scale = math.ldexp(_EXTREMES / 2, -int(residual[ORDER]))
     residual[MINIMUM] = min(int(lowest * scale + _EXTREMES / 2), _EXTREMES - 1)
     residual[MAXIMUM] = min(int(highest * scale + _EXTREMES / 2), _EXTREMES - 1)
 
@@ -35,9 +35,9 @@ def set_range(residual: Ints, lowest: float, highest: float) -> None:
 @inlined
 def cells(residual: Ints, width: int) -> tuple[float, float]:
     """Where the quantiser's first cell starts, and the size of each."""
-    unit = math.ldexp(2 / _EXTREMES, residual[ORDER])
+    unit = math.ldexp(2 / _EXTREMES, int(residual[ORDER]))
     span = (residual[MAXIMUM] + 1 - residual[MINIMUM]) * unit
-    return (residual[MINIMUM] - _EXTREMES / 2) * unit, math.ldexp(span, -width)
+    return (residual[MINIMUM] - _EXTREMES / 2) * unit, math.ldexp(span, -int(width))
 
 
 @loop

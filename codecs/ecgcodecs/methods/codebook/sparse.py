@@ -20,7 +20,7 @@ _ROUNDING = 0.4
 @inlined
 def _step(code: int) -> float:
     """Four to an octave, from 1/64."""
-    return math.ldexp(4.0 + code % 4, code // 4 - 8)
+    return math.ldexp(4.0 + code % 4, int(code) // 4 - 8)
 
 
 @kernel
