@@ -52,10 +52,10 @@ class _Timing(NamedTuple):
     end_shift_ms: float
 
 
-_P_HUMP = Hump(83.9, 0.18, 4.06, 0.163, 0.0)
-_T_HUMP = Hump(169.0, 0.279, 0.023, 0.142, 0.0894)
-_P_TIMING = _Timing(148.0, 0.138, 10.0, 19.2, -7.06, -4.14)
-_T_TIMING = _Timing(386.0, 0.035, 34.6, 85.2, 0.0, 7.07)
+_P_HUMP = Hump(width_ms=82.0, width_spread=0.16, end_level=0.14, tilt=0.0)
+_T_HUMP = Hump(width_ms=169.0, width_spread=0.28, end_level=0.14, tilt=0.09)
+_P_TIMING = _Timing(152.0, 0.122, 10.0, 22.0, -8.0, -1.0)
+_T_TIMING = _Timing(386.0, 0.045, 35.0, 85.0, 0.0, 6.0)
 _P_CANDIDATES = 52
 _T_CANDIDATES = 76
 _USUAL_QRS_MS = 95.0
@@ -69,6 +69,7 @@ _BEFORE_P = 12
 _LEAST_RECURRENCE = 0.3
 _USUAL_RECURRENCE = 0.65
 """Of the beat itself, and of the beats around it."""
+_LUCK_OF_BEST_LEADS = 0.08
 _RHYTHM_BEATS = 13
 _EARLY = 0.9
 _WIDER_MS = 15.0
@@ -155,7 +156,8 @@ def _conducted(grid: Floats, onsets: Floats, p_wave: Floats) -> Bools:
     places = np.fmin([onsets, p_wave[0], p_wave[2]], onsets)
     anchors, starts, ends = np.rint(places).astype(np.int64)
     alike = recurrence(grid, anchors, starts - _BEFORE_P, ends)
-    return (alike > _LEAST_RECURRENCE) & (_nearby(alike, 0.7) > _USUAL_RECURRENCE)
+    usual = _USUAL_RECURRENCE + _LUCK_OF_BEST_LEADS * (len(grid) > 1)
+    return (alike > _LEAST_RECURRENCE) & (_nearby(alike, 0.7) > usual)
 
 
 def _ventricular(onsets: Floats, ends: Floats) -> Bools:

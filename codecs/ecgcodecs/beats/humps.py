@@ -24,8 +24,6 @@ class Hump(NamedTuple):
     width_ms: float
     width_spread: float
     """Of the logarithm of the width."""
-    biphasic: float
-    """What a swing to both sides of the chord counts for, beside the area on one side."""
     end_level: float
     tilt: float
     """Penalties for an end off the isoelectric level, and for ends at different levels."""
@@ -43,10 +41,11 @@ def fit_humps(
     widths = np.exp(-0.5 * (np.log(widths_ms / hump.width_ms) / hump.width_spread) ** 2)
     found = np.zeros((len(grid), 4, len(firsts)))
     _fit(grid, firsts, starts, ends, np.append(0.0, widths), levels, hump, found)
-    # Each lead is fitted alone, and counts by the height of its wave.
+    # Each lead is fitted alone, and counts for more the higher its wave is.
     heights = found[:, 3:]
-    total = heights.sum(axis=0)
-    places = (found[:, :3] * heights).sum(axis=0) / np.where(total > 0, total, np.nan)
+    votes = np.sqrt(heights)
+    total = votes.sum(axis=0)
+    places = (found[:, :3] * votes).sum(axis=0) / np.where(total > 0, total, np.nan)
     return np.vstack([firsts + STRIDE * places, np.sqrt((heights**2).sum(axis=0))])
 
 
@@ -61,12 +60,12 @@ def _fit(
     hump: Hump,
     found: Floats,
 ) -> None:
-    window, sums = np.empty(starts.shape[1]), np.empty((4, starts.shape[1]))
+    window, sums = np.empty(starts.shape[1]), np.empty((3, starts.shape[1]))
     for lead in range(len(grid)):
         for beat in range(len(firsts)):
             _levelled(grid[lead], firsts[beat], levels[0, beat], levels[1, beat], window)
             _weigh_pairs(window, ends[beat], widths, hump, sums)
-            start, end = _mean_pair(starts[beat], sums[2], sums[3])
+            start, end = _mean_pair(starts[beat], sums[1], sums[2])
             if end > start:
                 found[lead, 0, beat], found[lead, 2, beat] = start, end
                 found[lead, 1, beat], found[lead, 3, beat] = _summit(window, start, end)
@@ -89,22 +88,19 @@ def _levelled(row: Floats, first: int, before: float, after: float, window: Floa
 
 @loop
 def _weigh_pairs(window: Floats, ends: Floats, widths: Floats, hump: Hump, sums: Floats) -> None:
-    """For each start, leaves the sum of its pairs' weights in row 2, and times width in row 3."""
-    areas, moments, weights, spans = sums[0], sums[1], sums[2], sums[3]
+    """For each start, leaves the sum of its pairs' weights in row 1, and times width in row 2."""
+    areas, weights, spans = sums[0], sums[1], sums[2]
     for start in range(len(window)):
-        areas[start] = moments[start] = weights[start] = spans[start] = 0.0
+        areas[start] = weights[start] = spans[start] = 0.0
     for width in range(1, min(len(widths), len(window))):
         lasts, priors, usual = window[width:], ends[width:], widths[width]
         inverse = 1.0 / width
-        chord_swing = 1 / 6 + inverse * inverse / 3
         for start in range(len(lasts)):
             last = lasts[start]
             rise = last - window[start]
-            area, moment = areas[start] + rise, moments[start] + rise * width
-            areas[start], moments[start] = area, moment
-            mean = (area - rise / 2) * inverse - rise / 2
-            swing = (2 * moment * inverse - area - rise / 2) * inverse - rise * chord_swing
-            strength = mean * mean + hump.biphasic * swing * swing
+            areas[start] += rise
+            mean = (areas[start] - rise / 2) * inverse - rise / 2
+            strength = mean * mean
             penalty = hump.end_level * last * last + hump.tilt * rise * rise + 1e-30
             score = strength * strength / (strength + penalty)
             cube = score * score * score

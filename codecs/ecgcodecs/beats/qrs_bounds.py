@@ -25,11 +25,11 @@ class Rest(NamedTuple):
     chance: float
     """That one point of full rest ends the complex; below 1, so that a notch does not."""
     lag_ms: float
-    """How far the smoothing and that chance carry the estimate outwards."""
+    """How far outside the marks of cardiologists the estimate would lie."""
 
 
-ONSET = Rest(0.0641, 2.18, 66.4, 42.3, 0.337, 2.55)
-END = Rest(0.0463, 1.68, 181.0, 51.6, 0.395, 12.4)
+ONSET = Rest(0.08, 2.5, 120.0, 30.0, 0.4, -2.0)
+END = Rest(0.055, 1.6, 300.0, 36.0, 0.33, 10.0)
 _REACH = 52
 _CENTRE_REACH = 25
 _QUIET_POINTS = 40
