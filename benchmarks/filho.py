@@ -107,7 +107,7 @@ def _print_variants(codec: str, names: list[str]) -> None:
     cases = [case for case in VARIANT_CASES if case[0] in names]
     print_table(
         [f"`{codec}` (paper)", *(f"{name} at {ratio:g}" for name, ratio in cases)],
-        ([f"`{name}`", *(cell(Row(*case, name)) for case in cases)] for name in VARIANTS),
+        ([f"`{v}`", *(cell(Row(name, ratio, v)) for name, ratio in cases)] for v in VARIANTS),
     )
 
 

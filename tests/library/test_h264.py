@@ -1,4 +1,5 @@
 import sys
+import zlib
 
 import numpy as np
 import pytest
@@ -96,3 +97,10 @@ def test_without_pyav_coding_and_decoding_name_the_install_command(monkeypatch):
 def test_a_pyav_without_the_encoder_names_the_install_command():
     with pytest.raises(UsageError, match=INSTALL):
         h264._open("not built in", "w")
+
+
+def test_a_stored_picture_opens_exactly_whatever_x264_now_writes():
+    stored = "0000cb67e5de03dac22a5f285e93cf449407da54c19859bf41daa192116efc066c1e6f372d7763c1"
+    image = CODER.expand(bytes.fromhex(stored), 16, 16)
+    assert np.abs(image - np.outer(np.arange(20, 36), 9 * np.sin(np.arange(16) / 2))).max() < 20
+    assert zlib.crc32(image.astype("<f8").tobytes()) == 281392292

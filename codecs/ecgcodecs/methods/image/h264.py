@@ -3,7 +3,7 @@
 import math
 from fractions import Fraction
 from importlib.util import find_spec
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -70,8 +70,7 @@ class IntraPictures(PictureCoder):
     def expand(self, picture: bytes, rows: int, width: int) -> Floats:
         reader = Reader(picture)
         notches, offset = reader.varint(0, _MOST_NOTCHES), reader.signed_varint(1 << 16)
-        size = (MACROBLOCK * math.ceil(side / MACROBLOCK) for side in (rows, width))
-        grey = _decode(headers.annex_b(reader.rest(), *size, qp=_qp(notches)))[:rows, :width]
+        grey = _decode(headers.annex_b(reader.rest(), rows, width, _qp(notches)))[:rows, :width]
         return (grey - (_MID_GREY - offset * _GREY_STEP)) / _scale(notches)
 
 
@@ -99,7 +98,7 @@ def _scale(notches: int) -> float:
     return math.ldexp(_TOP_SCALE * _SIXTH_OCTAVES[sixths], octaves)
 
 
-def _open(name: str, mode: str) -> Any:
+def _open(name: str, mode: Literal["r", "w"]) -> Any:
     try:
         import av
 

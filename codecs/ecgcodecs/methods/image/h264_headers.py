@@ -16,7 +16,7 @@ _LIKE_A_START = re.compile(b"\0\0(?=[\0-\3])")
 
 
 def annex_b(slice_data: bytes, height: int, width: int, qp: int) -> bytes:
-    """A whole stream. Escaping keeps `slice_data` from starting a header of its own."""
+    """A stream of whole macroblocks. Escapes keep `slice_data` from starting any header."""
     units = _sequence_header(height, width), picture_header(), slice_header(qp) + slice_data
     return b"".join(b"\0" + START + _LIKE_A_START.sub(b"\0\0\3", unit) for unit in units)
 
@@ -32,7 +32,7 @@ def _sequence_header(height: int, width: int) -> bytes:
         + "00"  # No transform bypass, no scaling matrices.
         + _unsigned(0, 2, 0)  # 4-bit frame numbers, pictures in order, no reference frames.
         + "0"  # No gaps in frame numbers.
-        + _unsigned(width // MACROBLOCK - 1, height // MACROBLOCK - 1)
+        + _unsigned((width - 1) // MACROBLOCK, (height - 1) // MACROBLOCK)
         + "1100"  # Whole frames, direct 8 × 8 inference, no cropping, no video usability data.
     )
     return _SPS + _HIGH_10_INTRA_LEVEL_6_2 + _to_bytes(bits + "1", padding="0")
