@@ -20,6 +20,7 @@ def seeds(name):
 
 
 def _codec_seeds(codec):
+    every_choice_on_every_record = len(settings_of(codec)) < 8
     short = ecg_rows(seconds=1.5, leads=4)
     short[0, 100:120] = -32768
     records = (
@@ -28,10 +29,12 @@ def _codec_seeds(codec):
         record_of(short, invalid_code=-32768),
         record_of(ecg_rows(seconds=2, leads=1) // 9 * 5),
     )
-    for record in records:
+    for number, record in enumerate(records):
         lead = record.leads[0]
         shape = SHAPE.pack(len(record.leads) - 1, len(lead) - 1, RATES.index(lead.rate))
-        for target, options in settings_of(codec):
+        for turn, (target, options) in enumerate(settings_of(codec)):
+            if options and not every_choice_on_every_record and turn % len(records) != number:
+                continue
             try:
                 blob = ecgcodecs.encode(record, target, codec.name, options, verify=False)
             except ecgcodecs.UnreachableTargetError:

@@ -31,7 +31,7 @@ def humming_record(seconds, leads, rate=250):
 
 def settings_of(codec):
     """A target and options for each way in which a codec works."""
-    targets = ["lossless", "max=10", "rms=10", "rms=0.1", "ratio=12", "diagnostic"]
+    targets = ["lossless", "max=10", "rms=10", "rms=0.1", "ratio=12", "diagnostic", "noise"]
     offered = [target for target in targets if target.partition("=")[0] in codec.targets]
     choices = [{o.name: c} for o in codec.options for c in o.choices if c != o.default]
     return [(t, {}) for t in offered] + [(t, options) for t in offered[:2] for options in choices]

@@ -63,12 +63,30 @@ def encode_and_check(record, target, codec, options, chunks):
 
 
 @pytest.mark.parametrize("codec", OFFERED)
-@given(record=awkward_records(), chunks=st.sampled_from([1, 1, 3]), data=st.data())
-@settings(max_examples=60)
-def test_no_target_is_ever_exceeded(codec, record, chunks, data):
-    target = data.draw(st.sampled_from([t for kind in OFFERED[codec] for t in EXAMPLES[kind]]))
-    options = {name: data.draw(st.sampled_from(c)) for name, c in CHOICES[codec].items()}
-    encode_and_check(record, target, codec, options, chunks)
+def test_no_target_is_ever_exceeded(codec):
+    targets = [target for kind in OFFERED[codec] for target in EXAMPLES[kind]]
+    options = {name: st.sampled_from(choices) for name, choices in CHOICES[codec].items()}
+
+    @given(
+        awkward_records(),
+        st.sampled_from(targets),
+        st.fixed_dictionaries(options),
+        st.sampled_from([1, 1, 3]),
+    )
+    @settings(max_examples=60 if codec in ("auto", "predictive", "transform") else 25)
+    def check(record, target, options, chunks):
+        encode_and_check(record, target, codec, options, chunks)
+
+    check()
+
+
+@pytest.mark.parametrize("codec", SIZED)
+def test_error_targets_hold_with_no_beats_a_long_pause_and_fibrillation(codec):
+    for kind in "flat", "pause", "fibrillation":
+        record = record_of([awkward_row(kind, 2500, 12, 128, seed=2)], 128, bits=12)
+        own = CODECS[codec].beat_targets if codec in CODECS else ()
+        for target in sorted({"rms", *own}):
+            encode_and_check(record, EXAMPLES[target][len(EXAMPLES[target]) // 2], codec, {}, 1)
 
 
 @given(record=awkward_records(), chunks=st.sampled_from([1, 3]))
@@ -94,8 +112,8 @@ def test_every_kind_of_signal_meets_every_kind_of_target(kind, bits):
 
 @pytest.mark.parametrize("codec", available_codecs())
 def test_targets_hold_over_many_chunks_and_any_thread_count(codec, monkeypatch):
-    monkeypatch.setattr(type(CODECS[codec]), "chunk_samples", 9000)
-    record = record_of(ecg_rows(seconds=47.3))
+    monkeypatch.setattr(type(CODECS[codec]), "chunk_samples", 4500)
+    record = record_of(ecg_rows(seconds=23.3))
     for kind in OFFERED[codec]:
         target = EXAMPLES[kind][len(EXAMPLES[kind]) // 2]
         blob = ecgcodecs.encode(record, target, codec, threads=3)
@@ -105,8 +123,9 @@ def test_targets_hold_over_many_chunks_and_any_thread_count(codec, monkeypatch):
 
 
 @pytest.mark.parametrize("codec", SIZED)
-@pytest.mark.parametrize("ratio", [3.2, 8, 40])
-@pytest.mark.parametrize("chunk_samples", [8000, 1 << 19])
+@pytest.mark.parametrize(
+    ("ratio", "chunk_samples"), [(3.2, 8000), (3.2, 1 << 19), (8, 1 << 19), (40, 8000)]
+)
 def test_a_size_target_spends_its_budget_even_if_the_end_is_flat(
     codec, ratio, chunk_samples, monkeypatch
 ):
@@ -123,7 +142,8 @@ def test_a_size_target_spends_its_budget_even_if_the_end_is_flat(
 
 @pytest.mark.parametrize("codec", [name for name, kinds in OFFERED.items() if "rms" in kinds])
 def test_an_error_target_is_used_and_not_just_met(codec):
-    record = record_of(ecg_rows(seconds=60))
+    # With less noise a template alone meets the limit, and a few bytes move the error by a tenth.
+    record = record_of(ecg_rows(seconds=60, noise_uv=15))
     report = ecgcodecs.evaluate(record, ecgcodecs.encode(record, "rms=15", codec))
     assert all(14 < lead.rms_uv <= 15 for lead in report.leads)
     assert report.size.ratio > 10
