@@ -1,10 +1,10 @@
 """The realtime codec against Tables I to III of Alesanco et al. (2008).
 
-Each lead is a file of its own, and every byte of that file counts toward its rate.
+Every byte of each two-lead file counts: a lead pays for its own fields and half of all the rest.
 """
 
 import time
-from functools import cache
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,18 +14,19 @@ from benchmarks.data import headers
 from benchmarks.measuring import BrokenPromiseError, samples_of
 from benchmarks.tables import Figure, print_table
 from ecgcodecs import Record
-from ecgcodecs.arrays import Ints
+from ecgcodecs.arrays import Bytes, Floats, Ints
 from ecgcodecs.beats.noise import beat_noise
+from ecgcodecs.entropy.bits import bit_position
+from ecgcodecs.live import LiveEncoder
 from ecgcodecs.methods.base import Chunk
 from ecgcodecs.methods.packets import Allowance
-from ecgcodecs.methods.realtime import Realtime
 from ecgcodecs.methods.realtime.baseline import WITHOUT_BASELINE
+from ecgcodecs.methods.realtime.coder import BeatWriter
 from ecgcodecs.methods.realtime.segments import blocks_of
-from ecgcodecs.targets import Target
 
 SECONDS = 600
 TOLERANCE = 1.10
-LEADS = (0, 1)
+LEADS = ("1", "2")
 LIVE_BPS = 1200
 LIVE_PUSH_S = 0.1
 
@@ -66,117 +67,138 @@ def _read(name: str) -> Record:
     return ecgcodecs.read(next(path for path in headers("mitdb") if path.stem == name))
 
 
-@cache
-def _one_lead(name: str, lead: int, reference: str) -> tuple[Record, Ints, Ints]:
-    """The record to code, the samples that errors are measured against, and the beats' cuts."""
-    record = _read(name)
-    record = record.select([record.leads[lead].name]).between(0, SECONDS)
-    samples, only = samples_of(record), record.leads[0]
-    if reference == "filtered":
-        kept = WITHOUT_BASELINE.keep(samples[0] - float(only.baseline), only.rate)
-        samples = np.rint(kept + only.baseline).astype(np.int64)[None]
-    lengths = [block.shape[1] for block, _ in blocks_of(Chunk(samples, only.rate))]
-    return record, samples, np.cumsum([0, *lengths])
+class _CountingWriter(BeatWriter):
+    def __init__(self, leads: int, rate: float, keeps_baseline: bool) -> None:
+        super().__init__(leads, rate, keeps_baseline)
+        self.own_bits = np.zeros(leads)
+
+    def _code_lead(
+        self, cursor: Ints, stream: Bytes, lead: int, amplitudes: Ints, step_code: int = 0
+    ) -> None:
+        self.own_bits[lead] -= bit_position(cursor)
+        super()._code_lead(cursor, stream, lead, amplitudes, step_code)
+        self.own_bits[lead] += bit_position(cursor)
 
 
-def measure(name: str, lead: int, target: str, reference: str = "filtered") -> Result:
-    record, samples, cuts = _one_lead(name, lead, reference)
-    options = {"reference": reference}
-    blob = ecgcodecs.encode(record, target, "realtime", options, verify=False, threads=1)
-    errors = (samples_of(ecgcodecs.decode(blob, threads=1)) - samples)[0]
-    step_uv = 1000 / (record.leads[0].gain or 1)
-    rms_uv = step_uv * np.sqrt(np.add.reduceat(errors**2, cuts[:-1]) / np.diff(cuts))
-    noise_uv = step_uv * beat_noise(samples, record.leads[0].rate, cuts)[0]
-    bps = 8 * len(blob) / SECONDS
-    kind, _, number = target.partition("=")
-    reached, limit = bps if kind == "bps" else rms_uv, float(number) if number else noise_uv
-    if np.any(reached > limit * (1 + 1e-9)):
-        raise BrokenPromiseError(f"Lead {lead + 1} of record {name} does not meet {target}.")
-    return Result(float(noise_uv.mean()), float(rms_uv.mean()), bps)
+class Case:
+    """One record, with its baseline or without."""
+
+    def __init__(self, name: str, reference: str) -> None:
+        self.name, self._reference = name, reference
+        self._record = _read(name).between(0, SECONDS)
+        lead, self._samples = self._record.leads[0], samples_of(self._record)
+        self._rate, self._step_uv = lead.rate, 1000 / (lead.gain or 1)
+        if reference == "filtered":
+            about_zero = self._samples - float(lead.baseline)
+            kept = [WITHOUT_BASELINE.keep(row, lead.rate) + lead.baseline for row in about_zero]
+            self._samples = np.rint(kept).astype(np.int64)
+        self._blocks = blocks_of(Chunk(self._samples, lead.rate))
+        self._cuts = np.cumsum([0, *(block.shape[1] for block, _ in self._blocks)])
+        self.noise_uv = self._step_uv * beat_noise(self._samples, lead.rate, self._cuts)
+
+    def measure(self, target: str) -> Floats:
+        """The fields of a Result for each lead, from a real file that is decoded."""
+        options = {"reference": self._reference}
+        blob = ecgcodecs.encode(self._record, target, "realtime", options, verify=False, threads=1)
+        errors = samples_of(ecgcodecs.decode(blob, threads=1)) - self._samples
+        energies = np.add.reduceat(errors**2, self._cuts[:-1], axis=1)
+        rms_uv = self._step_uv * np.sqrt(energies / np.diff(self._cuts))
+        bps = np.full(len(LEADS), 8 * len(blob) / SECONDS / len(LEADS))
+        kind, _, number = target.partition("=")
+        limit = np.full(rms_uv.shape, float(number)) if number else self.noise_uv
+        if np.any((bps[:, None] if kind == "bps" else rms_uv) > limit * (1 + 1e-9)):
+            raise BrokenPromiseError(f"Record {self.name} does not meet {target}.")
+        if kind != "bps":
+            packets_bps = self.packet_rates(limit)
+            bps += packets_bps - packets_bps.mean()
+        return np.column_stack([self.noise_uv.mean(axis=1), rms_uv.mean(axis=1), bps])
+
+    def packet_rates(self, limits_uv: Floats) -> Floats:
+        """Each lead's bit/s under these limits on every beat, without the container."""
+        writer = _CountingWriter(len(LEADS), self._rate, self._reference == "original")
+        energies = (limits_uv / self._step_uv) ** 2 * np.diff(self._cuts)
+        beats = zip(self._blocks, energies.T, strict=True)
+        size = sum(len(writer.write(*block, Allowance(energy)).payload) for block, energy in beats)
+        return (writer.own_bits + (8 * size - writer.own_bits.sum()) / len(LEADS)) / SECONDS
 
 
-def _mean(names: list[str], lead: int, target: str, reference: str = "filtered") -> Result:
-    return Result(*np.mean([measure(name, lead, target, reference) for name in names], axis=0))
+def _means(cases: list[Case], target: str) -> list[Result]:
+    return [Result(*lead) for lead in np.mean([case.measure(target) for case in cases], axis=0)]
 
 
 def _change(ours: float, other: float) -> str:
     return f"{100 * (ours / other - 1):+.0f} %"
 
 
-def _constant_rate(names: list[str]) -> list[Figure]:
+def _constant_rate(cases: list[Case]) -> list[Figure]:
     table, worst = [], 0.0
     for bps, papers in CONSTANT_RATE.items():
-        for lead, paper in enumerate(papers):
-            ours = _mean(names, lead, f"bps={bps}")
+        for lead, paper, ours in zip(LEADS, papers, _means(cases, f"bps={bps}"), strict=True):
             worst = max(worst, ours.rms_uv / paper)
             figures = (f"{figure:.1f}" for figure in (ours.bps, paper, ours.rms_uv))
-            table.append([f"`bps={bps}`", str(lead + 1), *figures, _change(ours.rms_uv, paper)])
+            table.append([f"`bps={bps}`", lead, *figures, _change(ours.rms_uv, paper)])
     print_table(["target", "lead", "bit/s", "paper's RMS", "RMS", "change"], table)
     return [Figure("`realtime`, RMS over Alesanco's Table I, worst row", worst, TOLERANCE)]
 
 
-def _constant_error(names: list[str]) -> list[Figure]:
+def _constant_error(cases: list[Case]) -> list[Figure]:
     table, worst = [], 0.0
+    unfiltered = [Case(case.name, "original") for case in cases]
     for limit, papers in CONSTANT_ERROR.items():
-        for lead, (paper_rms, paper_bps) in enumerate(papers):
-            ours = _mean(names, lead, f"rms={limit}")
-            kept = _mean(names, lead, f"rms={limit}", "original")
-            worst = max(worst, ours.bps / paper_bps)
+        target = f"rms={limit}"
+        rows = zip(LEADS, papers, _means(cases, target), _means(unfiltered, target), strict=True)
+        for lead, (paper_rms, paper_bps), ours, kept in rows:
+            worst = max(worst, ours.bps / paper_bps, ours.rms_uv / paper_rms)
             errors = (f"{paper_rms:.1f}", f"{ours.rms_uv:.1f}")
             rates = (str(paper_bps), f"{ours.bps:.0f}", _change(ours.bps, paper_bps))
             with_baseline = f"{kept.bps:.0f} ({_change(kept.bps, ours.bps)})"
-            table.append([f"`rms={limit}`", str(lead + 1), *errors, *rates, with_baseline])
+            table.append([f"`{target}`", lead, *errors, *rates, with_baseline])
     columns = ["paper's RMS", "RMS", "paper's bit/s", "bit/s", "change", "bit/s, baseline kept"]
     print_table(["target", "lead", *columns], table)
-    return [Figure("`realtime`, bit/s over Alesanco's Table II, worst row", worst, TOLERANCE)]
+    return [Figure("`realtime`, RMS or bit/s over Table II, worst row", worst, TOLERANCE)]
 
 
-def _noise_following(names: list[str]) -> list[Figure]:
-    table, pairs = [], []
-    for lead in LEADS:
-        rows = {name: (NOISE_MODE[name][lead], measure(name, lead, "noise")) for name in names}
-        paper_mean, our_mean = (Result(*mean) for mean in np.mean(list(rows.values()), axis=0))
-        pairs.append((paper_mean, our_mean))
-        for name, (paper, ours) in {**rows, "mean": pairs[-1]}.items():
-            same_limit = "" if name == "mean" else _at_papers_noise(name, lead)
-            errors = (f"{one[field]:.1f}" for field in range(2) for one in (paper, ours))
-            rates = (f"{paper.bps:.0f}", f"{ours.bps:.0f}", _change(ours.bps, paper.bps))
-            table.append([name, str(lead + 1), *errors, *rates, same_limit])
-    columns = ["paper's noise", "noise", "paper's RMS", "RMS", "paper's bit/s", "bit/s", "change"]
-    print_table(["record", "lead", *columns, "bit/s at the paper's noise"], table)
+def _noise_following(cases: list[Case]) -> list[Figure]:
+    """Arrays are records × leads × the fields of a Result."""
+    papers = np.array([NOISE_MODE[case.name] for case in cases])
+    ours = np.array([case.measure("noise") for case in cases])
+    # Limits scaled to the paper's mean noise tell the coder's share in a row from the measure's.
+    scales = papers[:, :, :1] / ours[:, :, :1]
+    scaled = np.array([c.packet_rates(c.noise_uv * s) for c, s in zip(cases, scales, strict=True)])
+    rows = list(zip((case.name for case in cases), papers, ours, scaled, strict=True))
+    rows.append(("mean", papers.mean(axis=0), ours.mean(axis=0), scaled.mean(axis=0)))
+    columns = ["paper's noise", "noise", "paper's RMS", "RMS", "paper's bit/s", "bit/s"]
+    print_table(
+        ["record", "lead", *columns, "bit/s at the paper's noise"],
+        (
+            [name, lead, *_noise_cells(Result(*paper[i]), Result(*our[i]), bps[i])]
+            for i, lead in enumerate(LEADS)
+            for name, paper, our, bps in rows
+        ),
+    )
+    worst_mean = (ours.mean(axis=0) / papers.mean(axis=0))[:, 1:].max()
+    worst_scaled = (scaled / papers[:, :, 2]).max()
+    rows_over = ((ours / papers)[:, :, 1:] > TOLERANCE).any(axis=2).sum()
     return [
-        Figure(
-            f"`realtime`, {title} over Alesanco's Table III, worse lead's mean",
-            max(getattr(ours, field) / getattr(paper, field) for paper, ours in pairs),
-            TOLERANCE,
-        )
-        for title, field in (("RMS", "rms_uv"), ("bit/s", "bps"))
+        Figure("`realtime`, RMS or bit/s over Table III, worst mean", worst_mean, TOLERANCE),
+        Figure("`realtime`, bit/s over Table III at its noise, worst row", worst_scaled, TOLERANCE),
+        Figure("`realtime`, Table III rows over 10 % worse", rows_over, goal=0, decimals=0),
     ]
 
 
-def _at_papers_noise(name: str, lead: int) -> str:
-    """The packets' rate with every beat's limit scaled so that the mean is the paper's.
-
-    This tells the coder's share in a row's difference from the noise measure's.
-    """
-    record, samples, cuts = _one_lead(name, lead, "filtered")
-    only, paper = record.leads[0], NOISE_MODE[name][lead]
-    noise = beat_noise(samples, only.rate, cuts)
-    limits = noise / noise.mean() * paper.noise_uv * (only.gain or 1) / 1000
-    chunk, options = Chunk(samples, only.rate), {"reference": "filtered"}
-    encoder = Realtime().prepare(chunk, Target.parse("noise"), options)
-    bps = 8 * len(encoder.encode_within(limits**2 * np.diff(cuts)).payload()) / SECONDS
-    return f"{bps:.0f} ({_change(bps, paper.bps)})"
+def _noise_cells(paper: Result, ours: Result, scaled_bps: float) -> list[str]:
+    errors = (paper.noise_uv, ours.noise_uv, paper.rms_uv, ours.rms_uv)
+    rates = (f"{bps:.0f} ({_change(bps, paper.bps)})" for bps in (ours.bps, scaled_bps))
+    return [*(f"{error:.1f}" for error in errors), f"{paper.bps:.0f}", *rates]
 
 
 def _speed() -> list[Figure]:
     """As for the paper's Table V: both leads four times over, at a constant rate."""
     record = _read("100")
-    rate = record.leads[0].rate
     rows = np.tile(samples_of(record.between(0, SECONDS)), (4, 1))
-    encoder = Realtime().packet_encoder(
-        len(rows), rate, {}, lambda block: Allowance(bits=int(LIVE_BPS * block.size / rate))
-    )
+    leads = [replace(lead, name=f"ECG{i}") for i, lead in enumerate(4 * record.leads)]
+    ecgcodecs.warm_up(["realtime"])
+    encoder = LiveEncoder(leads, f"bps={LIVE_BPS}", "realtime")
     started = time.process_time()
     for piece in np.array_split(rows, round(SECONDS / LIVE_PUSH_S), axis=1):
         encoder.push(piece)
@@ -194,5 +216,5 @@ def _speed() -> list[Figure]:
 
 
 def run(records: int | None) -> list[Figure]:
-    names = list(NOISE_MODE)[:records]
-    return [*_constant_rate(names), *_constant_error(names), *_noise_following(names), *_speed()]
+    cases = [Case(name, "filtered") for name in list(NOISE_MODE)[:records]]
+    return [*_constant_rate(cases), *_constant_error(cases), *_noise_following(cases), *_speed()]

@@ -34,7 +34,7 @@ def jumps_in(header: Path) -> Ints:
         for row, shape in zip(block, templates.shape(index, block.shape[1]), strict=True):
             ranking = Selection(row, shape, FIRST_STEP_CODE).ranking
             jumps.append(np.diff(np.sort(ranking[:COEFFICIENTS])))
-        templates.learn(index, block * 1.0)
+        templates.learn(index, block.astype(float))
     return np.concatenate(jumps)
 
 

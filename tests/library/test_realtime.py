@@ -66,6 +66,12 @@ def test_a_beats_noise_depends_on_its_own_samples_alone(rate):
     assert ((noise[:, 2:] > 10) & (noise[:, 2:] < 99)).all()
 
 
+@pytest.mark.parametrize("heart_rate", [70, 130, 170, 200])
+def test_the_qrs_of_a_fast_rhythm_is_not_taken_for_noise(heart_rate):
+    rows = ecg_rows(heart_rate=heart_rate, noise_uv=10)
+    assert 6 < np.quantile(beat_noise(rows, RATE, prepared(rows).cuts), 0.9) < 16
+
+
 def test_the_transform_is_coiflet_3_and_orthonormal():
     row = np.random.default_rng(2).normal(size=64)
     bands, scratch = row.copy(), np.empty(64)

@@ -10,13 +10,16 @@ from functools import lru_cache
 import numpy as np
 
 from ecgcodecs.arrays import Floats, Ints
-from ecgcodecs.jit import kernel
+from ecgcodecs.jit import kernel, loop
 
 _CUTOFF_HZ = 20.0
 _HIGHEST_CUTOFF = 0.25
 """Of the rate, for signals sampled below 80 Hz."""
 _REPOLARISATION_S = 0.35
 """From the start of a beat: 100 ms after its R peak. It lasts until the beat's end."""
+_SHORT_BEAT_S = 0.5
+_BEFORE_QRS_S = (0.05, 0.17)
+"""From the start of a beat. In a fast rhythm, this is where the beat before repolarises."""
 _DAMPINGS = (2 * math.cos(math.pi / 5), 2 * math.cos(2 * math.pi / 5))
 """Of the two pole pairs of a fifth-order Butterworth filter."""
 
@@ -24,13 +27,14 @@ _DAMPINGS = (2 * math.cos(math.pi / 5), 2 * math.cos(2 * math.pi / 5))
 def beat_noise(samples: Ints, rate: float, cuts: Ints) -> Floats:
     """The RMS noise in ADC steps, per lead (row) and beat (column), from that beat's samples.
 
-    Beat i is cuts[i] to cuts[i + 1]. Of a beat too short to hold the interval, the last quarter
-    counts. A beat of one sample has no noise.
+    Beat i is cuts[i] to cuts[i + 1]. A short beat ends on its own QRS, which is no noise, so the
+    quieter of its end and the stretch before its QRS counts. A beat of one sample has no noise.
     """
     rows = np.require(samples, np.int64, ["C", "W"])
     edges = np.clip(cuts, 0, rows.shape[1]).astype(np.int64)
-    skipped = round(min(_REPOLARISATION_S * rate, rows.shape[1]))
-    return _measure(rows, edges, skipped, _high_pass(rate))
+    times_s = (_REPOLARISATION_S, _SHORT_BEAT_S, *_BEFORE_QRS_S)
+    marks = np.array([round(min(time * rate, rows.shape[1] + 1)) for time in times_s])
+    return _measure(rows, edges, marks, _high_pass(rate))
 
 
 @lru_cache(maxsize=16)
@@ -45,21 +49,32 @@ def _high_pass(rate: float) -> Floats:
 
 
 @kernel
-def _measure(rows: Ints, cuts: Ints, skipped: int, sections: Floats) -> Floats:
-    noise = np.zeros((len(rows), len(cuts) - 1))
+def _measure(rows: Ints, cuts: Ints, marks: Ints, sections: Floats) -> Floats:
+    repolarisation, short, early_start, early_end = marks
+    noise, held = np.zeros((len(rows), len(cuts) - 1)), np.zeros((len(sections), 2))
     for lead in range(len(rows)):
-        for beat in range(len(cuts) - 1):
-            start, length = cuts[beat], cuts[beat + 1] - cuts[beat]
-            first = min(skipped, 3 * length // 4)
-            held, energy = np.zeros((len(sections), 2)), 0.0
-            for i in range(length):
-                value = float(rows[lead, start + i] - rows[lead, start])
-                for s in range(len(sections)):
-                    passed = sections[s, 0] * value + held[s, 0]
-                    held[s, 0] = sections[s, 1] * value - sections[s, 3] * passed + held[s, 1]
-                    held[s, 1] = sections[s, 2] * value - sections[s, 4] * passed
-                    value = passed
-                if i >= first:
-                    energy += value * value
-            noise[lead, beat] = math.sqrt(energy / max(length - first, 1))
+        for index in range(len(cuts) - 1):
+            beat = rows[lead, cuts[index] : cuts[index + 1]]
+            rms = _passed_rms(beat, min(repolarisation, 3 * len(beat) // 4), sections, held)
+            if early_start < early_end <= len(beat) < short:
+                rms = min(rms, _passed_rms(beat[:early_end], early_start, sections, held))
+            noise[lead, index] = rms
     return noise
+
+
+@loop
+def _passed_rms(row: Ints, first: int, sections: Floats, held: Floats) -> float:
+    """From sample `first` on. The filter starts at rest, at the row's first value."""
+    for s in range(len(sections)):
+        held[s, 0] = held[s, 1] = 0.0
+    energy = 0.0
+    for i in range(len(row)):
+        value = float(row[i] - row[0])
+        for s in range(len(sections)):
+            passed = sections[s, 0] * value + held[s, 0]
+            held[s, 0] = sections[s, 1] * value - sections[s, 3] * passed + held[s, 1]
+            held[s, 1] = sections[s, 2] * value - sections[s, 4] * passed
+            value = passed
+        if i >= first:
+            energy += value * value
+    return math.sqrt(energy / max(len(row) - first, 1))

@@ -33,7 +33,7 @@ class _Coder:
         self._leads, self._longest = leads, longest_block(rate)
         self._templates = Templates(leads, rate)
         self._step_codes = np.full(leads, FIRST_STEP_CODE)
-        self._levels = np.zeros(leads)
+        self._levels: Floats = np.zeros(leads)
         self._has_lines = self._started = False
 
     def _code_header(
@@ -91,7 +91,7 @@ class BeatWriter(_Coder):
         capacity = self._leads * (_MOST_HEADER_BYTES + _MOST_BYTES_PER_VALUE * size)
         cursor, stream = start_writing(capacity)
         if is_refresh:
-            self._levels = block[:, 0] * 1.0 if self._has_lines else block.mean(axis=1)
+            self._levels = block[:, 0].astype(float) if self._has_lines else block.mean(axis=1)
 
         index = self._templates.match(block) if has_beat else ZERO_TEMPLATE
         self._code_header(cursor, stream, index, length)
