@@ -1,5 +1,6 @@
 """Short live streams for the tests."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -38,3 +39,17 @@ def encode_all(encoder, rows, cuts=()):
 
 def decode_all(header, packets):
     return list(map(LiveDecoder(header).push, packets))
+
+
+def scale_allowances(monkeypatch, codec, factor):
+    """Makes a codec aim at another squared error than it is asked for."""
+    make = type(CODECS[codec]).packet_encoder
+
+    def packet_encoder(self, leads, rate, options, allow):
+        def scaled(samples):
+            allowance = allow(samples)
+            return replace(allowance, energy=allowance.energy * factor)
+
+        return make(self, leads, rate, options, scaled)
+
+    monkeypatch.setattr(type(CODECS[codec]), "packet_encoder", packet_encoder)

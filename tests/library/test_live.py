@@ -15,6 +15,7 @@ from tests.library.live_streams import (
     decode_all,
     encode_all,
     encoder_for,
+    scale_allowances,
     signal,
 )
 from tests.library.signals import AWKWARD, awkward_row, ecg_rows, record_of
@@ -59,6 +60,13 @@ def test_every_packet_keeps_an_error_target_and_its_invalid_samples(codec, targe
     parts = decode_all(encoder.header, encode_all(encoder, rows))
     assert len(parts) > 3
     assert_each_packet_keeps(target, rows, parts)
+
+
+@pytest.mark.parametrize("codec", BEAT_CODECS)
+def test_corrections_close_the_gap_that_a_codec_leaves(codec, monkeypatch):
+    scale_allowances(monkeypatch, codec, 9)
+    rows, encoder = signal(), encoder_for(codec, "rms=8")
+    assert_each_packet_keeps("rms=8", rows, decode_all(encoder.header, encode_all(encoder, rows)))
 
 
 @pytest.mark.parametrize("codec", TYPICAL)

@@ -12,7 +12,6 @@ import pytest
 from ecgcodecs import EcgError, LiveDecoder, LiveEncoder
 from ecgcodecs.live import framing
 from ecgcodecs.live.stream import Stream
-from ecgcodecs.methods import CODECS
 from tests.library.live_streams import (
     BEAT_CODECS,
     RATE,
@@ -20,6 +19,7 @@ from tests.library.live_streams import (
     decode_all,
     encode_all,
     encoder_for,
+    scale_allowances,
     signal,
 )
 from tests.library.signals import ecg_rows
@@ -187,16 +187,7 @@ def test_another_process_carries_on():
 def test_a_replay_that_codes_differently_carries_on_with_a_refresh(codec, monkeypatch):
     rows, encoder = signal(), encoder_for(codec, refresh_s=600)
     packets = encoder.push(rows[:, :1300])
-    make = type(CODECS[codec]).packet_encoder
-
-    def stricter(self, leads, rate, options, allow):
-        def less(samples):
-            allowance = allow(samples)
-            return replace(allowance, energy=allowance.energy / 2)
-
-        return make(self, leads, rate, options, less)
-
-    monkeypatch.setattr(type(CODECS[codec]), "packet_encoder", stricter)
+    scale_allowances(monkeypatch, codec, 0.5)
     rest = encode_all(LiveEncoder.resume(encoder.checkpoint()), rows[:, 1300:])
     assert LiveDecoder.is_refresh(rest[0])
     parts = decode_all(encoder.header, packets + rest)

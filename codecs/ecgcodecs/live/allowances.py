@@ -18,6 +18,8 @@ _SAVING = 0.2
 """The share of the budget that pays for the header and the closing bytes, until they are paid."""
 _LEAST_SHARE, _MOST_SHARE = 0.5, 2.0
 """Bounds on a packet's bytes, over its own share: debt is repaid, and savings spent, gradually."""
+_CUSHION_S = 0.4
+"""The budget that a beat at a refresh point may borrow, since it has no template to build on."""
 _LONGEST_DEBT_S = 10
 
 
@@ -60,13 +62,16 @@ class Budget:
             bits = sum(lead.bits or 32 for lead in stream.leads)
             self._per_sample = bits / stream.target.value / 8
         self._closing = _CLOSING_BYTES + _CLOSING_BYTES_PER_LEAD * len(stream.leads)
+        self._cushion = _CUSHION_S * stream.rate * self._per_sample * stream.has_beat_packets
         self._patience = max(round(_LONGEST_DEBT_S * stream.rate), 1)
 
-    def grant(self, start: int, length: int, spent: int) -> int:
+    def grant(self, start: int, length: int, spent: int, is_refresh: bool) -> int:
         """The bytes for a packet, framing included, after packets of `spent` bytes in all."""
         own, earned = self._per_sample * length, self._per_sample * (start + length)
-        saved = min(_SAVING * earned, self._header + self._closing)
-        return math.floor(min(max(earned - saved - spent, _LEAST_SHARE * own), _MOST_SHARE * own))
+        free = earned - min(_SAVING * earned, self._header + self._closing + self._cushion) - spent
+        wanted = own + self._cushion if is_refresh else (1 - _SAVING) * own
+        granted = max(free, min(wanted, free + self._cushion), _LEAST_SHARE * own)
+        return math.floor(min(granted, _MOST_SHARE * own))
 
     def excess(self, now: Progress) -> int:
         earned = math.floor(self._per_sample * now.position * (1 - 1e-9))

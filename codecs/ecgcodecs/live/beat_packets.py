@@ -77,7 +77,7 @@ class BeatRun(Run):
             return Allowance(energy=limits.energy.copy())
         assert self._budget is not None
         place = self._first.position + start
-        granted = self._budget.grant(place, length, self._booked)
+        granted = self._budget.grant(place, length, self._booked, is_refresh=not start)
         self._booked += granted
         room = granted - overhead(place, is_refresh=not start) - len(_layers(source, b""))
         return Allowance(bits=8 * max(room, 0))

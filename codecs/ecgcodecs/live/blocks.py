@@ -56,7 +56,7 @@ class BlockRun(Run):
         encoder = stream.codec.prepare(source.chunk, stream.target, self._options)
         if self._budget:
             start, limits = self._now.position, Limits()
-            room = self._budget.grant(start, length, self._now.size)
+            room = self._budget.grant(start, length, self._now.size, is_refresh=True)
             room -= overhead(start, is_refresh=True) + len(head)
             search = SizeSearch(stream.codec, encoder, source, _step_weights(source))
             chunk = search.fit(max(room, 1))

@@ -47,6 +47,8 @@ class LiveEncoder:
     the points at which a decoder can start, and the longest block of a codec that works in blocks.
     """
 
+    _state: _State
+
     def __init__(
         self,
         leads: Sequence[Lead],

@@ -66,12 +66,12 @@ def unseal(packet: bytes, position: int, crc: int | None, key: int) -> Frame | N
     """None unless the packet is an intact refresh, or the next after those that gave `crc`."""
     data, check = packet[:-_CHECK_BYTES], packet[-_CHECK_BYTES:]
     seed = key if is_refresh(data) else crc
-    if not data or seed is None or _check(crc := zlib.crc32(data, seed)) != check:
+    if not data or seed is None or _check(onward := zlib.crc32(data, seed)) != check:
         return None
     reader = Reader(data[1:])
     start = reader.varint(highest=_LAST_SAMPLE) if is_refresh(data) else position
     body = Body(reader.rest(), is_refresh(data), bool(data[0] & _HAS_LAYERS))
-    return Frame(body, start, sequence_of(data), crc)
+    return Frame(body, start, sequence_of(data), onward)
 
 
 def is_refresh(packet: bytes) -> bool:
