@@ -13,9 +13,11 @@ from benchmarks import (
     filho,
     latency,
     leads,
+    live,
     lossless,
     lossy,
     speed,
+    waves,
     wong,
 )
 from benchmarks.measuring import BrokenPromiseError
@@ -33,6 +35,7 @@ SECTIONS: dict[str, Section] = {
     "speed": speed.run,
     "latency": latency.run,
     "beats": beats.run,
+    "live": live.run,
     "waves": waves.run,
     "filho": filho.run,
     "byun": byun.run,

@@ -10,7 +10,10 @@ from ecgcodecs.errors import (
     VerificationError,
 )
 from ecgcodecs.formats import find_records, read, unpack
+from ecgcodecs.live import LiveDecoder, LiveEncoder, LiveSamples
 from ecgcodecs.methods import describe_codecs
+from ecgcodecs.pipeline.comparison import compare
+from ecgcodecs.pipeline.curves import rate_distortion
 from ecgcodecs.pipeline.decoding import (
     EXPORT_FORMATS,
     Export,
@@ -26,6 +29,7 @@ from ecgcodecs.pipeline.decoding import (
 from ecgcodecs.pipeline.encoding import encode, encode_file
 from ecgcodecs.pipeline.evaluation import evaluate
 from ecgcodecs.pipeline.plan import Plan, plan
+from ecgcodecs.plotting import plot_curves
 from ecgcodecs.quality.report import Report
 from ecgcodecs.record import (
     Annotation,
@@ -37,6 +41,7 @@ from ecgcodecs.record import (
     Lead,
     Record,
 )
+from ecgcodecs.rhythm import rhythm_summary
 from ecgcodecs.targets import TARGET_KINDS, Target
 from ecgcodecs.warm import fill_kernel_cache, warm_up
 
@@ -54,6 +59,9 @@ __all__ = [
     "Gap",
     "Group",
     "Lead",
+    "LiveDecoder",
+    "LiveEncoder",
+    "LiveSamples",
     "NewerFormatError",
     "Plan",
     "Record",
@@ -62,6 +70,7 @@ __all__ = [
     "UnreachableTargetError",
     "UsageError",
     "VerificationError",
+    "compare",
     "decode",
     "decode_file",
     "describe_codecs",
@@ -74,7 +83,10 @@ __all__ = [
     "info",
     "open_record",
     "plan",
+    "plot_curves",
+    "rate_distortion",
     "read",
+    "rhythm_summary",
     "stored_beats",
     "stored_cuts",
     "unpack",
