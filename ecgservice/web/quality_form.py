@@ -1,5 +1,6 @@
 """The choice of quality: three plain ones, or any codec, target and option of the registry."""
 
+import re
 from typing import Any
 
 from django import forms
@@ -125,7 +126,7 @@ def _option_field(option: dict[str, Any]) -> forms.Field:
         widget = forms.NumberInput({"min": option["minimum"], "max": option["maximum"]})
     return forms.CharField(
         label=option["name"].replace("_", " ").capitalize(),
-        help_text=option["help"],
+        help_text=re.sub("`(.*?)`", r"“\1”", option["help"]),
         initial=option["default"],
         required=False,
         widget=widget,

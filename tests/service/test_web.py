@@ -9,6 +9,7 @@ from django.test import Client
 from django.urls import reverse
 
 import ecgcodecs
+from ecgcodecs.methods import CODECS
 from ecgcodecs.synthetic import synthetic_ecg
 from ecgservice.accounts import services as accounts
 from ecgservice.accounts.models import User
@@ -139,6 +140,24 @@ def test_a_result_is_the_teams_alone_and_a_viewer_only_reads(browser, upload, fi
     assert again_url in browser.get(result_url).text
     assert again_url not in viewer.get(result_url).text
     assert upload(files, client=viewer).status_code == 403
+
+
+def test_a_filtered_result_shows_both_errors_and_what_was_discarded(browser, upload, files):
+    fields = {"quality": "advanced", "codec": "realtime", "target": "noise"}
+    job_url = upload(files, **fields, **{"option-realtime-reference": "filtered"}).url
+    page = browser.get(job_url, follow=True).text
+    for words in "Against your upload", "Against the filtered signal", "discarded the baseline":
+        assert words in page
+
+
+def test_a_missing_codec_is_shown_with_its_install_command(browser, upload, files, monkeypatch):
+    monkeypatch.setattr(CODECS["h264"], "missing", lambda: "Run pip install av.")
+    page = browser.get("/").text
+    assert "h264 (unavailable)" in page
+    assert "Run pip install av." in page
+    refused = upload(files, quality="advanced", codec="h264", target="rms", value="10")
+    assert refused.text.count("Run pip install av.") == 2
+    assert not Job.objects.exists()
 
 
 def test_the_form_offers_exactly_what_the_registry_lists(browser):
