@@ -7,6 +7,7 @@ from ecgcodecs.methods.base import Codec
 from ecgcodecs.methods.codebook import Codebook
 from ecgcodecs.methods.dct import Dct
 from ecgcodecs.methods.image import H264, Jpeg2000
+from ecgcodecs.methods.importance import Importance
 from ecgcodecs.methods.predictive import Predictive
 from ecgcodecs.methods.realtime import Realtime
 from ecgcodecs.methods.transform import Transform
@@ -18,7 +19,16 @@ PREDICTIVE = Predictive()
 # `auto` takes the first codec that offers the target.
 CODECS: dict[str, Codec] = {
     codec.name: codec
-    for codec in (PREDICTIVE, Transform(), Jpeg2000(), H264(), Realtime(), Codebook(), Dct())
+    for codec in (
+        PREDICTIVE,
+        Transform(),
+        Jpeg2000(),
+        H264(),
+        Realtime(),
+        Codebook(),
+        Importance(),
+        Dct(),
+    )
 }
 
 
