@@ -19,6 +19,16 @@ class UsageError(EcgError):
     code = "invalid_request"
 
 
+class MissingFactsError(UsageError):
+    """A file does not state its rate or scale. `needs` names them: "fs", "unit" or "gain"."""
+
+    code = "missing_facts"
+
+    def __init__(self, message: str, needs: tuple[str, ...]) -> None:
+        super().__init__(message)
+        self.needs = needs
+
+
 class UnreachableTargetError(EcgError):
     """The target cannot be met. `nearest` is the closest one that can."""
 

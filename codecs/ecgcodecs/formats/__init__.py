@@ -8,12 +8,14 @@ from pathlib import Path
 from ecgcodecs.errors import FormatError, UsageError
 from ecgcodecs.formats import wfdb
 from ecgcodecs.formats.base import Exporter, Format
+from ecgcodecs.formats.facts import Facts
 from ecgcodecs.formats.files import FileIndex, absolute, is_file, read_bytes, safe_name, size_of
 from ecgcodecs.formats.upload import ZIP_SIGNATURES, unpack
 from ecgcodecs.record import Record
 
 __all__ = ["EXPORTERS", "FORMATS", "find_records", "read", "safe_name", "unpack"]
 
+# The first format that recognises a file reads it, so the loosest come last.
 FORMATS: dict[str, Format] = {
     "wfdb": wfdb.Wfdb(),
 }
@@ -25,8 +27,17 @@ _HEAD_BYTES = 1 << 16
 _NAMES_SHOWN = 5
 
 
-def read(*paths: str | os.PathLike[str]) -> Record:
-    """The one record that these files form. Samples stay on disk until they are asked for."""
+def read(
+    *paths: str | os.PathLike[str],
+    fs: float | None = None,
+    unit: str | None = None,
+    gain: float | None = None,
+) -> Record:
+    """The one record that these files form. Samples stay on disk until they are asked for.
+
+    `fs`, `unit` and `gain` supply what the files do not state; see `Facts`.
+    """
+    facts = Facts(fs, unit, gain)
     if not paths:
         raise UsageError("No file was given.")
     for path in paths:
@@ -42,7 +53,7 @@ def read(*paths: str | os.PathLike[str]) -> Record:
         shown = ", ".join(names[:_NAMES_SHOWN]) + (", …" if len(names) > _NAMES_SHOWN else "")
         raise UsageError(f"These files hold {len(names)} records ({shown}); give one at a time.")
     file_format, (main, *named) = records[0]
-    record = file_format.read(main, named)
+    record = file_format.read(main, named, facts)
     if strays:
         raise FormatError(
             f"{strays[0].name} is not a part of the record in {main.name}. {_refusal(strays[:1])}"
@@ -103,7 +114,7 @@ def _refusal(strays: list[Path]) -> FormatError:
         )
     if head in ZIP_SIGNATURES:
         return FormatError(f"{path.name} is a zip; unpack it and name the files of one record.")
-    known = ", ".join(name.upper() for name in FORMATS)
+    known = ", ".join(known.title for known in FORMATS.values())
     return FormatError(
         wfdb.explain_stray(path)
         or f"{path.name} is not a recording in a format that can be read ({known})."

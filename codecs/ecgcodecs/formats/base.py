@@ -6,6 +6,7 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import BinaryIO, ClassVar, Protocol
 
+from ecgcodecs.formats.facts import Facts
 from ecgcodecs.record import Record
 
 
@@ -19,6 +20,9 @@ CreateFile = Callable[[str], AbstractContextManager[Sink]]
 
 class Format(ABC):
     name: ClassVar[str]
+    """Names the format in the container; never changed."""
+    title: ClassVar[str]
+    """As people write it."""
 
     @abstractmethod
     def recognises(self, head: bytes) -> bool:
@@ -29,7 +33,7 @@ class Format(ABC):
         return []
 
     @abstractmethod
-    def read(self, main: Path, named: Sequence[Path]) -> Record:
+    def read(self, main: Path, named: Sequence[Path], facts: Facts) -> Record:
         """The record, with lazy samples and its `original`.
 
         Files that `main` refers to are found beside it; `named` are those that the user listed.

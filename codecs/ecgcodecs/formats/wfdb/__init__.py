@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from ecgcodecs.formats.base import CreateFile, Format
+from ecgcodecs.formats.facts import Facts
 from ecgcodecs.formats.wfdb import envelope as envelopes
 from ecgcodecs.formats.wfdb.header import looks_like_header
 from ecgcodecs.formats.wfdb.locate import companions, explain_stray
@@ -17,6 +18,7 @@ __all__ = ["Wfdb", "explain_stray", "export"]
 
 class Wfdb(Format):
     name = "wfdb"
+    title = "WFDB"
 
     def recognises(self, head: bytes) -> bool:
         return looks_like_header(head)
@@ -24,7 +26,7 @@ class Wfdb(Format):
     def companions(self, main: Path, others: Sequence[Path]) -> list[Path]:
         return companions(main, others)
 
-    def read(self, main: Path, named: Sequence[Path]) -> Record:
+    def read(self, main: Path, named: Sequence[Path], facts: Facts) -> Record:
         return read_record(main, named)
 
     def restore(
