@@ -141,9 +141,7 @@ class _Encoder(Encoder):
         padding = (0, 0), (0, layout.cuts[-1] - chunk.shape.length)
         signals = np.pad(chunk.samples - self._offsets[:, None], padding, mode="edge")
         self._tables = [tree.analyse(signal, layout.cuts, layout.levels) for signal in signals]
-        self._energies = [
-            tree.weighted_energies(table, layout.weights, layout.cuts) for table in self._tables
-        ]
+        self._energies = [table * table * layout.weights for table in self._tables]
         self.step_per_rms = 4.5 / float(np.sqrt(np.mean(1 / layout.weights[-1])))
 
     def encode(self, steps: Floats) -> Trial:

@@ -6,7 +6,7 @@ So a tree is just the level that each coefficient is taken from, here called its
 
 import numpy as np
 
-from ecgcodecs.arrays import Bytes, Floats, Ints
+from ecgcodecs.arrays import Bytes, Floats, Ints, Singles
 from ecgcodecs.jit import kernel, loop
 
 LOW_PASS = np.array(
@@ -28,10 +28,10 @@ _FILTERS = np.stack([LOW_PASS, HIGH_PASS])
 _TAPS = len(LOW_PASS)
 _LOWEST_BAND_HZ = 8.0
 _DEEPEST = 7
-_SHARPNESS = 12.0
-"""With this, the cost of a coefficient is near twice its bits, in nats."""
-_SPLIT_COST = 2.0
-"""What leaving the plain wavelet tree must save at a node, as the tree has to be sent too."""
+_SHARPNESS = 4.0
+"""A coefficient under half a step, which will be zero, costs next to nothing."""
+_SPLIT_COST = 10.0
+"""What leaving the plain wavelet tree must save at a node, as a changing tree costs bits."""
 
 
 def levels_for(rate: float) -> int:
@@ -104,17 +104,6 @@ def _merge_node(node: Floats, filters: Floats, sums: Floats) -> None:
         node[at] = sums[at]
 
 
-def weighted_energies(table: Floats, weights: Floats, cuts: Ints) -> Floats:
-    """s² w for every coefficient. The lowest band is sent as differences, so it counts as such."""
-    sizes = np.diff(cuts)
-    within, own_size = np.arange(cuts[-1]) - np.repeat(cuts[:-1], sizes), np.repeat(sizes, sizes)
-    energies = table.copy()
-    for level, row in enumerate(energies):
-        lowest = within < own_size >> level
-        row[lowest] = np.diff(row[lowest], prepend=row[0])
-    return energies * energies * weights
-
-
 def best_depths(energies: Floats, step: float, cuts: Ints) -> Bytes:
     """Each block's tree with the least sum of log(s² w + c), c following the squared step."""
     costs = np.log1p(energies * (_SHARPNESS / step**2), dtype=np.float32)
@@ -124,7 +113,7 @@ def best_depths(energies: Floats, step: float, cuts: Ints) -> Bytes:
 
 
 @loop
-def _prune(costs: Floats, cuts: Ints, depths: Bytes, best: Floats) -> None:
+def _prune(costs: Singles, cuts: Ints, depths: Bytes, best: Floats) -> None:
     levels = len(costs) - 1
     for block in range(len(cuts) - 1):
         for level in range(levels, -1, -1):
