@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 
 from benchmarks import (
     alesanco,
+    augustyniak,
     beats,
     bounded,
     byun,
@@ -40,6 +41,7 @@ SECTIONS: dict[str, Section] = {
     "filho": filho.run,
     "byun": byun.run,
     "alesanco": alesanco.run,
+    "augustyniak": augustyniak.run,
     "wong": wong.run,
 }
 

@@ -1,6 +1,7 @@
 """The importance codec against Tables 3 and 4 of Augustyniak, on LUDB records 51 to 100."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -40,7 +41,7 @@ def zones_of(marks: dict[str, Floats], length: int) -> Ints:
     """Each sample's place in ZONES by the cardiologists' marks of one lead."""
     ordered = sorted((int(at), name) for name in TOLERANCES_MS for at in marks[name])
     zones = np.full(length, UNMARKED)
-    for (start, opens), (stop, closes) in zip(ordered, ordered[1:], strict=False):
+    for (start, opens), (stop, closes) in pairwise(ordered):
         zones[start:stop] = ZONE_AFTER.get((opens, closes), ZONES.index("between"))
     return zones
 
