@@ -2,17 +2,19 @@
 
 import argparse
 import json
+import math
 import sys
 import tempfile
 import textwrap
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import ecgcodecs
 from ecgcodecs import EcgError, Record, UsageError, printing
-from ecgcodecs.pipeline.comparison import compare
+from ecgcodecs.plotting import picture_format
 
 Arguments = argparse.Namespace
 
@@ -74,12 +76,27 @@ def build_parser() -> argparse.ArgumentParser:
 
     report = command("report", _report)
     _add_recording(report, "ORIGINAL")
-    for sub in (report, command("info", _info), command("verify", _verify)):
+    info = command("info", _info)
+    info.add_argument("--beats", action="store_true", help="list the stored R peaks")
+    for sub in (report, info, command("verify", _verify)):
         sub.add_argument("file", type=Path, metavar="IN.ecgz")
+
+    rhythm = command("rhythm", _rhythm)
+    rhythm.add_argument("file", type=Path, metavar="IN.ecgz")
+    rhythm.add_argument("--lead", metavar="NAME", help="default: every ECG lead")
 
     comparison = command("compare", _compare)
     _add_recording(comparison, "INPUT")
     comparison.add_argument("--target", default="rms=10", help="default: rms=10")
+    comparison.add_argument(
+        "--plot", type=Path, metavar="FILE", help="draw rate–distortion curves: .svg, .png or .pdf"
+    )
+    comparison.add_argument(
+        "--plot-seconds",
+        type=_seconds_or_all,
+        metavar="S|all",
+        help="how much of the record's middle the curves cover; default: up to 120",
+    )
     return parser
 
 
@@ -94,15 +111,27 @@ def _add_recording(parser: argparse.ArgumentParser, metavar: str) -> None:
     parser.add_argument("--ecg", type=names, metavar="A,B", help="take exactly these leads as ECG")
 
 
+def _seconds_or_all(text: str) -> float:
+    with suppress(ValueError):
+        if (seconds := math.inf if text == "all" else float(text)) > 0:
+            return seconds
+    raise argparse.ArgumentTypeError(f"needs a number of seconds above 0, or all, not {text!r}")
+
+
 def _choices() -> str:
     def entry(name: str, text: str) -> str:
         return textwrap.fill(text, 79, initial_indent=f"  {name:<12} ", subsequent_indent=" " * 15)
 
     lines = ["targets:", *(entry(k.example, k.help) for k in ecgcodecs.TARGET_KINDS.values())]
-    lines += ["", "codecs, with their options:"]
+    lines += ["", "codecs, with their options (the default comes first):"]
     for codec in ecgcodecs.describe_codecs():
         lines.append(entry(codec["name"], f"{codec['summary']} ({', '.join(codec['targets'])})"))
-        lines += [entry("", f"{o['name']}={o['default']}: {o['help']}") for o in codec["options"]]
+        if codec["unavailable"]:
+            lines.append(entry("", f"Unavailable. {codec['unavailable']}"))
+        for option in codec["options"]:
+            others = [choice for choice in option["choices"] if choice != option["default"]]
+            values = "|".join([str(option["default"]), *others])
+            lines.append(entry("", f"{option['name']}={values}: {option['help']}"))
     return "\n".join(lines)
 
 
@@ -174,7 +203,7 @@ def _report(arguments: Arguments) -> None:
 
 def _info(arguments: Arguments) -> None:
     """Describe an .ecgz without decoding it."""
-    described = ecgcodecs.info(arguments.file)
+    described = ecgcodecs.info(arguments.file, beats=arguments.beats)
     _show(arguments, described, printing.info(described))
 
 
@@ -184,10 +213,31 @@ def _verify(arguments: Arguments) -> None:
     _show(arguments, {"intact": True}, f"{arguments.file} is intact.")
 
 
-def _compare(arguments: Arguments) -> None:
-    """Run every codec that offers a target."""
-    entries = compare(_read_one(arguments), arguments.target, threads=arguments.threads)
+def _rhythm(arguments: Arguments) -> None:
+    """Summarise the beats in an .ecgz of the codebook codec, without decoding it."""
+    summary = ecgcodecs.rhythm_summary(arguments.file, arguments.lead)
+    _show(arguments, summary, printing.rhythm(summary))
+
+
+def _compare(arguments: Arguments) -> int:
+    """Run every codec at one target, and draw their rate–distortion curves."""
+    if arguments.plot:
+        picture_format(arguments.plot)
+    elif arguments.plot_seconds:
+        raise UsageError("--plot-seconds needs --plot FILE.")
+    record, threads = _read_one(arguments), arguments.threads
+    entries = ecgcodecs.compare(record, arguments.target, threads=threads)
     _show(arguments, [entry.to_dict() for entry in entries], printing.comparison(entries))
+    if arguments.plot:
+        sys.stdout.flush()
+        curves = ecgcodecs.rate_distortion(record, arguments.plot_seconds, threads=threads)
+        ecgcodecs.plot_curves(curves, arguments.plot)
+        if not arguments.json:
+            print(f"\n{printing.plotted(curves, arguments.plot)}")
+    if not any(entry.report for entry in entries):
+        _complain(f"No codec met the target {arguments.target}.")
+        return 1
+    return 0
 
 
 def _read_one(arguments: Arguments) -> Record:

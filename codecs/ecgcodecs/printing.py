@@ -1,12 +1,16 @@
 """Results as text for a terminal."""
 
+import textwrap
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 from ecgcodecs.pipeline.comparison import Entry
-from ecgcodecs.quality.report import Figures, Report
+from ecgcodecs.pipeline.curves import Curves
+from ecgcodecs.quality.report import Figures, LeadFigures, Report
 
 _ERROR_HEADINGS = ["PRD %", "PRDN %", "RMS µV", "max µV", "SNR dB"]
+_RHYTHM_ROWS = 12
 
 
 def encoded(described: dict[str, Any]) -> str:
@@ -14,6 +18,8 @@ def encoded(described: dict[str, Any]) -> str:
     line = f"{described['output']}: {size:,} bytes, {described['codec']} at {described['target']}"
     if uploaded:
         line += f", {100 * size / uploaded:.1f} % of the input"
+    if described["discarded"]:
+        line += f"\nnote: a filter discarded {described['discarded']}"
     return "\n".join([line, *_warnings(described["warnings"])])
 
 
@@ -34,10 +40,12 @@ def info(described: dict[str, Any]) -> str:
         [
             f"Record    {described['name']}, {described['duration_s']:.1f} s",
             f"Codec     {described['codec']} at {described['target']}{options}",
+            *([f"Discarded {described['discarded']}"] if described["discarded"] else []),
             f"Size      {described['bytes']:,} bytes",
             f"Restores  {', '.join(described['files']) or 'no original files'}",
             "",
             table(["lead", "Hz", "samples", "bits", "gain", "ECG"], leads),
+            *(_beats(lead) for lead in described["leads"] if "beats" in lead),
             *_warnings(described["warnings"]),
         ]
     )
@@ -45,9 +53,10 @@ def info(described: dict[str, Any]) -> str:
 
 def report(result: Report) -> str:
     size = result.size
-    rows = [
-        [lead.name + ("" if lead.ecg else " (not ECG)"), *_errors(lead)] for lead in result.leads
-    ]
+    tables = [_error_table(result.overall, result.leads)]
+    if filtered := result.filtered:
+        second = _error_table(filtered.overall, filtered.leads)
+        tables = ["Against the upload", *tables, "", "Against the filtered signal", second]
     against_files = f" ({size.file_ratio:.2f} against the files)" if size.file_ratio else ""
     return "\n".join(
         [
@@ -58,20 +67,61 @@ def report(result: Report) -> str:
             f"Rate     {size.bits_per_sample:.3f} bits a sample, "
             f"{size.bits_per_second:.0f} bit/s per lead",
             "",
-            table(["lead", *_ERROR_HEADINGS], [*rows, ["overall", *_errors(result.overall)]]),
+            *tables,
             *_warnings(result.warnings),
         ]
     )
 
 
 def comparison(entries: Sequence[Entry]) -> str:
+    """The codecs that ran, and then a row for each other one that says why it did not."""
     rows = [
         [entry.codec, f"{r.size.bytes:,}", r.size.ratio, *_errors(r.overall), r.times.encode_s]
         for entry in entries
         if (r := entry.report)
     ]
-    failures = [f"{entry.codec}: {entry.error}" for entry in entries if entry.error]
-    return "\n".join([table(["codec", "bytes", "ratio", *_ERROR_HEADINGS, "s"], rows), *failures])
+    width = max(len(entry.codec) for entry in entries)
+    headings = ["codec".ljust(width), "bytes", "ratio", *_ERROR_HEADINGS, "s"]
+    failures = [f"{entry.codec:<{width}}  {entry.error}" for entry in entries if entry.error]
+    return "\n".join([table(headings, rows), *failures] if rows else failures)
+
+
+def plotted(curves: Curves, path: Path) -> str:
+    absent = [
+        f"{curve.codec} has no curve: {curve.error}" for curve in curves.curves if curve.error
+    ]
+    return "\n".join([f"{path}: rate–distortion curves of {curves.excerpt}", *_warnings(absent)])
+
+
+def rhythm(summary: dict[str, Any]) -> str:
+    heading = f"Record {summary['name']}, {summary['duration_s']:.1f} s"
+    return "\n\n".join([heading, *map(_lead_rhythm, summary["leads"]), summary["caution"]])
+
+
+def _lead_rhythm(lead: dict[str, Any]) -> str:
+    heading, rate = f"Lead {lead['name']}: {lead['beats']:,} beats", lead["heart_rate"]
+    if rate["mean"] is not None:
+        heading += f", {rate['mean']:.0f} a minute ({rate['lowest']:.0f} to {rate['highest']:.0f})"
+    templates = [
+        [one["number"], f"{one['count']:,}", one["first_s"], "usual" if one["usual"] else "unusual"]
+        for one in sorted(lead["templates"], key=lambda one: -one["count"])
+    ]
+    unusual = [[" and ".join(b["reasons"]), b["time_s"], b["template"]] for b in lead["unusual"]]
+    return "\n\n".join(
+        [
+            f"{heading}; {len(unusual):,} unusual",
+            *_first_rows(["template", "beats", "first at s", "QRS"], templates),
+            *_first_rows(["unusual for", "at s", "template"], unusual),
+            *_first_rows(["not read from s", "to s"], lead["unread_s"]),
+            *_first_rows(["no room for new shapes from s", "to s"], lead["codebook_full_s"]),
+        ]
+    )
+
+
+def _first_rows(headings: Sequence[str], rows: Sequence[Sequence[object]]) -> list[str]:
+    hidden = len(rows) - _RHYTHM_ROWS
+    more = f"\nand {hidden:,} more, which --json lists" if hidden > 0 else ""
+    return [table(headings, rows[:_RHYTHM_ROWS]) + more] if rows else []
 
 
 def table(headings: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
@@ -87,6 +137,22 @@ def _cell(value: object) -> str:
     if value is None:
         return "-"
     return f"{value:.2f}" if isinstance(value, float) else str(value)
+
+
+def _beats(lead: dict[str, Any]) -> str:
+    heading = f"\n{len(lead['beats']):,} stored beats of {lead['name']}, as sample numbers"
+    return "\n".join([heading, *textwrap.wrap(" ".join(map(str, lead["beats"])), 79)])
+
+
+def _error_table(overall: Figures, leads: Sequence[LeadFigures]) -> str:
+    headings = ["lead", *_ERROR_HEADINGS]
+    rows = [[lead.name + ("" if lead.ecg else " (not ECG)"), *_errors(lead)] for lead in leads]
+    rows.append(["overall", *_errors(overall)])
+    if worst := [lead.worst_beat for lead in leads if lead.worst_beat is not None]:
+        headings.append("worst beat")
+        column = [*(lead.worst_beat for lead in leads), max(worst)]
+        rows = [[*row, figure] for row, figure in zip(rows, column, strict=True)]
+    return table(headings, rows)
 
 
 def _errors(figures: Figures) -> list[float | None]:
