@@ -23,13 +23,15 @@ from ecgcodecs.methods.dct.design import Density, descend
 from ecgcodecs.targets import Target
 
 SECONDS = 120
-ERRORS_UV = (5, 10, 20)
+COLUMNS = ((5, "each"), (10, "each"), (20, "each"), (10, "runs"))
+"""An RMS error in µV, and the option `zeros`."""
 CLOSE_ENOUGH = 0.005
 """How far the RMS error may be from the one asked for, to count as equal."""
-MOST_TRIALS = 40
+NARROW_ENOUGH = 0.1
+MOST_TRIALS = 12
 LEVELS = (8, 16, 32)
 DCT = CODECS["dct"]
-PAPER: Options = {"detector": "teager-kaiser", "zeros": "each"}
+PAPER: Options = {"detector": "teager-kaiser"}
 
 
 class Setting(NamedTuple):
@@ -70,42 +72,45 @@ class Excerpt(NamedTuple):
 
 
 def bits_at(encoder: Encoder, chunk: Chunk, rms: float) -> float:
-    """Payload bits a sample at this RMS error in ADC steps; NaN if the method cannot reach it."""
-    finest = math.log(encoder.finest_step / 4)
-    fine, coarse = finest, math.log(64 * rms)
-    guess = math.log(encoder.step_per_rms * rms)
+    """Payload bits a sample at this RMS error in ADC steps; NaN if the method cannot reach it.
+
+    Interpolated between the two nearest payloads, one on each side, unless one is close enough.
+    """
+    step, sides = encoder.step_per_rms * rms, dict[bool, tuple[float, float]]()
     for _ in range(MOST_TRIALS):
-        trial = encoder.encode(np.exp([guess]))
-        excess = log_rms(trial.decoded() - chunk.samples) - math.log(rms)
-        if abs(excess) <= CLOSE_ENOUGH or coarse < finest + CLOSE_ENOUGH:
+        payload = encoder.encode(np.array([step])).payload()
+        errors = DCT.decode(payload, chunk.shape) - chunk.samples
+        excess, bits = math.log(np.mean(errors**2) / rms**2 + 1e-9) / 2, 8 * len(payload)
+        if abs(excess) <= CLOSE_ENOUGH:
+            return bits / errors.size
+        side = excess > 0
+        sides[side] = min(sides.get(side, (math.inf, 0)), (abs(excess), bits))
+        if len(sides) == 2 and sides[False][0] + sides[True][0] <= NARROW_ENOUGH:
             break
-        fine, coarse = (fine, guess) if excess > 0 else (guess, coarse)
-        if coarse - fine < CLOSE_ENOUGH / 4:  # Feedback makes the error jump about: look around.
-            fine, coarse = fine - CLOSE_ENOUGH, coarse + 2 * CLOSE_ENOUGH
-        guess -= excess / 0.8
-        if not fine < guess < coarse:
-            guess = (fine + coarse) / 2
-    payload = trial.payload()
-    excess = log_rms(DCT.decode(payload, chunk.shape) - chunk.samples) - math.log(rms)
-    return 8 * len(payload) / chunk.samples.size if abs(excess) <= CLOSE_ENOUGH else math.nan
+        if side and step <= encoder.finest_step / 4:
+            break
+        step = max(step * math.exp(-np.clip(excess / 0.7, -1, 2)), encoder.finest_step / 4)
+    if len(sides) < 2:
+        return math.nan
+    (under, more_bits), (over, fewer_bits) = sides[False], sides[True]
+    return (more_bits * over + fewer_bits * under) / (under + over) / errors.size
 
 
-def log_rms(errors: np.ndarray) -> float:
-    return math.log(np.mean(errors**2.0) + 1e-9) / 2
-
-
-def measure_bits(zeros: str, header: Path) -> Floats:
-    """A row for each setting and a column for each error."""
+def measure_bits(header: Path) -> Floats:
+    """A row for each setting and a column for each of COLUMNS."""
     chunk, step_uv, options = Excerpt.of(header)
-    rows = []
-    for setting in SETTINGS:
-        chosen = {**options, **setting._asdict(), "zeros": zeros}
-        encoder = DCT.prepare(chunk, Target("rms", ERRORS_UV[0]), chosen)
-        rows.append([bits_at(encoder, chunk, error / step_uv) for error in ERRORS_UV])
-    return np.array(rows)
+    bits = np.empty((len(SETTINGS), len(COLUMNS)))
+    for row, setting in enumerate(SETTINGS):
+        chosen = {**options, **setting._asdict()}
+        encoders = {
+            zeros: DCT.prepare(chunk, Target("rms", 10), {**chosen, "zeros": zeros})
+            for zeros in ("each", "runs")
+        }
+        bits[row] = [bits_at(encoders[zeros], chunk, uv / step_uv) for uv, zeros in COLUMNS]
+    return bits
 
 
-def print_bits(zeros: str, bits: Floats) -> None:
+def print_bits(bits: Floats) -> None:
     """Each mean, and on how many records the setting needs more bits than the first row."""
 
     def cell(row: int, column: int) -> str:
@@ -114,11 +119,11 @@ def print_bits(zeros: str, bits: Floats) -> None:
             return f"not reached on {missed}"
         return f"{own.mean():.2f}" + f" ({(own > bits[:, 0, column]).sum()})" * (row > 0)
 
-    print(f"Bits a sample with `zeros={zeros}`, {len(bits)} records:\n")
+    print(f"Mean bits a sample; in brackets, on how many of {len(bits)} records row 1 wins.\n")
     print_table(
-        [*Setting._fields, *(f"{error} µV" for error in ERRORS_UV)],
+        [*Setting._fields, *(f"{uv} µV, `{zeros}`" for uv, zeros in COLUMNS)],
         (
-            [*(f"`{name}`" for name in setting), *map(partial(cell, row), range(len(ERRORS_UV)))]
+            [*(f"`{name}`" for name in setting), *map(partial(cell, row), range(len(COLUMNS)))]
             for row, setting in enumerate(SETTINGS)
         ),
     )
@@ -155,9 +160,8 @@ def count_detections(header: Path) -> tuple[int, int, int]:
 
 
 def run(records: int | None) -> list[Figure]:
-    paper = np.array(for_each("mitdb", records, partial(measure_bits, "each")))
-    print_bits("each", paper)
-    print_bits("runs", np.array(for_each("mitdb", records, partial(measure_bits, "runs"))))
+    paper = np.array(for_each("mitdb", records, measure_bits))
+    print_bits(paper)
 
     variances = np.array(for_each("mitdb", records, codeword_variances))
     shares = variances[..., 0] / variances[..., 1]
@@ -174,7 +178,7 @@ def run(records: int | None) -> list[Figure]:
     ecgcodecs.encode(record, "rms=10", "dct", threads=1)
     spent = time.process_time() - started
 
-    at_10_uv = dict(zip(SETTINGS, paper.mean(axis=0)[:, ERRORS_UV.index(10)], strict=True))
+    at_10_uv = dict(zip(SETTINGS, paper.mean(axis=0)[:, COLUMNS.index((10, "each"))], strict=True))
     rivals = {
         "a uniform quantiser across each segment's range": Setting(quantiser="segment-range"),
         "`joint`": JOINT,
