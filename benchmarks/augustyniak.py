@@ -5,6 +5,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from scipy.stats import pearsonr, spearmanr
 
 import ecgcodecs
 from benchmarks.tables import Figure, print_table
@@ -17,7 +18,7 @@ from ecgcodecs.quality.diagnostic_distortion import TOLERANCES_MS, diagnostic_di
 
 PAPER_BITS = 12
 PAPER_RATIO, PAPER_PRD = 5.90, 5.17
-PAPER_ROW = ["the paper, on CSE", "5.90", "5.17", "0.95", "0.31", "0.89", "3.28", "-0.86"]
+PAPER_ROW = ["the paper, on CSE", "5.90", "5.17", "0.95", "0.31", "0.89", "3.28", "-0.86", ""]
 AT_PAPER_RATIO = f"bps={RATE * PAPER_BITS / PAPER_RATIO:.1f}"
 ZONES = ("P", "QRS", "T", "between")
 UNMARKED = len(ZONES)
@@ -31,7 +32,8 @@ class Result(NamedTuple):
     prd: float
     shares: Floats
     """Of the PRD, for each of ZONES."""
-    correlation: float
+    correlations: Floats
+    """Pearson's, as in the paper, and that of the ranks."""
     rms_uv: Floats
     """In each of ZONES, and then in the ST segment."""
     d_ms: float
@@ -61,7 +63,7 @@ def measure(annotated: Annotated, target: str, preset: str) -> Result:
         samples.size * PAPER_BITS / (8 * len(blob)),
         prd,
         prd * energies / energies.sum(),
-        _correlation(samples, errors, preset),
+        _correlations(samples, errors, preset),
         np.array([np.sqrt(np.mean(part**2)) if len(part) else np.nan for part in parts]),
         _distortion_ms(annotated, decoded),
     )
@@ -73,13 +75,14 @@ def _st_errors(annotated: Annotated, errors: Floats) -> Floats:
     return np.concatenate([row[end : end + ST_SAMPLES] for row, some in pairs for end in some])
 
 
-def _correlation(samples: Ints, errors: Floats, preset: str) -> float:
+def _correlations(samples: Ints, errors: Floats, preset: str) -> Floats:
     """Of each sample's importance with its absolute error, averaged over the leads."""
     function = ImportanceFunction.parse(PRESETS[preset])
     if function.is_flat:
-        return np.nan
+        return np.full(2, np.nan)
     weights = Layout.of(Chunk(samples, RATE), function).weights[0, : samples.shape[1]]
-    return float(np.corrcoef(weights, np.abs(errors).mean(axis=0))[0, 1])
+    pair = weights, np.abs(errors).mean(axis=0)
+    return np.array([pearsonr(*pair).statistic, spearmanr(*pair).statistic])
 
 
 def _distortion_ms(annotated: Annotated, decoded: Ints) -> float:
@@ -90,7 +93,7 @@ def _distortion_ms(annotated: Annotated, decoded: Ints) -> float:
 
 def _mean(results: Sequence[Result]) -> Result:
     fields = (np.ma.masked_invalid(field).mean(axis=0) for field in zip(*results, strict=True))
-    return Result(*(np.ma.filled(np.ma.array(field), np.nan)[()] for field in fields))
+    return Result._make(np.ma.filled(np.ma.array(field), np.nan)[()] for field in fields)
 
 
 def _cells(*figures: float) -> list[str]:
@@ -103,9 +106,11 @@ def run(records: int | None) -> list[Figure]:
     each = {case: [measure(record, case[1], case[0]) for record in held_out] for case in cases}
     means = {f"`{preset}`, `{target}`": _mean(each[preset, target]) for preset, target in cases}
     print_table(
-        ["", "ratio", "PRD", *ZONES, "correlation"],
+        ["", "ratio", "PRD", *ZONES, "correlation", "of ranks"],
         [PAPER_ROW]
-        + [[name, *_cells(m.ratio, m.prd, *m.shares, m.correlation)] for name, m in means.items()],
+        + [
+            [name, *_cells(m.ratio, m.prd, *m.shares, *m.correlations)] for name, m in means.items()
+        ],
     )
     print_table(
         ["RMS error in µV", *ZONES, "ST", "D ms"],

@@ -43,7 +43,7 @@ class Importance(Codec):
         Option(
             "preset",
             "general",
-            "Where the error is kept low: where it would move wave boundaries (general), in the "
+            "Where the error is kept low: in the QRS complex and then the P wave (general), in the "
             "P wave, in the ST segment, or nowhere in particular (flat).",
             choices=tuple(PRESETS),
         ),
