@@ -1,0 +1,38 @@
+"""The lead numbers of SCP-ECG and the usual lead names.
+
+ISO/IEEE 11073 (MDC) uses the same numbers: lead II is `2:2` in DICOM, `MDC_ECG_LEAD_II` in aECG
+and MDC_LEAD_BASE + 2 or MDC_POTENTIAL_BASE + 2 in FHIR. The source is DICOM's context group 3001.
+"""
+
+import re
+
+MDC_LEAD_BASE = 2 << 16
+MDC_POTENTIAL_BASE = MDC_LEAD_BASE + 256
+"""MDC_ECG_ELEC_POTL, the voltage of an unspecified lead."""
+
+_RUNS = {
+    1: "I II V1 V2 V3 V4 V5 V6 V7 V2R V3R V4R V5R V6R V7R X Y Z CC5 CM5 LA RA LL",
+    24: "fI fE fC fA fM fF fH dI dII dV1 dV2 dV3 dV4 dV5 dV6",
+    61: "III aVR aVL aVF -aVR V8 V9 V8R V9R D A J Defib Extern A1 A2 A3 A4",
+    86: "C V VR VL VF MCL MCL1 MCL2 MCL3 MCL4 MCL5 MCL6 CC CC1 CC2 CC3 CC4 CC6 CC7",
+    105: "CM CM1 CM2 CM3 CM4 CM6 dIII daVR daVL daVF",
+    121: "CM7 CH5 CS5 CB5 CR5 ML AB1 AB2 AB3 AB4 ES AS AI S",
+    147: "RL CV5RL CV6LL CV6LU V10",
+}
+LEAD_NAMES: dict[int, str] = {
+    code: name for first, run in _RUNS.items() for code, name in enumerate(run.split(), first)
+}
+"""Code 0 is an unspecified lead, and has no name."""
+
+_CODES = {name.lower(): code for code, name in LEAD_NAMES.items()} | {"avrneg": 65}
+_PREFIX = re.compile(r"^(mdc_ecg_(lead|elec_potl)_|(ecg|ekg)[ _-]+(lead[ _]+)?|lead[ _]*)")
+
+
+def lead_code(name: str) -> int | None:
+    """The code for a name such as `aVR`, `AVR`, `Lead II`, `ECG V1` or `MDC_ECG_LEAD_III`."""
+    return _CODES.get(_PREFIX.sub("", name.strip().lower()))
+
+
+def usual_name(name: str) -> str:
+    """`aVR` for any spelling that `lead_code` knows; other names stay as they are."""
+    return LEAD_NAMES.get(lead_code(name) or 0, name)
