@@ -13,3 +13,10 @@ MAX_MEMBERS = 200_000
 MAX_ZIP_DIRECTORY_BYTES = 64 << 20
 MAX_UNPACKED_BYTES = 32 << 30
 MAX_ZIP_DEPTH = 3
+MAX_DOCUMENT_BYTES = 512 << 20
+"""An XML or JSON file, which is read into memory."""
+MAX_DOCUMENT_DEPTH = 100
+MAX_DOCUMENT_NODES = 1 << 21
+"""XML elements, or JSON values."""
+MAX_XLI_SAMPLES = 1 << 23
+"""In all the compressed leads of a Philips file. A resting ECG has about 2¹⁶."""
