@@ -138,3 +138,10 @@ def test_diagnostic_stores_every_beat_even_where_no_model_pays(step):
     chunk, trial = trial_of(ecg_rows(30), step, target="diagnostic")
     stored = Transform().stored_beats(trial.payload(), chunk.shape)
     np.testing.assert_allclose(stored, synthetic_beats(30, 250), atol=6)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_search_stays_near_a_loose_limit_on_twelve_leads(seed):
+    record = record_of(ecg_rows(10, 500, 12, seed), 500)
+    report = ecgcodecs.evaluate(record, ecgcodecs.encode(record, "rms=60", "transform"))
+    assert 50 < max(lead.rms_uv for lead in report.leads) <= 60

@@ -14,13 +14,14 @@ from ecgcodecs.pipeline.repair.pulses import LARGEST_TOLERANCE
 from ecgcodecs.pipeline.repair.zones import Zoning
 from ecgcodecs.pipeline.residual import Patch, pack_patches
 
-_MOST_ROUNDS = 16
+_MOST_ROUNDS, _PATIENT_ROUNDS = 16, 9
 _FIRST_SLACK = 0.004
 """The share of the bytes that a search may waste. It widens each round, so that the search ends."""
 _USUAL_SLOPE = 0.55
 """Of log error against log step."""
 _LONGEST_MOVE = np.log(16)
-_MOST_LUCK = 0.03
+_LONGEST_OWN_MOVE = 0.2
+_MOST_LUCK = 0.06
 """How far an RMS error strays from its trend when a short chunk's leads are mixed."""
 _WIDEST_GAP = 0.1
 _REPAIR_PRICE = 4
@@ -91,6 +92,13 @@ def _secant_search(encoder: Encoder, source: Source, allowed: Floats, steps: Flo
         miss = excess + (max(_FIRST_SLACK / 2, 0.6 * luck) if luck else slack / 2)
         # A miss that luck explains is only half believed.
         move = -miss / slope * np.where(np.abs(miss) < 2 * luck, 0.5, 1)
+        if round_number >= _PATIENT_ROUNDS:
+            # The leads will not settle apart: all follow the worst.
+            move = np.full(move.shape, -(excess[~stuck].max() + _MOST_LUCK / 2) / _USUAL_SLOPE)
+        elif luck and len(steps) > 2:
+            # Where leads are mixed, a step far from the others leaves its lead's error to chance.
+            common = np.median(move)
+            move = common + np.clip(move - common, -_LONGEST_OWN_MOVE, _LONGEST_OWN_MOVE)
         moved_steps = steps * np.exp(np.clip(move, -_LONGEST_MOVE, _LONGEST_MOVE))
         moved_steps = np.clip(moved_steps, encoder.finest_step, COARSEST_STEP)
         settled = stuck | (passes & (excess > -_FIRST_SLACK))
