@@ -172,13 +172,11 @@ def test_the_interpreter_decodes_the_same_samples_as_the_compiler():
     assert json.loads(output) == ecgcodecs.decode(blob).leads[0].digital.tolist()
 
 
-def stream(rows, allow, block=25, refresh_at=None):
+def stream(rows, allow, block=25):
     """The packets, once it is checked that no sample waited longer than the encoder states."""
     encoder = CODEC.packet_encoder(len(rows), 250, CODEC.parse_options({}), allow)
     packets, most_waiting = [], 0
     for start in range(0, rows.shape[1], block):
-        if start == refresh_at:
-            encoder.refresh()
         packets += encoder.push(rows[:, start : start + block])
         sent = sum(packet.decoded.shape[1] for packet in packets)
         most_waiting = max(most_waiting, min(start + block, rows.shape[1]) - sent)
@@ -193,11 +191,9 @@ def within_10_steps(samples):
 def test_packets_keep_their_limit_and_their_delay_when_the_heart_stops():
     rows = ecg_rows(30)
     rows[:, 2500:5000] = rows[:, 2500:2501]
-    packets, start = stream(rows, within_10_steps, refresh_at=6000), 0
-    assert sum(packet.is_refresh for packet in packets) == 2
+    packets, start = stream(rows, within_10_steps), 0
+    decoder = CODEC.packet_decoder(2, 250)
     for packet in packets:
-        if packet.is_refresh:
-            decoder = CODEC.packet_decoder(2, 250)
         decoded = decoder.decode(packet.payload)
         assert np.array_equal(decoded, packet.decoded)
         assert ((rows[:, start : start + decoded.shape[1]] - decoded) ** 2).mean(

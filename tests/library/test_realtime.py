@@ -211,14 +211,9 @@ def test_live_packets_do_not_depend_on_how_the_samples_are_pushed():
     assert payloads(1) == payloads(333)
 
 
-def test_a_fresh_decoder_starts_at_a_refresh():
-    encoder, (before, after) = (
-        CODEC.packet_encoder(2, RATE, {}, within(10)),
-        np.hsplit(ecg_rows(), 2),
-    )
-    encoder.push(before)
-    encoder.refresh()
-    packets, decoder = encoder.push(after), CODEC.packet_decoder(2, RATE)
+def test_the_first_packet_alone_is_a_refresh():
+    packets = CODEC.packet_encoder(2, RATE, {}, within(10)).push(ecg_rows())
+    decoder = CODEC.packet_decoder(2, RATE)
     assert [packet.is_refresh for packet in packets[:3]] == [True, False, False]
     assert all(np.array_equal(decoder.decode(p.payload), p.decoded) for p in packets)
 

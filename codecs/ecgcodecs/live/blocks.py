@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ecgcodecs.arrays import Floats, Ints
+from ecgcodecs.arrays import Ints
 from ecgcodecs.beats.live import LiveDetector
 from ecgcodecs.binary import Reader, varint
 from ecgcodecs.container.header import MOST_CHUNK_SAMPLES
@@ -14,10 +14,10 @@ from ecgcodecs.live.runs import Run, Sent
 from ecgcodecs.live.samples import Holder
 from ecgcodecs.live.stream import Stream
 from ecgcodecs.methods.image.options import BUFFER
-from ecgcodecs.pipeline.chunks import Source, decode_body
+from ecgcodecs.pipeline.chunks import decode_body
 from ecgcodecs.pipeline.error_search import meet_error
 from ecgcodecs.pipeline.limits import Limits
-from ecgcodecs.pipeline.size_search import SizeSearch
+from ecgcodecs.pipeline.size_search import SizeSearch, step_weights
 
 _OWN_BEAT_S = 0.15
 """A peak this close to a buffer's start is the one at which the last buffer was cut."""
@@ -58,7 +58,7 @@ class BlockRun(Run):
             start, limits = self._now.position, Limits()
             room = self._budget.grant(start, length, self._now.size, is_refresh=True)
             room -= overhead(start, is_refresh=True) + len(head)
-            search = SizeSearch(stream.codec, encoder, source, _step_weights(source))
+            search = SizeSearch(stream.codec, encoder, source, step_weights(source.leads))
             chunk = search.fit(max(room, 1))
         else:
             limits = error_limits(stream, source)
@@ -86,11 +86,3 @@ class _Buffer:
             peaks = self._detector.push(self._holder.fill(part)).tolist()
             self._peaks += [peak for peak in peaks if peak > _OWN_BEAT_S * rate]
         return self._peaks[self._beats - 1] if len(self._peaks) >= self._beats else None
-
-
-def _step_weights(source: Source) -> Floats:
-    """Equal steps in µV where every lead is calibrated, otherwise in ADC steps."""
-    step_uv = np.array(
-        [lead.microvolts_per_step(lead.calibrations[0]) or 0 for lead in source.leads]
-    )
-    return np.maximum(step_uv.min() / step_uv, 1e-6) if step_uv.all() else np.ones(len(step_uv))

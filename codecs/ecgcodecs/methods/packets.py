@@ -35,6 +35,8 @@ class Packet:
 
 
 class PacketEncoder(ABC):
+    """Its first packet is a refresh. A fresh one takes over for each later refresh."""
+
     delay_s: float
     """The most signal that can arrive after a sample before that sample has left in a packet."""
 
@@ -45,10 +47,6 @@ class PacketEncoder(ABC):
     @abstractmethod
     def flush(self) -> list[Packet]:
         """Sends all that is still waiting, at the end of the stream."""
-
-    @abstractmethod
-    def refresh(self) -> None:
-        """Forgets what was learned from earlier packets, so that the next one is a refresh."""
 
 
 class PacketDecoder(ABC):

@@ -4,6 +4,7 @@ All leads and chunks are coded at one coarseness, which gives the least error fo
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,7 @@ from ecgcodecs.arrays import Floats
 from ecgcodecs.methods.base import COARSEST_STEP, Codec, Encoder, Trial
 from ecgcodecs.pipeline.chunks import Source
 from ecgcodecs.pipeline.residual import Patch, pack_patches
+from ecgcodecs.record import Lead
 
 _MOST_ROUNDS = 20
 _FULL = 0.997
@@ -131,3 +133,9 @@ def share_budget(curves: list[Curve], budget: int) -> tuple[list[int], float]:
         fits = sum(curve.size_at(middle) for curve in curves) <= budget
         fine, coarse = (fine, middle) if fits else (middle, coarse)
     return [int(curve.size_at(coarse) + 1e-6) for curve in curves], coarse
+
+
+def step_weights(leads: Sequence[Lead]) -> Floats:
+    """Equal steps in µV where every lead is calibrated, otherwise in ADC steps."""
+    step_uv = np.array([lead.microvolts_per_step(lead.calibrations[0]) or 0 for lead in leads])
+    return np.maximum(step_uv.min() / step_uv, 1e-6) if step_uv.all() else np.ones(len(leads))

@@ -6,7 +6,6 @@ from typing import BinaryIO, TypeVar
 
 import numpy as np
 
-from ecgcodecs.arrays import Floats
 from ecgcodecs.container.annotations import pack_annotations
 from ecgcodecs.container.frames import FrameWriter, Key, Kind, frame_size
 from ecgcodecs.container.header import Header, OriginalEntry, describe
@@ -20,7 +19,7 @@ from ecgcodecs.pipeline.layout import chunks_in_time_order, lay_out
 from ecgcodecs.pipeline.limits import byte_budget, chunk_limits
 from ecgcodecs.pipeline.originals import envelope_of
 from ecgcodecs.pipeline.plan import Plan
-from ecgcodecs.pipeline.size_search import Curve, SizeSearch, share_budget
+from ecgcodecs.pipeline.size_search import Curve, SizeSearch, share_budget, step_weights
 from ecgcodecs.pipeline.threads import map_in_order
 from ecgcodecs.pipeline.window_search import meet_diagnostic
 from ecgcodecs.record import Record
@@ -155,7 +154,8 @@ class Writer:
         """Bodies that fill the budget, or the smallest there are if it is too small."""
         budget = byte_budget(self._plan.target, self._job.record) - frames.size
         budget -= self._framing_to_come(frames, max(budget, 0))
-        weights = self._step_weights()
+        weights = np.ones(len(self._leads))
+        weights[self._lossy] = step_weights([self._leads[index] for index in self._lossy])
 
         def search(place: Place, source: Source) -> SizeSearch:
             own = weights[list(self._tracks[place[0]].leads)]
@@ -186,12 +186,3 @@ class Writer:
             spare = Key(Kind.HEADER, 0, 1), len(self._header.packed)
             size += frame_size(*spare) + frames.index_size_after([*coming, spare])
         return size
-
-    def _step_weights(self) -> Floats:
-        """Equal steps in µV where every lossy lead is calibrated, otherwise in ADC steps."""
-        weights = np.ones(len(self._leads))
-        lossy = [self._leads[index] for index in self._lossy]
-        step_uv = [lead.microvolts_per_step(lead.calibrations[0]) or 0.0 for lead in lossy]
-        if all(step_uv):
-            weights[self._lossy] = np.maximum(min(step_uv) / np.array(step_uv), 1e-6)
-        return weights

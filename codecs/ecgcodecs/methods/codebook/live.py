@@ -19,13 +19,14 @@ _BISECTIONS = 10
 
 class BeatPacketEncoder(PacketEncoder):
     def __init__(self, leads: int, rate: float, threshold: float, drifts: bool, allow: Allow):
-        self._timing, self._threshold, self._drifts = Timing.at(rate), threshold, drifts
+        self._timing, self._drifts = Timing.at(rate), drifts
         self._allow = allow
         self._detector, self._cutter = LiveDetector(leads, rate), Cutter(self._timing)
         self._waiting, self._received = np.zeros((leads, 0), dtype=np.int64), 0
         waits = self._timing.longest + self._timing.before_peak
         self.delay_s = waits / rate + self._detector.delay_s
-        self.refresh()
+        self._analyser = Analyser(leads, self._timing, threshold, drifts)
+        self._coder: BeatCoder | None = None
 
     def push(self, samples: Ints) -> list[Packet]:
         self._waiting = np.hstack([self._waiting, samples])
@@ -35,10 +36,6 @@ class BeatPacketEncoder(PacketEncoder):
 
     def flush(self) -> list[Packet]:
         return self._send(self._cutter.finish(self._detector.flush().tolist(), self._received))
-
-    def refresh(self) -> None:
-        self._analyser = Analyser(len(self._waiting), self._timing, self._threshold, self._drifts)
-        self._coder: BeatCoder | None = None
 
     def _send(self, periods: Iterable[Period]) -> list[Packet]:
         packets = []

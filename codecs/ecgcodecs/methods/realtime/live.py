@@ -15,9 +15,9 @@ from ecgcodecs.methods.realtime.segments import Block, Segmenter
 
 class StreamEncoder(PacketEncoder):
     def __init__(self, leads: int, rate: float, keeps_baseline: bool, allow: Allow) -> None:
-        self._settings, self._allow = (leads, rate, keeps_baseline), allow
+        self._allow = allow
         self._detector, self._segmenter = LiveDetector(leads, rate), Segmenter(rate)
-        self._writer = BeatWriter(*self._settings)
+        self._writer = BeatWriter(leads, rate, keeps_baseline)
         self._waiting = np.zeros((leads, 0), dtype=np.int64)
         self._received = 0
         waited = self._segmenter.longest + self._segmenter.lead_in
@@ -32,9 +32,6 @@ class StreamEncoder(PacketEncoder):
     def flush(self) -> list[Packet]:
         self._segmenter.add(self._detector.flush())
         return self._send(self._segmenter.last_blocks(self._received))
-
-    def refresh(self) -> None:
-        self._writer = BeatWriter(*self._settings)
 
     def _send(self, blocks: Iterable[Block]) -> list[Packet]:
         packets = []
