@@ -1,0 +1,110 @@
+"""Choosing the integers that stand for a column of decimal numbers."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ecgcodecs.arrays import Floats, Ints
+
+INVALID = -(2**31)
+LARGEST = 2**31 - 1
+_FINEST_DECIMALS = 60
+_MOST_LEVELS = 1 << 17
+_FEWEST_LEVELS = 24
+_SINGLE_PRECISION = 2.0**-23
+
+
+@dataclass(frozen=True)
+class Grid:
+    """number = (integer − baseline) / gain."""
+
+    gain: float = 1.0
+    baseline: float = 0.0
+    invalid: int = INVALID
+    """The integer for a token that is no number."""
+
+    def integers(self, values: Floats) -> Ints:
+        with np.errstate(over="ignore"):
+            nearest = np.clip(np.rint(values * self.gain + self.baseline), -(2.0**62), 2.0**62)
+        return np.where(np.isnan(values), self.invalid, nearest).astype(np.int64)
+
+    def values(self, integers: Ints) -> Floats:
+        return (integers - self.baseline) / self.gain
+
+    def error(self, values: Floats) -> float:
+        """How far the furthest of these numbers lies from the grid."""
+        return float(np.abs(self.values(self.integers(values)) - values).max(initial=0))
+
+
+class Survey:
+    """Sees a column in pieces, in bounded memory, and then names its grid."""
+
+    def __init__(self) -> None:
+        self.decimals = 0
+        self.lowest = self.highest = 0.0
+        self.missing = 0
+        self._levels: Floats | None = np.empty(0)
+
+    def add(self, values: Floats, decimals: int) -> None:
+        """Takes what `numerals.parse` returns."""
+        numbers = values[~np.isnan(values)]
+        self.missing += len(values) - len(numbers)
+        self.decimals = min(max(self.decimals, decimals), _FINEST_DECIMALS)
+        self.lowest = float(numbers.min(initial=self.lowest))
+        self.highest = float(numbers.max(initial=self.highest))
+        if self._levels is not None:
+            ordered = np.sort(np.concatenate((self._levels, numbers)))
+            levels = ordered[np.diff(ordered, prepend=-np.inf) > 0]
+            self._levels = levels if len(levels) <= _MOST_LEVELS else None
+
+    @property
+    def peak(self) -> float:
+        return max(self.highest, -self.lowest)
+
+    @property
+    def exact(self) -> bool:
+        """Whether 32-bit integers can hold every digit."""
+        return self.peak * 10.0**self.decimals <= LARGEST
+
+    def grid(self) -> Grid:
+        """The ADC's steps where the numbers show them; else the finest decimal grid that fits."""
+        decimals = self.decimals
+        if not self.exact:
+            decimals = math.floor(math.log10(LARGEST / self.peak))
+        decimal = Grid(10.0**decimals)
+        if self._levels is None or len(self._levels) < _FEWEST_LEVELS:
+            return decimal
+        if self.exact:
+            if not decimals:
+                return decimal
+            common = int(np.gcd.reduce(decimal.integers(self._levels)))
+            if common > 1:
+                return Grid(decimal.gain / common)
+        slack = 0.5 / decimal.gain if self.exact else self.peak * _SINGLE_PRECISION
+        return _adc_grid(self._levels, slack) or decimal
+
+
+def _adc_grid(levels: Floats, slack: float) -> Grid | None:
+    """Evenly spaced steps that, rounded by up to `slack`, give these sorted numbers."""
+    gaps = np.diff(levels)
+    if gaps.min() < 3 * slack:
+        return None
+    step = gaps[gaps <= gaps.min() + 3 * slack].mean()
+    for reach in (1.5, 4.5, 16.5, 128.5):  # Short gaps refine the step that counts longer ones.
+        near = gaps[gaps < reach * step]
+        step = near.sum() / np.rint(near / step).sum()
+    counts = np.concatenate(([0], np.cumsum(np.rint(gaps / step))))
+    step, offset = map(float, np.polyfit(counts, levels, 1))
+    shift = -offset / step - round(-offset / step)
+    gains = [float(f"{1 / step:.{digits}g}") for digits in range(1, 13)]
+    gains += [1 / float(f"{step:.{digits}g}") for digits in range(1, 13)]
+    gains.sort(key=lambda gain: min(len(f"{gain:.13g}"), len(f"{1 / gain:.13g}")))
+    grids = [Grid(gain, baseline) for gain in gains for baseline in (0.0, 0.5)]
+    grids.append(Grid(1 / step, shift))
+    errors = [grid.error(levels) for grid in grids]
+    if min(errors) > 1.2 * slack or np.abs(levels).max() / step > LARGEST / 2:
+        return None
+    # The plainest grid among those that do about as well as the best.
+    enough = max(min(errors), min(2 * min(errors), 1.000001 * slack))
+    return next(grid for grid, error in zip(grids, errors, strict=True) if error <= enough)

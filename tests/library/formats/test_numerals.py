@@ -1,0 +1,71 @@
+"""Decimal text becomes exact integers, and comes back as it was spelled."""
+
+import random
+
+import numpy as np
+import pytest
+
+from ecgcodecs.binary import Reader
+from ecgcodecs.errors import DamagedFileError
+from ecgcodecs.formats.grids import INVALID
+from ecgcodecs.formats.numerals import describe, respell, to_integers
+from ecgcodecs.formats.tokens import Tokens
+from tests.library.formats.test_damage import ROUNDS, damaged
+
+STEPS = np.random.default_rng(0).integers(-400, 400, 2000).tolist()
+
+
+def round_trip(texts, point="."):
+    tokens = Tokens.of(texts)
+    integers, grid = to_integers(tokens, point)
+    side = describe(tokens, integers, grid)
+    assert respell(integers, Reader(side)).tolist() == tokens.tolist()
+    return integers.tolist(), grid, side
+
+
+@pytest.mark.parametrize(
+    "spell",
+    [
+        str,
+        lambda n: f"{n:+}".replace("-", "\u2212"),
+        lambda n: f"{n}.0",
+        lambda n: f"{n / 200:.3f}",
+        lambda n: f"{n / 200:g}",
+        lambda n: f"{n / 200:.18e}",
+        lambda n: f"{n / 1000:.4E}",
+        lambda n: f"{n * 0.00488:.3f}",
+        lambda n: f"{n / 327.68:.6f}",
+        lambda n: repr(n / 163),
+        lambda n: repr(n * 0.005),
+        lambda n: repr(float(np.float32(n / 200))),
+    ],
+)
+def test_scaled_steps_become_the_steps_and_cost_nothing_more(spell):
+    integers, _, side = round_trip(map(spell, STEPS))
+    assert integers == STEPS
+    assert len(side) < 40
+
+
+def test_odd_tokens_are_kept():
+    integers, grid, _ = round_trip(["1,5", "-0,0", ",25", "007", "1e1", "E", "", "1e", "1.5"], ",")
+    assert (integers, grid.gain) == ([150, 0, 25, 700, 1000, *[INVALID] * 4], 100)
+    assert round_trip([])[0] == []
+
+
+def test_true_floats_get_a_fine_grid():
+    values = np.random.default_rng(0).normal(size=500)
+    integers, grid, _ = round_trip(map(repr, values.tolist()))
+    assert grid.gain == 1e8
+    np.testing.assert_allclose(np.array(integers) / 1e8, values, atol=0.51e-8, rtol=0)
+
+
+def test_any_tokens_come_back_and_damage_is_refused():
+    rng, refused = random.Random(0), 0
+    for _ in range(ROUNDS):
+        integers, _, side = round_trip([damaged(b"-12.50", rng) for _ in range(4)])
+        assert max(map(abs, integers)) <= 2**31
+        try:
+            assert len(respell(np.array(integers), Reader(damaged(side, rng)))) == 4
+        except DamagedFileError:
+            refused += 1
+    assert refused
