@@ -1,23 +1,26 @@
 """Recording files in and out: the registry of formats, and telling which files form a record."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from ecgcodecs.errors import FormatError, UsageError
-from ecgcodecs.formats import wfdb
+from ecgcodecs.formats import aecg, muse, sierra, wfdb
 from ecgcodecs.formats.base import Exporter, Format
-from ecgcodecs.formats.facts import Facts
+from ecgcodecs.formats.facts import Facts, OriginalWithFacts
 from ecgcodecs.formats.files import FileIndex, absolute, is_file, read_bytes, safe_name, size_of
 from ecgcodecs.formats.upload import ZIP_SIGNATURES, unpack
 from ecgcodecs.record import Record
 
-__all__ = ["EXPORTERS", "FORMATS", "find_records", "read", "safe_name", "unpack"]
+__all__ = ["EXPORTERS", "FORMATS", "find_records", "format_of", "read", "safe_name", "unpack"]
 
 # The first format that recognises a file reads it, so the loosest come last.
 FORMATS: dict[str, Format] = {
     "wfdb": wfdb.Wfdb(),
+    "aecg": aecg.Aecg(),
+    "muse": muse.Muse(),
+    "sierra": sierra.Sierra(),
 }
 EXPORTERS: dict[str, Exporter] = {
     "wfdb": wfdb.export,
@@ -32,10 +35,12 @@ def read(
     fs: float | None = None,
     unit: str | None = None,
     gain: float | None = None,
+    ecg: Sequence[str] | None = None,
 ) -> Record:
     """The one record that these files form. Samples stay on disk until they are asked for.
 
-    `fs`, `unit` and `gain` supply what the files do not state; see `Facts`.
+    `fs`, `unit` and `gain` supply what the files do not state; see `Facts`. `ecg` names exactly the
+    leads to take as ECG.
     """
     facts = Facts(fs, unit, gain)
     if not paths:
@@ -43,7 +48,7 @@ def read(
     for path in paths:
         _require_file(Path(path))
     groups = find_records(map(absolute, paths))
-    formats = [_format_of(group[0]) for group in groups]
+    formats = [format_of(group[0]) for group in groups]
     records = [(f, group) for f, group in zip(formats, groups, strict=True) if f is not None]
     strays = [group[0] for f, group in zip(formats, groups, strict=True) if f is None]
     if not records:
@@ -58,8 +63,13 @@ def read(
         raise FormatError(
             f"{strays[0].name} is not a part of the record in {main.name}. {_refusal(strays[:1])}"
         )
-    assert record.original is not None
-    return replace(record, uploaded_bytes=sum(map(size_of, record.original.files.values())))
+    original = record.original
+    assert original is not None
+    if facts.given():
+        original = OriginalWithFacts(original.format, original.files, original.envelope, facts)
+    record = facts.calibrate(record if ecg is None else record.with_ecg(ecg))
+    uploaded_bytes = sum(map(size_of, original.files.values()))
+    return replace(record, original=original, uploaded_bytes=uploaded_bytes)
 
 
 def find_records(paths: Iterable[str | os.PathLike[str]]) -> list[tuple[Path, ...]]:
@@ -69,7 +79,7 @@ def find_records(paths: Iterable[str | os.PathLike[str]]) -> list[tuple[Path, ..
     companions = {
         path: file_format.companions(path, index)
         for path in index
-        if (file_format := _format_of(path))
+        if (file_format := format_of(path))
     }
     claimed = {path for group in companions.values() for path in group}
     groups = {main: (main, *companions.get(main, ())) for main in index if main not in claimed}
@@ -82,7 +92,7 @@ def find_records(paths: Iterable[str | os.PathLike[str]]) -> list[tuple[Path, ..
     return [tuple(given[path] for path in group) for group in groups.values()]
 
 
-def _format_of(path: Path) -> Format | None:
+def format_of(path: Path) -> Format | None:
     try:
         head = read_bytes(path, 0, _HEAD_BYTES) if is_file(path) else b""
     except FormatError:

@@ -1,0 +1,122 @@
+"""The envelope of an XML or JSON file: its text, with instructions where the samples were.
+
+Numbers are varints, and a lead is an index into `all_leads`. The envelope is an index into
+`WIDE_ENCODINGS`; the file without its samples, sized (in UTF-8 if the file is UTF-16 or UTF-32);
+and a number of splices. Each splice is the count of those bytes that come before it, since the
+last one, and then a kind:
+
+0. Base64: a number of parts, the parts, and the `lines` of the characters. A part is
+   0, sized bytes; or
+   1, a lead, and 0, 1 or 2 for little-endian integers of 1, 2 or 4 bytes; or
+   2, a lead, whether it is stored as a limb residual, its last word, and how many bytes of
+      `xli.encode` to take.
+1. Numbers: see `number_text`.
+"""
+
+import codecs
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import BinaryIO
+
+from ecgcodecs.binary import Reader, sized, varint
+from ecgcodecs.errors import DamagedFileError, FormatError
+from ecgcodecs.formats.base import CreateFile, Format
+from ecgcodecs.formats.documents import binary_text, number_text
+from ecgcodecs.formats.documents.source import WIDE_ENCODINGS, Source, Span, load
+from ecgcodecs.formats.facts import Facts
+from ecgcodecs.formats.limits import MAX_DOCUMENT_BYTES, MAX_LEADS
+from ecgcodecs.record import Lead, Original, Record
+
+BASE64, NUMBERS = range(2)
+_ENVELOPE_GROWTH = 16
+
+
+@dataclass(frozen=True)
+class Splice:
+    span: Span
+    kind: int
+    instructions: bytes
+
+
+class DocumentFormat(Format):
+    """A format of one XML or JSON file. Subclasses say what it means and where its samples are."""
+
+    def interpret(self, source: Source, facts: Facts) -> tuple[Record, list[Splice]]:
+        raise NotImplementedError
+
+    def read(self, main: Path, named: Sequence[Path], facts: Facts) -> Record:
+        source = load(main)
+        try:
+            record, splices = self.interpret(source, facts)
+            if not any(map(len, record.leads)):
+                raise FormatError("It holds no signal.")
+            require_few_leads(len(record.all_leads))
+        except FormatError as error:
+            raise FormatError(f"{main.name} cannot be read as {self.title}. {error}") from None
+        envelope = _envelope(source, splices)
+        original = Original(self.name, {main.name: main}, lambda: [envelope])
+        return replace(record, name=main.stem, original=original)
+
+    def restore(
+        self, record: Record, envelope: BinaryIO, sizes: Mapping[str, int], create: CreateFile
+    ) -> None:
+        if len(sizes) != 1 or max(sizes.values()) > MAX_DOCUMENT_BYTES:
+            raise DamagedFileError("The .ecgz is damaged: it lists files that are no document.")
+        ((name, room),) = sizes.items()
+        reader = Reader(envelope.read(_ENVELOPE_GROWTH * room + 1024))
+        wide = WIDE_ENCODINGS[reader.varint(0, len(WIDE_ENCODINGS) - 1)]
+        pieces = _pieces(reader, record.all_leads, room)
+        with create(name) as sink:
+            for piece in _widened(pieces, wide) if wide else pieces:
+                room -= len(piece)
+                if room < 0:
+                    break
+                sink.write(piece)
+        if room or reader.remaining:
+            raise DamagedFileError(f"The .ecgz is damaged: {name} comes out at the wrong size.")
+
+
+def require_few_leads(count: int) -> None:
+    if count > MAX_LEADS:
+        raise FormatError(f"It has more than {MAX_LEADS:,} leads.")
+
+
+def base64_splice(source: Source, span: Span, parts: Sequence[bytes]) -> Splice:
+    return Splice(span, BASE64, binary_text.describe(source[span], parts))
+
+
+def number_splices(
+    numbers: number_text.Numbers, lead: int, leads: int = 1, place: int = 0
+) -> list[Splice]:
+    return [Splice(span, NUMBERS, steps) for span, steps in numbers.describe(lead, leads, place)]
+
+
+def _envelope(source: Source, splices: Sequence[Splice]) -> bytes:
+    kept, steps, position = [], [], 0
+    for splice in sorted(splices, key=lambda splice: splice.span.start):
+        kept.append(source.data[position : splice.span.start])
+        steps += [varint(len(kept[-1])), varint(splice.kind), splice.instructions]
+        position = splice.span.stop
+    text = b"".join([*kept, source.data[position:]])
+    encoding = varint(WIDE_ENCODINGS.index(source.wide))
+    return b"".join([encoding, sized(text), varint(len(splices)), *steps])
+
+
+def _pieces(reader: Reader, leads: Sequence[Lead], room: int) -> Iterator[bytes]:
+    text = Reader(reader.sized())
+    for _ in range(reader.varint()):
+        yield text.take(reader.varint())
+        if reader.varint(0, NUMBERS) == BASE64:
+            yield from binary_text.rebuild(reader, leads, room)
+        else:
+            yield from number_text.rebuild(reader, leads, room)
+    yield text.rest()
+
+
+def _widened(pieces: Iterator[bytes], encoding: str) -> Iterator[bytes]:
+    try:
+        for text in codecs.iterdecode(pieces, "utf-8"):
+            yield text.encode(encoding)
+    except UnicodeError:
+        raise DamagedFileError("The .ecgz is damaged: a document's text is not UTF-8.") from None

@@ -1,0 +1,138 @@
+"""Samples as decimal words between white space, with one or several leads interleaved.
+
+A splice holds the first lead, the number of leads, the place of its first word among their
+interleaved samples, the number of words, their spelling (see `numerals`), and their `lines`.
+Within a line, words are one space apart.
+"""
+
+import re
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from ecgcodecs.arrays import Floats, Ints
+from ecgcodecs.binary import Reader, in_range, varint
+from ecgcodecs.errors import FormatError
+from ecgcodecs.formats import numerals
+from ecgcodecs.formats.documents import lines
+from ecgcodecs.formats.documents.source import Source, Span
+from ecgcodecs.formats.grids import INVALID, LARGEST, Grid, Survey
+from ecgcodecs.formats.tokens import Tokens, interleave, repeated
+from ecgcodecs.record import Lead
+
+_PIECE_BYTES = 1 << 20
+_SPACE = ord(" ")
+_WHITE = re.compile(rb"\s")
+
+
+@dataclass(frozen=True)
+class _Piece:
+    span: Span
+    count: int
+    layout: bytes
+
+
+@dataclass(frozen=True, eq=False)
+class Numbers:
+    """The words of one or more stretches of a document, as integers on one grid."""
+
+    integers: Ints
+    grid: Grid
+    missing: int
+    pieces: tuple[_Piece, ...]
+
+    def describe(self, lead: int, leads: int = 1, place: int = 0) -> Iterator[tuple[Span, bytes]]:
+        """Instructions for `rebuild`, where these are the samples from `place` on."""
+        for piece in self.pieces:
+            yield (
+                piece.span,
+                b"".join(map(varint, (lead, leads, place, piece.count))) + piece.layout,
+            )
+            place += piece.count
+
+
+def read(source: Source, spans: Sequence[Span], what: str, blanks: Collection[bytes]) -> Numbers:
+    """`blanks` are the words that stand for an invalid sample."""
+    pieces = [piece for span in spans for piece in _cut(source, span)]
+    survey = Survey()
+    for piece in pieces:
+        words = _words(source[piece])
+        values, decimals = numerals.parse(words)
+        _require_numbers(words, values, what, blanks)
+        survey.add(values, decimals)
+    whole = not survey.decimals and survey.lowest >= INVALID and survey.highest <= LARGEST
+    lowest_is_free = not survey.missing or survey.lowest > INVALID
+    grid = Grid() if whole and lowest_is_free else survey.grid()
+    parts, described = [np.empty(0, np.int32)], []
+    for piece in pieces:
+        text = source[piece]
+        words = _words(text)
+        integers = grid.integers(numerals.parse(words)[0])
+        layout = numerals.describe(words, integers, grid) + lines.pack(_lines(text, words))
+        parts.append(integers.astype(np.int32))
+        described.append(_Piece(piece, len(words), layout))
+    return Numbers(np.concatenate(parts), grid, survey.missing, tuple(described))
+
+
+def rebuild(reader: Reader, leads: Sequence[Lead], room: int) -> Iterator[bytes]:
+    first = reader.varint(0, len(leads) - 1)
+    chosen = leads[first : first + reader.varint(1, len(leads) - first)]
+    total = min(map(len, chosen)) * len(chosen)
+    place = reader.varint(0, total)
+    count = reader.varint(0, min(total - place, room))
+    frame, skipped = divmod(place, len(chosen))
+    stop = -(-(place + count) // len(chosen))
+    frames = np.column_stack([lead.read(frame, stop) for lead in chosen])
+    words = numerals.respell(frames.ravel()[skipped : skipped + count], reader)
+    text = interleave([words, repeated(b" ", np.ones(count, np.int64))])
+    starts = np.concatenate([[0], np.cumsum(words.lengths + 1)])
+    for line, after in lines.unpack(reader):
+        yield text[starts[line.start] : starts[in_range(line.stop, 0, count)]][:-1] + after
+
+
+def _cut(source: Source, span: Span) -> Iterator[Span]:
+    """Pieces that end between words, so that working memory stays small."""
+    start = span.start
+    if source.data.find(b"<!--", start, span.stop) < 0:
+        while white := _WHITE.search(source.data, start + _PIECE_BYTES, span.stop):
+            yield Span(start, white.start())
+            start = white.start()
+    yield Span(start, span.stop)
+
+
+def _words(text: bytes) -> Tokens:
+    if any(mark in text for mark in (b"&", b"\\", b"<")):
+        text = lines.BREAK.sub(lambda found: b" " * len(found[0]), text)
+    data = np.frombuffer(text, np.uint8)
+    edges = np.flatnonzero(np.diff(data > _SPACE, prepend=False, append=False))
+    return Tokens(data, edges[::2].copy(), edges[1::2].copy())
+
+
+def _require_numbers(words: Tokens, values: Floats, what: str, blanks: Collection[bytes]) -> None:
+    for word in words.take(~np.isfinite(values)).tolist():
+        if word not in blanks:
+            shown = word[:40].decode(errors="replace")
+            raise FormatError(f"The samples of {what} include {shown!r}, which is not a number.")
+
+
+def _lines(text: bytes, words: Tokens) -> list[lines.Line]:
+    if not len(words):
+        return [(0, text)]
+    following = np.append(words.starts[1:], len(text))
+    after = np.frombuffer(text + b"\0", np.uint8)[words.ends]
+    ends_line = (following - words.ends != 1) | (after != _SPACE)
+    ends_line[-1] = True
+    last = np.flatnonzero(ends_line)
+    rows = zip(np.diff(last, prepend=-1).tolist(), words.ends[last], following[last], strict=True)
+    return [(0, text[: words.starts[0]]), *((count, text[a:b]) for count, a, b in rows)]
+
+
+def split(source: Source, span: Span, count: int, parts: int) -> list[Span]:
+    """The first `parts` stretches of `count` words each."""
+    words = _words(source[span])
+    if len(words) < count * parts:
+        raise FormatError(f"It has {len(words):,} samples, but declares {count * parts:,}.")
+    ends = [span.start, *(span.start + words.ends[count - 1 :: count][:parts]).tolist()]
+    return [Span(start, stop) for start, stop in pairwise(ends)]

@@ -1,0 +1,200 @@
+"""GE MUSE XML: a <RestingECG> with base64 leads in a rhythm and a median <Waveform>."""
+
+import datetime as dt
+import zlib
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+from ecgcodecs.errors import FormatError
+from ecgcodecs.formats.documents import binary_text, fields, xml_tree
+from ecgcodecs.formats.documents.envelope import (
+    DocumentFormat,
+    Splice,
+    base64_splice,
+    require_few_leads,
+)
+from ecgcodecs.formats.documents.source import Source, Span
+from ecgcodecs.formats.documents.xml_tree import Element
+from ecgcodecs.formats.facts import Facts
+from ecgcodecs.formats.lead_codes import usual_name
+from ecgcodecs.record import Annotation, AnnotationSet, ArraySamples, Group, Lead, Record
+from ecgcodecs.units import microvolts_per
+
+# Multiples of leads I and II, and a divisor. The divisor goes into the gain, so nothing is rounded.
+_LIMB_LEADS = {"III": (-1, 1, 1), "aVR": (-1, -1, 2), "aVL": (2, -1, 2), "aVF": (-1, 2, 2)}
+_DATE_FORMATS = ("%m-%d-%Y", "%Y-%m-%d", "%m/%d/%Y")
+_MEASUREMENTS = {
+    "heart_rate_bpm": "VentricularRate",
+    "pr_ms": "PRInterval",
+    "qrs_ms": "QRSDuration",
+    "qt_ms": "QTInterval",
+    "qtc_ms": "QTCorrected",
+}
+
+
+@dataclass(frozen=True)
+class _Stored:
+    lead: Lead
+    span: Span
+    width: int
+    spare: bytes
+
+
+class Muse(DocumentFormat):
+    name = "muse"
+    title = "GE MUSE XML"
+
+    def recognises(self, head: bytes) -> bool:
+        return xml_tree.root_name(head) == "RestingECG"
+
+    def interpret(self, source: Source, facts: Facts) -> tuple[Record, list[Splice]]:
+        root = xml_tree.parse(source)
+        require_few_leads(len(root.all("Waveform/LeadData")))
+        waveforms = [waveform for waveform in root.all("Waveform") if waveform.all("LeadData")]
+        waveforms.sort(key=lambda waveform: _kind(waveform) != "rhythm")
+        if not waveforms:
+            raise FormatError("It holds no signal: it was exported without waveforms.")
+        warnings: list[str] = []
+        stored = [
+            [_stored(source, waveform, data, warnings) for data in waveform.all("LeadData")]
+            for waveform in waveforms
+        ]
+        leads = _with_limb_leads([item.lead for item in stored[0]])
+        derived = [lead.name for lead in leads if all(lead is not s.lead for s in stored[0])]
+        record = Record(
+            leads,
+            start=_start(root.first("TestDemographics"), warnings),
+            groups=tuple(
+                Group(_kind(waveform), _with_limb_leads([item.lead for item in items]))
+                for waveform, items in zip(waveforms[1:], stored[1:], strict=True)
+            ),
+            annotations=_beats(root),
+            patient=_patient(root.first("PatientDemographics")),
+            metadata=_metadata(root, derived),
+            comments=_diagnosis(root),
+            warnings=tuple(warnings),
+        )
+        places = {lead: place for place, lead in enumerate(record.all_leads)}
+        return record, [_splice(source, s, places[s.lead]) for items in stored for s in items]
+
+
+def _kind(waveform: Element) -> str:
+    return waveform.get("WaveformType").lower() or "rhythm"
+
+
+def _stored(source: Source, waveform: Element, data: Element, warnings: list[str]) -> _Stored:
+    name = usual_name(data.get("LeadID")) or "unnamed"
+    what = f"{_kind(waveform)} lead {name}"
+    span = data.first("WaveFormData").span
+    raw = binary_text.decode(source[span], what)
+    width = int(data.number("LeadSampleSize", default=2))
+    if width not in binary_text.WIDTHS:
+        raise FormatError(f"The samples of {what} have {width} bytes; 1, 2 and 4 can be read.")
+    values = binary_text.integers(raw, width)
+    if not len(values):
+        raise FormatError(f"There are no samples in {what}.")
+    if (declared := data.number("LeadSampleCountTotal", default=len(values))) != len(values):
+        warnings.append(f"The {what} has {len(values)} samples, but declares {declared:g}.")
+    if data.number("LeadDataCRC32", default=0) % 2**32 not in (0, zlib.crc32(raw)):
+        warnings.append(f"The {what} fails its CRC, so it may be damaged.")
+    step = data.number("LeadAmplitudeUnitsPerBit", default=0)
+    unit = data.get("LeadAmplitudeUnits") or "uV"
+    microvolts = microvolts_per(unit)
+    exponent = min(max(waveform.number("SampleExponent", default=0), -99), 99)
+    lead = Lead(
+        name,
+        waveform.number("SampleBase") * 10**exponent,
+        ArraySamples(values),
+        gain=(1000 / microvolts if microvolts else 1) / step if step else None,
+        unit="mV" if microvolts else unit,
+        bits=8 * width,
+        ecg=True,
+    )
+    return _Stored(lead, span, width, raw[len(values) * width :])
+
+
+def _splice(source: Source, stored: _Stored, place: int) -> Splice:
+    parts = [binary_text.integer_part(place, stored.width)]
+    if stored.spare:
+        parts.append(binary_text.literal_part(stored.spare))
+    return base64_splice(source, stored.span, parts)
+
+
+def _with_limb_leads(leads: list[Lead]) -> tuple[Lead, ...]:
+    """Adds, after lead II, those limb leads that follow from I and II and are not stored."""
+    named = {lead.name: lead for lead in leads}
+    one, two = named.get("I"), named.get("II")
+    if not (one and two) or (len(one), one.gain) != (len(two), two.gain):
+        return tuple(leads)
+    if 32 in (one.bits, two.bits):
+        return tuple(leads)
+    derived = [
+        replace(
+            one,
+            name=name,
+            samples=ArraySamples(of_one * one.digital + of_two * two.digital),
+            gain=one.gain and one.gain * divisor,
+        )
+        for name, (of_one, of_two, divisor) in _LIMB_LEADS.items()
+        if name not in named
+    ]
+    after = leads.index(two) + 1
+    return (*leads[:after], *derived, *leads[after:])
+
+
+def _date(text: str) -> dt.date | None:
+    for spelling in _DATE_FORMATS:
+        with suppress(ValueError):
+            return dt.datetime.strptime(text, spelling).date()
+    return None
+
+
+def _start(test: Element, warnings: list[str]) -> dt.datetime | dt.time | None:
+    day, clock = test.get("AcquisitionDate"), test.get("AcquisitionTime")
+    date, time = _date(day), None
+    with suppress(ValueError):
+        time = dt.time.fromisoformat(clock.zfill(8) if clock.count(":") == 2 else clock)
+    if (day and not date) or (clock and not time):
+        warnings.append(f"The start {f'{day} {clock}'[:60]!r} cannot be understood.")
+    return dt.datetime.combine(date, time) if date and time else time
+
+
+def _patient(person: Element) -> dict[str, str]:
+    born, age = person.get("DateofBirth"), person.get("PatientAge")
+    age_unit = person.get("AgeUnits").lower()
+    return fields.stated(
+        {
+            "id": person.get("PatientID"),
+            "name": fields.full_name(person.get("PatientFirstName"), person.get("PatientLastName")),
+            "birth_date": str(_date(born) or born),
+            "sex": fields.sex(person.get("Gender")),
+            "age": f"{age} {age_unit}" if age and age_unit not in ("", "years") else age,
+            "race": person.get("Race"),
+        }
+    )
+
+
+def _metadata(root: Element, derived: list[str]) -> dict[str, str]:
+    measured = root.first("RestingECGMeasurements")
+    return fields.stated(
+        {
+            "device": root.get("TestDemographics/AcquisitionDevice"),
+            "derived_leads": ", ".join(derived),
+            **{key: measured.get(name) for key, name in _MEASUREMENTS.items()},
+        }
+    )
+
+
+def _diagnosis(root: Element) -> tuple[str, ...]:
+    texts = (line.get("StmtText") for line in root.all("Diagnosis/DiagnosisStatement"))
+    return tuple(filter(None, texts))
+
+
+def _beats(root: Element) -> tuple[AnnotationSet, ...]:
+    """MUSE times its QRS complexes in milliseconds, and numbers their shapes."""
+    beats = tuple(
+        Annotation(int(time), "QRS", f"type {beat.get('Type') or 0}")
+        for beat in root.all("QRSTimesTypes/QRS")
+        if (time := beat.get("Time")).isdecimal() and len(time) < 12
+    )
+    return (AnnotationSet("qrs", 1000.0, beats),) if beats else ()

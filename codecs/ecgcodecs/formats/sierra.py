@@ -1,0 +1,237 @@
+"""Philips Sierra ECG XML, versions 1.03 and 1.04: a <restingecgdata> with base64 waveforms."""
+
+import datetime as dt
+from dataclasses import dataclass, field
+from os.path import commonprefix
+
+from ecgcodecs.arrays import Ints
+from ecgcodecs.errors import FormatError
+from ecgcodecs.formats.documents import binary_text, fields, number_text, xli, xml_tree
+from ecgcodecs.formats.documents.envelope import (
+    DocumentFormat,
+    Splice,
+    base64_splice,
+    number_splices,
+    require_few_leads,
+)
+from ecgcodecs.formats.documents.source import Source
+from ecgcodecs.formats.documents.xml_tree import Element
+from ecgcodecs.formats.facts import Facts
+from ecgcodecs.formats.lead_codes import usual_name
+from ecgcodecs.formats.limits import MAX_XLI_SAMPLES
+from ecgcodecs.record import ArraySamples, Group, Lead, Record
+
+_VERSIONS = ("1.03", "1.04")
+_STANDARD_LEADS = (*xli.LIMB_LEADS, "V1", "V2", "V3", "V4", "V5", "V6")
+_STANDARD_SETS = ("STD-12", "10-WIRE", "MASON-LIKAR", "MOD-12")
+_SIGNAL = "dataacquisition/signalcharacteristics/"
+_WAVES = "waveforms/parsedwaveforms"
+_NO_SAMPLE = 0x7FFF
+_SIZE_AND_FLAG_BYTES = 6
+
+
+@dataclass
+class _Waveforms:
+    values: list[Ints] = field(default_factory=list)
+    splices: list[Splice] = field(default_factory=list)
+
+
+class Sierra(DocumentFormat):
+    name = "sierra"
+    title = "Philips Sierra XML"
+
+    def recognises(self, head: bytes) -> bool:
+        return xml_tree.root_name(head) == "restingecgdata"
+
+    def interpret(self, source: Source, facts: Facts) -> tuple[Record, list[Splice]]:
+        root = xml_tree.parse(source)
+        version = root.get("documentinfo/documentversion")
+        if not version.startswith(_VERSIONS):
+            raise FormatError(f"Its version is {version[:20]!r}; 1.03 and 1.04 can be read.")
+        if not root.get(_WAVES):
+            raise FormatError("It holds no signal: <parsedwaveforms> is missing or empty.")
+        _require_signed_16_bits(root)
+        names = _lead_names(root)
+        rate = root.number(_WAVES + "@samplespersecond", _SIGNAL + "samplingrate")
+        step = root.number(
+            _WAVES + "@resolution", _SIGNAL + "resolution", _SIGNAL + "signalresolution", default=0
+        )
+        offset = root.number(_WAVES + "@signaloffset", _SIGNAL + "signaloffset", default=0)
+        rhythm = _rhythm(source, root.first(_WAVES), names, rate)
+        leads = tuple(
+            _lead(name, rate, values, step, offset)
+            for name, values in zip(names, rhythm.values, strict=True)
+        )
+        warnings: list[str] = []
+        beats, splices = _beats(source, root.first("waveforms/repbeats"), len(leads), rate, step)
+        record = Record(
+            leads,
+            start=_start(root.first("dataacquisition"), warnings),
+            groups=(Group("representative beat", beats),) if beats else (),
+            patient=_patient(root.first("patient/generalpatientdata")),
+            metadata=fields.stated({"device": root.get("dataacquisition/machine")}),
+            comments=_statements(root),
+            warnings=tuple(warnings),
+        )
+        return record, rhythm.splices + splices
+
+
+def _require_signed_16_bits(root: Element) -> None:
+    bits = root.get(_WAVES + "@bitspersample", _WAVES + "@nbitspersample") or "16"
+    if bits != "16" or root.get(_WAVES + "@signalsigned", _SIGNAL + "signalsigned") == "False":
+        raise FormatError(f"Its samples ({bits[:9]} bits) are not signed 16-bit integers.")
+
+
+def _lead_names(root: Element) -> list[str]:
+    labels = [usual_name(label) for label in root.get(_WAVES + "@leadlabels").split()]
+    counts = (_SIGNAL + "numberchannelsvalid", _SIGNAL + "numberchannelsallocated")
+    count = int(root.number(_WAVES + "@numberofleads", *counts, default=len(labels) or 12))
+    require_few_leads(count)
+    if count < 1:
+        raise FormatError(f"It declares {count} leads.")
+    kinds = (root.get(_SIGNAL + "acquisitiontype"), root.get(_SIGNAL + "leadset"))
+    if not labels and any(kind in _STANDARD_SETS or kind.startswith("STD") for kind in kinds):
+        labels = list(_STANDARD_LEADS)
+    return labels[:count] + [f"channel {place + 1}" for place in range(len(labels), count)]
+
+
+def _lead(name: str, rate: float, values: Ints, step_uv: float, offset: float = 0.0) -> Lead:
+    return Lead(
+        name,
+        rate,
+        ArraySamples(values),
+        gain=1000 / step_uv if step_uv else None,
+        baseline=offset,
+        bits=16,
+        invalid_code=_NO_SAMPLE if _NO_SAMPLE in values else None,
+        ecg=True,
+    )
+
+
+def _rhythm(source: Source, element: Element, names: list[str], rate: float) -> _Waveforms:
+    count = int(min(element.number("@durationperchannel") * rate / 1000 + 0.5, 2**31))
+    if count < 1:
+        raise FormatError("It holds no signal: its duration or its rate is 0.")
+    method = element.get("@compression", "@compressmethod")
+    if element.get("@compressflag").lower() == "false" or method.lower() in (
+        "uncompressed",
+        "none",
+    ):
+        method = ""
+    encoding = element.get("@dataencoding") or "Base64"
+    if encoding == "Plain" and not method:
+        return _plain(source, element, len(names), count)
+    if encoding != "Base64" or method not in ("", "XLI"):
+        raise FormatError(
+            f"Its waveforms are stored as {f'{method} {encoding}'.strip()[:40]!r}; "
+            "XLI, uncompressed base64 and plain numbers can be read."
+        )
+    data = binary_text.decode(source[element.span], "<parsedwaveforms>")
+    values, parts = _xli(data, names, count) if method else _uncompressed(data, len(names), count)
+    return _Waveforms(values, [base64_splice(source, element.span, parts)])
+
+
+def _plain(source: Source, element: Element, leads: int, count: int) -> _Waveforms:
+    words = number_text.split(source, element.span, count, leads)
+    waveforms = _Waveforms()
+    for place, span in enumerate(words):
+        numbers = number_text.read(source, [span], "<parsedwaveforms>", ())
+        if numbers.grid.gain != 1 or numbers.grid.baseline:
+            raise FormatError("The samples in <parsedwaveforms> are not whole numbers.")
+        waveforms.values.append(numbers.integers)
+        waveforms.splices += number_splices(numbers, place)
+    return waveforms
+
+
+def _uncompressed(data: bytes, leads: int, count: int) -> tuple[list[Ints], list[bytes]]:
+    size = 2 * leads * count
+    if len(data) < size:
+        raise FormatError(
+            f"Its waveforms have {len(data):,} bytes, but {leads} leads of {count:,} samples "
+            f"need {size:,}."
+        )
+    values = list(binary_text.integers(data[:size]).reshape(leads, count))
+    parts = [*map(binary_text.integer_part, range(leads)), binary_text.literal_part(data[size:])]
+    return values, parts
+
+
+def _xli(data: bytes, names: list[str], count: int) -> tuple[list[Ints], list[bytes]]:
+    """Chunks after the named leads are unused channels, and stay in the envelope."""
+    if count * len(names) > MAX_XLI_SAMPLES:
+        raise FormatError(f"It declares more than {MAX_XLI_SAMPLES:,} compressed samples.")
+    has_limbs = tuple(names[: len(xli.LIMB_LEADS)]) == xli.LIMB_LEADS
+    leads: list[Ints] = []
+    parts, position = [], 0
+    for place, name in enumerate(names):
+        start = position + xli.HEADER.size
+        size, _, first = xli.HEADER.unpack(data[position:start].ljust(xli.HEADER.size, b"\0"))
+        if start + size > len(data):
+            raise FormatError(f"The XLI data ends within lead {name}.")
+        stored, last_word = xli.decode(first, data[start : start + size], count)
+        if len(stored) != count:
+            raise FormatError(f"Lead {name} has {len(stored):,} samples, not {count:,}.")
+        residual = has_limbs and 2 <= place < len(xli.LIMB_LEADS)
+        leads.append(xli.limb_residual(place, stored, leads) if residual else stored)
+        body = data[position + _SIZE_AND_FLAG_BYTES : start + size]
+        # Whatever another writer pads or codes differently is kept as it is.
+        same = len(commonprefix([xli.encode(stored, last_word), body]))
+        parts += [
+            binary_text.literal_part(data[position : position + _SIZE_AND_FLAG_BYTES]),
+            binary_text.xli_part(place, residual, last_word, same),
+            binary_text.literal_part(body[same:]),
+        ]
+        position = start + size
+    return leads, [*parts, binary_text.literal_part(data[position:])]
+
+
+def _beats(
+    source: Source, element: Element, first: int, rate: float, step: float
+) -> tuple[tuple[Lead, ...], list[Splice]]:
+    """Beats in another encoding than uncompressed base64 stay in the envelope."""
+    if element.get("@dataencoding") != "Base64" or element.get("@compression") == "XLI":
+        return (), []
+    require_few_leads(len(element.all("repbeat")))
+    rate = element.number("@samplespersec", default=rate)
+    step = element.number("@resolution", default=step)
+    leads: list[Lead] = []
+    splices = []
+    for beat in element.all("repbeat"):
+        name, wave = usual_name(beat.get("@leadname")) or "unnamed", beat.first("waveform") or beat
+        if wave.children or not wave.get(""):
+            continue
+        data = binary_text.decode(source[wave.span], f"representative beat {name}")
+        parts = [
+            binary_text.integer_part(first + len(leads)),
+            binary_text.literal_part(data[len(data) // 2 * 2 :]),
+        ]
+        leads.append(_lead(name, rate, binary_text.integers(data), step))
+        splices.append(base64_splice(source, wave.span, parts))
+    return tuple(leads), splices
+
+
+def _start(acquisition: Element, warnings: list[str]) -> dt.datetime | None:
+    text = f"{acquisition.get('@date')} {acquisition.get('@time')}".strip()
+    try:
+        return dt.datetime.fromisoformat(text) if text else None
+    except ValueError:
+        warnings.append(f"The start {text[:60]!r} cannot be understood.")
+        return None
+
+
+def _patient(person: Element) -> dict[str, str]:
+    names = (person.get(f"name/{part}name") for part in ("first", "middle", "last"))
+    return fields.stated(
+        {
+            "id": person.get("patientid", "MRN"),
+            "name": fields.full_name(*names),
+            "birth_date": person.get("age/dateofbirth"),
+            "sex": fields.sex(person.get("sex")),
+            "age": person.get("age/years"),
+            "race": person.get("race"),
+        }
+    )
+
+
+def _statements(root: Element) -> tuple[str, ...]:
+    statements = root.first("interpretations/interpretation").all("statement")
+    return tuple(filter(None, (statement.get("leftstatement") for statement in statements)))
