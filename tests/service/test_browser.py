@@ -224,7 +224,7 @@ def test_a_refused_upload_names_the_cause_and_keeps_what_was_entered(page, small
     expect(page.get_by_role("alert")).to_have_count(0)
 
     page.get_by_role("radio", name="Smallest within").check()
-    page.get_by_label("At most").fill("ten")
+    page.get_by_role("textbox", name="At most").fill("ten")
     press(page, "Compress")
     expect(page.get_by_role("alert")).to_contain_text("needs a number")
     expect(page.get_by_role("list", name="Chosen files").get_by_role("listitem")).to_have_count(2)
