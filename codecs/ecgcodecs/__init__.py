@@ -4,12 +4,14 @@ from ecgcodecs.errors import (
     DamagedFileError,
     EcgError,
     FormatError,
+    MissingFactsError,
     NewerFormatError,
     UnreachableTargetError,
     UsageError,
     VerificationError,
 )
 from ecgcodecs.formats import find_records, read, unpack
+from ecgcodecs.formats.batch import Batch, gather
 from ecgcodecs.live import LiveDecoder, LiveEncoder, LiveSamples
 from ecgcodecs.methods import describe_codecs
 from ecgcodecs.pipeline.comparison import compare
@@ -51,6 +53,7 @@ __all__ = [
     "Annotation",
     "AnnotationSet",
     "ArraySamples",
+    "Batch",
     "Calibration",
     "DamagedFileError",
     "EcgError",
@@ -62,6 +65,7 @@ __all__ = [
     "LiveDecoder",
     "LiveEncoder",
     "LiveSamples",
+    "MissingFactsError",
     "NewerFormatError",
     "Plan",
     "Record",
@@ -80,6 +84,7 @@ __all__ = [
     "export",
     "fill_kernel_cache",
     "find_records",
+    "gather",
     "info",
     "open_record",
     "plan",

@@ -48,6 +48,12 @@ class Seconds(serializers.FloatField):
         return value
 
 
+class Flag(serializers.BooleanField):
+    """Absent stays absent, where a form's checkbox would read as false."""
+
+    default_empty_html = serializers.empty
+
+
 @extend_schema_field({"type": "object", "additionalProperties": True})
 class Options(serializers.Field):
     """A JSON object; in a form, its text."""
@@ -76,6 +82,13 @@ class EncodingFields(Input):
         required=False,
         help_text="The names of the leads to take as ECG, where the service's own choice is wrong.",
     )
+    fs = serializers.FloatField(required=False, help_text="Hz, for files that state no rate.")
+    unit = serializers.CharField(
+        required=False, max_length=32, help_text="Such as mV or uV, for files that state none."
+    )
+    gain = serializers.FloatField(
+        required=False, help_text="How much of such a file's numbers makes one unit; by default 1."
+    )
 
     def validate(self, attrs: dict[str, Any]) -> dict[str, Any]:
         files: list[UploadedFile] = attrs.get("files", [])
@@ -88,7 +101,8 @@ class EncodingFields(Input):
                 "as record."
             )
         options = attrs.get("options", {})
-        encoding = Encoding(attrs["target"], attrs["codec"], options, attrs.get("ecg"))
+        facts = {name: attrs[name] for name in ("fs", "unit", "gain") if name in attrs}
+        encoding = Encoding(attrs["target"], attrs["codec"], options, attrs.get("ecg"), facts)
         return {"files": files, "record": record, "encoding": encoding}
 
 
@@ -108,6 +122,10 @@ class BatchSerializer(EncodingFields):
 class ExportSerializer(Input):
     start = Seconds(help_text="Seconds from the start of the record.")
     end = Seconds()
+    identifiers = Flag(
+        required=False,
+        help_text="False leaves out patient fields, the record's name and date, and free text.",
+    )
 
     def get_fields(self) -> dict[str, Any]:
         # `as` is a keyword, so it cannot be declared like the others.

@@ -41,12 +41,14 @@ class JobSerializer(s.ModelSerializer):
     error = s.SerializerMethodField(help_text="Why the job failed, in words for a person.")
     error_code = s.SerializerMethodField()
     nearest_target = s.SerializerMethodField(help_text="Where the target could not be reached.")
+    needs = s.ListField(child=s.CharField(), help_text="With missing_facts: the fields to send.")
+    facts = s.DictField(help_text="The fs, unit and gain that the record is read with.")
 
     class Meta:
         model = Job
         fields = (
-            *("id", "state", "progress", "error", "error_code", "nearest_target"),
-            *("record", "result", "batch", "target", "codec", "options", "attempts"),
+            *("id", "state", "progress", "error", "error_code", "nearest_target", "needs"),
+            *("record", "result", "batch", "target", "codec", "options", "facts", "attempts"),
             *("created_at", "started_at", "finished_at"),
         )
         read_only_fields = fields
@@ -64,7 +66,20 @@ class JobSerializer(s.ModelSerializer):
         return job.nearest_target or None
 
 
-class BatchJobsSerializer(s.Serializer):
+class SkippedSerializer(s.Serializer):
+    skipped = s.ListField(
+        child=s.CharField(),
+        required=False,
+        help_text="Files that belong to no recording. They are not stored.",
+    )
+
+
+class AcceptedJobSerializer(JobSerializer, SkippedSerializer):
+    class Meta(JobSerializer.Meta):
+        fields = (*JobSerializer.Meta.fields, "skipped")  # type: ignore[assignment]
+
+
+class BatchJobsSerializer(SkippedSerializer):
     id = s.UUIDField()
     jobs = JobSerializer(many=True)
 

@@ -12,7 +12,7 @@ from django.http import Http404, HttpRequest, JsonResponse, UnreadablePostError
 from django.views.decorators.csrf import csrf_exempt
 from rest_framework import exceptions as rest
 
-from ecgcodecs.errors import EcgError, UsageError
+from ecgcodecs.errors import EcgError, MissingFactsError, UsageError
 from ecgservice.server.problems import problem
 
 logger = logging.getLogger(__name__)
@@ -20,6 +20,8 @@ logger = logging.getLogger(__name__)
 
 def handle_exception(error: Exception, context: dict[str, Any]) -> JsonResponse:
     match error:
+        case MissingFactsError():
+            return problem(400, error.code, str(error), needs=error.needs)
         case EcgError():
             return problem(400 if isinstance(error, UsageError) else 422, error.code, str(error))
         case rest.ValidationError():

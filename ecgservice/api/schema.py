@@ -19,6 +19,11 @@ class ProblemSerializer(serializers.Serializer):
     status = serializers.IntegerField()
     code = serializers.CharField(help_text="A stable name for the kind of problem.")
     detail = serializers.CharField(help_text="The cause, in words for a person.")
+    needs = serializers.ListField(
+        child=serializers.CharField(),
+        required=False,
+        help_text="With missing_facts: the fields to send.",
+    )
 
     def get_fields(self) -> dict[str, Any]:
         # Declared as an attribute, it would hide the serializer's own `errors`.

@@ -27,16 +27,24 @@ def decode(
     as_format: str | None = None,
     start: float | None = None,
     end: float | None = None,
+    identifiers: bool = True,
 ) -> Download:
     """Decodes everything before the first byte is sent, so that damage is an error, not a stub."""
     with scratch_folder() as folder:
         export = ecgcodecs.decode_file(
-            source, folder, as_format, start, end, threads=settings.JOB_THREADS
+            source,
+            folder,
+            as_format,
+            start,
+            end,
+            identifiers=identifiers,
+            threads=settings.JOB_THREADS,
         )
         if len(export.files) == 1:
             only = export.files[0]
             return Download(only.open("rb"), only.name, export.format, export.notes)
-        return Download(_zipped(export.files, folder), f"{name}.zip", export.format, export.notes)
+        stem = name if identifiers else "record"
+        return Download(_zipped(export.files, folder), f"{stem}.zip", export.format, export.notes)
 
 
 def _zipped(files: list[Path], folder: Path) -> IO[bytes]:

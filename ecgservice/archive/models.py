@@ -67,6 +67,8 @@ class Record(TeamOwned):
     name = models.CharField(max_length=255)
     uploaded_bytes = models.BigIntegerField()
     synthetic = models.BooleanField(default=False)
+    facts = models.JSONField(default=dict)
+    """`fs`, `unit` and `gain` from the upload or the last job that succeeded, for new jobs."""
     blob = models.ForeignKey(Blob, models.PROTECT, null=True, related_name="+")
     """The verified lossless .ecgz. It and the fields below are set by the record's first job."""
     duration_s = models.FloatField(null=True)
@@ -115,6 +117,8 @@ class Job(TeamOwned):
     options = models.JSONField(default=dict)
     ecg_leads = models.JSONField(null=True)
     """The names of the leads to take as ECG; null leaves that to the library."""
+    facts = models.JSONField(default=dict)
+    """`fs`, `unit` and `gain`, for files that do not state them."""
 
     state = models.CharField(max_length=16, choices=JobState, default=JobState.QUEUED)
     progress = models.FloatField(default=0.0)
@@ -122,6 +126,8 @@ class Job(TeamOwned):
     error = models.TextField(blank=True)
     error_code = models.CharField(max_length=64, blank=True)
     nearest_target = models.CharField(max_length=64, blank=True)
+    needs = models.JSONField(default=list)
+    """The facts for lack of which the job failed."""
     started_at = models.DateTimeField(null=True)
     finished_at = models.DateTimeField(null=True)
 

@@ -26,6 +26,8 @@ def window(result: Result, start: float, end: float | None, points: int) -> dict
         original = decoded = ecgcodecs.open_record(stack.enter_context(open_blob(result.blob)))
         if not result.lossless:
             original = ecgcodecs.open_record(stack.enter_context(open_blob(result.record.blob)))
+            # The result's rate and gain count: they may have been supplied after the upload.
+            original = decoded.with_samples(lead.samples for lead in original.all_leads)
         longest = MOST_SAMPLES / sum(lead.rate for lead in decoded.leads)
         end = _checked_end(start, start + 10 if end is None else end, decoded.duration, longest)
         traces = [

@@ -89,7 +89,7 @@ def test_stopping_a_worker_costs_its_job_no_attempt(job):
 
 
 def test_a_fault_is_retried_and_its_message_stays_out_of_the_log(job, monkeypatch, caplog):
-    def fail(*paths):
+    def fail(*paths, **given):
         raise ValueError("jane doe".upper())
 
     monkeypatch.setattr(ecgcodecs, "read", fail)

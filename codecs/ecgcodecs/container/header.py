@@ -66,6 +66,10 @@ class OriginalEntry(Struct, omit_defaults=True, forbid_unknown_fields=True):
     digest: bytes
     whole: bool = False
     """The envelope is the files themselves, and there are no chunks."""
+    fs: float | None = None
+    unit: str | None = None
+    gain: float | None = None
+    """These three, with `whole`: what the user supplied, to read the files again."""
 
 
 class Description(Struct, kw_only=True, omit_defaults=True, forbid_unknown_fields=True):

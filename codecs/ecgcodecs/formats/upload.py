@@ -9,6 +9,7 @@ import tempfile
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from ecgcodecs.errors import FormatError
@@ -21,6 +22,7 @@ _LITTER = {
     *("thumbs.db", "desktop.ini", "$recycle.bin", "system volume information", ".git"),
 }
 _ENCRYPTED = 0x1
+_SHOWN = 5
 _ZIP_FAULTS = (
     zipfile.BadZipFile,
     zlib.error,
@@ -32,16 +34,29 @@ _ZIP_FAULTS = (
 )
 
 
-def unpack(paths: Iterable[str | os.PathLike[str]], scratch: Path) -> list[Path]:
-    """The files in `paths`, with folders walked and each zip expanded into its own in `scratch`."""
-    unpacker = _Unpacker(scratch)
+def unpack(
+    paths: Iterable[str | os.PathLike[str]], scratch: Path, broken: dict[Path, str] | None = None
+) -> list[Path]:
+    """The files in `paths`, with folders walked and each zip expanded into its own in `scratch`.
+
+    A faulty zip is an error, or is entered in `broken` and yields its intact members.
+    An upload that is over a limit is always an error.
+    """
+    unpacker = _Unpacker(scratch, broken)
     files: list[Path] = []
     for path in map(Path, paths):
         found = list(unpacker.expand(path, depth=0))
-        if not found and not _is_litter(path.name):
-            raise FormatError(f"{path.name or path} holds no files.")
+        if not found and not _is_litter(path.name) and not broken:
+            empty = FormatError(f"{path.name or path} holds no files.")
+            if not is_file(path):
+                raise empty
+            unpacker.give_up(path, empty)
         files += found
     return list(dict.fromkeys(files))
+
+
+class _OverLimitError(FormatError):
+    """The upload as a whole is too large."""
 
 
 class _ZipSource(io.BufferedReader):
@@ -63,8 +78,9 @@ class _ZipSource(io.BufferedReader):
 class _Unpacker:
     """Counts what one upload has used of the limits."""
 
-    def __init__(self, scratch: Path) -> None:
+    def __init__(self, scratch: Path, broken: dict[Path, str] | None) -> None:
         self._scratch = scratch
+        self._broken = broken
         self._members = 0
         self._bytes = 0
 
@@ -75,10 +91,20 @@ class _Unpacker:
             for child in _children(path):
                 yield from self.expand(child, depth)
         elif is_file(path) and read_bytes(path, 0, 4) in ZIP_SIGNATURES:
-            for member in self._extract(path, depth):
+            try:
+                members = self._extract(path, depth)
+            except FormatError as error:
+                self.give_up(path, error)
+                return
+            for member in members:
                 yield from self.expand(member, depth + 1)
         else:
             yield path
+
+    def give_up(self, path: Path, error: FormatError) -> None:
+        if self._broken is None or isinstance(error, _OverLimitError):
+            raise error
+        self._broken[path] = str(error)
 
     def _extract(self, path: Path, depth: int) -> list[Path]:
         if depth >= limits.MAX_ZIP_DEPTH:
@@ -91,25 +117,31 @@ class _Unpacker:
         try:
             with _ZipSource(path) as file, zipfile.ZipFile(file) as archive:
                 members = self._admit(path, archive.infolist())
-                for name, member in members.items():
-                    (folder / name).parent.mkdir(parents=True, exist_ok=True)
-                    # zipfile stops at the declared size, which _admit has counted.
-                    with archive.open(member) as source, (folder / name).open("xb") as target:
-                        shutil.copyfileobj(source, target)
+                faults = {
+                    name: fault
+                    for name, member in members.items()
+                    if (fault := _write_member(archive, member, folder / name))
+                }
+            if faults:
+                named = "; ".join(f"{name} ({faults[name]})" for name in list(faults)[:_SHOWN])
+                more = f" and {len(faults) - _SHOWN} more" if len(faults) > _SHOWN else ""
+                self.give_up(
+                    path, FormatError(f"In {path.name}, {named}{more} cannot be unpacked.")
+                )
         except (FormatError, *_ZIP_FAULTS) as error:
             shutil.rmtree(folder, ignore_errors=True)
-            # A full disk is no fault of the zip.
-            if isinstance(error, FormatError) or getattr(error, "errno", None) == errno.ENOSPC:
+            if isinstance(error, FormatError):
                 raise
-            cause = getattr(error, "strerror", None) or str(error) or "it is cut off"
-            raise FormatError(f"The zip {path.name} cannot be unpacked: {cause}.") from error
-        return [folder / name for name in sorted(members)]
+            raise FormatError(
+                f"The zip {path.name} cannot be unpacked: {_cause(error)}."
+            ) from error
+        return [folder / name for name in sorted(members) if name not in faults]
 
     def _admit(self, path: Path, entries: list[zipfile.ZipInfo]) -> dict[str, zipfile.ZipInfo]:
         """The members to write, by name. Every refusal comes before the first byte is written."""
         self._members += len(entries)
         if self._members > limits.MAX_MEMBERS:
-            raise FormatError(
+            raise _OverLimitError(
                 f"{path.name} brings the upload to {self._members:,} zip members; "
                 f"the limit is {limits.MAX_MEMBERS:,}."
             )
@@ -125,11 +157,32 @@ class _Unpacker:
             members[name] = entry
         self._bytes += sum(member.file_size for member in members.values())
         if self._bytes > limits.MAX_UNPACKED_BYTES:
-            raise FormatError(
+            raise _OverLimitError(
                 f"{path.name} brings the upload to {self._bytes:,} bytes unpacked; "
                 f"the limit is {limits.MAX_UNPACKED_BYTES:,}."
             )
         return members
+
+
+def _write_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo, path: Path) -> str | None:
+    """Why it could not be written, if so. Then nothing of it is left for a header to find."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        # zipfile stops at the declared size, which _admit has counted.
+        with archive.open(member) as source, path.open("xb") as target:
+            shutil.copyfileobj(source, target)
+    except _ZIP_FAULTS as error:
+        with suppress(OSError):
+            path.unlink()
+        return _cause(error)
+    return None
+
+
+def _cause(error: Exception) -> str:
+    if getattr(error, "errno", None) == errno.ENOSPC:
+        # A full disk is no fault of the zip.
+        raise error
+    return getattr(error, "strerror", None) or str(error) or "it is cut off"
 
 
 def _fault_of(name: str, entry: zipfile.ZipInfo) -> str | None:

@@ -12,6 +12,7 @@ from ecgcodecs import formats
 from ecgcodecs.arrays import Ints
 from ecgcodecs.container.frames import FORMAT_VERSION
 from ecgcodecs.errors import UsageError
+from ecgcodecs.identifiers import LEFT_OUT, without_identifiers
 from ecgcodecs.outputs import atomic_folder
 from ecgcodecs.pipeline.originals import SAMPLES_ONLY
 from ecgcodecs.pipeline.reader import Archive, Input
@@ -96,6 +97,7 @@ def decode_file(
     start: float | None = None,
     end: float | None = None,
     *,
+    identifiers: bool = True,
     salvage: bool = False,
     threads: int | None = None,
 ) -> Export:
@@ -103,9 +105,15 @@ def decode_file(
     archive = Archive(source, threads)
     whole = start is None and end is None and not salvage
     if as_format is None:
-        as_format = ORIGINAL if whole and archive.restores_original else "wfdb"
+        as_format = ORIGINAL if whole and identifiers and archive.restores_original else "wfdb"
     if as_format != ORIGINAL:
-        return export(archive.record(salvage).between(start, end), folder, as_format)
+        record = archive.record(salvage).between(start, end)
+        return export(record, folder, as_format, identifiers=identifiers)
+    if not identifiers:
+        raise UsageError(
+            "The original files come back only unchanged, with their identifiers. "
+            "To leave those out, choose a format such as wfdb."
+        )
     if not whole:
         raise UsageError(
             "The original files come back only whole. For a part, choose a format such as wfdb."
@@ -115,15 +123,24 @@ def decode_file(
     return Export(ORIGINAL, files, [])
 
 
-def export(record: Record, folder: str | PathLike[str], as_format: str = "wfdb") -> Export:
+def export(
+    record: Record,
+    folder: str | PathLike[str],
+    as_format: str = "wfdb",
+    *,
+    identifiers: bool = True,
+) -> Export:
+    """Without `identifiers`, the files hold only what `without_identifiers` keeps."""
     if as_format not in formats.EXPORTERS:
         raise UsageError(
             f"Unknown format {as_format!r}. The formats are {', '.join(EXPORT_FORMATS)}."
         )
+    written = record if identifiers else without_identifiers(record)
     with atomic_folder(folder) as (create, files):
-        notes = formats.EXPORTERS[as_format](record, create)
+        notes = formats.EXPORTERS[as_format](written, create)
     lossy = [f"The samples are {record.lossy}."] if record.lossy else []
-    return Export(as_format, files, [*lossy, *record.warnings, *notes])
+    left_out = [] if identifiers else [LEFT_OUT]
+    return Export(as_format, files, [*lossy, *left_out, *notes, *record.warnings])
 
 
 def info(source: Input, *, beats: bool = False) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
+from dataclasses import astuple
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from ecgcodecs.container.header import OriginalEntry
 from ecgcodecs.container.pieces import PIECE_BYTES, as_file
 from ecgcodecs.errors import DamagedFileError, EcgError, FormatError, NewerFormatError
 from ecgcodecs.formats.base import CreateFile, Sink
+from ecgcodecs.formats.facts import OriginalWithFacts
 from ecgcodecs.record import Original, Record, read_in_step
 
 _DIGEST_BYTES = 16
@@ -40,7 +42,9 @@ def describe_original(record: Record) -> OriginalEntry | None:
         except EcgError:
             pass
     entry.whole = True
-    return entry if _same_samples(record, reread(original.files)) else None
+    if isinstance(original, OriginalWithFacts):
+        entry.fs, entry.unit, entry.gain = astuple(original.facts)
+    return entry if _same_samples(record, reread(entry, original.files)) else None
 
 
 def envelope_of(original: Original, entry: OriginalEntry) -> Iterator[bytes]:
@@ -53,8 +57,8 @@ def envelope_of(original: Original, entry: OriginalEntry) -> Iterator[bytes]:
                 yield block
 
 
-def reread(files: Mapping[str, Path]) -> Record:
-    return formats.read(*files.values())
+def reread(entry: OriginalEntry, files: Mapping[str, Path]) -> Record:
+    return formats.read(*files.values(), fs=entry.fs, unit=entry.unit, gain=entry.gain)
 
 
 def restore(

@@ -170,8 +170,8 @@ class Archive:
         weakref.finalize(keeper, rmtree, folder, ignore_errors=True)
         try:
             self.restore(create_in(folder))
-            leads = originals.reread({name: folder / name for name in entry.files}).all_leads
-        except FormatError as error:
+            leads = originals.reread(entry, {name: folder / name for name in entry.files}).all_leads
+        except (FormatError, UsageError) as error:
             raise DamagedFileError(f"The files in this .ecgz cannot be read: {error}") from error
         if list(map(len, leads)) != [lead.length for lead in self.header.description.leads]:
             raise DamagedFileError("The .ecgz is damaged: its files differ from its header.")

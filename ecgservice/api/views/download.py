@@ -65,6 +65,8 @@ def _decoded(download: downloads.Download) -> FileResponse:
     # Proxies refuse long headers.
     while len(json.dumps(notes)) > _MOST_NOTE_BYTES:
         notes.pop()
+    if left := len(download.notes) - len(notes):
+        notes.append(f"{left} more did not fit here; ecgz decode prints all notes.")
     response["ECG-Notes"] = json.dumps(notes)
     return response
 

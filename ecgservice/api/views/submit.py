@@ -6,7 +6,7 @@ from rest_framework.views import APIView
 
 from ecgservice.api.access import member_of
 from ecgservice.api.inputs import BatchSerializer, EncodeSerializer, seconds_to_wait
-from ecgservice.api.outputs import BatchJobsSerializer, JobSerializer
+from ecgservice.api.outputs import AcceptedJobSerializer, BatchJobsSerializer, JobSerializer
 from ecgservice.archive import selectors, services
 
 _PREFER = OpenApiParameter(
@@ -15,18 +15,21 @@ _PREFER = OpenApiParameter(
 
 
 class EncodeView(APIView):
-    @extend_schema(request=EncodeSerializer, responses={202: JobSerializer}, parameters=[_PREFER])
+    @extend_schema(
+        request=EncodeSerializer, responses={202: AcceptedJobSerializer}, parameters=[_PREFER]
+    )
     def post(self, request: Request) -> Response:
         """Compress one record, uploaded or stored."""
         member, given = member_of(request), EncodeSerializer.read(request.data)
         if given["record"]:
             record = selectors.get_record(member.team, given["record"])
-            job = services.submit_record(member, record, given["encoding"])
+            sent = services.Submission([services.submit_record(member, record, given["encoding"])])
         else:
-            job = services.submit_upload(member, given["files"], given["encoding"])
-        (job,) = selectors.wait_for_batch(member.team, job.batch, seconds_to_wait(request))
+            sent = services.submit_upload(member, given["files"], given["encoding"])
+        (job,) = selectors.wait_for_batch(member.team, sent.jobs[0].batch, seconds_to_wait(request))
         location = reverse("api:job", args=[job.id])
-        return Response(JobSerializer(job).data, 202, headers={"Location": location})
+        body = JobSerializer(job).data | ({"skipped": sent.skipped} if sent.skipped else {})
+        return Response(body, 202, headers={"Location": location})
 
 
 class BatchesView(APIView):
@@ -38,10 +41,11 @@ class BatchesView(APIView):
         member, given = member_of(request), BatchSerializer.read(request.data)
         if given["record"]:
             records = [selectors.get_record(member.team, each) for each in given["record"]]
-            batch = services.submit_records(member, records, given["encoding"])[0].batch
+            sent = services.Submission(services.submit_records(member, records, given["encoding"]))
         else:
-            batch = services.submit_uploads(member, given["files"], given["encoding"])[0].batch
+            sent = services.submit_uploads(member, given["files"], given["encoding"])
+        batch = sent.jobs[0].batch
         jobs = selectors.wait_for_batch(member.team, batch, seconds_to_wait(request))
         location = f"{reverse('api:jobs')}?batch={batch}"
-        body = BatchJobsSerializer({"id": batch, "jobs": jobs}).data
+        body = BatchJobsSerializer({"id": batch, "jobs": jobs, "skipped": sent.skipped}).data
         return Response(body, 202, headers={"Location": location})

@@ -56,6 +56,7 @@ class Migration(migrations.Migration):
                 ("synthetic", models.BooleanField(default=False)),
                 ("duration_s", models.FloatField(null=True)),
                 ("leads", models.JSONField(default=list)),
+                ("facts", models.JSONField(default=dict)),
                 ("warnings", models.JSONField(default=list)),
                 (
                     "blob",
@@ -104,6 +105,8 @@ class Migration(migrations.Migration):
                 ("codec", models.CharField(max_length=64)),
                 ("options", models.JSONField(default=dict)),
                 ("ecg_leads", models.JSONField(null=True)),
+                ("facts", models.JSONField(default=dict)),
+                ("needs", models.JSONField(default=list)),
                 (
                     "state",
                     models.CharField(

@@ -1,7 +1,8 @@
 """Writes. Pages and the API submit work through the names below."""
 
+from ecgservice.archive.services.encoding import Encoding
 from ecgservice.archive.services.submission import (
-    Encoding,
+    Submission,
     submit_record,
     submit_records,
     submit_sample,
@@ -11,6 +12,7 @@ from ecgservice.archive.services.submission import (
 
 __all__ = [
     "Encoding",
+    "Submission",
     "submit_record",
     "submit_records",
     "submit_sample",

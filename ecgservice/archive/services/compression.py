@@ -15,9 +15,10 @@ from django.db import transaction
 import ecgcodecs
 from ecgcodecs.errors import EcgError
 from ecgservice.archive import blobs
-from ecgservice.archive.models import Blob, Job, Result
+from ecgservice.archive.models import Blob, Job, Record, Result
 from ecgservice.archive.scratch import scratch_folder
 from ecgservice.archive.services import jobs, originals
+from ecgservice.archive.services.encoding import require_scale
 from ecgservice.archive.storable import storable
 
 logger = logging.getLogger(__name__)
@@ -45,7 +46,8 @@ def run(job_id: UUID | str, worker: str = "") -> None:
         except EcgError as error:
             # The message may name a file or a patient, so it goes to the job and not the log.
             logger.info("Job %s failed: %s.", job_id, error.code)
-            attempt.fail(error.code, str(error), getattr(error, "nearest", None) or "")
+            nearest, needs = getattr(error, "nearest", None), getattr(error, "needs", ())
+            attempt.fail(error.code, str(error), nearest or "", needs)
         except jobs.LeaseLostError:
             logger.warning("Job %s is no longer this worker's.", job_id)
         except Exception:
@@ -56,9 +58,7 @@ def run(job_id: UUID | str, worker: str = "") -> None:
 def _compress(attempt: jobs.Attempt, folder: Path) -> None:
     job, record = attempt.job, attempt.job.record
     with scratch_folder() as upload:
-        recording = ecgcodecs.read(*originals.fetch(record, upload))
-        if job.ecg_leads is not None:
-            recording = recording.with_ecg(job.ecg_leads)
+        recording = ecgcodecs.read(*originals.fetch(record, upload), ecg=job.ecg_leads, **job.facts)
 
         # The lossless copy comes first, so that the record is safe whatever the target does.
         lossless, done = job.target == "lossless", 0.0
@@ -68,6 +68,7 @@ def _compress(attempt: jobs.Attempt, folder: Path) -> None:
             )
             originals.archive(record, copy.path)
             done = _ARCHIVED_AT
+        require_scale(recording, job.target)
         made = _encode(recording, folder / "result.ecgz", job, _span(attempt, done, _ENCODED_AT))
         if record.blob_id is None:
             originals.archive(record, made.path)
@@ -100,6 +101,7 @@ def _span(attempt: jobs.Attempt, start: float, end: float) -> Callable[[float], 
 def _save_result(attempt: jobs.Attempt, blob: Blob, report: dict[str, Any]) -> None:
     attempt.succeed()
     blobs.keep(blob)
+    Record.objects.filter(id=attempt.job.record_id).update(facts=attempt.job.facts)
     report = storable(report)
     Result.objects.create(
         team_id=attempt.job.team_id,

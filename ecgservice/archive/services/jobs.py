@@ -10,7 +10,7 @@ import logging
 import threading
 import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
 from uuid import UUID
@@ -51,8 +51,10 @@ class Attempt:
         """Call in the transaction that saves the result."""
         self._update(state=JobState.SUCCEEDED, progress=1.0, finished_at=Now(), **_NO_LEASE)
 
-    def fail(self, code: str, message: str, nearest_target: str = "") -> None:
-        self._update(**_failure(code, message), nearest_target=nearest_target)
+    def fail(
+        self, code: str, message: str, nearest_target: str = "", needs: Sequence[str] = ()
+    ) -> None:
+        self._update(**failure(code, message), nearest_target=nearest_target, needs=list(needs))
 
     def give_up(self) -> None:
         """After a fault that may pass: back to the queue, or failed if this was the last try."""
@@ -112,7 +114,7 @@ def recover_expired() -> None:
     )
     for job_id, attempts in list(expired.values_list("id", "attempts")):
         again = attempts < settings.JOB_ATTEMPTS
-        changes = _BACK_IN_QUEUE if again else _failure("worker_lost", message)
+        changes = _BACK_IN_QUEUE if again else failure("worker_lost", message)
         if expired.filter(id=job_id, attempts=attempts).update(**changes):
             logger.warning("Job %s lost its worker in attempt %d.", job_id, attempts)
 
@@ -130,7 +132,7 @@ def _lease_end() -> Combinable:
     return Now() + dt.timedelta(seconds=settings.JOB_LEASE_SECONDS)
 
 
-def _failure(code: str, message: str) -> dict[str, Any]:
+def failure(code: str, message: str) -> dict[str, Any]:
     return {
         "state": JobState.FAILED,
         "error_code": code,

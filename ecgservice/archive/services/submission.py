@@ -6,7 +6,7 @@ Bad input raises an `EcgError` and stores nothing. A viewer gets `PermissionDeni
 import os
 import uuid
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 from itertools import chain
 from pathlib import Path
@@ -17,56 +17,58 @@ from django.core.files.uploadedfile import UploadedFile
 from django.db import transaction
 
 import ecgcodecs
+from ecgcodecs import Batch
 from ecgcodecs.errors import FormatError, UsageError
+from ecgcodecs.formats.facts import Facts
 from ecgservice.accounts.models import Membership
 from ecgservice.archive import blobs
 from ecgservice.archive.models import Job, Record, RecordFile
 from ecgservice.archive.scratch import scratch_folder
 from ecgservice.archive.services import queue
+from ecgservice.archive.services.encoding import Encoding, require_scale
+from ecgservice.archive.services.jobs import failure
 from ecgservice.archive.services.uploads import receive
 
-Files = Sequence[Path]
-"""The files of one record, the main one first."""
+_RECEIVED, _UNPACKED = "received", "unpacked"
 
 
 @dataclass(frozen=True)
-class Encoding:
-    """What a job is asked to make."""
-
-    target: str = "lossless"
-    codec: str = "auto"
-    options: Mapping[str, Any] = field(default_factory=dict)
-    ecg_leads: Sequence[str] | None = None
-    """The leads to take as ECG, where their names and units mislead."""
+class Submission:
+    jobs: list[Job]
+    """They share a `batch`."""
+    skipped: Sequence[str] = ()
+    """Uploaded files that are no recording and belong to none. They are not stored."""
 
 
-def submit_upload(member: Membership, files: Sequence[UploadedFile], encoding: Encoding) -> Job:
+def submit_upload(
+    member: Membership, files: Sequence[UploadedFile], encoding: Encoding
+) -> Submission:
     """One record: its files, or a zip of them."""
     asked = _checked(member, encoding)
     with scratch_folder() as folder:
-        groups = _find_records(files, folder)
-        _require_readable(groups[:2], encoding)
-        if len(groups) > 1:
+        batch = _gather(files, folder)
+        _require_readable(batch, encoding)
+        if len(batch.records) > 1:
             raise UsageError(
-                f"The upload holds {len(groups)} records, and this call takes one. "
+                f"The upload holds {len(batch.records)} records, and this call takes one. "
                 "Send them to batches."
             )
-        return _stage(member, groups, asked)[0]
+        return Submission(_stage(member, batch, asked), _skipped(batch, folder))
 
 
 def submit_uploads(
-    member: Membership, files: Sequence[UploadedFile], encoding: Encoding
-) -> list[Job]:
-    """Any number of records, with a job for each; the jobs share a `batch`.
+    member: Membership, files: Sequence[UploadedFile], encoding: Encoding, paths: Sequence[str] = ()
+) -> Submission:
+    """Any number of records, with a job for each. `paths` places the files in folders.
 
     A lone record that cannot be read is refused at once. Among several, only its own job fails.
     """
     asked = _checked(member, encoding)
     with scratch_folder() as folder:
-        groups = _find_records(files, folder)
-        if len(groups) == 1:
-            _require_readable(groups, encoding)
-        return _stage(member, groups, asked)
+        batch = _gather(files, folder, paths)
+        if len(batch.records) + len(batch.broken) == 1:
+            _require_readable(batch, encoding)
+        return Submission(_stage(member, batch, asked), _skipped(batch, folder))
 
 
 def submit_record(member: Membership, record: Record, encoding: Encoding) -> Job:
@@ -79,7 +81,7 @@ def submit_records(member: Membership, records: Sequence[Record], encoding: Enco
     if any(record.team_id != member.team_id for record in records):
         raise PermissionDenied("The record belongs to another team.")
     with transaction.atomic():
-        return _create_jobs(member, records, asked)
+        return _create_jobs(member, records, asked, faults={})
 
 
 def submit_sample(member: Membership, encoding: Encoding) -> Job:
@@ -89,7 +91,7 @@ def submit_sample(member: Membership, encoding: Encoding) -> Job:
     asked = _checked(member, encoding)
     with scratch_folder() as folder:
         files = ecgcodecs.export(sample_record(), folder, "wfdb").files
-        return _stage(member, ecgcodecs.find_records(files), asked, synthetic=True)[0]
+        return _stage(member, ecgcodecs.gather(files, folder), asked, synthetic=True)[0]
 
 
 def _checked(member: Membership, encoding: Encoding) -> dict[str, Any]:
@@ -102,29 +104,33 @@ def _checked(member: Membership, encoding: Encoding) -> dict[str, Any]:
         "codec": encoding.codec,
         "options": dict(encoding.options),
         "ecg_leads": None if encoding.ecg_leads is None else list(encoding.ecg_leads),
+        "facts": Facts(**encoding.facts).given(),
     }
 
 
-def _find_records(files: Sequence[UploadedFile], folder: Path) -> Sequence[Files]:
-    received = receive(files, folder)
-    unpacked = folder / f"unpacked-{uuid.uuid4().hex}"
-    unpacked.mkdir()
-    groups = ecgcodecs.find_records(ecgcodecs.unpack(received, unpacked))
-    if not groups:
-        raise FormatError("The upload holds no recording.")
-    return groups
+def _gather(files: Sequence[UploadedFile], folder: Path, paths: Sequence[str] = ()) -> Batch:
+    return ecgcodecs.gather(receive(files, folder / _RECEIVED, paths), folder / _UNPACKED)
 
 
-def _require_readable(groups: Sequence[Files], encoding: Encoding) -> None:
-    for files in groups:
-        record = ecgcodecs.read(*files)
-        if encoding.ecg_leads is not None:
-            record.with_ecg(encoding.ecg_leads)
+def _skipped(batch: Batch, folder: Path) -> list[str]:
+    """Each file's path in the upload, or in its zip, which has a folder of its own."""
+    places = (path.relative_to(folder).parts for path in batch.skipped)
+    return ["/".join(parts[2 if parts[0] == _UNPACKED else 1 :]) for parts in places]
+
+
+def _require_readable(batch: Batch, encoding: Encoding) -> None:
+    if batch.broken:
+        raise FormatError(" ".join(batch.broken.values()))
+    for files in batch.records[:2]:
+        recording = ecgcodecs.read(*files, ecg=encoding.ecg_leads, **encoding.facts)
+        require_scale(recording, encoding.target)
 
 
 def _stage(
-    member: Membership, groups: Sequence[Files], asked: dict[str, Any], synthetic: bool = False
+    member: Membership, batch: Batch, asked: dict[str, Any], synthetic: bool = False
 ) -> list[Job]:
+    """A broken zip is kept like any bad record, under a job that has already failed."""
+    groups = [*batch.records, *((path,) for path in batch.broken)]
     with blobs.storing(chain.from_iterable(groups)) as stored, transaction.atomic():
         remaining = iter(stored)
         records = []
@@ -136,6 +142,7 @@ def _stage(
                 name=files[0].stem[:255],
                 uploaded_bytes=sum(blob.size for _, blob in staged),
                 synthetic=synthetic,
+                facts=asked["facts"],
             )
             root = os.path.commonpath([path.parent for path in files])
             for path, blob in staged:
@@ -148,11 +155,23 @@ def _stage(
                     staged=blob,
                 )
             records.append(record)
-        return _create_jobs(member, records, asked)
+        faults = dict(zip(records[len(batch.records) :], batch.broken.values(), strict=True))
+        return _create_jobs(member, records, asked, faults)
 
 
-def _create_jobs(member: Membership, records: Sequence[Record], asked: dict[str, Any]) -> list[Job]:
+def _create_jobs(
+    member: Membership,
+    records: Sequence[Record],
+    asked: dict[str, Any],
+    faults: Mapping[Record, str],
+) -> list[Job]:
     shared = {"team": member.team, "created_by": member.user, "batch": uuid.uuid4(), **asked}
-    jobs = [Job.objects.create(record=record, **shared) for record in records]
-    transaction.on_commit(partial(queue.send, [job.id for job in jobs]), robust=True)
+    jobs = []
+    for record in records:
+        own = {"record": record, "facts": record.facts | asked["facts"]}
+        if record in faults:
+            own |= failure(FormatError.code, faults[record])
+        jobs.append(Job.objects.create(**shared | own))
+    waiting = [job.id for job in jobs if not job.is_finished]
+    transaction.on_commit(partial(queue.send, waiting), robust=True)
     return jobs

@@ -9,27 +9,31 @@ from pathlib import Path
 from django.core.files.uploadedfile import TemporaryUploadedFile, UploadedFile
 
 from ecgcodecs.errors import FormatError, UsageError
+from ecgcodecs.formats import safe_name
 
 
-def receive(files: Sequence[UploadedFile], folder: Path) -> list[Path]:
+def receive(files: Sequence[UploadedFile], folder: Path, paths: Sequence[str] = ()) -> list[Path]:
+    """Django cuts a name down to its last part, so a dropped folder sends `paths` as well."""
     if not files:
         raise UsageError("The upload is empty: it holds no file.")
     if not any(file.size for file in files):
         raise FormatError(f"The upload is empty: {files[0].name} has 0 bytes.")
-    return [_receive(file, folder) for file in files]
+    if paths and len(paths) != len(files):
+        raise UsageError(f"The upload has {len(files)} files, but {len(paths)} paths.")
+    names = list(map(safe_name, paths)) or [file.name or "upload" for file in files]
+    return [_receive(file, folder / name) for file, name in zip(files, names, strict=True)]
 
 
-def _receive(file: UploadedFile, folder: Path) -> Path:
-    # Django has cut the name down to its last part.
-    path = folder / (file.name or "upload")
-    if isinstance(file, TemporaryUploadedFile):
-        with suppress(OSError):
-            os.link(file.temporary_file_path(), path)
-            return path
+def _receive(file: UploadedFile, path: Path) -> Path:
     try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        if isinstance(file, TemporaryUploadedFile):
+            with suppress(OSError):
+                os.link(file.temporary_file_path(), path)
+                return path
         with path.open("xb") as copy:
             copy.writelines(file.chunks())
-    except FileExistsError:
+    except (FileExistsError, NotADirectoryError):
         raise UsageError(
             f"Two files are named {path.name}. Send them in separate folders of a zip."
         ) from None

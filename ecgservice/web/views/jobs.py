@@ -1,3 +1,4 @@
+from dataclasses import replace
 from uuid import UUID
 
 from django.http import HttpRequest, HttpResponse
@@ -10,7 +11,7 @@ from ecgservice.archive import selectors
 from ecgservice.archive.models import JobState
 from ecgservice.archive.services import Encoding
 from ecgservice.web.access import for_members, is_poll
-from ecgservice.web.quality_form import QualityForm
+from ecgservice.web.encoding_form import EncodingForm
 
 
 @for_members
@@ -24,12 +25,14 @@ def job(request: HttpRequest, member: Membership, job_id: UUID) -> HttpResponse:
         return HttpResponseClientRefresh()
     if job.state == JobState.SUCCEEDED:
         return redirect("web:result", job.result.id)
+    form = EncodingForm(like=Encoding.of(job))
+    form.ask_for(job.needs)
     context = {
         "job": job,
         "record": job.record,
         "member": member,
         "unreadable": job.error_code == FormatError.code and job.record.blob_id is None,
-        "form": QualityForm(like=Encoding(job.target, job.codec, job.options)),
-        "nearest": QualityForm(like=Encoding(job.nearest_target, job.codec, job.options)),
+        "form": form,
+        "nearest": EncodingForm(like=replace(Encoding.of(job), target=job.nearest_target)),
     }
     return render(request, "web/job_failed.html", context)

@@ -13,7 +13,7 @@ from ecgservice.archive import selectors
 from ecgservice.archive.models import UNFINISHED, JobState, Verdict
 from ecgservice.archive.services import Encoding
 from ecgservice.web.access import for_members, is_poll
-from ecgservice.web.quality_form import QualityForm
+from ecgservice.web.encoding_form import EncodingForm
 
 PAGE_SIZE = 25
 OTHER_RESULTS_SHOWN = 10
@@ -52,8 +52,9 @@ def result(request: HttpRequest, member: Membership, result_id: UUID) -> HttpRes
         "record": record,
         "report": result.report,
         "formats": [name for name in EXPORT_FORMATS if result.lossless or name != "original"],
+        "ecg_leads": [lead["name"] for lead in result.report["leads"] if lead["ecg"]],
         "warnings": list(dict.fromkeys([*record.warnings, *result.report["warnings"]])),
         "others": others.defer("report")[:OTHER_RESULTS_SHOWN],
-        "form": QualityForm(like=Encoding(job.target, job.codec, job.options)),
+        "form": EncodingForm(like=Encoding.of(job)),
     }
     return render(request, "web/result.html", context)

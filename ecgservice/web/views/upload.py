@@ -1,21 +1,24 @@
 """The three ways to start a job: an upload, the sample, or a stored record."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from uuid import UUID
 
+from django.conf import settings
+from django.contrib import messages
 from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.shortcuts import redirect, render
 from django.urls import reverse
 from django.views.decorators.http import require_POST
 
 from ecgcodecs.errors import EcgError
+from ecgcodecs.formats import FORMATS
 from ecgservice.accounts.models import Membership
 from ecgservice.archive import selectors, services
-from ecgservice.archive.models import Job
-from ecgservice.archive.services import Encoding
+from ecgservice.archive.services import Encoding, Submission
 from ecgservice.web.access import for_members
-from ecgservice.web.quality_form import QualityForm
+from ecgservice.web.encoding_form import EncodingForm
 
+SKIPPED_SHOWN = 50
 SAMPLE_ENCODING = Encoding("max=15")
 """Lossy, so that a newcomer has a difference to look at."""
 
@@ -23,16 +26,24 @@ SAMPLE_ENCODING = Encoding("max=15")
 @for_members
 def upload(request: HttpRequest, member: Membership) -> HttpResponse:
     """The page's script asks for JSON, so that a refusal leaves the chosen files in place."""
+    context = {
+        "member": member,
+        "most_bytes": settings.MAX_UPLOAD_BYTES,
+        "formats": FORMATS.values(),
+    }
     if request.method != "POST":
-        form = QualityForm(like=_earlier_encoding(request, member))
-        return render(request, "web/upload.html", {"form": form, "member": member})
-    form, files = QualityForm(request.POST), request.FILES.getlist("files")
-    location = _submit(form, lambda encoding: services.submit_uploads(member, files, encoding))
+        form = EncodingForm(like=_earlier_encoding(request, member))
+        return render(request, "web/upload.html", {"form": form, **context})
+    form, files = EncodingForm(request.POST), request.FILES.getlist("files")
+    paths = request.POST.get("paths", "").splitlines()
+    location = _submit(
+        request, form, lambda encoding: services.submit_uploads(member, files, encoding, paths)
+    )
     if not request.accepts("text/html"):
-        return JsonResponse({"location": location, "errors": form.problems()})
+        return JsonResponse({"location": location, "errors": form.problems(), "needs": form.needs})
     if location:
         return redirect(location)
-    return render(request, "web/upload.html", {"form": form, "member": member})
+    return render(request, "web/upload.html", {"form": form, **context})
 
 
 @require_POST
@@ -44,22 +55,34 @@ def sample(request: HttpRequest, member: Membership) -> HttpResponse:
 @for_members
 def again(request: HttpRequest, member: Membership, record_id: UUID) -> HttpResponse:
     record = selectors.get_record(member.team, record_id)
-    form = QualityForm(request.POST or None)
-    location = _submit(form, lambda encoding: [services.submit_record(member, record, encoding)])
+    form = EncodingForm(request.POST or None)
+    location = _submit(
+        request,
+        form,
+        lambda encoding: Submission([services.submit_record(member, record, encoding)]),
+    )
     if location:
         return redirect(location)
     return render(request, "web/again.html", {"form": form, "record": record})
 
 
-def _submit(form: QualityForm, start: Callable[[Encoding], Sequence[Job]]) -> str | None:
+def _submit(
+    request: HttpRequest, form: EncodingForm, start: Callable[[Encoding], Submission]
+) -> str | None:
     """Where to follow the jobs; or None, with the reason among the form's errors."""
     if not form.is_valid():
         return None
     try:
-        jobs = start(form.encoding)
+        sent = start(form.encoding)
     except EcgError as error:
         form.add_error(None, str(error))
+        form.ask_for(getattr(error, "needs", ()))
         return None
+    for name in sent.skipped[:SKIPPED_SHOWN]:
+        messages.info(request, name)
+    if len(sent.skipped) > SKIPPED_SHOWN:
+        messages.info(request, f"and {len(sent.skipped) - SKIPPED_SHOWN:,} more")
+    jobs = sent.jobs
     return reverse("web:job", args=[jobs[0].id]) if len(jobs) == 1 else reverse("web:results")
 
 
@@ -69,4 +92,4 @@ def _earlier_encoding(request: HttpRequest, member: Membership) -> Encoding | No
         job = selectors.jobs(member.team).filter(id=UUID(request.GET.get("like", ""))).first()
     except ValueError:
         return None
-    return Encoding(job.target, job.codec, job.options) if job else None
+    return Encoding.of(job) if job else None

@@ -17,6 +17,12 @@ export function namedFiles(header) {
   return [...new Set(segments ? real.map((name) => `${name}.hea`) : real)];
 }
 
+/** Whether the files seem to be one header's alone: then nothing is gained by sending them. */
+export function isOneRecord(files) {
+  const headers = files.filter((file) => /\.hea$/i.test(file.name));
+  return headers.length === 1 && files.every((file) => /\.(hea|dat|atr|qrs)$/i.test(file.name));
+}
+
 /** One sentence for each header that lacks something. */
 export async function findMissing(files) {
   const present = new Set(files.map((file) => file.name.toLowerCase()));

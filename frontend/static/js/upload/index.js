@@ -1,6 +1,8 @@
 // The upload page: choose files, check them, send them.
 
-import { findMissing } from "./companions.js";
+import { formatBytes } from "../format.js";
+import { tell } from "../notice.js";
+import { findMissing, isOneRecord } from "./companions.js";
 import { bindPicker } from "./picker.js";
 import { send } from "./send.js";
 
@@ -8,10 +10,17 @@ const form = document.querySelector("[data-upload]");
 const part = (name) => form.querySelector(`[data-${name}]`);
 let missing = Promise.resolve([]);
 
-function tell(notice, sentences) {
-  const item = (sentence) => Object.assign(document.createElement("li"), { textContent: sentence });
-  notice.querySelector("ul").replaceChildren(...sentences.map(item));
-  notice.hidden = sentences.length === 0;
+function askFor(needs) {
+  const fields = needs.map((name) => form.querySelector(`[data-fact=${name}]`));
+  for (const field of fields) field.hidden = false;
+  return fields[0]?.querySelector("input");
+}
+
+function excess() {
+  const bytes = [...form.elements.files.files].reduce((sum, file) => sum + file.size, 0);
+  const most = Number(form.dataset.mostBytes);
+  if (bytes <= most) return [];
+  return [`These files have ${formatBytes(bytes)}, and this server takes ${formatBytes(most)} at once.`];
 }
 
 function setBusy(busy) {
@@ -28,8 +37,14 @@ bindPicker(form, (files) => {
 form.addEventListener("submit", async (event) => {
   event.preventDefault();
   tell(part("errors"), []);
-  if ((await missing).length) {
+  // Among several records, an incomplete one fails alone.
+  if ((await missing).length && isOneRecord([...form.elements.files.files])) {
     part("missing").focus();
+    return;
+  }
+  if (excess().length) {
+    tell(part("errors"), excess());
+    part("errors").focus();
     return;
   }
   const stop = new AbortController();
@@ -45,7 +60,7 @@ form.addEventListener("submit", async (event) => {
   }
   setBusy(false);
   tell(part("errors"), answer.errors);
-  part(answer.errors.length ? "errors" : "submit").focus();
+  (askFor(answer.needs ?? []) ?? part(answer.errors.length ? "errors" : "submit")).focus();
 });
 
 // The Back button can bring the page back as it was left, in the middle of sending.

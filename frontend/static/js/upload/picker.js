@@ -8,14 +8,14 @@ export function bindPicker(form, onChange) {
   const template = form.querySelector("template[data-file]");
   const chosen = new Map();
 
-  function row(file) {
+  function row([path, file]) {
     const item = template.content.cloneNode(true);
-    item.querySelector("[data-name]").textContent = file.name;
+    item.querySelector("[data-name]").textContent = path;
     item.querySelector("[data-size]").textContent = formatBytes(file.size);
     const remove = item.querySelector("button");
-    remove.setAttribute("aria-label", `Remove ${file.name}`);
+    remove.setAttribute("aria-label", `Remove ${path}`);
     remove.addEventListener("click", () => {
-      chosen.delete(file.name);
+      chosen.delete(path);
       add([]);
       input.focus();
     });
@@ -23,16 +23,17 @@ export function bindPicker(form, onChange) {
   }
 
   function add(added) {
-    for (const file of added) chosen.set(file.name, file);
+    for (const [path, file] of added) chosen.set(path, file);
     const files = [...chosen.values()];
     const transfer = new DataTransfer();
     for (const file of files) transfer.items.add(file);
     input.files = transfer.files;
-    form.querySelector(".files").replaceChildren(...files.map(row));
+    form.elements.paths.value = [...chosen.keys()].join("\n");
+    form.querySelector(".files").replaceChildren(...[...chosen].map(row));
     onChange(files);
   }
 
-  input.addEventListener("change", () => add([...input.files]));
+  input.addEventListener("change", () => add([...input.files].map(named)));
   // The whole page takes a drop: a near miss would otherwise open the file and lose the form.
   document.addEventListener("dragover", (event) => {
     event.preventDefault();
@@ -45,23 +46,30 @@ export function bindPicker(form, onChange) {
     const found = [...event.dataTransfer.items].filter((item) => item.kind === "file").map(filesOf);
     add((await Promise.all(found)).flat());
   });
-  add([...input.files]);
+  add([...input.files].map(named));
 }
+
+const named = (file) => [file.name, file];
 
 function filesOf(item) {
   const entry = item.webkitGetAsEntry();
-  return entry?.isDirectory ? filesIn(entry) : [item.getAsFile()];
+  return entry?.isDirectory ? filesIn(entry) : [named(item.getAsFile())];
 }
 
-/** The visible files directly inside a dropped folder. */
+/** The visible files in a dropped folder and below it, each with its path. */
 async function filesIn(folder) {
   const reader = folder.createReader();
   const files = [];
   for (;;) {
     const entries = await new Promise((done, fail) => reader.readEntries(done, fail));
     if (!entries.length) return files;
-    for (const entry of entries.filter(({ isFile, name }) => isFile && !name.startsWith("."))) {
-      files.push(await new Promise((done, fail) => entry.file(done, fail)));
+    for (const entry of entries.filter(({ name }) => !name.startsWith("."))) {
+      if (entry.isDirectory) {
+        files.push(...(await filesIn(entry)));
+      } else {
+        const file = await new Promise((done, fail) => entry.file(done, fail));
+        files.push([entry.fullPath.slice(1), file]);
+      }
     }
   }
 }

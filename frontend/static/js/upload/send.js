@@ -4,6 +4,7 @@
 const REFUSALS = {
   0: "The upload did not get through. Check your connection and that the files are still there, then try again.",
   403: "You are no longer logged in, or may not upload. Reload the page and try again.",
+  400: "The server could not take this upload. Send more than 5,000 files as a zip.",
   413: "The upload is larger than this server accepts. Send fewer files at once.",
 };
 

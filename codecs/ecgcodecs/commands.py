@@ -1,0 +1,180 @@
+"""What each command of ecgz does with its arguments."""
+
+import argparse
+import json
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import ecgcodecs
+from ecgcodecs import Batch, EcgError, FormatError, MissingFactsError, Record, UsageError, printing
+from ecgcodecs.formats.facts import Facts
+from ecgcodecs.plotting import picture_format
+
+Arguments = argparse.Namespace
+
+
+def encode(arguments: Arguments) -> int:
+    """Compress recordings."""
+    for pair in arguments.option:
+        if "=" not in pair:
+            raise UsageError(f"An option is written KEY=VALUE, not {pair!r}.")
+    request = arguments.target, arguments.codec, dict(p.split("=", 1) for p in arguments.option)
+    ecgcodecs.plan(*request)
+    Facts(arguments.fs, arguments.unit, arguments.gain)
+    batch = _gather(arguments)
+    count = len(batch.records) + len(batch.broken)
+    several = count > 1
+    if several and arguments.output.suffix == ".ecgz":
+        # Most often one record and a faulty file, whose own error says more.
+        _require_unbroken(batch)
+        for group in batch.records:
+            _read(group, arguments)
+        raise UsageError(f"The input holds {count} records, so -o must name a folder.")
+    if not batch.records:
+        _require_unbroken(batch)
+
+    outcomes: list[dict[str, Any]] = []
+    for path, fault in batch.broken.items():
+        complain(fault)
+        outcomes.append({"input": str(path), "error": fault})
+    inputs = [*batch.skipped, *(path for group in batch.records for path in group)]
+    taken = {path.resolve() for path in [*inputs, *arguments.inputs]}
+    for group in batch.records:
+        try:
+            record = _read(group, arguments)
+            output = arguments.output
+            if several or output.is_dir():
+                output = _free_name(output, group[0].stem, taken)
+            elif output.resolve() in taken | _files_of(record):
+                raise UsageError(f"{output} is part of the input, and would be overwritten.")
+            ecgcodecs.encode_file(record, output, *request, threads=arguments.threads)
+        except EcgError as error:
+            if not several:
+                raise
+            complain(f"{group[0].name}: {_explained(error)}")
+            outcomes.append({"input": str(group[0]), "error": str(error)})
+            continue
+        outcomes.append({"output": str(output), **ecgcodecs.info(output)})
+        if not arguments.json:
+            print(printing.encoded(outcomes[-1]))
+    if arguments.json:
+        _show(arguments, outcomes if several else outcomes[0], "")
+    return int(any("error" in outcome for outcome in outcomes))
+
+
+def decode(arguments: Arguments) -> None:
+    """Get the original files back, or export the samples."""
+    done = ecgcodecs.decode_file(
+        arguments.file,
+        arguments.output,
+        arguments.as_format,
+        arguments.start,
+        arguments.end,
+        identifiers=arguments.identifiers,
+        salvage=arguments.salvage,
+        threads=arguments.threads,
+    )
+    files = list(map(str, done.files))
+    text = "\n".join([*files, *(f"note: {note}" for note in done.notes)])
+    _show(arguments, {"format": done.format, "files": files, "notes": done.notes}, text)
+
+
+def report(arguments: Arguments) -> None:
+    """Measure what compression changed."""
+    record = _read_one(arguments)
+    report = ecgcodecs.evaluate(record, arguments.file, threads=arguments.threads)
+    _show(arguments, report.to_dict(), printing.report(report))
+
+
+def info(arguments: Arguments) -> None:
+    """Describe an .ecgz without decoding it."""
+    described = ecgcodecs.info(arguments.file, beats=arguments.beats)
+    _show(arguments, described, printing.info(described))
+
+
+def verify(arguments: Arguments) -> None:
+    """Decode all of an .ecgz and check every checksum."""
+    ecgcodecs.verify(arguments.file, arguments.threads)
+    _show(arguments, {"intact": True}, f"{arguments.file} is intact.")
+
+
+def rhythm(arguments: Arguments) -> None:
+    """Summarise the beats in an .ecgz of the codebook codec, without decoding it."""
+    summary = ecgcodecs.rhythm_summary(arguments.file, arguments.lead)
+    _show(arguments, summary, printing.rhythm(summary))
+
+
+def compare(arguments: Arguments) -> int:
+    """Run every codec at one target, and draw their rate–distortion curves."""
+    if arguments.plot:
+        picture_format(arguments.plot)
+    elif arguments.plot_seconds:
+        raise UsageError("--plot-seconds needs --plot FILE.")
+    record, threads = _read_one(arguments), arguments.threads
+    entries = ecgcodecs.compare(record, arguments.target, threads=threads)
+    _show(arguments, [entry.to_dict() for entry in entries], printing.comparison(entries))
+    if arguments.plot:
+        sys.stdout.flush()
+        curves = ecgcodecs.rate_distortion(record, arguments.plot_seconds, threads=threads)
+        ecgcodecs.plot_curves(curves, arguments.plot)
+        if not arguments.json:
+            print(f"\n{printing.plotted(curves, arguments.plot)}")
+    if not any(entry.report for entry in entries):
+        complain(f"No codec met the target {arguments.target}.")
+        return 1
+    return 0
+
+
+def _gather(arguments: Arguments) -> Batch:
+    batch = ecgcodecs.gather(arguments.inputs, arguments.scratch)
+    for path in batch.skipped:
+        complain(f"skipped {path.name}, which is no recording and belongs to none.")
+    return batch
+
+
+def _require_unbroken(batch: Batch) -> None:
+    if batch.broken:
+        raise FormatError(" ".join(batch.broken.values()))
+
+
+def _read_one(arguments: Arguments) -> Record:
+    batch = _gather(arguments)
+    _require_unbroken(batch)
+    return _read([path for group in batch.records for path in group], arguments)
+
+
+def _read(paths: Sequence[Path], arguments: Arguments) -> Record:
+    record = ecgcodecs.read(
+        *paths, fs=arguments.fs, unit=arguments.unit, gain=arguments.gain, ecg=arguments.ecg
+    )
+    return record if arguments.leads is None else record.select(arguments.leads)
+
+
+def _files_of(record: Record) -> set[Path]:
+    return {path.resolve() for path in record.original.files.values()} if record.original else set()
+
+
+def _free_name(folder: Path, stem: str, taken: set[Path]) -> Path:
+    """Records from different folders may share a name; neither may overwrite the other."""
+    path, number = folder / f"{stem}.ecgz", 1
+    while path.resolve() in taken:
+        number += 1
+        path = folder / f"{stem}-{number}.ecgz"
+    taken.add(path.resolve())
+    return path
+
+
+def _show(arguments: Arguments, data: object, text: str) -> None:
+    print(json.dumps(data, indent=2, ensure_ascii=False) if arguments.json else text)
+
+
+def complain(error: object) -> None:
+    print(f"ecgz: {_explained(error)}", file=sys.stderr)
+
+
+def _explained(error: object) -> str:
+    if isinstance(error, MissingFactsError):
+        return f"{error} Use {' and '.join(f'--{name}' for name in error.needs)}."
+    return str(error)

@@ -1,0 +1,61 @@
+"""What a file may not say about itself: its rate, its scale, and which channels are ECG."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+from django import forms
+
+from ecgservice.archive.services import Encoding
+from ecgservice.web.quality_form import QualityForm
+
+FACTS = ("fs", "unit", "gain")
+
+
+class EncodingForm(QualityForm):
+    """The quality, and the facts. Those stay out of sight until a file lacks them."""
+
+    fs = forms.FloatField(
+        label="Sampling rate (Hz)",
+        required=False,
+        widget=forms.TextInput({"inputmode": "decimal"}),
+        error_messages={"invalid": "Enter the sampling rate as a number, such as 500 or 128.5."},
+    )
+    unit = forms.CharField(required=False, max_length=32, help_text="Such as mV or µV.")
+    gain = forms.FloatField(
+        required=False,
+        help_text="How many steps in the file make one unit. Empty means 1.",
+        widget=forms.TextInput({"inputmode": "decimal"}),
+        error_messages={"invalid": "Enter the gain as a number, such as 200."},
+    )
+    ecg = forms.CharField(
+        label="ECG channels",
+        required=False,
+        help_text="Their names, with commas between. All other channels stay exact. "
+        "Empty leaves the choice to their names and units.",
+    )
+
+    def __init__(self, *args: Any, like: Encoding | None = None, **kwargs: Any) -> None:
+        super().__init__(*args, like=like, **kwargs)
+        self.needs: list[str] = []
+        if like:
+            self.initial |= {**like.facts, "ecg": ", ".join(like.ecg_leads or ())}
+
+    def ask_for(self, needs: Iterable[str]) -> None:
+        """A unit is of no use for ADC steps without a gain, so the two come together."""
+        asked = {*self.needs, *needs}
+        self.needs = [
+            name for name in FACTS if name in asked or (name == "gain" and "unit" in asked)
+        ]
+
+    def fact_fields(self) -> list[tuple[forms.BoundField, bool]]:
+        """Each field, and whether it is shown."""
+        return [(self[name], name in self.needs or bool(self[name].value())) for name in FACTS]
+
+    def clean(self) -> dict[str, Any]:
+        data = super().clean()
+        if "quality" in data:
+            facts = {name: data[name] for name in FACTS if data.get(name) not in (None, "")}
+            names = [name.strip() for name in data.get("ecg", "").split(",") if name.strip()]
+            self.encoding = replace(self.encoding, facts=facts, ecg_leads=names or None)
+        return data

@@ -1,0 +1,60 @@
+// Exports are fetched, not followed, so that their notes and refusals can be shown on the page.
+
+import { tell } from "./notice.js";
+
+const root = document.querySelector("[data-downloads]");
+const field = (name) => root.querySelector(`[name=${name}]`);
+const notice = root.querySelector("[data-notes]");
+const SAVE_MS = 60_000;
+
+function say(heading, sentences) {
+  notice.querySelector("h2").textContent = heading;
+  tell(notice, sentences);
+}
+
+function addressOf(link) {
+  const url = new URL(link.href);
+  for (const name of ["start", "end"]) {
+    const seconds = field(name).value.trim().replace(",", ".");
+    if (seconds) url.searchParams.set(name, seconds);
+  }
+  if (field("omit").checked) url.searchParams.set("identifiers", "false");
+  return url;
+}
+
+function nameIn(disposition) {
+  const encoded = disposition.match(/filename\*=utf-8''(.*)/i);
+  return encoded ? decodeURIComponent(encoded[1]) : disposition.match(/filename="(.*)"/)[1];
+}
+
+async function download(link) {
+  const format = link.dataset.export;
+  say(`Decoding as ${format}…`, ["A long recording takes a while."]);
+  try {
+    const response = await fetch(addressOf(link));
+    if (!response.ok) return say("Nothing was downloaded", [(await response.json()).detail]);
+    const href = URL.createObjectURL(await response.blob());
+    const name = nameIn(response.headers.get("Content-Disposition"));
+    Object.assign(document.createElement("a"), { href, download: name }).click();
+    setTimeout(() => URL.revokeObjectURL(href), SAVE_MS);
+    return say(`About this ${format} export`, JSON.parse(response.headers.get("ECG-Notes")));
+  } catch {
+    return say("Nothing was downloaded", ["The download broke off. Try again."]);
+  }
+}
+
+// These downloads cannot leave identifiers out, so they must not seem to.
+function markUnchanged() {
+  for (const link of root.querySelectorAll("[data-unchanged]")) {
+    link.setAttribute("aria-disabled", field("omit").checked);
+  }
+}
+
+root.addEventListener("click", (event) => {
+  const link = event.target.closest("a[data-export], a[aria-disabled=true]");
+  if (!link) return;
+  event.preventDefault();
+  if (link.dataset.export) download(link);
+});
+root.addEventListener("change", markUnchanged);
+window.addEventListener("pageshow", markUnchanged);
