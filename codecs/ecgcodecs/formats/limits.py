@@ -20,3 +20,7 @@ MAX_DOCUMENT_NODES = 1 << 21
 """XML elements, or JSON values."""
 MAX_XLI_SAMPLES = 1 << 23
 """In all the compressed leads of a Philips file. A resting ECG has about 2¹⁶."""
+MAX_LINE_BYTES = 1 << 20
+"""One line of a table."""
+MAX_TABLE_EVENTS = 200_000
+"""Pauses in a table's time column, and likewise labels that become annotations."""
