@@ -24,3 +24,8 @@ MAX_LINE_BYTES = 1 << 20
 """One line of a table."""
 MAX_TABLE_EVENTS = 200_000
 """Pauses in a table's time column, and likewise labels that become annotations."""
+MAX_SCP_BYTES = 64 << 20
+MAX_SCP_SAMPLES = 1 << 24
+"""In all leads together. SCP-ECG gives a lead at most 65,535 bytes."""
+MAX_DICOM_ATTRIBUTE_BYTES = 64 << 20
+"""Everything up to the end of the waveforms that is not a sample."""
