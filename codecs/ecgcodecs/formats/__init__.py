@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from ecgcodecs.errors import FormatError, UsageError
-from ecgcodecs.formats import aecg, muse, sierra, wfdb
+from ecgcodecs.formats import aecg, muse, sierra, table, wfdb
 from ecgcodecs.formats.base import Exporter, Format
 from ecgcodecs.formats.facts import Facts, OriginalWithFacts
 from ecgcodecs.formats.files import FileIndex, absolute, is_file, read_bytes, safe_name, size_of
@@ -21,9 +21,11 @@ FORMATS: dict[str, Format] = {
     "aecg": aecg.Aecg(),
     "muse": muse.Muse(),
     "sierra": sierra.Sierra(),
+    "text": table.Table(),
 }
 EXPORTERS: dict[str, Exporter] = {
     "wfdb": wfdb.export,
+    "csv": table.export,
 }
 
 _HEAD_BYTES = 1 << 16

@@ -45,6 +45,7 @@ class Survey:
         self.lowest = self.highest = 0.0
         self.missing = 0
         self._levels: Floats | None = np.empty(0)
+        self._skipped = False  # Whole numbers are not worth sorting.
 
     def add(self, values: Floats, decimals: int) -> None:
         """Takes what `numerals.parse` returns."""
@@ -53,7 +54,11 @@ class Survey:
         self.decimals = min(max(self.decimals, decimals), _FINEST_DECIMALS)
         self.lowest = float(numbers.min(initial=self.lowest))
         self.highest = float(numbers.max(initial=self.highest))
-        if self._levels is not None:
+        if not self.decimals and self.exact:
+            self._skipped = self._skipped or bool(numbers.any())
+        elif self._skipped:
+            self._levels = None
+        elif self._levels is not None:
             ordered = np.sort(np.concatenate((self._levels, numbers)))
             levels = ordered[np.diff(ordered, prepend=-np.inf) > 0]
             self._levels = levels if len(levels) <= _MOST_LEVELS else None
@@ -68,21 +73,22 @@ class Survey:
         return self.peak * 10.0**self.decimals <= LARGEST
 
     def grid(self) -> Grid:
-        """The ADC's steps where the numbers show them; else the finest decimal grid that fits."""
-        decimals = self.decimals
+        """A grid that holds every digit; failing that, the ADC's steps or the finest that fits.
+
+        Steps that were scaled and rounded keep their written values. The sample coder finds
+        their spacing by itself.
+        """
+        levels = self._levels
+        if levels is not None and len(levels) < _FEWEST_LEVELS:
+            levels = None
         if not self.exact:
-            decimals = math.floor(math.log10(LARGEST / self.peak))
-        decimal = Grid(10.0**decimals)
-        if self._levels is None or len(self._levels) < _FEWEST_LEVELS:
+            steps = None if levels is None else _adc_grid(levels, self.peak * _SINGLE_PRECISION)
+            return steps or Grid(10.0 ** math.floor(math.log10(LARGEST / self.peak)))
+        decimal = Grid(10.0**self.decimals)
+        if levels is None or not self.decimals:
             return decimal
-        if self.exact:
-            if not decimals:
-                return decimal
-            common = int(np.gcd.reduce(decimal.integers(self._levels)))
-            if common > 1:
-                return Grid(decimal.gain / common)
-        slack = 0.5 / decimal.gain if self.exact else self.peak * _SINGLE_PRECISION
-        return _adc_grid(self._levels, slack) or decimal
+        common = int(np.gcd.reduce(decimal.integers(levels), initial=0))
+        return Grid(decimal.gain / math.gcd(common, 10**self.decimals))
 
 
 def _adc_grid(levels: Floats, slack: float) -> Grid | None:

@@ -79,6 +79,15 @@ def shared_lengths(first: Tokens, second: Tokens) -> Ints:
     return shared
 
 
+def changes(tokens: Tokens) -> Ints:
+    """The indices of the first token and of each that differs from the one before it."""
+    earlier = Tokens(tokens.data, tokens.starts[:-1], tokens.ends[:-1])
+    later = Tokens(tokens.data, tokens.starts[1:], tokens.ends[1:])
+    differs = np.ones(len(tokens), bool)
+    differs[1:] = shared_lengths(earlier, later) != np.maximum(earlier.lengths, later.lengths)
+    return np.flatnonzero(differs)
+
+
 def pack_planes(values: Ints) -> bytes:
     """For a general-purpose compressor: a width, then zigzag values as planes, low bytes first."""
     folded = ((values << 1) ^ (values >> 63)).astype("<u8")

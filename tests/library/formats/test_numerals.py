@@ -33,8 +33,7 @@ def round_trip(texts, point="."):
         lambda n: f"{n / 200:g}",
         lambda n: f"{n / 200:.18e}",
         lambda n: f"{n / 1000:.4E}",
-        lambda n: f"{n * 0.00488:.3f}",
-        lambda n: f"{n / 327.68:.6f}",
+        lambda n: f"{n / 327.68:.10f}",
         lambda n: repr(n / 163),
         lambda n: repr(n * 0.005),
         lambda n: repr(float(np.float32(n / 200))),
@@ -44,6 +43,12 @@ def test_scaled_steps_become_the_steps_and_cost_nothing_more(spell):
     integers, _, side = round_trip(map(spell, STEPS))
     assert integers == STEPS
     assert len(side) < 40
+
+
+def test_rounded_steps_keep_their_written_values():
+    texts = [f"{n * 0.00488:.3f}" for n in STEPS]
+    integers, grid, _ = round_trip(texts)
+    assert [n / grid.gain for n in integers] == list(map(float, texts))
 
 
 def test_odd_tokens_are_kept():

@@ -1,0 +1,36 @@
+"""CSV and other text with one row for each instant and one column for each lead."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import BinaryIO
+
+from ecgcodecs.formats.base import CreateFile, Format
+from ecgcodecs.formats.facts import Facts
+from ecgcodecs.formats.frames import restore_files
+from ecgcodecs.formats.table import annotations
+from ecgcodecs.formats.table.dialect import looks_like_table
+from ecgcodecs.formats.table.envelope import rebuild
+from ecgcodecs.formats.table.reader import read_record
+from ecgcodecs.formats.table.writer import export
+from ecgcodecs.record import Record
+
+__all__ = ["Table", "export"]
+
+
+class Table(Format):
+    name = "text"
+    title = "CSV or text"
+
+    def recognises(self, head: bytes) -> bool:
+        return not head.startswith(annotations.HEADER) and looks_like_table(head)
+
+    def companions(self, main: Path, others: Sequence[Path]) -> list[Path]:
+        return annotations.beside(main, others)
+
+    def read(self, main: Path, named: Sequence[Path], facts: Facts) -> Record:
+        return read_record(main, named, facts)
+
+    def restore(
+        self, record: Record, envelope: BinaryIO, sizes: Mapping[str, int], create: CreateFile
+    ) -> None:
+        restore_files(record.leads, envelope, sizes, create, rebuild)

@@ -1,0 +1,161 @@
+"""Time columns: their units, and the rate and the pauses that they show."""
+
+import datetime as dt
+import math
+import re
+from contextlib import suppress
+
+import numpy as np
+
+from ecgcodecs.arrays import Bytes, Floats, Ints
+from ecgcodecs.errors import FormatError
+from ecgcodecs.formats.limits import MAX_TABLE_EVENTS
+from ecgcodecs.formats.tokens import Tokens
+from ecgcodecs.formats.wfdb.start import parse_start
+from ecgcodecs.jit import loop
+
+_SECONDS = {
+    **dict.fromkeys(["s", "sec", "secs", "second", "seconds", "sek", "sekunden"], 1.0),
+    **dict.fromkeys(["ms", "msec", "millis", "millisecond", "milliseconds"], 1e-3),
+    **dict.fromkeys(["us", "µs", "μs", "usec", "micros", "microseconds"], 1e-6),
+    **dict.fromkeys(["ns", "nanos", "nanoseconds"], 1e-9),
+    **dict.fromkeys(["min", "minutes"], 60.0),
+    **dict.fromkeys(["h", "hours"], 3600.0),
+}
+_DAY = 86400.0
+_DIALS = (3600.0, _DAY / 2, _DAY)
+_ZERO, _NINE, _COLON, _POINT, _COMMA = b"09:.,"
+
+
+def seconds_per(unit: str) -> float | None:
+    return _SECONDS.get(unit.strip().lower())
+
+
+def parse_moment(text: str) -> dt.datetime | dt.time | None:
+    """None for what is no date or time, or could be two: 01/02/2024, unless rdsamp wrote it."""
+    bare = re.sub(r" (?=[-+]\d\d:?\d\d$)", "", text.strip("[] "))
+    for kind in (dt.datetime, dt.time):
+        with suppress(ValueError):
+            if re.match(r"\d{4}-|\d\d:\d\d:", bare):
+                return kind.fromisoformat(bare)
+    if slashed := re.search(r"\b(\d\d?)/(\d\d?)/(?=\d{4})", bare):
+        first, second = int(slashed[1]), int(slashed[2])
+        if second > 12:
+            bare = bare.replace(slashed[0], f"{second}/{first}/")
+        elif first <= 12 and first != second and not text.startswith("["):
+            bare = re.sub(r"\d+/\d+/\d+", "", bare)
+    bare = re.sub(r"^(\d\d?) ([A-Za-z]{3,9}) (\d{4})", r"\1-\2-\3", bare)
+    with suppress(ValueError):
+        if re.search(r"\d{4}[-/.]|[-/.]\d{4}$|:\d+:", bare):
+            return parse_start(bare.replace(",", "."))
+    return None
+
+
+def clock_seconds(tokens: Tokens) -> Floats:
+    """Seconds on the dial for [h:]m:s[.f], whatever stands around it; else NaN."""
+    seconds = np.empty(len(tokens))
+    _parse_clock(tokens.data, tokens.starts, tokens.ends, seconds)
+    return seconds
+
+
+class Timeline:
+    """Follows a time or counter column block by block, in the column's own unit."""
+
+    def __init__(self, dial: bool) -> None:
+        self.first: tuple[float, str] | None = None
+        self.pauses: list[tuple[int, float]] = []
+        """The row after each jump forward, and the time that passed beyond the usual."""
+        self.reversals = 0
+        self._dial = dial
+        self._last: tuple[int, float, bytes] | None = None
+        self._longest_step = math.inf
+        self._spread = self._span = self._peak = 0.0
+        self._rows = 0
+
+    @property
+    def period(self) -> float | None:
+        return self._span / self._rows if self._span > 0 else None
+
+    def add(self, first_row: int, times: Floats, cells: Tokens) -> None:
+        known = np.flatnonzero(~np.isnan(times))
+        if not len(known):
+            return
+        if self.first is None:
+            self.first = float(times[known[0]]), cells[known[0]].decode("latin-1")
+        row, time, cell = self._last or (first_row + known[0], times[known[0]], b"")
+        strides = np.diff(known + first_row, prepend=row)
+        steps = np.diff(times[known], prepend=time)
+        if math.isinf(self._longest_step):
+            self._learn(steps[strides > 0] / strides[strides > 0])
+        odd = np.flatnonzero(np.abs(steps) > self._longest_step * np.maximum(strides, 1))
+        steady = np.ones(len(steps), bool)
+        for at in odd.tolist():
+            if self._dial:
+                before = cells[known[at - 1]] if at else cell
+                steps[at] = self._elapsed(steps[at], before, cells[known[at]])
+            steady[at] = 0 <= steps[at] <= self._longest_step * strides[at]
+            self.reversals += bool(steps[at] < 0)
+        self._span += float(steps[steady].sum())
+        self._rows += int(strides[steady].sum())
+        for at in odd[~steady[odd] & (steps[odd] > 0)].tolist():
+            beyond = steps[at] - (strides[at] - 1) * (self.period or 0)
+            self.pauses.append((first_row + int(known[at]), float(beyond)))
+        if len(self.pauses) > MAX_TABLE_EVENTS:
+            raise FormatError(f"its time column jumps more than {MAX_TABLE_EVENTS:,} times")
+        self._peak = max(self._peak, abs(float(times[known[-1]])))
+        self._last = first_row + int(known[-1]), float(times[known[-1]]), cells[known[-1]]
+
+    def rate(self, seconds_per_unit: float) -> float:
+        """The roundest rate that the times allow, given their rounding and jitter."""
+        measured = self._rows / self._span / seconds_per_unit
+        stretches = math.sqrt(1 + len(self.pauses) + self.reversals)
+        doubt = (self._spread * stretches + self._peak * 1e-15) / self._span + 1e-12
+        rounded = (float(f"{measured:.{digits}g}") for digits in range(2, 18))
+        return next(rate for rate in rounded if abs(rate / measured - 1) <= min(doubt, 0.02))
+
+    @property
+    def uneven(self) -> bool:
+        """Whether jumps are too many to be pauses."""
+        return len(self.pauses) + self.reversals > 2 + self._rows / 16
+
+    def _learn(self, steps: Floats) -> None:
+        forward = steps[steps > 0]
+        if not len(forward):
+            return
+        low, high = np.quantile(forward, [0.1, 0.9], method="lower")
+        self._longest_step = float(max(1.5 * high, high + 1.9 * (high - low)))
+        usual = steps[np.abs(steps) <= self._longest_step]
+        self._spread = float(np.ptp(usual))
+
+    def _elapsed(self, step: float, before: bytes, after: bytes) -> float:
+        """The true length of a jump on the dial, by the dates where there are any."""
+        for turn in _DIALS:
+            if 0 <= step + turn <= self._longest_step:
+                return step + turn
+        early, late = (parse_moment(cell.decode("latin-1")) for cell in (before, after))
+        if isinstance(early, dt.datetime) and isinstance(late, dt.datetime):
+            with suppress(TypeError):  # Only one of them has a time zone.
+                return (late - early).total_seconds()
+        return step + _DAY if step < -_DAY / 2 else step
+
+
+@loop
+def _parse_clock(data: Bytes, starts: Ints, ends: Ints, out: Floats) -> None:
+    for index in range(len(starts)):
+        whole, part, colons, scale = 0.0, 0.0, 0, 0.0
+        for at in range(starts[index], ends[index]):
+            byte = data[at]
+            if _ZERO <= byte <= _NINE:
+                part = part * 10 + (np.int64(byte) - _ZERO)
+                scale *= 10
+            elif byte == _COLON and colons < 2 and not scale:
+                whole, part = (whole + part) * 60, 0.0
+                colons += 1
+            elif not colons:
+                part = 0.0
+            elif not scale and byte in (_POINT, _COMMA, _COLON):
+                whole, part, scale = whole + part, 0.0, 1.0
+            else:
+                break
+        seconds = whole + part / max(scale, 1.0)
+        out[index] = seconds if colons and seconds < 1e15 else np.nan

@@ -1,0 +1,245 @@
+"""How a table is written, judged from its first lines: encoding, separator, where rows start."""
+
+import codecs
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ecgcodecs.formats.text import decode_text
+
+SIGNATURE = "# ECG samples from ecgcodecs"
+"""The first line of our own exports."""
+WIDE_ENCODINGS = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
+"""Envelopes refer to these by position."""
+NUMBER = re.compile(r"[-+\u2212]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?", re.ASCII)
+CLOCK = re.compile(r"\[?(?:[\w./-]{6,11}[ T]+)?\d+:\d\d?(?::\d\d?)?(?:[.,:]\d+)?[\w +:./-]{0,16}]?")
+MISSING = re.compile(r"|[-.?]|--+|[-+]?(?:nan|inf|infinity)|#?n/?a|<na>|null|none", re.IGNORECASE)
+
+# Also a number with a fault, which must be refused and not taken for a heading.
+_NUMBER_LIKE = re.compile(r"[-+\u2212(]?\d[\d.,\xa0\u202f]*\D{0,3}|#[A-Z/0]{3,6}[!?]")
+_SEPARATORS = ";\t,| "
+_JUDGED_LINES = 200
+_JUDGED_CELLS = 20_000
+_SURE_OF_NO_DECIMALS = 60
+
+
+@dataclass(frozen=True)
+class Dialect:
+    encoding: str | None
+    """One of WIDE_ENCODINGS, or None where ASCII stands for itself."""
+    separator: str
+    point: str
+    kinds: tuple[str, ...]
+    """For each column: "number", "clock", "text" or "empty"."""
+    preamble: tuple[str, ...]
+    """The lines above the rows."""
+    start: int
+    """The first row's place in the file."""
+    rows: tuple[list[str], ...]
+    """The first rows."""
+    doubt: str | None
+    """Why the numbers can be read in two ways."""
+
+
+def looks_like_table(head: bytes) -> bool:
+    return head.startswith(SIGNATURE.encode()) or sniff(head, whole=False) is not None
+
+
+def split(line: str, separator: str) -> list[str]:
+    """The cells, without their quotes and the spaces around them."""
+    if separator == " ":
+        cells = re.findall(r"""("[^"]*"|'[^']*'|\[[^]\[]*]|\S+)""", line)
+    elif '"' in line or "'" in line:
+        mark = re.escape(separator)
+        cell = rf""" *+("(?:[^"]|"")*+" *+|'[^']*+' *+|[^{mark}]*+){mark}"""
+        cells = re.findall(cell, line + separator)
+    else:
+        cells = line.split(separator)
+    return [unquoted(cell.strip()) for cell in cells]
+
+
+def unquoted(cell: str) -> str:
+    if len(cell) > 1 and cell[0] == cell[-1] and cell[0] in "\"'":
+        return cell[1:-1].replace('""', '"').strip()
+    return cell
+
+
+def is_blank(line: str) -> bool:
+    return not line.strip(_SEPARATORS + '"\x1a')
+
+
+def is_comment(line: str) -> bool:
+    return line.lstrip().startswith("#") and not re.match(r"\s*#[A-Z][/-Z]", line)
+
+
+def sniff(head: bytes, whole: bool) -> Dialect | None:
+    """None if this is no table. `whole` says that the file ends where `head` does."""
+    encoding = _wide_encoding(head)
+    if encoding:
+        head = head.decode(encoding, "replace").encode()
+    mark = codecs.BOM_UTF8 if head.startswith(codecs.BOM_UTF8) else b""
+    raw = head[len(mark) :].splitlines(keepends=True)
+    if b"\0" in head[:256] or re.match(rb"\s*(?:[<{]|\[(?!\d+:))", head[len(mark) :]):
+        return None
+    if not whole and len(raw) > 2:
+        raw.pop()
+    lines = _first_lines(raw)
+    filled = [line for line in lines if not is_blank(line) and not is_comment(line)]
+    judged = filled[len(filled) // 2 :][-_JUDGED_LINES:]
+    judged = judged[-1 - 8 * _JUDGED_CELLS // max(map(len, judged), default=1) :]
+    if not judged:
+        return None
+    separator, doubt = _separator(judged, filled)
+    kinds = _kinds([split(line, separator) for line in judged])
+    first = _first_row(lines, separator, kinds)
+    if first is None or not _plausible(judged, separator, kinds):
+        return None
+    kept = (line for line in lines[first:] if not is_blank(line) and not is_comment(line))
+    rows = tuple(split(line, separator) for line in kept)
+    point, point_doubt = _decimal_mark(rows, kinds, separator, head)
+    before = mark + b"".join(raw[:first])
+    start = len(before.decode().encode(encoding) if encoding else before)
+    preamble = tuple(lines[:first])
+    return Dialect(encoding, separator, point, kinds, preamble, start, rows, doubt or point_doubt)
+
+
+def _wide_encoding(head: bytes) -> str | None:
+    for encoding in WIDE_ENCODINGS:
+        opening = head[:16].decode(encoding, "replace")
+        if opening.startswith("\ufeff") or re.fullmatch(r"[\t\r\n -\xff]{4,}", opening):
+            return encoding
+    return None
+
+
+def _first_lines(raw: Sequence[bytes]) -> list[str]:
+    lines, filled = [], 0
+    for line in raw:
+        lines.append(decode_text(line).rstrip("\r\n"))
+        filled += not is_comment(lines[-1]) and not is_blank(lines[-1])
+        if filled >= 3 * _JUDGED_LINES:
+            break
+    return lines
+
+
+def _kind(cell: str) -> str:
+    if NUMBER.fullmatch(cell):
+        return "number"
+    if MISSING.fullmatch(cell):
+        return "empty"
+    if _NUMBER_LIKE.fullmatch(cell):
+        return "number"
+    return "clock" if CLOCK.fullmatch(cell) else "text"
+
+
+def _separator(judged: Sequence[str], filled: Sequence[str]) -> tuple[str, str | None]:
+    def score(separator: str) -> tuple[float, float]:
+        rows = [split(line, separator) for line in judged[-40:]]
+        readable = [[bool(NUMBER.fullmatch(c) or CLOCK.fullmatch(c)) for c in row] for row in rows]
+        # Commas may be decimal, so any other separator on every line goes before them.
+        everywhere = separator in ";\t" and all(len(row) > 1 for row in rows)
+        return everywhere and any(map(any, readable)), sum(map(sum, readable))
+
+    best = max(_SEPARATORS, key=score)
+    if best == "," and all(re.fullmatch(r"\s*\S+,\d+(\s+\S+,\d+)+\s*", line) for line in judged):
+        return " ", None
+    pairs = [line.strip() for line in filled if NUMBER.fullmatch(line.strip())]
+    if best == "," and sum(bool(NUMBER.fullmatch(x.strip())) for x in judged) > 0.9 * len(judged):
+        above = [
+            line for line in filled[: filled.index(judged[0])] if _kind(line.strip()) == "text"
+        ]
+        return _pair_or_decimal(pairs, above[-1] if above else None)
+    return best, None
+
+
+def _pair_or_decimal(lines: Sequence[str], heading: str | None) -> tuple[str, str | None]:
+    """Whether "12,5" is two integers or one number."""
+    if any(re.search(r",0\d|^[-\u2212]0,", line) for line in lines):
+        return ";", None
+    names = split(heading, ",") if heading else []
+    if len(names) == 1 or (names and re.fullmatch(r"[µμum]V", names[-1])):
+        return ";", None
+    # One decimal fraction in ten starts with a zero.
+    if names or sum(bool(re.search(r",\d\d", line)) for line in lines) >= _SURE_OF_NO_DECIMALS:
+        return ",", None
+    return ",", (
+        f"{lines[0]!r} may be two columns or one number with a decimal comma. "
+        "Add a line that names the columns"
+    )
+
+
+def _kinds(rows: Sequence[list[str]]) -> tuple[str, ...]:
+    width = Counter(map(len, rows)).most_common(1)[0][0]
+    kinds = []
+    for column in range(width):
+        seen = Counter(_kind(row[column]) for row in rows if column < len(row))
+        del seen["empty"]
+        kinds.append(seen.most_common(1)[0][0] if seen else "empty")
+    return tuple(kinds)
+
+
+def _is_row(cells: Sequence[str], kinds: Sequence[str]) -> bool:
+    wanted = [(at, kind) for at, kind in enumerate(kinds) if kind in ("number", "clock")]
+    if not wanted or len(cells) <= wanted[-1][0]:
+        return False
+    if any(_kind(cell) != "text" and cell for cell in cells[len(kinds) :]):
+        return False
+    fits = [_kind(cells[at]) in (kind, "empty") for at, kind in wanted]
+    if not any(cells[at] for at, _ in wanted):
+        return False
+    return all(fits) or (fits[0] and bool(cells[wanted[0][0]]) and 2 * sum(fits) >= len(fits))
+
+
+def _first_row(lines: Sequence[str], separator: str, kinds: Sequence[str]) -> int | None:
+    """Rows of empty cells right under the heading are rows too."""
+    after_heading = None
+    for index, line in enumerate(lines):
+        if is_blank(line):
+            continue
+        cells = split(line, separator)
+        if not is_comment(line) and _is_row(cells, kinds) and not _numbers_columns(lines, index):
+            return index if after_heading is None else after_heading
+        after_heading = index + 1
+    return None
+
+
+def _numbers_columns(lines: Sequence[str], index: int) -> bool:
+    """Whether this is the heading that pandas gives to columns without names."""
+    names = lines[index].removeprefix(",").split(",")
+    if index or len(lines) < 2 or names != [str(n) for n in range(len(names))]:
+        return False
+    return lines[0].startswith(",") or len(names) > 3 or (len(names) > 1 and "." in lines[1])
+
+
+def _plausible(judged: Sequence[str], separator: str, kinds: Sequence[str]) -> bool:
+    rows = [split(line, separator) for line in judged]
+    if "number" not in kinds or sum(_is_row(row, kinds) for row in rows) < 0.6 * len(rows):
+        return False
+    if separator == " " and kinds[0] == "text" and re.search(r"[^\W\d]", rows[0][0]):
+        return False
+    words = kinds.count("text")
+    if separator == " " or len(rows) < 3:
+        return words <= kinds.count("number") - (len(rows) < 3) and words < 3
+    return True
+
+
+def _decimal_mark(
+    rows: Sequence[list[str]], kinds: Sequence[str], separator: str, head: bytes
+) -> tuple[str, str | None]:
+    columns = [
+        [row[at] for row in rows if at < len(row)] for at, k in enumerate(kinds) if k == "number"
+    ]
+    text = " ".join(" ".join(column) for column in columns)
+    commas, points = text.count(","), text.count(".")
+    if not commas and not points and separator != ",":
+        commas, points = (len(re.findall(rb"\d[%c]\d" % mark, head[-4096:])) for mark in b",.")
+    point = "," if commas > points else "."
+    for column in columns:
+        marked = [cell for cell in column if "." in cell or "," in cell]
+        grouped = all(re.fullmatch(r"-?[1-9]\d{0,2}(?:[.,]\d{3})+", cell) for cell in marked)
+        if marked and grouped and any(re.fullmatch(r"-?\d{3}", cell) for cell in column):
+            return point, (
+                f"{marked[0]!r} may have decimals or a thousands separator. "
+                "Save it without thousands separators"
+            )
+    return point, None

@@ -1,0 +1,159 @@
+"""What the lines above a table's rows say: names, units, rate, start and patient."""
+
+import datetime as dt
+import re
+from dataclasses import dataclass, field
+from enum import Enum, auto
+
+from ecgcodecs.formats.grids import Grid
+from ecgcodecs.formats.spreadsheet import from_text
+from ecgcodecs.formats.table.clock import parse_moment, seconds_per
+from ecgcodecs.formats.table.dialect import NUMBER, Dialect, is_blank, is_comment, split, unquoted
+from ecgcodecs.units import looks_like_ecg, microvolts_per
+
+HERTZ = re.compile(
+    r"(\d{1,9}(?:[.,]\d+)?)\s*(k?)(?:hz|hertz|herc|hercio|герц|гц|赫|ヘルツ|헤르츠|samples/s)",
+    re.IGNORECASE,
+)
+_RATE_KEY = re.compile(
+    r"(sampl(e|ing)[ _]?(rate|freq\w*)|fs|s?rate|abtastrate|messrate)[ _]*([(\[]?(k?)hz[)\]]?)?"
+)
+_RATE_WORDS = re.compile(r"sampl|abtast|chantillon|muestreo|\bfs\b|recorded at", re.IGNORECASE)
+_PATIENT_KEYS = {
+    "name": r"(patient[ _]?)?name|patient",
+    "id": r"(patient|subject)[ _]?id|id|mrn",
+    "birth_date": r"date of birth|birth[ _]?date|dob",
+    "sex": r"sex|gender",
+    "age": r"age",
+}
+_START_KEY = re.compile(r"date|start|start[ _]?(time|date)|record(ed|ing)[ _]?(date|time)")
+_BRACKETED = re.compile(r"(.*?)\s*[(\[\uff08]([^()\[\]]*)[)\]\uff09]")
+_SUFFIXED = re.compile(r"(.+?)(?: in |[ _/,]+)([^\W_]+)")
+_COLUMN_NAME_CHARACTERS = 200
+
+
+class Role(Enum):
+    VALUE = auto()
+    TIME = auto()
+    COUNTER = auto()
+    LABEL = auto()
+
+
+@dataclass
+class Column:
+    name: str = ""
+    unit: str | None = None
+    """None where the file does not say."""
+    role: Role | None = None
+    """None until the name and the first rows have been weighed."""
+    steps: bool = False
+    """The file says that the numbers are ADC steps, which `gain` may calibrate."""
+    gain: float | None = None
+    baseline: float = 0.0
+    grid: Grid | None = None
+    """The integers that the numbers were computed from, where the file says so."""
+    bits: int | None = None
+    adc_zero: int = 0
+    ecg: bool | None = None
+
+
+@dataclass
+class Heading:
+    columns: list[Column]
+    rate: float | None = None
+    start: dt.datetime | dt.time | None = None
+    patient: dict[str, str] = field(default_factory=dict)
+    metadata: dict[str, str] = field(default_factory=dict)
+    notes: list[str] | None = None
+    """The comment lines of one of our own exports."""
+    warnings: list[str] = field(default_factory=list)
+
+
+def key_and_value(line: str) -> tuple[str, str]:
+    key, *rest = re.split(r":=|[,;\t:=]", line.lstrip("#% \t"), maxsplit=1)
+    return unquoted(key.strip()), unquoted("".join(rest).strip(",;\t "))
+
+
+def number_in(text: str) -> float | None:
+    return float(text.replace(",", ".").replace("\u2212", "-")) if NUMBER.fullmatch(text) else None
+
+
+def general_heading(dialect: Dialect) -> Heading:
+    """Names and units from the last lines, and whatever `key: value` lines stand above them."""
+    heading = Heading([Column() for _ in dialect.kinds])
+    lines = [line for line in dialect.preamble if not is_blank(line)]
+    lines = [line for line in lines if not _take_field(heading, line, len(dialect.kinds))]
+    while len(lines) > 1 and is_comment(lines[-1]) and not _cells(lines[-1], dialect):
+        lines.pop()
+    names = _cells(lines[-1], dialect) if lines else []
+    above = _cells(lines[-2], dialect) if len(lines) > 1 else []
+    units: list[str] = []
+    if names and above and _are_units(names):
+        names, units = above, names
+    for column, name in zip(heading.columns, names, strict=False):
+        column.name, unit = _name_and_unit(from_text(name))
+        column.unit = column.unit if unit is None else unit
+    for column, unit in zip(heading.columns, units, strict=False):
+        if unit.strip("()[]- "):
+            column.unit = unit.strip("()[] ")
+    return heading
+
+
+def _take_field(heading: Heading, line: str, width: int) -> bool:
+    """Whether the line states a fact, which is then noted."""
+    written, value = key_and_value(line[:1000])
+    key, hertz = written.lower(), HERTZ.search(line[:1000])
+    if (named := _RATE_KEY.fullmatch(key)) and (rate := number_in(value)):
+        heading.rate = rate * (1000 if named[5] else 1)
+    elif hertz and (named or _RATE_WORDS.search(line[: hertz.start()])):
+        heading.rate = float(hertz[1].replace(",", ".")) * (1000 if hertz[2] else 1)
+    elif key in ("unit", "units", "einheit") and microvolts_per(value):
+        for column in heading.columns:
+            column.unit = value
+    elif _START_KEY.fullmatch(key) and (start := parse_moment(value)):
+        heading.start = start
+    else:
+        # "id,I,II" names columns, and "Name,Ann" above one column does not.
+        if value and (width == 1 or re.match(r"[^,;\t]*[:=]", line)):
+            for name, pattern in _PATIENT_KEYS.items():
+                if re.fullmatch(pattern, key):
+                    heading.patient[name] = value
+                    return True
+        return False
+    return True
+
+
+def _cells(line: str, dialect: Dialect) -> list[str]:
+    """One cell for each column, or none if the line does not fit the table."""
+    if is_comment(line) and re.search(r"[:=]", line):
+        return []
+    line = re.sub(r"^\s*[#%] ", "", line)
+    ways = [split(line, dialect.separator)]
+    if dialect.separator == " ":
+        ways += [split(line.strip(), "\t"), re.split(r"\s{2,}", line.strip()), split(line, ",")]
+        ways.append(re.findall(r"\S+(?: (?:#|time\b))?(?: [(\[][^)\]]*[)\]])?", line))
+    least = max(at for at, kind in enumerate(dialect.kinds) if kind == "number") + 1
+    for cells in ways:
+        if len(cells) >= least and not any(cells[len(dialect.kinds) :]):
+            return [cell[:_COLUMN_NAME_CHARACTERS] for cell in cells]
+    return []
+
+
+def _are_units(cells: list[str]) -> bool:
+    bare = [cell.strip("()[] ") for cell in cells]
+    if any(microvolts_per(unit) or seconds_per(unit) or "mm:ss" in unit for unit in bare):
+        return True
+    return all(re.fullmatch(r"|-|[(\[].*[)\]]", cell) for cell in cells)
+
+
+def _name_and_unit(text: str) -> tuple[str, str | None]:
+    if match := _BRACKETED.fullmatch(text):
+        name, unit = match[1], match[2].strip()
+        # "ECG (raw)" and "Chest (V1)" give no unit.
+        if microvolts_per(unit) or not (looks_like_ecg(name, "") or looks_like_ecg(unit, "")):
+            return name, unit
+    elif (match := _SUFFIXED.fullmatch(text)) and len(match[2]) > 1 and microvolts_per(match[2]):
+        return match[1], match[2]  # Not a lone V, which may be the lead.
+    if text.lower() != "v" and microvolts_per(text):
+        return "", text
+    return text, None

@@ -1,0 +1,242 @@
+"""A table as a Record."""
+
+import datetime as dt
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from ecgcodecs.errors import FormatError, MissingFactsError
+from ecgcodecs.formats.facts import Facts
+from ecgcodecs.formats.files import read_bytes, size_of
+from ecgcodecs.formats.grids import Grid
+from ecgcodecs.formats.limits import MAX_HEADER_BYTES, MAX_LEADS, MAX_TABLE_EVENTS
+from ecgcodecs.formats.table.annotations import read_annotations
+from ecgcodecs.formats.table.clock import parse_moment
+from ecgcodecs.formats.table.dialect import Dialect, sniff
+from ecgcodecs.formats.table.envelope import envelope
+from ecgcodecs.formats.table.heading import Column, Heading, Role
+from ecgcodecs.formats.table.programs import read_heading
+from ecgcodecs.formats.table.roles import assign_roles, time_unit
+from ecgcodecs.formats.table.rows import RowError, Rows
+from ecgcodecs.formats.table.scan import ColumnSamples, Integers, Scan
+from ecgcodecs.formats.wfdb.comments import with_comments
+from ecgcodecs.record import AnnotationSet, Gap, Lead, Original, Record
+from ecgcodecs.units import looks_like_ecg
+
+_HEAD_SIZES = (1 << 16, MAX_HEADER_BYTES)
+_OTHER_COLUMNS = 16
+_USUAL_RATES = (40, 20_000)
+"""Less than a factor of 1,000 apart, so at most one of s, ms, µs and ns fits."""
+_UNITS = {1.0: "seconds", 1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nanoseconds"}
+_UNIX_TIMES = (9e8, 4e9)
+
+
+def read_record(path: Path, named: Sequence[Path], facts: Facts) -> Record:
+    try:
+        record = _read(path, named, facts)
+    except FormatError as error:
+        if path.name in str(error) or str(error).endswith("."):
+            raise
+        raise FormatError(f"{path.name} cannot be read as a table: {error}.") from None
+    sets = tuple(found for other in named for found in read_annotations(other))
+    return replace(record, annotations=record.annotations + sets)
+
+
+def _read(path: Path, named: Sequence[Path], facts: Facts) -> Record:
+    dialect = _dialect(path)
+    heading = read_heading(dialect)
+    if heading.rate is not None and not 0 < heading.rate < math.inf:
+        raise FormatError(f"it gives a sampling rate of {heading.rate:g}")
+    assign_roles(heading.columns, dialect)
+    _ask_early(path.name, heading, dialect, facts)
+    scan = _scan(path, dialect, heading.columns)
+    grids = _grids(scan)
+    rate, seconds = _rate(scan, heading, facts)
+    integers = Integers(scan, grids)
+    leads = tuple(_lead(integers, n, index, rate, facts) for n, index in enumerate(grids))
+    files = {file.name: file for file in (path, *named)}
+    record = Record(
+        leads,
+        path.stem,
+        heading.start or _start(scan, seconds),
+        gaps=_gaps(scan, rate, seconds),
+        annotations=tuple(
+            AnnotationSet(scan.columns[at].name or "labels", rate, tuple(labels))
+            for at, labels in scan.labels.items()
+            if 0 < len(labels) <= MAX_TABLE_EVENTS
+        ),
+        patient=heading.patient,
+        metadata=heading.metadata,
+        warnings=(*heading.warnings, *_warnings(scan, leads, grids)),
+        original=Original("text", files, partial(envelope, files, integers, rate * seconds)),
+    )
+    return record if heading.notes is None else with_comments(record, heading.notes)
+
+
+def _dialect(path: Path) -> Dialect:
+    for size in _HEAD_SIZES:
+        dialect = sniff(read_bytes(path, 0, size), whole=size_of(path) <= size)
+        dialect = dialect or sniff(read_bytes(path, 0, size), whole=False)
+        if dialect is None:
+            continue
+        if len(dialect.kinds) > MAX_LEADS + _OTHER_COLUMNS:
+            raise FormatError(
+                f"it has more than {MAX_LEADS:,} columns. "
+                "Each lead must be a column, with one row for each instant"
+            )
+        if dialect.doubt:
+            raise FormatError(dialect.doubt)
+        return dialect
+    raise FormatError("it has no rows of numbers")
+
+
+def _ask_early(name: str, heading: Heading, dialect: Dialect, facts: Facts) -> None:
+    """Asks for rate and unit together, before a long file is read."""
+    values = [
+        column
+        for column, kind in zip(heading.columns, dialect.kinds, strict=True)
+        if column.role is Role.VALUE and (kind == "number" or column.unit)
+    ]
+    if any(column.unit for column in values):
+        for column in heading.columns:
+            if column.unit is None and column.role is Role.VALUE and not column.steps:
+                column.unit = None if looks_like_ecg(column.name, "") else ""
+    lacking = []
+    if heading.rate is None and all(column.role is not Role.TIME for column in heading.columns):
+        lacking.append("fs")
+    if any(column.unit is None and not column.steps for column in values):
+        lacking.append("unit")
+    facts.require(name, *lacking)
+
+
+def _scan(path: Path, dialect: Dialect, columns: list[Column]) -> Scan:
+    timed = any(column.role in (Role.TIME, Role.COUNTER) for column in columns)
+    rows = Rows(path, dialect, skip_bare=timed or len(columns) - dialect.kinds.count("empty") < 2)
+    try:
+        return Scan(rows, columns)
+    except RowError as error:
+        raise FormatError(f"line {rows.line_number(error.offset, error.place)} {error}") from None
+
+
+def _grids(scan: Scan) -> dict[int, Grid]:
+    """By column, for those that are leads. An empty one is a lead only if its heading says so."""
+    grids = {}
+    for index, survey in scan.surveys.items():
+        column = scan.columns[index]
+        named = column.name and looks_like_ecg(column.name, column.unit or "")
+        if survey.missing < len(scan) or named or column.grid:
+            grids[index] = column.grid or survey.grid()
+    if not grids or not len(scan):
+        raise FormatError("it has no column of samples")
+    if len(grids) > MAX_LEADS:
+        raise FormatError(f"it has {len(grids):,} leads, and the limit is {MAX_LEADS:,}")
+    return grids
+
+
+def _rate(scan: Scan, heading: Heading, facts: Facts) -> tuple[float, float]:
+    """The rate, and the seconds in one unit of the time or counter column."""
+    timeline, period, given = scan.timeline, scan.timeline.period, heading.rate or facts.fs
+    column = None if scan.timer is None else scan.columns[scan.timer]
+    seconds, why = None, "It has no time column that advances"
+    if scan.timer is not None and column and column.role is Role.TIME and period:
+        seconds = 1.0 if scan.is_clock(scan.timer) else time_unit(column)
+        if timeline.uneven:
+            seconds, why = None, "The steps of its time column are too uneven to give a rate"
+        elif seconds is None and not given:
+            seconds, why = _likely_unit(period, heading), "Its time column has no unit"
+    if seconds is None:
+        if not given:
+            name = scan.rows.path.name
+            message = f"{name} does not state its sampling rate (fs, in Hz). {why}. Give it."
+            raise MissingFactsError(message, ("fs",))
+        return given, 1 / given / (period or 1)
+    measured = timeline.rate(seconds)
+    if heading.rate and abs(measured / heading.rate - 1) > 0.02:
+        heading.warnings.append(
+            f"The header's rate of {heading.rate:g} Hz is used, but the times give {measured:g} Hz."
+        )
+    return heading.rate or measured, seconds
+
+
+def _likely_unit(period: float, heading: Heading) -> float | None:
+    """Steps of 1 may just count rows."""
+    for seconds, word in _UNITS.items():
+        if period != 1 and _USUAL_RATES[0] <= 1 / period / seconds <= _USUAL_RATES[1]:
+            heading.warnings.append(
+                f"The time column has no unit. It is read as {word}, "
+                "since no other unit gives the rate of an ECG."
+            )
+            return seconds
+    return None
+
+
+def _gaps(scan: Scan, rate: float, seconds: float) -> tuple[Gap, ...]:
+    period = scan.timeline.period
+    if not period or scan.timeline.uneven:
+        return ()
+    lengths = ((row, round(step * seconds - 1 / rate, 9)) for row, step in scan.timeline.pauses)
+    return tuple(Gap(row / rate, length) for row, length in lengths if length > 0)
+
+
+def _start(scan: Scan, seconds: float) -> dt.datetime | dt.time | None:
+    for index, column in enumerate(scan.columns):
+        first = scan.rows.dialect.rows[0]
+        if scan.is_clock(index) and index < len(first) and "elapsed" not in column.name.lower():
+            date = first[index - 1] if index and scan.columns[index - 1].role is Role.LABEL else ""
+            moment = parse_moment(f"{date} {first[index]}".strip()) or parse_moment(first[index])
+            return None if moment == dt.time() else moment
+    if scan.timeline.first and seconds in _UNITS:
+        unix = scan.timeline.first[0] * seconds
+        if _UNIX_TIMES[0] < unix < _UNIX_TIMES[1]:
+            return dt.datetime.fromtimestamp(unix, dt.UTC)
+    return None
+
+
+def _lead(integers: Integers, number: int, index: int, rate: float, facts: Facts) -> Lead:
+    column, grid = integers.scan.columns[index], integers.grids[index]
+    raw = column.steps and (column.grid is not None or (grid.gain, grid.baseline) == (1, 0))
+    gain: float | None
+    unit, gain, baseline = column.unit, grid.gain, grid.baseline
+    if raw and column.gain:
+        gain, baseline = column.gain, column.baseline
+    elif raw and (unit is not None or facts.unit is None):
+        gain = None
+    elif unit is None:
+        if integers.scan.surveys[index].missing < len(integers.scan):
+            facts.require(integers.scan.rows.path.name, "unit")
+        unit, gain = facts.unit, grid.gain * (facts.gain or 1)
+    described = column.grid is not None or (grid.gain == 1 and column.steps)
+    missing = integers.scan.surveys[index].missing or grid.invalid != Grid.invalid
+    return Lead(
+        column.name or f"signal {number}",
+        rate,
+        ColumnSamples(integers, number),
+        gain,
+        baseline,
+        unit or "",
+        column.bits if described else None,
+        column.adc_zero if described else 0,
+        grid.invalid if missing else None,
+        ecg=column.ecg,
+    )
+
+
+def _warnings(scan: Scan, leads: Sequence[Lead], grids: dict[int, Grid]) -> list[str]:
+    warnings = []
+    if scan.blank_lines:
+        warnings.append(f"{scan.blank_lines:,} blank line(s) among the rows count as no samples.")
+    if scan.short_rows:
+        warnings.append(f"{scan.short_rows:,} row(s) end early; the absent cells count as empty.")
+    timed = scan.timer is not None and scan.columns[scan.timer].role is Role.TIME
+    if timed and scan.timeline.reversals:
+        warnings.append(
+            f"The time goes back {scan.timeline.reversals:,} time(s); rows stay in order."
+        )
+    if any(len(labels) > MAX_TABLE_EVENTS for labels in scan.labels.values()):
+        warnings.append(f"A column of over {MAX_TABLE_EVENTS:,} labels gives no annotations.")
+    for lead, index in zip(leads, grids, strict=True):
+        if lead.gain is None and scan.columns[index].unit is None:
+            warnings.append(f"{lead.name} is in ADC steps; give unit and gain to calibrate it.")
+    return warnings
