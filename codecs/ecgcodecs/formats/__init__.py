@@ -6,8 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from ecgcodecs.errors import FormatError, UsageError
-from ecgcodecs.formats import aecg, muse, sierra, table, wfdb
+from ecgcodecs.formats import aecg, fhir, muse, sierra, table, wfdb
 from ecgcodecs.formats.base import Exporter, Format
+from ecgcodecs.formats.documents.strays import explain_document
 from ecgcodecs.formats.facts import Facts, OriginalWithFacts
 from ecgcodecs.formats.files import FileIndex, absolute, is_file, read_bytes, safe_name, size_of
 from ecgcodecs.formats.upload import ZIP_SIGNATURES, unpack
@@ -18,6 +19,7 @@ __all__ = ["EXPORTERS", "FORMATS", "find_records", "format_of", "read", "safe_na
 # The first format that recognises a file reads it, so the loosest come last.
 FORMATS: dict[str, Format] = {
     "wfdb": wfdb.Wfdb(),
+    "fhir": fhir.Fhir(),
     "aecg": aecg.Aecg(),
     "muse": muse.Muse(),
     "sierra": sierra.Sierra(),
@@ -25,6 +27,7 @@ FORMATS: dict[str, Format] = {
 }
 EXPORTERS: dict[str, Exporter] = {
     "wfdb": wfdb.export,
+    "fhir": fhir.export,
     "csv": table.export,
 }
 
@@ -128,6 +131,7 @@ def _refusal(strays: list[Path]) -> FormatError:
         return FormatError(f"{path.name} is a zip; unpack it and name the files of one record.")
     known = ", ".join(known.title for known in FORMATS.values())
     return FormatError(
-        wfdb.explain_stray(path)
+        explain_document(path.name, read_bytes(path, 0, _HEAD_BYTES))
+        or wfdb.explain_stray(path)
         or f"{path.name} is not a recording in a format that can be read ({known})."
     )

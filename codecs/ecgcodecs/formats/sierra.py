@@ -2,7 +2,8 @@
 
 import datetime as dt
 from dataclasses import dataclass, field
-from os.path import commonprefix
+
+import numpy as np
 
 from ecgcodecs.arrays import Ints
 from ecgcodecs.errors import FormatError
@@ -174,7 +175,7 @@ def _xli(data: bytes, names: list[str], count: int) -> tuple[list[Ints], list[by
         leads.append(xli.limb_residual(place, stored, leads) if residual else stored)
         body = data[position + _SIZE_AND_FLAG_BYTES : start + size]
         # Whatever another writer pads or codes differently is kept as it is.
-        same = len(commonprefix([xli.encode(stored, last_word), body]))
+        same = _shared_length(xli.encode(stored, last_word), body)
         parts += [
             binary_text.literal_part(data[position : position + _SIZE_AND_FLAG_BYTES]),
             binary_text.xli_part(place, residual, last_word, same),
@@ -182,6 +183,12 @@ def _xli(data: bytes, names: list[str], count: int) -> tuple[list[Ints], list[by
         ]
         position = start + size
     return leads, [*parts, binary_text.literal_part(data[position:])]
+
+
+def _shared_length(ours: bytes, theirs: bytes) -> int:
+    count = min(len(ours), len(theirs))
+    differs = np.frombuffer(ours, np.uint8, count) != np.frombuffer(theirs, np.uint8, count)
+    return int(differs.argmax()) if differs.any() else count
 
 
 def _beats(

@@ -14,9 +14,7 @@ def explain_document(name: str, head: bytes) -> str | None:
     if root and b"http://hl7.org/fhir" in content:
         return f"{name} is FHIR in XML; FHIR can be read only as JSON."
     if root:
-        return (
-            f"{name} is XML with the root <{root}>. The XML formats that can be read are {_KINDS}."
-        )
+        return f"{name} is XML with the root <{root}>; of XML, only {_KINDS} can be read."
     if content.startswith(b"<?xml"):
         return f"{name} starts as XML, but no root element follows."
     if _JSON.match(content):

@@ -1,0 +1,197 @@
+"""Observations, alone or in a Bundle, joined into one record."""
+
+import datetime as dt
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+
+import numpy as np
+
+from ecgcodecs.errors import FormatError
+from ecgcodecs.formats.documents import fields, json_tree
+from ecgcodecs.formats.documents.envelope import Splice, number_splices
+from ecgcodecs.formats.documents.json_tree import Node
+from ecgcodecs.formats.documents.source import Source
+from ecgcodecs.formats.facts import Facts
+from ecgcodecs.formats.fhir import sampled
+from ecgcodecs.formats.fhir.sampled import Block
+from ecgcodecs.formats.fhir.terms import NO_ZONE_NOTE
+from ecgcodecs.formats.grids import INVALID
+from ecgcodecs.formats.wfdb.comments import with_comments
+from ecgcodecs.record import ArraySamples, Calibration, Gap, Group, Lead, Record
+
+_CLOCK_TOLERANCE_S = 0.002
+
+
+@dataclass
+class _Run:
+    """Observations that follow each other. Each stretch has the same leads."""
+
+    observation: Node
+    start: dt.datetime | None
+    stretches: list[list[Block]]
+    gaps: list[Gap] = field(default_factory=list)
+
+    @property
+    def duration(self) -> float:
+        return sum(max(block.leads[0].duration for block in blocks) for blocks in self.stretches)
+
+    def absorbs(self, other: "_Run") -> bool:
+        """Takes on `other` if that has more leads of the same time, or continues these leads."""
+        if _identity(self.observation) != _identity(other.observation):
+            return False
+        (blocks,), pause = other.stretches, 0.0
+        if self.start and other.start:
+            if bool(self.start.tzinfo) != bool(other.start.tzinfo):
+                return False
+            elapsed = (other.start - self.start).total_seconds()
+            pause = elapsed - self.duration - sum(gap.duration for gap in self.gaps)
+        same_leads = _layout(blocks) == _layout(self.stretches[0])
+        if same_leads and pause > -_CLOCK_TOLERANCE_S:
+            if pause > _CLOCK_TOLERANCE_S:
+                self.gaps.append(Gap(self.duration, round(pause, 6)))
+            self.stretches.append(blocks)
+        elif self.start == other.start and len(self.stretches) == 1:
+            self.stretches[0] += blocks
+        else:
+            return False
+        return True
+
+    def leads(self) -> tuple[Lead, ...]:
+        rows = ([lead for block in blocks for lead in block.leads] for blocks in self.stretches)
+        return tuple(map(_joined, zip(*rows, strict=True)))
+
+
+def read_record(source: Source, facts: Facts) -> tuple[Record, list[Splice]]:
+    resources = list(_resources(json_tree.parse(source, "data"), ""))
+    warnings: list[str] = []
+    runs: list[_Run] = []
+    for _, resource in resources:
+        if _is(resource, "Observation") and (
+            blocks := sampled.blocks(source, resource, facts, warnings)
+        ):
+            run = _Run(resource, _start(resource, warnings), [blocks])
+            if not (runs and runs[-1].absorbs(run)):
+                runs.append(run)
+    if not runs:
+        kinds = sorted({resource["resourceType"].text[:40] for _, resource in resources} - {""})
+        found = f" (found: {', '.join(kinds[:5])})" if kinds else ""
+        raise FormatError(f"It holds no signal: no Observation has SampledData{found}.")
+    main = runs[0].observation
+    if any(run.observation["subject"] != main["subject"] for run in runs):
+        raise FormatError("It holds recordings of several subjects; give each a file of its own.")
+    notes = [note["text"].text for note in main["note"].items]
+    start = runs[0].start
+    record = Record(
+        runs[0].leads(),
+        start=start.replace(tzinfo=None) if start and NO_ZONE_NOTE in notes else start,
+        groups=tuple(_groups(runs[1:])),
+        patient=_patient(main, resources),
+        metadata=fields.stated({"device": main["device"]["display"].text}),
+        warnings=tuple(dict.fromkeys(warnings)),
+    )
+    record = with_comments(record, [note for note in notes if note != NO_ZONE_NOTE])
+    return replace(record, gaps=record.gaps or tuple(runs[0].gaps)), list(_splices(runs))
+
+
+def _resources(node: Node, url: str) -> Iterator[tuple[str, Node]]:
+    """Each resource, and its URL in the bundle."""
+    for resource in node.items:
+        yield url, resource
+        for entry in resource["entry"].items:
+            yield from _resources(entry["resource"], entry["fullUrl"].text)
+        yield from _resources(resource["contained"], "")
+
+
+def _is(resource: Node, kind: str) -> bool:
+    return resource["resourceType"].text == kind
+
+
+def _identity(observation: Node) -> tuple[Node, str | None]:
+    """An observation that is derived from another joins only those of its own kind."""
+    return observation["subject"], _title(observation) if observation["derivedFrom"] else None
+
+
+def _title(observation: Node) -> str:
+    code = observation["code"]
+    return code["text"].text or code["coding"].first["display"].text or "observation"
+
+
+def _layout(blocks: Sequence[Block]) -> list[list[tuple[str, float, str]]]:
+    return [[(lead.name, lead.rate, lead.unit) for lead in block.leads] for block in blocks]
+
+
+def _joined(parts: Sequence[Lead]) -> Lead:
+    if len(parts) == 1:
+        return parts[0]
+    first, changes, start = parts[0], [], len(parts[0])
+    for before, part in pairwise(parts):
+        if len(part) and (part.gain, part.baseline) != (before.gain, before.baseline):
+            changes.append(Calibration(start, part.gain, part.baseline))
+        start += len(part)
+    return replace(
+        first,
+        samples=ArraySamples(np.concatenate([part.digital.astype(np.int32) for part in parts])),
+        invalid_code=INVALID if any(part.invalid_code for part in parts) else None,
+        recalibrations=tuple(changes),
+    )
+
+
+def _groups(runs: Sequence[_Run]) -> Iterator[Group]:
+    names: list[str] = []
+    for run in runs:
+        names.append(name := _title(run.observation))
+        yield Group(name if names.count(name) == 1 else f"{name} {names.count(name)}", run.leads())
+
+
+def _splices(runs: Sequence[_Run]) -> Iterator[Splice]:
+    lead = 0
+    for run in runs:
+        for blocks in zip(*run.stretches, strict=True):
+            place, count = 0, len(blocks[0].leads)
+            for block in blocks:
+                yield from number_splices(block.numbers, lead, count, place)
+                place += len(block.numbers.integers)
+            lead += count
+
+
+def _start(observation: Node, warnings: list[str]) -> dt.datetime | None:
+    period = observation["effectivePeriod"]
+    places = (period["start"], observation["effectiveDateTime"], observation["effectiveInstant"])
+    text = next((place.text for place in places if place.text), "")
+    start, end = _instant(text), _instant(period["end"].text)
+    if "T" in text and not start:
+        warnings.append(f"The start {text[:60]!r} cannot be understood.")
+    if start and end and bool(start.tzinfo) == bool(end.tzinfo) and end < start:
+        warnings.append("The period ends before it starts, so its end is taken as the start.")
+        return end
+    return start
+
+
+def _instant(text: str) -> dt.datetime | None:
+    """A date alone is no start time."""
+    with suppress(ValueError):
+        return dt.datetime.fromisoformat(text) if ":" in text else None
+    return None
+
+
+def _patient(observation: Node, resources: Sequence[tuple[str, Node]]) -> dict[str, str]:
+    subject = observation["subject"]
+    reference = subject["reference"].text
+    key = reference.removeprefix("#").rpartition("Patient/")[2]
+    person = next(
+        (r for url, r in resources if _is(r, "Patient") and key and key in (url, r["id"].text)),
+        Node(),
+    )
+    name = person["name"].first
+    parts = (part.text for part in (*name["given"].items, *name["family"].items))
+    identifier = person["identifier"].first["value"].text or subject["identifier"]["value"].text
+    return fields.stated(
+        {
+            "id": identifier or ("" if reference.startswith("#") else key),
+            "name": name["text"].text or fields.full_name(*parts) or subject["display"].text,
+            "birth_date": person["birthDate"].text,
+            "sex": fields.sex(person["gender"].text),
+        }
+    )

@@ -1,0 +1,190 @@
+"""A record as FHIR R4: one Observation, or a Bundle of them where one cannot hold it."""
+
+import datetime as dt
+import json
+import re
+import uuid
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from ecgcodecs.errors import FormatError
+from ecgcodecs.formats.base import CreateFile, Sink
+from ecgcodecs.formats.documents import fields
+from ecgcodecs.formats.fhir.terms import MDC_SYSTEM, NO_ZONE_NOTE
+from ecgcodecs.formats.lead_codes import MDC_POTENTIAL_BASE, lead_code
+from ecgcodecs.formats.wfdb.comments import comment_lines, one_line
+from ecgcodecs.record import Lead, Record
+from ecgcodecs.units import microvolts_per
+
+Json = dict[str, Any]
+
+MOST_SAMPLES = 80_000
+"""Of one lead in one Observation: a FHIR string holds 1 MB, and a sample takes up to 12 bytes."""
+_UCUM = "http://unitsofmeasure.org"
+_VOLTAGES = {1e6: "V", 1e3: "mV", 1.0: "uV", 1e-3: "nV"}
+_CATEGORY = "http://terminology.hl7.org/CodeSystem/observation-category"
+_GENDERS = {"M": "male", "F": "female"}
+
+
+def export(record: Record, create: CreateFile) -> list[str]:
+    if not any(map(len, record.leads)):
+        raise FormatError("The record has no samples, so there is nothing to write as FHIR.")
+    stretches = list(pairwise(_cuts(record.leads, [gap.at for gap in record.gaps])))
+    name = re.sub(r"[^\w.-]+", "_", record.name).strip(".")[:60] or "record"
+    with create(f"{name}.json") as sink:
+        if len(stretches) == 1 and not record.groups:
+            _write(sink, *next(_observations(record, stretches, "")))
+        else:
+            _write_bundle(sink, record, stretches)
+    return list(_losses(record))
+
+
+def _cuts(leads: Sequence[Lead], pauses: Sequence[float]) -> list[float]:
+    """The times where an Observation must end: at a pause, a new gain, or the longest string."""
+    end = max(lead.duration for lead in leads)
+    longest = MOST_SAMPLES / max(lead.rate for lead in leads)
+    step = int(longest) or longest
+    changes = [part.start / lead.rate for lead in leads for part in lead.recalibrations]
+    inner = {*pauses, *changes, *(step * n for n in range(1, int(end / step) + 1))}
+    # One cut for each place in the samples, however the times were rounded.
+    places = {tuple(lead.index_at(time) for lead in leads): time for time in sorted(inner)}
+    lengths = tuple(map(len, leads))
+    return [0.0, *(time for at, time in places.items() if any(at) and at != lengths), end]
+
+
+def _write_bundle(sink: Sink, record: Record, stretches: Sequence[tuple[float, float]]) -> None:
+    first = uuid.uuid4().urn
+    sink.write(b'{"resourceType": "Bundle", "type": "collection", "entry": [')
+    for place, (observation, leads) in enumerate(_observations(record, stretches, first)):
+        url = uuid.uuid4().urn if place else first
+        sink.write(f'{"," if place else ""}\n{{"fullUrl": "{url}", "resource": '.encode())
+        _write(sink, observation, leads)
+        sink.write(b"}")
+    sink.write(b"]}\n")
+
+
+def _write(sink: Sink, observation: Json, leads: Sequence[Lead]) -> None:
+    """One lead at a time, so that memory does not grow with their number."""
+    sink.write(json.dumps(observation)[:-1].encode() + b', "component": [')
+    codes = [lead_code(lead.name) if lead.is_ecg else None for lead in leads]
+    for place, (lead, code) in enumerate(zip(leads, codes, strict=True)):
+        # Readers take components with the code of one lead as parts of that lead.
+        own = code if code and codes.count(code) == 1 else 0
+        concept = _concept(lead.name or f"signal {place}", own if lead.is_ecg else None)
+        component = {"code": concept, "valueSampledData": _sampled_data(lead)}
+        sink.write((",\n" if place else "\n").encode() + json.dumps(component).encode())
+    sink.write(b"\n]}\n")
+
+
+def _observations(
+    record: Record, stretches: Sequence[tuple[float, float]], first_url: str
+) -> Iterator[tuple[Json, list[Lead]]]:
+    """Every one of them says that it is lossy. The first has the record's other notes too."""
+    person, remaining = _patient(record)
+    start = _zoned(record.start)
+    zone = [NO_ZONE_NOTE] if start and start is not record.start else []
+    notes = [*comment_lines(replace(record, patient=remaining)), *zone]
+    repeated = [*comment_lines(Record((), lossy=record.lossy)), *zone]
+    ecg = 0 if any(lead.is_ecg for lead in record.leads) else None
+    concept = _concept("Sampled signals" if ecg is None else "Electrocardiogram", ecg)
+    for first, last in stretches:
+        observation = _observation(concept, person, repeated if first else notes)
+        # The tolerance counts a pause whose time was merged with a neighbouring cut.
+        paused = sum(gap.duration for gap in record.gaps if gap.at <= first + 1e-9)
+        if start:
+            observation |= _period(start, first + paused, last + paused)
+        yield observation, _between(record.leads, first, last)
+    for group in record.groups:
+        if not any(map(len, group.leads)):
+            continue
+        observation = _observation(_concept(group.name or "group", None), person, [])
+        observation["derivedFrom"] = [{"reference": first_url}]
+        for first, last in pairwise(_cuts(group.leads, ())):
+            yield observation, _between(group.leads, first, last)
+
+
+def _between(leads: Sequence[Lead], first: float, last: float) -> list[Lead]:
+    return [lead.slice(lead.index_at(first), lead.index_at(last)) for lead in leads]
+
+
+def _observation(concept: Json, person: Json, notes: Sequence[str]) -> Json:
+    observation: Json = {
+        "resourceType": "Observation",
+        "status": "final",
+        "category": [{"coding": [{"system": _CATEGORY, "code": "procedure"}]}],
+        "code": concept,
+    }
+    if person:
+        observation["contained"] = [{"resourceType": "Patient", "id": "patient", **person}]
+        observation["subject"] = {"reference": "#patient"}
+    if any(notes):
+        observation["note"] = [{"text": note} for note in notes if note]
+    return observation
+
+
+def _concept(text: str, code: int | None) -> Json:
+    concept: Json = {"text": one_line(text) or "unnamed"}
+    if code is not None:
+        concept["coding"] = [{"system": MDC_SYSTEM, "code": str(MDC_POTENTIAL_BASE + code)}]
+    return concept
+
+
+def _sampled_data(lead: Lead) -> Json:
+    """value = origin + factor × number, where the numbers are the lead's own integers."""
+    origin: Json = {"value": 0.0 - lead.baseline / (lead.gain or 1)}
+    sampled: Json = {"origin": origin, "period": 1000 / lead.rate, "dimensions": 1}
+    if lead.gain is not None:
+        sampled["factor"] = 1 / lead.gain
+        if unit := one_line(lead.unit):
+            origin["unit"] = unit
+        if code := _VOLTAGES.get(microvolts_per(lead.unit) or 0):
+            origin |= {"system": _UCUM, "code": code}
+    digital = lead.digital
+    words = list(map(str, digital.tolist()))
+    for place in np.flatnonzero(lead.invalid_in(digital)):
+        words[place] = "E"
+    return sampled | {"data": " ".join(words)} if words else sampled
+
+
+def _patient(record: Record) -> tuple[Json, dict[str, str]]:
+    """What a Patient can hold, and the fields that are left for notes."""
+    person: Json = {}
+    rest = {key: text for key, value in record.patient.items() if (text := one_line(value))}
+    if "id" in rest:
+        person["identifier"] = [{"value": rest.pop("id")}]
+    if "name" in rest:
+        person["name"] = [{"text": rest.pop("name")}]
+    if fields.sex(rest.get("sex", "")) in _GENDERS:
+        person["gender"] = _GENDERS[fields.sex(rest.pop("sex"))]
+    with suppress(KeyError, ValueError):
+        person["birthDate"] = dt.date.fromisoformat(rest["birth_date"]).isoformat()
+        del rest["birth_date"]
+    return person, rest
+
+
+def _zoned(start: dt.datetime | dt.time | None) -> dt.datetime | None:
+    if not isinstance(start, dt.datetime):
+        return None
+    return start if start.tzinfo else start.replace(tzinfo=dt.UTC)
+
+
+def _period(start: dt.datetime, first: float, last: float) -> Json:
+    try:
+        begins, ends = ((start + dt.timedelta(seconds=at)).isoformat() for at in (first, last))
+    except OverflowError:
+        return {}
+    return {"effectivePeriod": {"start": begins, "end": ends}}
+
+
+def _losses(record: Record) -> Iterator[str]:
+    if isinstance(record.start, dt.time):
+        yield "FHIR has no place for a start time without a date, so it is left out."
+    elif record.start and not record.start.tzinfo:
+        yield "The start time has no time zone, which FHIR requires; it is written as if in UTC."
+    if count := sum(len(source.items) for source in record.annotations):
+        yield f"SampledData has no place for annotations, so {count:,} are left out."
