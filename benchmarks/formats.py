@@ -19,8 +19,10 @@ SAMPLES = PUBLIC_DATA / "formats"
 FLOOR = 0.85
 _SMALL_BYTES = 20_000
 
+FLAC_CODED = {"wfdb/flac_3_constant.hea", "wfdb/flacformats.hea", "wfdb/mixedsignals.hea"}
+"""The only ones that may be stored whole."""
 COMPRESSED = {
-    *("wfdb/flac_3_constant.hea", "wfdb/flacformats.hea", "wfdb/mixedsignals.hea"),
+    *FLAC_CODED,
     *("scp/ecgtoolkit_Example.scp", "sierra/129DYPRG.XML", "sierra/ad4d3d80-d165_1-04_orig.xml"),
 }
 SYNTHETIC = {
@@ -28,7 +30,7 @@ SYNTHETIC = {
     "wfdb/test_generator_2.hea",
 }
 WITHOUT_SIGNAL = {
-    *("aecg/minimum_aecg.xml", "edf/test_edfann.edf", "scp/62.SCP", "wfdb/1003.hea"),
+    *("edf/test_edfann.edf", "scp/62.SCP", "wfdb/1003.hea"),
     "wfdb/multi-segment/p000878/p000878-2137-10-26-16-57.hea",
 }
 """These hold no signal, lack its files, or are in no known format."""
@@ -86,7 +88,7 @@ def run(records: int | None) -> list[Figure]:
         data = b"".join(path.read_bytes() for path in record.original.files.values())
         peer = min(len(lzma.compress(data, preset=9)), len(bz2.compress(data, 9)))
         ours, exception = round_trip(record), _exception(name, len(data))
-        whole += ours.whole and name not in COMPRESSED
+        whole += ours.whole and name not in FLAC_CODED
         held += [] if exception else [ours.size / peer]
         sizes = (f"{size:,}" for size in (len(data), peer, ours.size))
         kept = "whole" if ours.whole else "samples"
@@ -98,6 +100,6 @@ def run(records: int | None) -> list[Figure]:
     unexpected = sum(name not in WITHOUT_SIGNAL for name, _ in refusals)
     return [
         Figure("formats, worst size over xz or bzip2", max(held, default=0), FLOOR, decimals=3),
-        Figure("formats, uncompressed samples stored whole", whole, 0, decimals=0),
+        Figure("formats, samples stored whole, FLAC aside", whole, 0, decimals=0),
         Figure("formats, samples with a signal refused", unexpected, 0, decimals=0),
     ]

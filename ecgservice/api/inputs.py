@@ -101,7 +101,9 @@ class EncodingFields(Input):
                 "as record."
             )
         options = attrs.get("options", {})
-        facts = {name: attrs[name] for name in ("fs", "unit", "gain") if name in attrs}
+        facts: dict[str, Any] = {
+            name: attrs[name] for name in ("fs", "unit", "gain") if name in attrs
+        }
         encoding = Encoding(attrs["target"], attrs["codec"], options, attrs.get("ecg"), facts)
         return {"files": files, "record": record, "encoding": encoding}
 

@@ -39,7 +39,7 @@ class EncodingForm(QualityForm):
         super().__init__(*args, like=like, **kwargs)
         self.needs: list[str] = []
         if like:
-            self.initial |= {**like.facts, "ecg": ", ".join(like.ecg_leads or ())}
+            self.initial.update(like.facts, ecg=", ".join(like.ecg_leads or ()))
 
     def ask_for(self, needs: Iterable[str]) -> None:
         """A unit is of no use for ADC steps without a gain, so the two come together."""

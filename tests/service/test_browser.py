@@ -260,3 +260,23 @@ def test_dropped_names_stay_text(page, small):
     expect(page.get_by_role("rowheader", name=MARKUP)).to_be_visible()
     page.get_by_role("link", name="Results").click()
     expect(page.get_by_role("link", name=MARKUP)).to_be_visible()
+
+
+def test_a_bare_table_is_asked_about_and_exported_with_its_notes(page, tmp_path):
+    (tmp_path / "bare.csv").write_text("".join(f"{n * n % 97}\n" for n in range(2000)))
+    (tmp_path / "LICENSE.txt").write_text("Use it.")
+    pick(page, tmp_path / "bare.csv", tmp_path / "LICENSE.txt")
+    expect(page.get_by_label("Sampling rate")).to_be_hidden()
+    press(page, "Compress")
+    page.get_by_label("Sampling rate").fill("130")
+    page.get_by_label("Unit", exact=True).fill("µV")
+    press(page, "Compress")
+    reach_result(page)
+    expect(page.locator("[data-skipped]")).to_contain_text("LICENSE.txt")
+
+    page.get_by_text("Decode a time range").click()
+    page.get_by_label("To (s)").fill("2")
+    page.get_by_label("Leave out patient identifiers").check()
+    decoded = wfdb.rdrecord(download(page, "Decoded as WFDB", tmp_path / "out") / "record")
+    assert (decoded.fs, decoded.sig_len) == (130, 260)
+    expect(page.locator("[data-notes]")).to_contain_text("were left out")

@@ -151,3 +151,12 @@ def test_annotations_come_when_named_and_a_damaged_file_is_kept(tmp_path):
     assert "r.atr is cut off" in record.warnings[0]
     assert len(record.original.files) == 4
     assert_rebuilds(record)
+
+
+def test_a_skewed_lead_does_not_move_again_when_it_is_written(tmp_path):
+    (tmp_path / "r.hea").write_text("r 2 100 4\nr.dat 16x2 1\nr.dat 16:1 1\n")
+    np.arange(12, dtype="<i2").tofile(tmp_path / "r.dat")
+    exported(formats.read(tmp_path / "r.hea"), tmp_path / "out")
+    again = formats.read(tmp_path / "out/r.hea")
+    assert again.leads[1].digital.tolist() == [5, 8, 11, -32768]
+    assert_wfdb_agrees(again.leads, tmp_path / "out/r.hea")
