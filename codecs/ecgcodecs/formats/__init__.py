@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from ecgcodecs.errors import FormatError, UsageError
-from ecgcodecs.formats import aecg, fhir, muse, sierra, table, wfdb
+from ecgcodecs.formats import aecg, dicom, fhir, muse, scp, sierra, table, wfdb
 from ecgcodecs.formats.base import Exporter, Format
 from ecgcodecs.formats.documents.strays import explain_document
 from ecgcodecs.formats.facts import Facts, OriginalWithFacts
@@ -18,6 +18,8 @@ __all__ = ["EXPORTERS", "FORMATS", "find_records", "format_of", "read", "safe_na
 
 # The first format that recognises a file reads it, so the loosest come last.
 FORMATS: dict[str, Format] = {
+    "dicom": dicom.Dicom(),
+    "scp": scp.Scp(),
     "wfdb": wfdb.Wfdb(),
     "fhir": fhir.Fhir(),
     "aecg": aecg.Aecg(),
@@ -27,6 +29,7 @@ FORMATS: dict[str, Format] = {
 }
 EXPORTERS: dict[str, Exporter] = {
     "wfdb": wfdb.export,
+    "dicom": dicom.export,
     "fhir": fhir.export,
     "csv": table.export,
 }
