@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from ecgcodecs.errors import FormatError, UsageError
-from ecgcodecs.formats import aecg, dicom, fhir, muse, scp, sierra, table, wfdb
+from ecgcodecs.formats import aecg, arrays, dicom, edf, fhir, ishne, muse, scp, sierra, table, wfdb
 from ecgcodecs.formats.base import Exporter, Format
 from ecgcodecs.formats.documents.strays import explain_document
 from ecgcodecs.formats.facts import Facts, OriginalWithFacts
@@ -20,6 +20,10 @@ __all__ = ["EXPORTERS", "FORMATS", "find_records", "format_of", "read", "safe_na
 FORMATS: dict[str, Format] = {
     "dicom": dicom.Dicom(),
     "scp": scp.Scp(),
+    "edf": edf.Edf(),
+    "ishne": ishne.Ishne(),
+    "mat": arrays.Mat(),
+    "npy": arrays.Npy(),
     "wfdb": wfdb.Wfdb(),
     "fhir": fhir.Fhir(),
     "aecg": aecg.Aecg(),
@@ -29,6 +33,8 @@ FORMATS: dict[str, Format] = {
 }
 EXPORTERS: dict[str, Exporter] = {
     "wfdb": wfdb.export,
+    "edf": edf.export,
+    "bdf": edf.export_bdf,
     "dicom": dicom.export,
     "fhir": fhir.export,
     "csv": table.export,

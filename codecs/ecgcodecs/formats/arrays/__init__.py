@@ -1,0 +1,42 @@
+"""Bare arrays of numbers: MATLAB's .mat (versions 4 and 5) and NumPy's .npy."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import BinaryIO
+
+from ecgcodecs.formats.arrays import matlab, npy
+from ecgcodecs.formats.arrays.envelope import rebuild
+from ecgcodecs.formats.arrays.reader import read_record
+from ecgcodecs.formats.base import CreateFile, Format
+from ecgcodecs.formats.facts import Facts
+from ecgcodecs.formats.frames import restore_files
+from ecgcodecs.record import Record
+
+
+class _Arrays(Format):
+    def restore(
+        self, record: Record, envelope: BinaryIO, sizes: Mapping[str, int], create: CreateFile
+    ) -> None:
+        restore_files(record.leads, envelope, sizes, create, rebuild)
+
+
+class Mat(_Arrays):
+    name = "mat"
+    title = "MATLAB"
+
+    def recognises(self, head: bytes) -> bool:
+        return matlab.recognises(head)
+
+    def read(self, main: Path, named: Sequence[Path], facts: Facts) -> Record:
+        return read_record(self.name, main, matlab.variables_in(main), facts)
+
+
+class Npy(_Arrays):
+    name = "npy"
+    title = "NumPy"
+
+    def recognises(self, head: bytes) -> bool:
+        return head.startswith(npy.MAGIC)
+
+    def read(self, main: Path, named: Sequence[Path], facts: Facts) -> Record:
+        return read_record(self.name, main, [npy.variable_in(main)], facts)

@@ -1,0 +1,188 @@
+"""Finds the real numeric arrays in a .mat, after MathWorks' "MAT-File Format"."""
+
+import re
+import struct
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from ecgcodecs.errors import FormatError
+from ecgcodecs.formats.arrays.variables import Scratch, Variable
+from ecgcodecs.formats.files import read_bytes, size_of
+from ecgcodecs.formats.frames import BLOCK_BYTES, copy_bytes
+from ecgcodecs.formats.limits import MAX_MAT_DEPTH, MAX_MAT_ELEMENTS, MAX_MAT_UNPACKED_BYTES
+
+_V4_TYPES = ("f8", "f4", "i4", "i2", "u2", "u1")
+_V4_FIXED_BYTES = 20
+_V4_NAME = re.compile(rb"[A-Za-z_][ -~]*\0+")
+_LONGEST_NAME = 256
+_V5_HEADER_BYTES = 128
+_V5_ORDERS = {b"\0\1IM": "<", b"\1\0MI": ">"}
+_HDF5_VERSIONS = (b"\0\2IM", b"\2\0MI")
+_V5_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8"}
+_V5_TYPES |= {12: "i8", 13: "u8"}
+_MATRIX, _COMPRESSED = 14, 15
+_CELL, _STRUCT, _NUMERIC = 1, 2, range(6, 16)
+_COMPLEX_OR_LOGICAL = 0x0A00
+_LONGEST_FIELD = 1 << 20
+
+
+def recognises(head: bytes) -> bool:
+    return head[124:128] in (*_V5_ORDERS, *_HDF5_VERSIONS) or _v4_order(head) is not None
+
+
+def variables_in(path: Path) -> list[Variable]:
+    head = read_bytes(path, 0, _V4_FIXED_BYTES + _LONGEST_NAME)
+    if _v4_order(head):
+        return list(_v4_variables(path))
+    if head[124:128] not in _V5_ORDERS:
+        raise FormatError(
+            f"{path.name} is a MATLAB 7.3 file (HDF5), which cannot be read. "
+            "Save it again with save(…, '-v6')."
+        )
+    return list(_Version5(path, _V5_ORDERS[head[124:128]]).variables())
+
+
+def _damaged(path: Path, fault: str) -> FormatError:
+    return FormatError(f"{path.name} is a damaged .mat file: {fault}.")
+
+
+def _too_many(path: Path) -> FormatError:
+    return FormatError(f"{path.name} has more than {MAX_MAT_ELEMENTS:,} parts, which is the limit.")
+
+
+def _v4_order(head: bytes) -> str | None:
+    for order, machine in (("<", 0), (">", 1000)) if len(head) > _V4_FIXED_BYTES else ():
+        code, _, _, imaginary, name_bytes = struct.unpack_from(f"{order}5I", head)
+        precision, kind = divmod(code - machine, 10)
+        name = head[_V4_FIXED_BYTES:][: min(name_bytes, _LONGEST_NAME)]
+        plausible = 0 <= precision < len(_V4_TYPES) and kind <= 2 and imaginary <= 1
+        if plausible and len(name) == name_bytes and _V4_NAME.fullmatch(name):
+            return order
+    return None
+
+
+def _v4_variables(path: Path) -> Iterator[Variable]:
+    position, size = 0, size_of(path)
+    for _ in range(MAX_MAT_ELEMENTS):
+        head = read_bytes(path, position, _V4_FIXED_BYTES + _LONGEST_NAME)
+        if not (order := _v4_order(head)):
+            return
+        code, rows, columns, imaginary, name_bytes = struct.unpack_from(f"{order}5I", head)
+        name = head[_V4_FIXED_BYTES:].partition(b"\0")[0].decode()
+        dtype = np.dtype(order + _V4_TYPES[code % 100 // 10])
+        offset = position + _V4_FIXED_BYTES + name_bytes
+        position = offset + rows * columns * dtype.itemsize * (1 + imaginary)
+        if position > size:
+            raise _damaged(path, f"it has {size:,} bytes, and {name!r} needs {position:,}")
+        if not imaginary and code % 10 == 0:
+            yield Variable(name, path, offset, dtype, (columns, rows))
+    raise _too_many(path)
+
+
+@dataclass(frozen=True)
+class _Element:
+    source: Path | Scratch
+    type: int
+    start: int
+    stop: int
+
+
+class _Version5:
+    def __init__(self, path: Path, order: str) -> None:
+        self._path, self._order = path, order
+        self._seen = self._unpacked = 0
+        self._scratch: Scratch | None = None
+
+    def variables(self) -> Iterator[Variable]:
+        whole = _Element(self._path, 0, _V5_HEADER_BYTES, size_of(self._path))
+        for element in self._parts(whole):
+            inner = self._parts(self._inflate(element)) if element.type == _COMPRESSED else None
+            for matrix in inner or [element]:
+                yield from self._arrays(matrix, "", 0)
+
+    def _parts(self, parent: _Element) -> Iterator[_Element]:
+        position = parent.start
+        while position + 8 <= parent.stop:
+            self._seen += 1
+            if self._seen > MAX_MAT_ELEMENTS:
+                raise _too_many(self._path)
+            tag = self._bytes(_Element(parent.source, 0, position, position + 8))
+            kind, size = struct.unpack(f"{self._order}II", tag)
+            start, position = position + 8, position + 8 + size
+            if kind >> 16:  # Up to four bytes share their tag's eight.
+                kind, size, start, position = kind & 0xFFFF, min(kind >> 16, 4), start - 4, start
+            elif position > parent.stop:
+                raise _damaged(self._path, "a variable is cut off")
+            elif kind != _COMPRESSED:
+                position += -size % 8
+            yield _Element(parent.source, kind, start, start + size)
+
+    def _bytes(self, element: _Element) -> bytes:
+        path = element.source.path if isinstance(element.source, Scratch) else element.source
+        return read_bytes(path, element.start, min(element.stop - element.start, _LONGEST_FIELD))
+
+    def _numbers(self, element: _Element) -> list[int]:
+        data = self._bytes(element)[:256]
+        return list(struct.unpack_from(f"{self._order}{len(data) // 4}I", data))
+
+    def _arrays(self, matrix: _Element, name: str, depth: int) -> Iterator[Variable]:
+        parts = self._parts(matrix)
+        opening = list(islice(parts, 3)) if matrix.type == _MATRIX else []
+        if len(opening) < 3:
+            return
+        if depth > MAX_MAT_DEPTH:
+            raise FormatError(f"{self._path.name} nests deeper than {MAX_MAT_DEPTH} levels.")
+        flags = sum(self._numbers(opening[0])[:1])
+        name = name or self._bytes(opening[2])[:_LONGEST_NAME].decode("latin-1")
+        if flags & 0xFF in (_CELL, _STRUCT):
+            fields = self._field_names(parts) if flags & 0xFF == _STRUCT else []
+            for number, part in enumerate(parts):
+                inner = f".{fields[number % len(fields)]}" if fields else f"{{{number + 1}}}"
+                yield from self._arrays(part, name + inner, depth + 1)
+        # An array without a name is MATLAB's own store for objects.
+        elif name and flags & 0xFF in _NUMERIC and not flags & _COMPLEX_OR_LOGICAL:
+            yield self._numeric(name, self._numbers(opening[1]), next(parts, None))
+
+    def _field_names(self, parts: Iterator[_Element]) -> list[str]:
+        found = list(islice(parts, 2))
+        width = sum(self._numbers(found[0])[:1]) if len(found) == 2 else 0
+        names = self._bytes(found[1]) if width else b""
+        cells = (names[at : at + width] for at in range(0, len(names), width or 1))
+        return [cell.partition(b"\0")[0][:_LONGEST_NAME].decode("latin-1") for cell in cells]
+
+    def _numeric(self, name: str, axes: list[int], data: _Element | None) -> Variable:
+        if data is None or data.type not in _V5_TYPES:
+            raise _damaged(self._path, f"{name!r} has no numbers")
+        dtype = np.dtype(self._order + _V5_TYPES[data.type])
+        variable = Variable(name, data.source, data.start, dtype, tuple(axes[::-1]))
+        if variable.count * dtype.itemsize > data.stop - data.start:
+            raise _damaged(self._path, f"{name!r} has fewer numbers than its shape needs")
+        return variable
+
+    def _inflate(self, element: _Element) -> _Element:
+        self._scratch = self._scratch or Scratch()
+        start, inflater = self._unpacked, zlib.decompressobj()
+        with self._scratch.path.open("ab") as file:
+            for packed in copy_bytes(self._path, element.start, element.stop):
+                while not inflater.eof:
+                    try:
+                        plain = inflater.decompress(packed, BLOCK_BYTES)
+                    except zlib.error as error:
+                        raise _damaged(self._path, "a variable does not unpack") from error
+                    if not plain:
+                        break
+                    self._unpacked += file.write(plain)
+                    packed = inflater.unconsumed_tail
+                    if self._unpacked > MAX_MAT_UNPACKED_BYTES:
+                        raise FormatError(
+                            f"{self._path.name} unpacks to more than the limit of "
+                            f"{MAX_MAT_UNPACKED_BYTES:,} bytes."
+                        )
+        if not inflater.eof:
+            raise _damaged(self._path, "a compressed variable is cut off")
+        return _Element(self._scratch, 0, start, self._unpacked)

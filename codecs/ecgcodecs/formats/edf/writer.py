@@ -1,0 +1,159 @@
+"""Writes any record as EDF+ or BDF+, with the integers and gains that it has where they fit."""
+
+import re
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from ecgcodecs.errors import FormatError
+from ecgcodecs.formats.base import CreateFile
+from ecgcodecs.formats.edf.annotations import LOSSY, PLACES, Event, seconds_text
+from ecgcodecs.formats.edf.envelope import Held, pack_records
+from ecgcodecs.formats.edf.header import (
+    ANNOTATION_LABELS,
+    LABEL_WIDTH,
+    NUMBER_WIDTH,
+    TEXT_WIDTH,
+    Header,
+    Signal,
+    ascii_text,
+)
+from ecgcodecs.formats.edf.identity import identity_fields
+from ecgcodecs.formats.edf.scaling import Scaled, scale_leads
+from ecgcodecs.formats.edf.timing import Run, Timing, field_text, plan_timing
+from ecgcodecs.formats.frames import Coding, Region
+from ecgcodecs.record import Record
+
+_LONGEST_NAME = 100
+_SIGNAL_KEYS = ("transducer", "prefiltering")
+
+
+def export(record: Record, create: CreateFile) -> list[str]:
+    """Returns a note on each thing that EDF+ could not keep as it was."""
+    return _export(record, create, "EDF", Coding(2))
+
+
+def export_bdf(record: Record, create: CreateFile) -> list[str]:
+    """The same in 24 bits."""
+    return _export(record, create, "BDF", Coding(3))
+
+
+def _export(record: Record, create: CreateFile, kind: str, coding: Coding) -> list[str]:
+    if not any(map(len, record.leads)):
+        raise FormatError(f"A record without samples cannot be written as {kind}.")
+    notes = [
+        f"Lead {x.name!r} has no samples and is left out." for x in record.all_leads if not len(x)
+    ]
+    parts = {_file_name(record.name): record}
+    for number, group in enumerate(group for group in record.groups if any(map(len, group.leads))):
+        name = f"{_file_name(record.name)}_{_file_name(group.name)}"
+        name += f"_{number + 1}" if name.lower() in map(str.lower, parts) else ""
+        parts[name] = replace(record, leads=group.leads, gaps=(), annotations=())
+        notes.append(f"The group {group.name!r} is the separate file {name}.{kind.lower()}.")
+    for name, part in parts.items():
+        part = replace(part, leads=tuple(filter(len, part.leads)))
+        with create(f"{name}.{kind.lower()}") as sink:
+            for data in _file(part, kind, coding, notes):
+                sink.write(data)
+    kept = {"equipment", *(f"{key}.{x.name}" for key in _SIGNAL_KEYS for x in record.all_leads)}
+    if record.comments or record.metadata.keys() - kept:
+        notes.append(f"{kind} has no place for comments and metadata; they are left out.")
+    return list(dict.fromkeys(notes))
+
+
+def _file_name(name: str) -> str:
+    return re.sub(r"[^A-Za-z0-9_-]+", "_", ascii_text(name))[:_LONGEST_NAME] or "record"
+
+
+def _file(record: Record, kind: str, coding: Coding, notes: list[str]) -> Iterator[bytes]:
+    timing = plan_timing(record.leads, record.gaps, coding.size, notes)
+    scaled = scale_leads(record.leads, 8 * coding.size, notes)
+    offset = record.start.microsecond / 1e6 if record.start else 0.0
+    events = _spread(_events(record, timing, offset, notes), timing)
+    last_stamp = offset + timing.runs[-1].onset + timing.runs[-1].records * timing.duration
+    text_bytes = len(f"+{last_stamp:.{PLACES}f}") + 3 + max(map(len, events.values()), default=0)
+    counts = [*timing.counts, -(-text_bytes // coding.size)]
+    top = 2 ** (8 * coding.size - 1)
+    signals = [_signal(record, index, lead, timing, notes) for index, lead in enumerate(scaled)]
+    limits = ("-1", "1", str(-top), str(top - 1))
+    signals.append(Signal(f"{kind} Annotations", "", "", *limits, "", str(counts[-1])))
+    if len(timing.runs) > 1:
+        notes.append(f"The pauses make this {kind}+D, which EDFlib and pyedflib do not open.")
+    yield Header(
+        coding,
+        *identity_fields(record, notes),
+        f"{kind}+{'D' if len(timing.runs) > 1 else 'C'}",
+        str(timing.records),
+        field_text(timing.duration),
+        signals,
+    ).encoded()
+    texts = _texts(timing, offset, events)
+    for run in timing.runs:
+        columns = [Held(lead, *span) for lead, span in zip(scaled, run.spans, strict=True)]
+        region = Region(0, run.records, coding, range(len(counts)), counts)
+        yield from pack_records([*columns, None], region, texts)
+
+
+def _signal(record: Record, index: int, scaled: Scaled, timing: Timing, notes: list[str]) -> Signal:
+    name, count = scaled.lead.name, timing.counts[index]
+    label = ascii_text(name)[:LABEL_WIDTH].strip()
+    label = label.replace(" ", "_") if label in ANNOTATION_LABELS else label
+    unit = ascii_text(scaled.unit)[:NUMBER_WIDTH]
+    if label != name:
+        notes.append(f"Lead {name!r} is named {label!r}: a label is 16 ASCII characters.")
+    if unit and unit != scaled.lead.unit:
+        notes.append(f"Values in {scaled.lead.unit!r} are written in {unit!r}.")
+    transducer, filters = (ascii_text(record.metadata.get(f"{k}.{name}", "")) for k in _SIGNAL_KEYS)
+    marks = "" if scaled.invalid_code is None else f" invalid:{scaled.invalid_code}"
+    if (length := _length_written(index, timing)) < timing.records * count:
+        marks += f" samples:{length}"
+    filters = (filters[: TEXT_WIDTH - len(marks)] + marks).strip()
+    return Signal(label, transducer[:TEXT_WIDTH], unit, *scaled.limits, filters, str(count))
+
+
+def _length_written(index: int, timing: Timing) -> int:
+    """A signal's samples up to the lead's last one."""
+    length = position = 0
+    for run in timing.runs:
+        first, stop = run.spans[index]
+        length = position + stop - first if stop > first else length
+        position += run.records * timing.counts[index]
+    return length
+
+
+def _events(record: Record, timing: Timing, offset: float, notes: list[str]) -> list[Event]:
+    events = [Event(offset, 0, LOSSY.format(record.lossy))] if record.lossy else []
+    if sum(bool(source.items) for source in record.annotations) > 1:
+        notes.append("EDF has one list of annotations, so the sets are merged.")
+    for source in record.annotations:
+        if any(item.channel or item.subtype or item.number for item in source.items):
+            notes.append("Annotations lose their channel, subtype and number.")
+        for item in source.items:
+            time = item.tick / source.rate
+            run = _run_at(timing.runs, time)
+            text = " ".join(filter(None, (item.label, item.note.strip("\0")))) or "?"
+            onset = offset + run.onset + time - run.at
+            events.append(Event(onset, item.duration / source.rate, text))
+    return sorted(events, key=lambda event: event.onset)
+
+
+def _run_at(runs: Sequence[Run], time: float) -> Run:
+    return runs[max(bisect_right(runs, time + 1e-9, key=lambda run: run.at) - 1, 0)]
+
+
+def _spread(events: Sequence[Event], timing: Timing) -> dict[int, bytes]:
+    """Each data record's events. Every record is as long as the fullest, so they share evenly."""
+    shares: dict[int, list[bytes]] = {}
+    for number, event in enumerate(events):
+        shares.setdefault(number * timing.records // len(events), []).append(event.encoded())
+    return {record: b"".join(share) for record, share in shares.items()}
+
+
+def _texts(timing: Timing, offset: float, events: dict[int, bytes]) -> Iterator[bytes]:
+    number = 0
+    for run in timing.runs:
+        first = round(offset + run.onset, PLACES)
+        for step in range(run.records):
+            stamp = f"+{seconds_text(first + step * timing.duration)}\x14\x14\0"
+            yield stamp.encode() + events.get(number, b"")
+            number += 1
