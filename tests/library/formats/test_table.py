@@ -76,6 +76,7 @@ VARIANTS = {
     "trailing separators": each_line(lambda x: x + ","),
     "row of units": CLEAN.replace("time (s),I (mV),II (mV)", "time,I,II\ns,mV,mV"),
     "suffixes": CLEAN.replace("time (s),I (mV),II (mV)", "time_s,I_mV,II [mV]"),
+    "row of dashes": CLEAN.replace("\n", "\n-,-,-\n", 1),
     "true minus": CLEAN.replace("-", "\u2212"),
     "pandas index": "".join(
         f"{n - 1 if n else ''},{x}\n" for n, x in enumerate(CLEAN.split("\n")[:-1])
@@ -176,6 +177,11 @@ def test_what_is_not_stated_is_asked_for(read, content, needs):
     [
         (CLEAN.replace("\n0.100,", "\n0.100,x"), "line 27 has 'x.*' in column 2"),
         (CLEAN.replace("\n0.100,", "\n0.100,1,"), "line 27 has too many cells"),
+        (
+            timed("n,t", (f"{n},{n / 250}" for n in range(20))) + "The end\n",
+            "line 22 has 'The end'",
+        ),
+        (CLEAN.replace("\n0.000,", "\nabout 0,"), "line 2 has 'about 0'"),
         (CLEAN + "Total,1,2\n", "line 122 has 'Total'"),
         ("1,5\n2,5\n3,7\n", "two columns or one number"),
         ("a;b\n998;1\n1.002;2\n999;4\n", "thousands separator"),
@@ -217,10 +223,10 @@ def test_opensignals_is_calibrated_by_its_sensor(read):
     heading = f"# OpenSignals Text File Format\n# {json.dumps({'d': device})}\n# EndOfHeader\n"
     record = read(heading + "".join(f"{n % 16}\t0\t{512 + 256 * (n % 2)}\t\n" for n in range(40)))
     assert [(x.name, x.rate, x.is_ecg) for x in record.leads] == [
-        ("I1", 100, False),
         ("A1", 100, True),
+        ("I1", 100, False),
     ]
-    assert record.leads[1].physical[:2].tolist() == [0, 0.75]
+    assert record.leads[0].physical[:2].tolist() == [0, 0.75]
     assert (record.start, record.gaps) == (dt.datetime(2020, 1, 2, 3, 4, 5, 600000), ())
 
 
@@ -273,14 +279,14 @@ def test_a_damaged_envelope_is_refused_or_gives_the_right_size(read):
         ("biosppy_ecg.txt", 1000, {}),
         ("opensignals_SampleECG.txt", 1000, {"usecols": 5}),
         ("polar_h10.txt", 130, {}),
-        ("holter_test_small.csv", 180, {"skiprows": 1, "delimiter": ",", "usecols": 4}),
+        ("holter_test_small.csv", 180, {"skiprows": 1, "delimiter": ",", "usecols": 2}),
     ],
 )
 def test_real_files(name, rate, layout):
     path = public_data(f"formats/text/{name}")
     record, data = formats.read(path, fs=130, unit="uV"), path.read_bytes()
-    assert record.leads[-1].rate == rate
-    assert record.leads[-1].physical.tolist() == np.loadtxt(path, **layout).tolist()
+    assert record.leads[0].rate == rate
+    assert record.leads[0].physical.tolist() == np.loadtxt(path, **layout).tolist()
     assert rebuilt(record, envelope_of(record)) == {name: data}
     assert len(ecgcodecs.encode(record)) <= 0.85 * min(
         len(lzma.compress(data)), len(bz2.compress(data))

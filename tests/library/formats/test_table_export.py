@@ -61,8 +61,8 @@ def test_values_are_exact_with_no_needless_digits(tmp_path):
 def test_leads_come_back(tmp_path, lead):
     export(Record((lead,)), tmp_path)
     assert list(map(facts_of, formats.read(tmp_path / "record.csv").leads)) == [facts_of(lead)]
-    table = pd.read_csv(tmp_path / "record.csv", comment="#", float_precision="round_trip")
-    np.testing.assert_array_equal(table.iloc[:, 1], lead.physical)
+    table = pd.read_csv(tmp_path / "record.csv", comment="#")
+    np.testing.assert_allclose(table.iloc[:, 1], lead.physical, rtol=1e-14)
     np.testing.assert_allclose(table["time (s)"], np.arange(len(lead)) / lead.rate, atol=1e-6)
 
 

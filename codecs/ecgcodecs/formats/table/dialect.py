@@ -80,7 +80,7 @@ def sniff(head: bytes, whole: bool) -> Dialect | None:
         head = head.decode(encoding, "replace").encode()
     mark = codecs.BOM_UTF8 if head.startswith(codecs.BOM_UTF8) else b""
     raw = head[len(mark) :].splitlines(keepends=True)
-    if b"\0" in head[:256] or re.match(rb"\s*(?:[<{]|\[(?!\d+:))", head[len(mark) :]):
+    if head[:256].count(0) > 2 or re.match(rb"\s*(?:[<{]|\[(?!\d+:))", head[len(mark) :]):
         return None
     if not whole and len(raw) > 2:
         raw.pop()
@@ -185,8 +185,13 @@ def _is_row(cells: Sequence[str], kinds: Sequence[str]) -> bool:
     if any(_kind(cell) != "text" and cell for cell in cells[len(kinds) :]):
         return False
     fits = [_kind(cells[at]) in (kind, "empty") for at, kind in wanted]
-    if not any(cells[at] for at, _ in wanted):
+    filled = [cells[at] for at, _ in wanted if cells[at]]
+    if not filled or (len(cells) > 1 and set(filled) == {"-"}):  # Dashes stand for no unit.
         return False
+    numbers = [cell for cell in filled if NUMBER.fullmatch(cell)]
+    channels = (list(map(str, range(first, first + len(numbers)))) for first in (0, 1))
+    if 2 * len(numbers) > len(wanted) and numbers not in channels:
+        return True
     return all(fits) or (fits[0] and bool(cells[wanted[0][0]]) and 2 * sum(fits) >= len(fits))
 
 

@@ -55,6 +55,8 @@ class Column:
     bits: int | None = None
     adc_zero: int = 0
     ecg: bool | None = None
+    switch: bool = False
+    """A digital input or output, which is listed after the signals."""
 
 
 @dataclass

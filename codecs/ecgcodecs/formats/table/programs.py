@@ -47,11 +47,17 @@ def _apple_watch(lines: list[str], dialect: Dialect) -> Heading | None:
     """The keys are translated, so fields are known by their order and the form of their values."""
     values = [key_and_value(line)[1] for line in lines]
     dated = next((at for at, value in enumerate(values) if _APPLE_DATE.fullmatch(value)), None)
-    if dated is None or len(values) < dated + 4 or not _APPLE_MICROVOLTS.fullmatch(values[-1]):
+    fits = (
+        dated is not None and len(values) >= dated + 4 and _APPLE_MICROVOLTS.fullmatch(values[-1])
+    )
+    rate = re.fullmatch(r"(\d+(?:[.,]\d+)?)\s*[^\d\s,;]\D*", values[-3]) if fits else None
+    if dated is None or not rate or dialect.kinds.count("number") != 1:
+        if any(re.search(r"\bWatch\d+\W\d", line) for line in lines) and len(lines) > 8:
+            raise FormatError(
+                "it starts like an Apple Watch export, but its fields were split or moved. "
+                "Export it from the Health app again"
+            )
         return None
-    rate = re.fullmatch(r"(\d+(?:[.,]\d+)?)\s*[^\d\s,;]\D*", values[-3])
-    if not rate or dialect.kinds.count("number") != 1:
-        raise FormatError("it starts like an Apple Watch export, but its fields are split wrongly")
     lead = re.sub(r".*\s(I{1,3})$", r"\1", values[-2])
     columns = [Column(role=Role.LABEL) for _ in dialect.kinds]
     columns[dialect.kinds.index("number")] = Column(lead, "µV", Role.VALUE, ecg=True)
@@ -90,6 +96,8 @@ def _plux_columns(device: dict[str, Any]) -> list[Column]:
     columns[0].role = Role.COUNTER if names[0] == "nSeq" else Role.VALUE
     for column, depth in zip(reversed(columns), reversed(bits), strict=False):
         column.bits = int(depth) if 1 <= depth <= 32 else None
+    for column in columns[:analogue]:
+        column.switch = True
     for column, sensor in zip(columns[analogue:], sensors, strict=True):
         column.unit, column.ecg = None, None if sensor == "RAW" else "ECG" in sensor
         if column.bits:

@@ -123,8 +123,8 @@ def _scan(path: Path, dialect: Dialect, columns: list[Column]) -> Scan:
 def _grids(scan: Scan) -> dict[int, Grid]:
     """By column, for those that are leads. An empty one is a lead only if its heading says so."""
     grids = {}
-    for index, survey in scan.surveys.items():
-        column = scan.columns[index]
+    for index in sorted(scan.surveys, key=lambda at: scan.columns[at].switch):
+        column, survey = scan.columns[index], scan.surveys[index]
         named = column.name and looks_like_ecg(column.name, column.unit or "")
         if survey.missing < len(scan) or named or column.grid:
             grids[index] = column.grid or survey.grid()

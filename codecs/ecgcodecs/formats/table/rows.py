@@ -72,7 +72,7 @@ class Rows:
         data = np.frombuffer(text, np.uint8)
         if stop == size_of(self.path):
             # Spreadsheets leave lines of bare separators below a table.
-            filled = len(text.rstrip(b" \t\r\n" + self.dialect.separator.encode()))
+            filled = len(text.rstrip(b" \t\r\n,;" + self.dialect.separator.encode()))
             ending = re.compile(rb"[\r\n]").search(text, filled)
             data = data[: ending.start() if ending else len(data)]
         room = min(int(np.count_nonzero(data <= _RETURN)), 2 * len(text) // width) + 2

@@ -67,10 +67,16 @@ class Scan:
             times = clock_seconds(cells) if dial else parse(cells, self.rows.dialect.point)[0]
             self._refuse_words(self.timer, cells, times, span[0])
             self.timeline.add(len(self), times, cells)
+        if block.short_rows or not self.spans:  # Stray words must not pass for a row.
+            self._check_first_column(block.column(0), span[0])
         self.spans.append(span)
         self.first_rows.append(len(self) + len(block))
         self.blank_lines += block.blank_lines
         self.short_rows += block.short_rows
+
+    def _check_first_column(self, cells: Tokens, offset: int) -> None:
+        if self.rows.dialect.kinds[0] == "number" and self.columns[0].role is not Role.LABEL:
+            self._refuse_words(0, cells, parse(cells, self.rows.dialect.point)[0], offset)
 
     def _add_values(self, index: int, cells: Tokens, offset: int) -> None:
         column, survey = self.columns[index], self.surveys[index]
