@@ -29,6 +29,8 @@ _TICKS_A_SECOND = 1000.0
 _LONGEST_SECONDS = 1e9
 _SUBJECT = "componentOf/timepointEvent/componentOf/subjectAssignment/subject/trialSubject"
 _AGE_CODE = "21612-7"
+_NO_SAMPLE = 0x7FFF
+"""Philips pads its representative beats with this, and its converter copies the padding."""
 
 
 @dataclass(frozen=True)
@@ -102,7 +104,10 @@ def _sequence_set(source: Source, root: Element, series: Element, element: Eleme
         offset = _seconds(head) if head.get("@unit") and head.get("@value") else 0.0
         start = began and _after(began, offset)
     rate = float(f"{1 / increment:.12g}")
-    leads, texts = zip(*(_lead(source, sequence, rate) for sequence in signals), strict=True)
+    derived = series.name == "derivedSeries"
+    leads, texts = zip(
+        *(_lead(source, sequence, rate, derived) for sequence in signals), strict=True
+    )
     return _Set(series, start, offset, leads, tuple((numbers,) for numbers in texts))
 
 
@@ -110,7 +115,9 @@ def _is_time(element: Element) -> bool:
     return element.get("code@code").upper().startswith("TIME_")
 
 
-def _lead(source: Source, sequence: Element, rate: float) -> tuple[Lead, Numbers]:
+def _lead(
+    source: Source, sequence: Element, rate: float, series_is_derived: bool
+) -> tuple[Lead, Numbers]:
     code, value = sequence.get("code@code", "code@displayName"), sequence.first("value")
     name = usual_name(code).removeprefix("MDC_ECG_LEAD_") or "unnamed"
     numbers = number_text.read(source, [value.first("digits").span], f"lead {name}", ())
@@ -122,6 +129,7 @@ def _lead(source: Source, sequence: Element, rate: float) -> tuple[Lead, Numbers
         origin *= origin_microvolts / microvolts
     elif origin and origin_unit != unit:
         raise FormatError(f"Lead {name} has its origin in {origin_unit} but its scale in {unit}.")
+    padded = series_is_derived and numbers.integers[-2:].tolist() == [_NO_SAMPLE] * 2
     step /= numbers.grid.gain
     lead = Lead(
         name,
@@ -130,6 +138,7 @@ def _lead(source: Source, sequence: Element, rate: float) -> tuple[Lead, Numbers
         gain=(1000 / microvolts if microvolts else 1) / step if step and unit else None,
         baseline=numbers.grid.baseline - (origin / step if step else 0.0),
         unit="mV" if microvolts or not unit else unit,
+        invalid_code=_NO_SAMPLE if padded else None,
         ecg=True if code.startswith("MDC_ECG_LEAD") else None,
     )
     return lead, numbers

@@ -45,7 +45,15 @@ def describe(text: bytes, parts: Sequence[bytes]) -> bytes:
     """What `rebuild` needs to write `text`, whose decoded bytes are these parts."""
     pieces = [*lines.BREAK.split(text), b""]
     rows = list(zip(pieces[::2], pieces[1::2], strict=True))
-    layout = [(len(row), after) for row, after in rows]
+    characters = b"".join(pieces[::2])
+    left = len(characters)
+    if not base64.b64encode(decode(text, "")).startswith(characters):
+        # Stray bits in the last character, or surplus padding, become part of a break.
+        left = max(len(characters.rstrip(b"=")) - 1, 0)
+    layout = []
+    for row, after in rows:
+        layout.append((min(len(row), left), row[left:] + after))
+        left = max(left - len(row), 0)
     return varint(len(parts)) + b"".join(parts) + lines.pack(layout)
 
 

@@ -81,12 +81,11 @@ def parse(source: Source, key: str) -> Node:
 def _spans_under(source: Source, quoted_key: bytes) -> list[Span]:
     """Also enforces the limits, before anything is built."""
     data, spans = source.data, []
-    depth, nodes, value_at = 0, 0, -1
-    for token in _TOKEN.finditer(data):
+    depth, value_at = 0, -1
+    for nodes, token in enumerate(_TOKEN.finditer(data), 1):
         start, stop = token.span()
         mark = data[start : start + 1]
         depth += (mark in b"[{") - (mark in b"]}")
-        nodes += 1
         if depth > MAX_DOCUMENT_DEPTH:
             raise FormatError(f"The JSON is nested more than {MAX_DOCUMENT_DEPTH} levels deep.")
         if nodes > MAX_DOCUMENT_NODES:

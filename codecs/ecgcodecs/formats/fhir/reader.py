@@ -10,7 +10,7 @@ import numpy as np
 
 from ecgcodecs.errors import FormatError
 from ecgcodecs.formats.documents import fields, json_tree
-from ecgcodecs.formats.documents.envelope import Splice, number_splices
+from ecgcodecs.formats.documents.envelope import Splice, number_splices, require_few_leads
 from ecgcodecs.formats.documents.json_tree import Node
 from ecgcodecs.formats.documents.source import Source
 from ecgcodecs.formats.facts import Facts
@@ -32,30 +32,40 @@ class _Run:
     start: dt.datetime | None
     stretches: list[list[Block]]
     gaps: list[Gap] = field(default_factory=list)
-
-    @property
-    def duration(self) -> float:
-        return sum(max(block.leads[0].duration for block in blocks) for blocks in self.stretches)
+    paused: float = 0.0
+    earlier: dict[int, float] = field(default_factory=dict)
+    """Each block's seconds of signal before the last stretch."""
 
     def absorbs(self, other: "_Run") -> bool:
-        """Takes on `other` if that has more leads of the same time, or continues these leads."""
+        """Takes on `other` if that continues these leads, or has more leads of the same time."""
         if _identity(self.observation) != _identity(other.observation):
             return False
-        (blocks,), pause = other.stretches, 0.0
+        (blocks,), elapsed = other.stretches, None
         if self.start and other.start:
             if bool(self.start.tzinfo) != bool(other.start.tzinfo):
                 return False
-            elapsed = (other.start - self.start).total_seconds()
-            pause = elapsed - self.duration - sum(gap.duration for gap in self.gaps)
-        same_leads = _layout(blocks) == _layout(self.stretches[0])
-        if same_leads and pause > -_CLOCK_TOLERANCE_S:
-            if pause > _CLOCK_TOLERANCE_S:
-                self.gaps.append(Gap(self.duration, round(pause, 6)))
+            elapsed = (other.start - self.start).total_seconds() - self.paused
+        if _layout(blocks) == _layout(self.stretches[0]) and self._reaches(elapsed):
             self.stretches.append(blocks)
         elif self.start == other.start and len(self.stretches) == 1:
             self.stretches[0] += blocks
+            require_few_leads(len(self.stretches[0]))
         else:
             return False
+        return True
+
+    def _reaches(self, elapsed: float | None) -> bool:
+        """Moves on to that time and notes any pause, unless there are samples after it."""
+        leads = [block.leads[0] for block in self.stretches[-1]]
+        ends = {n: self.earlier.get(n, 0) + lead.duration for n, lead in enumerate(leads)}
+        if elapsed is not None:
+            last_sample = max(ends[n] - 1 / lead.rate for n, lead in enumerate(leads))
+            if elapsed <= 0 or elapsed < last_sample - _CLOCK_TOLERANCE_S:
+                return False
+            if (pause := round(elapsed - max(ends.values()), 6)) > _CLOCK_TOLERANCE_S:
+                self.gaps.append(Gap(max(ends.values()), pause))
+                self.paused += pause
+        self.earlier = ends
         return True
 
     def leads(self) -> tuple[Lead, ...]:
@@ -74,6 +84,7 @@ def read_record(source: Source, facts: Facts) -> tuple[Record, list[Splice]]:
             run = _Run(resource, _start(resource, warnings), [blocks])
             if not (runs and runs[-1].absorbs(run)):
                 runs.append(run)
+                require_few_leads(len(runs))
     if not runs:
         kinds = sorted({resource["resourceType"].text[:40] for _, resource in resources} - {""})
         found = f" (found: {', '.join(kinds[:5])})" if kinds else ""

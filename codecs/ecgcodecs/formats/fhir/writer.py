@@ -25,6 +25,7 @@ Json = dict[str, Any]
 
 MOST_SAMPLES = 80_000
 """Of one lead in one Observation: a FHIR string holds 1 MB, and a sample takes up to 12 bytes."""
+_SAME_SAMPLE = 1e-3
 _UCUM = "http://unitsofmeasure.org"
 _VOLTAGES = {1e6: "V", 1e3: "mV", 1.0: "uV", 1e-3: "nV"}
 _CATEGORY = "http://terminology.hl7.org/CodeSystem/observation-category"
@@ -41,14 +42,15 @@ def export(record: Record, create: CreateFile) -> list[str]:
             _write(sink, *next(_observations(record, stretches, "")))
         else:
             _write_bundle(sink, record, stretches)
-    return list(_losses(record))
+    return list(_losses(record, [first for first, _ in stretches]))
 
 
 def _cuts(leads: Sequence[Lead], pauses: Sequence[float]) -> list[float]:
     """The times where an Observation must end: at a pause, a new gain, or the longest string."""
     end = max(lead.duration for lead in leads)
-    longest = MOST_SAMPLES / max(lead.rate for lead in leads)
-    step = int(longest) or longest
+    fastest = max(lead.rate for lead in leads)
+    # Whole seconds suit leads of several rates, but a cut must fall on a sample.
+    step = round(int(MOST_SAMPLES / fastest) * fastest) / fastest or MOST_SAMPLES / fastest
     changes = [part.start / lead.rate for lead in leads for part in lead.recalibrations]
     inner = {*pauses, *changes, *(step * n for n in range(1, int(end / step) + 1))}
     # One cut for each place in the samples, however the times were rounded.
@@ -181,7 +183,13 @@ def _period(start: dt.datetime, first: float, last: float) -> Json:
     return {"effectivePeriod": {"start": begins, "end": ends}}
 
 
-def _losses(record: Record) -> Iterator[str]:
+def _losses(record: Record, cuts: Sequence[float]) -> Iterator[str]:
+    for lead in record.leads:
+        if any(lead.index_at(cut) - cut * lead.rate > _SAME_SAMPLE for cut in cuts):
+            yield (
+                f"Some Observations start between two samples of {lead.name}, so other readers "
+                "show it early there, by less than one sample."
+            )
     if isinstance(record.start, dt.time):
         yield "FHIR has no place for a start time without a date, so it is left out."
     elif record.start and not record.start.tzinfo:
