@@ -63,7 +63,8 @@ class _Channel:
     def read(self, start: int, stop: int) -> Ints:
         low = self.low.read(start, stop)
         if self.high is not None:
-            extension = low >> 31 if self.signed else 0
+            # Unsigned halves come with 2³¹ taken off.
+            extension = low >> 31 if self.signed else -(2**31)
             if (self.high.read(start, stop) != extension).any():
                 raise FormatError(f"{self.name} has 64-bit samples that do not fit in 32 bits.")
         return low

@@ -1,0 +1,70 @@
+"""Rebuilding and fuzzing a record that is one binary file."""
+
+import io
+import random
+from contextlib import nullcontext, suppress
+
+import pytest
+
+import ecgcodecs
+from ecgcodecs import formats
+from ecgcodecs.errors import DamagedFileError, EcgError, FormatError
+from tests.library.formats.support import envelope_of, put
+from tests.library.formats.test_damage import ROUNDS
+
+
+def read(folder, data):
+    return formats.read(*put(folder, {"recording": data}))
+
+
+def rebuilt(record, envelope):
+    ((name, path),) = record.original.files.items()
+    sink, sizes = io.BytesIO(), {name: path.stat().st_size}
+    restore = formats.FORMATS[record.original.format].restore
+    restore(record, io.BytesIO(envelope), sizes, lambda _: nullcontext(sink))
+    return sink.getvalue()
+
+
+def read_and_rebuild(folder, data):
+    record = read(folder, data)
+    assert rebuilt(record, envelope_of(record)) == data
+    return record
+
+
+def assert_comes_back(path, folder):
+    """Through an .ecgz, whose size is returned."""
+    ecgcodecs.encode_file(formats.read(path), folder / "out.ecgz", "lossless", threads=1)
+    ecgcodecs.decode_file(folder / "out.ecgz", folder / "back")
+    assert (folder / "back" / path.name).read_bytes() == path.read_bytes()
+    return (folder / "out.ecgz").stat().st_size
+
+
+def mutated(data, rng):
+    data = bytearray(data)
+    for _ in range(rng.randint(1, 3)):
+        data[rng.randrange(len(data))] = rng.choice([0, 1, 2, 255, rng.randrange(256)])
+    return bytes(data[: rng.randrange(len(data))] if rng.random() < 0.1 else data)
+
+
+def fuzz(folder, data):
+    """Whatever is read rebuilds and exports; a damaged envelope is refused or fills the file."""
+    rng, accepted = random.Random(0), 0
+    for _ in range(ROUNDS // 3):
+        changed = mutated(data, rng)
+        try:
+            record = read(folder, changed)
+        except EcgError:
+            continue
+        accepted += 1
+        if record.original.envelope is not None:
+            assert rebuilt(record, envelope_of(record)) == changed
+        with suppress(EcgError):
+            formats.EXPORTERS["dicom"](record, lambda _: nullcontext(io.BytesIO()))
+    assert 0 < accepted < ROUNDS // 3
+    record = read(folder, data)
+    envelope = envelope_of(record)
+    with pytest.raises(DamagedFileError):
+        rebuilt(record, envelope[:-1])
+    for _ in range(ROUNDS):
+        with suppress(DamagedFileError, FormatError):
+            assert len(rebuilt(record, mutated(envelope, rng))) == len(data)

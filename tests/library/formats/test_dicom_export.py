@@ -1,0 +1,150 @@
+"""DICOM exports, read back by pydicom and by us."""
+
+import datetime as dt
+import shutil
+import subprocess
+from dataclasses import replace
+
+import numpy as np
+import pydicom
+import pytest
+from pydicom import uid
+
+from ecgcodecs import formats
+from ecgcodecs.formats.dicom import layout
+from ecgcodecs.record import (
+    Annotation,
+    AnnotationSet,
+    ArraySamples,
+    Calibration,
+    Gap,
+    Group,
+    Lead,
+    Record,
+)
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def lead(values=(1, -2, 3), name="II", rate=500.0, gain=200.0, **others):
+    return Lead(name, rate, ArraySamples(values), gain, **others)
+
+
+def exported(record, folder):
+    notes = formats.EXPORTERS["dicom"](record, lambda name: (folder / name).open("wb"))
+    return sorted(folder.iterdir()), " ".join(notes)
+
+
+def essentials(leads):
+    return [(x.name, x.rate, x.gain, x.baseline, x.unit, x.is_ecg, list(x.digital)) for x in leads]
+
+
+FULL = Record(
+    (
+        lead(name="a lead with a long name", rate=1000 / 3, gain=-1234.56789012345, baseline=7.25),
+        lead(name="ABP", rate=1000 / 3, unit="mmHg", baseline=-100),
+        lead(name="Resp", rate=250.0, unit="l/min"),
+        lead(name="V1", rate=250.0, gain=None),
+    ),
+    start=dt.datetime(2021, 2, 3, 8, 15, 0, 250000, dt.timezone(dt.timedelta(hours=-5))),
+    groups=(Group("median beat", (lead(),)),),
+    gaps=(Gap(0.004, 2.0),),
+    annotations=(
+        AnnotationSet("atr", 1000 / 3, (Annotation(0, "N"), Annotation(2, "N", channel=1))),
+        AnnotationSet("events", 1000.0, (Annotation(1, "+", "(AFIB", duration=4),)),
+    ),
+    patient={"id": "7", "name": "Müller, Jo", "birth_date": "1950-01-02", "sex": "F", "room": "4"},
+    metadata={"model": "X", "skew_seconds ABP": "0.001"},
+    comments=("Sinus rhythm",),
+    lossy="PRD 2 %",
+)
+
+
+def test_everything_is_read_back_and_pydicom_gets_the_same_values(tmp_path):
+    (path,), notes = exported(FULL, tmp_path)
+    back, theirs = formats.read(path), pydicom.dcmread(path)
+    assert essentials(back.all_leads) == essentials(FULL.all_leads)
+    for field in ("start", "gaps", "annotations", "patient", "comments", "lossy"):
+        assert getattr(back, field) == getattr(FULL, field)
+    assert FULL.metadata.items() <= back.metadata.items()
+    columns = [column for index in range(3) for column in theirs.waveform_array(index).T]
+    np.testing.assert_allclose(columns, [x.physical for x in FULL.all_leads], rtol=1e-10)
+    assert theirs.WaveformSequence[0].WaveformOriginality == "DERIVED"
+    assert theirs.PatientName.family_name == "Müller"
+    assert "Pauses" in notes
+
+
+def test_each_export_is_a_new_instance_and_an_exact_one_is_original(tmp_path):
+    first, second = (pydicom.dcmread(exported(Record((lead(),)), tmp_path)[0][0]) for _ in "12")
+    assert first.SOPInstanceUID != second.SOPInstanceUID
+    assert first.WaveformSequence[0].WaveformOriginality == "ORIGINAL"
+
+
+@pytest.mark.parametrize(
+    ("leads", "expected"),
+    [
+        ([lead([0] * 16384)] * 12, uid.TwelveLeadECGWaveformStorage),
+        ([lead([0] * 16385)] * 12, uid.GeneralECGWaveformStorage),
+        ([lead()] * 14, uid.GeneralECGWaveformStorage),
+        ([lead()] * 25, uid.GeneralECGWaveformStorage),
+        ([lead([-32768, 32767])], uid.GeneralECGWaveformStorage),
+        ([lead(rate=128)], uid.AmbulatoryECGWaveformStorage),
+        ([lead(np.zeros(720_000, int), rate=200)], uid.AmbulatoryECGWaveformStorage),
+        ([lead(rate=128)] * 13, uid.General32bitECGWaveformStorage),
+        ([lead(rate=1024)], uid.General32bitECGWaveformStorage),
+        ([lead([-(2**31), 2**31 - 1])], uid.General32bitECGWaveformStorage),
+    ],
+)
+def test_the_sop_class_holds_the_record(tmp_path, leads, expected):
+    (path,), _ = exported(Record(leads), tmp_path)
+    assert pydicom.dcmread(path).SOPClassUID == expected
+    for ours, back in zip(leads, formats.read(path).leads, strict=True):
+        np.testing.assert_array_equal(back.digital, ours.digital)
+
+
+@pytest.mark.parametrize("valid", [[], [5], [-32768], [-32768, 32767]])
+def test_invalid_samples_get_a_value_that_no_valid_one_has(tmp_path, valid):
+    ours = lead([9, *valid], invalid_code=9)
+    (path,), _ = exported(Record((ours,)), tmp_path)
+    np.testing.assert_array_equal(formats.read(path).leads[0].physical, ours.physical)
+
+
+def test_samples_that_cannot_be_exact_are_noted(tmp_path):
+    (path,), notes = exported(Record((lead([9, -(2**31), 2**31 - 1], invalid_code=9),)), tmp_path)
+    assert "Not every sample is exact" in notes
+    assert formats.read(path).leads[0].invalid.tolist() == [True, False, False]
+
+
+def test_a_change_of_gain_or_too_many_bytes_starts_another_file(tmp_path, monkeypatch):
+    monkeypatch.setattr(layout, "MOST_DATA_BYTES", 20)
+    ours = lead(range(7), recalibrations=(Calibration(2, 50.0, 1.0),))
+    paths, notes = exported(replace(FULL, leads=(ours,), gaps=()), tmp_path)
+    parts = [formats.read(path) for path in paths]
+    assert np.concatenate([p.leads[0].physical for p in parts]).tolist() == ours.physical.tolist()
+    assert [(part.start - FULL.start).microseconds for part in parts] == [0, 4000, 8000]
+    assert all(part.lossy for part in parts)
+    assert "series of 3 files" in notes
+
+
+@pytest.mark.parametrize("start", [None, dt.time(0, 0), dt.time(8, 15)])
+def test_a_missing_date_stays_missing(tmp_path, start):
+    (path,), notes = exported(Record((lead(),), start=start), tmp_path)
+    assert formats.read(path).start == start
+    assert "requires a date" in notes
+
+
+def test_a_days_beats_fit(tmp_path):
+    beats = (AnnotationSet("atr", 500.0, tuple(Annotation(tick, "N") for tick in range(20_000))),)
+    (path,), _ = exported(Record((lead([0] * 19_000),), annotations=beats), tmp_path)
+    assert formats.read(path).annotations == beats
+
+
+@pytest.mark.skipif(not shutil.which("dciodvfy"), reason="needs dciodvfy from dicom3tools")
+@pytest.mark.parametrize(
+    "record", [FULL, Record([lead()] * 12), Record([lead([1, 9], rate=128, invalid_code=9)])]
+)
+def test_dciodvfy_finds_no_error(tmp_path, record):
+    (path,), _ = exported(record, tmp_path)
+    report = subprocess.run(["dciodvfy", path], capture_output=True, text=True).stderr
+    assert "ECG" in report
+    assert [line for line in report.splitlines() if "Error" in line] == []
