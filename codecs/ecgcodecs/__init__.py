@@ -32,7 +32,8 @@ from ecgcodecs.pipeline.encoding import encode, encode_file
 from ecgcodecs.pipeline.evaluation import evaluate
 from ecgcodecs.pipeline.plan import Plan, plan
 from ecgcodecs.plotting import plot_curves
-from ecgcodecs.quality.report import Report
+from ecgcodecs.quality.limits import Limits
+from ecgcodecs.quality.report import Assessment, Report
 from ecgcodecs.record import (
     Annotation,
     AnnotationSet,
@@ -53,6 +54,7 @@ __all__ = [
     "Annotation",
     "AnnotationSet",
     "ArraySamples",
+    "Assessment",
     "Batch",
     "Calibration",
     "DamagedFileError",
@@ -62,6 +64,7 @@ __all__ = [
     "Gap",
     "Group",
     "Lead",
+    "Limits",
     "LiveDecoder",
     "LiveEncoder",
     "LiveSamples",

@@ -8,7 +8,8 @@ from ecgcodecs.pipeline.decoding import describe_archive
 from ecgcodecs.pipeline.layout import lossy_leads
 from ecgcodecs.pipeline.reader import Archive, Input
 from ecgcodecs.pipeline.reference import filtered, with_adcs_of
-from ecgcodecs.quality import report
+from ecgcodecs.quality import report, verdict
+from ecgcodecs.quality.limits import Limits
 from ecgcodecs.quality.promise import broken_promises
 from ecgcodecs.quality.signal_error import LeadError, measure_errors
 from ecgcodecs.record import Record, Samples
@@ -35,6 +36,7 @@ def evaluate(
     encode_seconds: float | None = None,
     *,
     threads: int | None = None,
+    limits: Limits | None = None,
 ) -> report.Report:
     """The report on `source`, an .ecgz of `record` or of some of its leads."""
     archive = Archive(source, threads)
@@ -57,7 +59,7 @@ def evaluate(
     faults = broken_promises(target, decoded, promised, lossy, archive.size)
     overall, leads = _figures(decoded, errors)
     return report.Report(
-        schema=report.SCHEMA,
+        limits=limits or Limits(),
         codec=archive.codec.name,
         target=str(target),
         options=described["options"],
@@ -68,7 +70,7 @@ def evaluate(
         leads=leads,
         filtered=against_filtered,
         times=report.Times(encode_seconds, sum(samples.seconds for samples in timed)),
-        verdict=report.judge(decoded, errors, faults, against_filtered),
+        verdict=verdict.judge(decoded, errors, faults, against_filtered),
         warnings=described["warnings"],
     )
 
@@ -79,4 +81,4 @@ def _figures(
     """Pooled over the ECG, and for each main lead."""
     main = list(zip(decoded.leads, errors, strict=False))
     ecg = [error for lead, error in main if lead.is_ecg] or [error for _, error in main]
-    return report.figures_of(LeadError.pooled(ecg)), [report.lead_figures(*pair) for pair in main]
+    return verdict.figures_of(LeadError.pooled(ecg)), [verdict.lead_figures(*pair) for pair in main]

@@ -1,17 +1,24 @@
-"""The quality report: size, error per lead and overall, times and a verdict."""
+"""The report's schema. Its names are permanent; docs/report.md explains the figures.
 
-import math
-from dataclasses import dataclass
-from typing import Any
+Times are seconds of recorded signal from the start. A figure that is undefined is None, and
+`undefined` says why.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
 
 import msgspec
 
-from ecgcodecs.quality.signal_error import LeadError
-from ecgcodecs.record import Lead, Record
+from ecgcodecs.quality.limits import Limits
+from ecgcodecs.record import Record
 from ecgcodecs.survey import lead_seconds, raw_bits
-from ecgcodecs.targets import DIAGNOSTIC
 
 SCHEMA = 1
+WINDOW_S = 10
+CAUTION = "This is an engineering check of what changed in the signal. It is no diagnosis."
+
+Level = Literal["identical", "within_limits", "review", "outside_limits"]
+LEVELS: tuple[Level, ...] = ("identical", "within_limits", "review", "outside_limits")
 
 
 @dataclass(frozen=True)
@@ -41,8 +48,6 @@ class Size:
 
 @dataclass(frozen=True)
 class Figures:
-    """None stands for undefined: no calibration, a flat lead, or an SNR without error."""
-
     prd: float | None
     prdn: float | None
     rms_uv: float | None
@@ -51,15 +56,189 @@ class Figures:
 
 
 @dataclass(frozen=True)
+class Change:
+    """A measurement of each beat: medians in each 10 s, averaged over the record."""
+
+    before: float
+    after: float
+    change: float
+    """Of each beat's after less before, so it need not be the difference of the two above."""
+    error: float
+    """Of the size of each beat's change, whatever its sign."""
+    worst_change: float
+    """The median change in the window where that is largest."""
+    worst_time_s: float
+    """Where that window starts."""
+    beats: int
+    """How many could be measured on both sides."""
+
+
+@dataclass(frozen=True)
+class Pair:
+    """A figure of the whole record."""
+
+    before: float | None = None
+    after: float | None = None
+
+
+@dataclass(frozen=True)
+class WaveErrors:
+    """RMS error inside the original's waves. T runs from the end of the QRS, so it includes ST."""
+
+    p_uv: float | None = None
+    qrs_uv: float | None = None
+    t_uv: float | None = None
+    between_uv: float | None = None
+
+
+@dataclass(frozen=True)
 class LeadFigures(Figures):
+    """From `wedd` on, the figures are for ECG leads, against the upload."""
+
     name: str
     ecg: bool
     samples: int
-    worst_window_rms_uv: float | None = None
     beat_max_uv: float | None = None
-    """The largest error at a stored beat or in a pause. Both are given for `diagnostic` only."""
+    """For `diagnostic`: the largest error at a stored beat or in a pause."""
     worst_beat: float | None = None
     """Where the target holds on every beat: in its unit or, for `noise`, as error over noise."""
+    wedd: float | None = None
+    """Wavelet energy based diagnostic distortion in per cent: the mean over the windows."""
+    noise_uv: float | None = None
+    """The original's own RMS noise above 20 Hz, for scale."""
+    max_time_s: float | None = None
+    """Where `max_uv` is; None without any error."""
+    worst_window_rms_uv: float | None = None
+    window_rms_uv: list[float | None] = field(default_factory=list)
+    """One for each `windows.step_s`: the RMS error of the worst 10 s in that step."""
+    by_wave: WaveErrors = WaveErrors()
+    p_uv: Change | None = None
+    r_uv: Change | None = None
+    t_uv: Change | None = None
+    st_uv: Change | None = None
+    """Amplitudes, and the level 60 ms after the QRS complex."""
+
+
+@dataclass(frozen=True)
+class Window:
+    lead: str
+    start_s: float
+    end_s: float
+    rms_uv: float
+    max_uv: float
+
+
+@dataclass(frozen=True)
+class Windows:
+    window_s: float = WINDOW_S
+    step_s: float = WINDOW_S
+    """Of each lead's `window_rms_uv`. It grows with the record, to keep 720 entries at most."""
+    worst: list[Window] = field(default_factory=list)
+    """Up to five times, worst first, each with its worst lead. Empty without any error."""
+
+
+@dataclass(frozen=True)
+class Beats:
+    before: int = 0
+    after: int = 0
+    lost: int = 0
+    added: int = 0
+    borderline: int = 0
+    """Detected on one side only, though the signal there is all but the same. Not lost or added."""
+    lost_at_s: list[float] = field(default_factory=list)
+    added_at_s: list[float] = field(default_factory=list)
+    """The first 20 of each."""
+    r_shift_ms: float | None = None
+    """How much later the R peaks come: medians in each 10 s, averaged."""
+    worst_r_shift_ms: float | None = None
+    worst_r_shift_time_s: float | None = None
+
+
+@dataclass(frozen=True)
+class Distortion:
+    """Augustyniak's diagnostic distortion D, and the size of each boundary's shift behind it."""
+
+    d_ms: float | None = None
+    p_onset_ms: float | None = None
+    p_end_ms: float | None = None
+    qrs_onset_ms: float | None = None
+    qrs_end_ms: float | None = None
+    t_end_ms: float | None = None
+
+
+@dataclass(frozen=True)
+class Measurements:
+    """From all ECG leads together. Amplitudes are with each lead."""
+
+    beats: Beats = field(default_factory=Beats)
+    heart_rate_bpm: Pair = Pair()
+    sdnn_ms: Pair = Pair()
+    rmssd_ms: Pair = Pair()
+    p_ms: Change | None = None
+    pr_ms: Change | None = None
+    qrs_ms: Change | None = None
+    qt_ms: Change | None = None
+    qtc_ms: Change | None = None
+    """By Fridericia's formula."""
+    distortion: Distortion = Distortion()
+
+
+@dataclass(frozen=True)
+class Undefined:
+    figures: list[str]
+    """Names of fields that are None."""
+    leads: list[str]
+    """Empty where it concerns the whole record."""
+    why: str
+
+
+@dataclass(frozen=True)
+class Reason:
+    code: str
+    """A stable name, such as `beat_lost` or `st_level`."""
+    level: Level
+    text: str
+    """A sentence that stands alone: it names the lead and the time."""
+    lead: str | None = None
+    """The worst one; None where it concerns all leads."""
+    time_s: float | None = None
+    """The time to look at: the worst sample or beat, or the middle of the worst window."""
+    start_s: float | None = None
+    end_s: float | None = None
+    """From the first place where the limit is passed to the last."""
+    value: float | None = None
+    limit: float | None = None
+    unit: str | None = None
+
+    def __str__(self) -> str:
+        return self.text
+
+
+@dataclass(frozen=True)
+class Verdict:
+    level: Level
+    reasons: list[Reason]
+    """At least one. The gravest come first, and there is one for each kind of finding."""
+    caution: str = CAUTION
+
+
+@dataclass(frozen=True, kw_only=True)
+class Assessment:
+    """How a changed record differs from its original."""
+
+    schema: int = SCHEMA
+    duration_s: float
+    verdict: Verdict
+    overall: Figures
+    """Pooled over the ECG leads."""
+    leads: list[LeadFigures]
+    windows: Windows = field(default_factory=Windows)
+    measurements: Measurements = field(default_factory=Measurements)
+    undefined: list[Undefined] = field(default_factory=list)
+    limits: Limits = field(default_factory=Limits)
+
+    def to_dict(self) -> dict[str, Any]:
+        return dict(msgspec.to_builtins(self))
 
 
 @dataclass(frozen=True)
@@ -77,98 +256,19 @@ class Times:
     decode_s: float
 
 
-@dataclass(frozen=True)
-class Verdict:
-    """An engineering check on signal error. It is no diagnosis."""
+@dataclass(frozen=True, kw_only=True)
+class Report(Assessment):
+    """The assessment of an .ecgz against the upload, and the facts of that file."""
 
-    level: str
-    """identical, within_limits, review or outside_limits."""
-    reasons: list[str]
-
-
-@dataclass(frozen=True)
-class Report:
-    schema: int
     codec: str
     target: str
     options: dict[str, Any]
     lossless: bool
-    duration_s: float
     size: Size
-    overall: Figures
-    """Pooled over the ECG leads."""
-    leads: list[LeadFigures]
-    """These and `overall` are always against the upload."""
     filtered: Filtered | None
     times: Times
-    verdict: Verdict
     warnings: list[str]
 
-    def to_dict(self) -> dict[str, Any]:
-        return dict(msgspec.to_builtins(self))
-
-
-def figures_of(error: LeadError) -> Figures:
-    return Figures(error.prd, error.prdn, error.rms_uv, error.max_uv, error.snr_db)
-
-
-def lead_figures(lead: Lead, error: LeadError) -> LeadFigures:
-    diagnostic = error.diagnostic if error.calibrated else None
-    return LeadFigures(
-        **vars(figures_of(error)),
-        name=lead.name,
-        ecg=lead.is_ecg,
-        samples=len(lead),
-        worst_window_rms_uv=diagnostic.window_rms_uv if diagnostic else None,
-        beat_max_uv=diagnostic.tight_peak_uv if diagnostic else None,
-        worst_beat=error.beats.worst if error.beats and math.isfinite(error.beats.worst) else None,
-    )
-
-
-def judge(
-    decoded: Record, errors: list[LeadError], faults: list[str], filtered: Filtered | None = None
-) -> Verdict:
-    """`errors` are against the upload, and `faults` are the target's broken promises."""
-    verdict = _judge_errors(decoded, errors, faults)
-    if filtered is None or verdict.level == "identical":
-        return verdict
-    loss = (
-        f"A filter discarded {filtered.discarded}. "
-        "The target applies to the filtered signal, not to the upload."
-    )
-    return Verdict(verdict.level, [loss, *verdict.reasons])
-
-
-def _judge_errors(decoded: Record, errors: list[LeadError], faults: list[str]) -> Verdict:
-    if faults:
-        return Verdict("outside_limits", faults)
-    if all(error.exact for error in errors):
-        return Verdict("identical", ["Every sample is the same as in the upload."])
-    rms_limit, peak_limit = DIAGNOSTIC.rms_uv, DIAGNOSTIC.peak_uv
-    reasons = []
-    for lead, error in zip(decoded.all_leads, errors, strict=True):
-        if error.exact:
-            continue
-        if error.rms_uv is None or error.max_uv is None:
-            reasons.append(f"Lead {lead.name} has no calibration, so its error in µV is unknown.")
-        elif error.rms_uv > rms_limit:
-            reasons.append(
-                f"Lead {lead.name} has an RMS error of {error.rms_uv:.1f} µV, above {rms_limit} µV."
-            )
-        elif error.max_uv > peak_limit:
-            reasons.append(
-                f"Lead {lead.name} has a sample off by {error.max_uv:.0f} µV, "
-                f"above {peak_limit} µV."
-            )
-    if reasons:
-        return Verdict("review", reasons)
-    kept = (
-        f"Each lead's RMS error is within {rms_limit} µV, and each sample within {peak_limit} µV."
-    )
-    if not any(error.diagnostic for error in errors):
-        return Verdict("within_limits", [kept])
-    also_kept = (
-        f"The RMS limit holds in every {DIAGNOSTIC.window_s} s, and each sample at a stored beat "
-        f"or in a pause is within {DIAGNOSTIC.beat_peak_uv} µV."
-    )
-    return Verdict("within_limits", [kept, also_kept])
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> "Report":
+        return msgspec.convert(stored, cls)

@@ -1,0 +1,70 @@
+"""The limits behind the verdict, each with its source. docs/report.md says how they are applied."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from ecgcodecs.errors import UsageError
+
+_AMPLITUDES = "IEC 60601-2-25, accuracy of amplitude measurements"
+_INTERVALS = "IEC 60601-2-25, mean interval error on biological ECGs"
+_OWN = "our choice"
+
+
+def _limit(default: float, meaning: str, source: str) -> Any:
+    return field(default=default, metadata={"meaning": meaning, "source": source})
+
+
+@dataclass(frozen=True)
+class Limits:
+    """A figure above its limit asks for a review."""
+
+    window_rms_uv: float = _limit(
+        25.0, "RMS error of a lead in any 10 s", "AHA 1990 (Bailey et al.), fidelity of 25 µV"
+    )
+    peak_uv: float = _limit(
+        100.0, "error of any one sample", "SCP-ECG (EN 1064), largest error; 1 mm on paper"
+    )
+    beats: float = _limit(0.0, "beats lost, and beats added", _OWN)
+    r_shift_ms: float = _limit(
+        4.0, "shift of the R peaks; one sample is always allowed", "ESC/NASPE 1996, 250 Hz for HRV"
+    )
+    p_ms: float = _limit(10.0, "change of P duration", _INTERVALS)
+    pr_ms: float = _limit(10.0, "change of the PR interval", _INTERVALS)
+    qrs_ms: float = _limit(10.0, "change of QRS duration", _INTERVALS)
+    qt_ms: float = _limit(25.0, "change of QT and of QTc", _INTERVALS)
+    amplitude_uv: float = _limit(25.0, "change of P, R or T amplitude", _AMPLITUDES)
+    amplitude_percent: float = _limit(5.0, "the same, where this allows more", _AMPLITUDES)
+    st_uv: float = _limit(25.0, "change of the ST level", _AMPLITUDES)
+    outside_factor: float = _limit(
+        4.0, "how many times its limit puts a figure outside limits", _OWN
+    )
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            least = 1 if name == "outside_factor" else 0
+            if not (isinstance(value, int | float) and math.isfinite(value) and value >= least):
+                raise UsageError(f"The limit {name} is a number of {least} or more, not {value!r}.")
+
+    @classmethod
+    def parse(cls, pairs: Iterable[str]) -> "Limits":
+        """The defaults, changed by texts such as `st_uv=50`."""
+        known, changes = [limit.name for limit in fields(cls)], {}
+        for pair in pairs:
+            name, equals, text = (part.strip() for part in pair.partition("="))
+            if not equals:
+                raise UsageError(f"A limit is written NAME=VALUE, such as st_uv=50, not {pair!r}.")
+            if name not in known:
+                raise UsageError(f"There is no limit {name!r}. The limits are {', '.join(known)}.")
+            try:
+                changes[name] = float(text)
+            except ValueError:
+                raise UsageError(f"The limit {name} is a number, not {text!r}.") from None
+        return cls(**changes)
+
+    def describe(self) -> list[dict[str, Any]]:
+        """Each limit's name, value, meaning and source."""
+        return [
+            {"name": f.name, "value": getattr(self, f.name), **f.metadata} for f in fields(self)
+        ]
