@@ -9,7 +9,8 @@ A column too long for memory goes through `parse` and `grids.Survey` in pieces. 
 more digits than 32 bits hold get the finest grid that fits, and the other digits go in `side`.
 
 `side` is permanent: gain and baseline as little-endian doubles, the invalid code, the fields of
-`Spelling`, the text of an invalid sample, and then `tokens.patches`.
+`Spelling`, the text of an invalid sample, planes of remainders if `Mark.REMAINDER` is set,
+and then `tokens.patches`.
 """
 
 import re
@@ -21,12 +22,13 @@ from dataclasses import dataclass
 from enum import IntEnum, IntFlag
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ecgcodecs.arrays import Bytes, Floats, Ints
 from ecgcodecs.binary import Reader, in_range, signed_varint, sized
 from ecgcodecs.errors import DamagedFileError
 from ecgcodecs.formats.grids import Grid, Survey
-from ecgcodecs.formats.tokens import Tokens, patched, patches
+from ecgcodecs.formats.tokens import Tokens, pack_planes, patched, patches, read_planes
 from ecgcodecs.jit import loop
 
 _MOST_DIGITS = 18
@@ -35,6 +37,7 @@ _POWERS = np.array([float(10**power) for power in range(_LARGEST_EXPONENT + 1)])
 _LONGEST_FIXED = 24
 _LONGEST_BLANK = 16
 _TRIAL_TOKENS = 256
+_SINGLE_DIGITS = 9
 _TRUE_MINUS = "\u2212".encode()
 _PLUS, _MINUS, _ZERO, _NINE, _POINT, _LINE_FEED, _LETTER_E = b"+-09.\ne"
 
@@ -59,6 +62,8 @@ class Mark(IntFlag):
     """The number went through single precision."""
     PRODUCT = 32
     """It was computed as steps × (1 / gain), which rounds differently."""
+    REMAINDER = 64
+    """Each number is then moved by a stored count of floats, which makes true floats exact."""
 
 
 @dataclass(frozen=True)
@@ -70,15 +75,13 @@ class Spelling:
     blank: bytes = b""
     """How an invalid sample is written."""
 
-    def write(self, integers: Ints, grid: Grid) -> Tokens:
+    def write(self, integers: Ints, grid: Grid, remainders: Ints | None = None) -> Tokens:
         valid = integers != grid.invalid
         with np.errstate(all="ignore"):
-            values = grid.values(integers[valid])
-            if self.marks & Mark.PRODUCT:
-                values = (integers[valid] - grid.baseline) * (1 / grid.gain)
-            if self.marks & Mark.SINGLE:
-                values = values.astype(np.float32).astype(np.float64)
-            text = self._lines(values)
+            bits = self._bits(self._values(integers[valid], grid))
+            if remainders is not None:
+                bits += remainders.astype(bits.dtype)
+            text = self._lines(bits.view(f"f{bits.itemsize}").astype(np.float64))
         if self.marks & Mark.PLUS:
             text = (b"\n" + text).replace(b"\n", b"\n+").replace(b"+-", b"-")[1:-1]
         for mark, old, new in _REPLACEMENTS:
@@ -91,6 +94,25 @@ class Spelling:
         ends = starts + len(self.blank)
         starts[valid], ends[valid] = numbers.starts, numbers.ends
         return Tokens(np.frombuffer(text + self.blank, np.uint8), starts, ends)
+
+    def corrections(self, tokens: Tokens, integers: Ints, grid: Grid) -> bytes:
+        """What turns this spelling of the integers into the tokens."""
+        if not self.marks & Mark.REMAINDER:
+            return patches(self.write(integers, grid), tokens)
+        valid = integers != grid.invalid
+        with np.errstate(all="ignore"):
+            true = self._bits(np.array([_nearest_float(x) for x in tokens.take(valid).tolist()]))
+            remainders = (true - self._bits(self._values(integers[valid], grid))).astype(np.int64)
+        return pack_planes(remainders) + patches(self.write(integers, grid, remainders), tokens)
+
+    def _values(self, integers: Ints, grid: Grid) -> Floats:
+        if self.marks & Mark.PRODUCT:
+            return (integers - grid.baseline) * (1 / grid.gain)
+        return grid.values(integers)
+
+    def _bits(self, values: Floats) -> NDArray[np.signedinteger]:
+        single = self.marks & Mark.SINGLE
+        return values.astype(np.float32).view(np.int32) if single else values.view(np.int64)
 
     def _lines(self, values: Floats) -> bytes:
         if self.style == Style.FIXED:
@@ -134,7 +156,7 @@ def describe(tokens: Tokens, integers: Ints, grid: Grid) -> bytes:
         + signed_varint(grid.invalid)
         + bytes([spelling.style, spelling.digits, spelling.least, spelling.marks])
         + sized(spelling.blank)
-        + patches(spelling.write(integers, grid), tokens)
+        + spelling.corrections(tokens, integers, grid)
     )
 
 
@@ -147,7 +169,17 @@ def respell(integers: Ints, side: Reader) -> Tokens:
     style = Style(in_range(side.byte(), 0, max(Style)))
     digits, least = (in_range(side.byte(), 0, _MOST_DIGITS) for _ in range(2))
     marks, blank = side.byte(), side.take(side.varint(0, _LONGEST_BLANK))
-    return patched(Spelling(style, digits, least, marks, blank).write(integers, grid), side)
+    numbers = int(np.count_nonzero(integers != grid.invalid))
+    remainders = read_planes(side, numbers) if marks & Mark.REMAINDER else None
+    spelling = Spelling(style, digits, least, marks, blank)
+    return patched(spelling.write(integers, grid, remainders), side)
+
+
+def _nearest_float(token: bytes) -> float:
+    try:
+        return float(token.replace(b",", b".").replace(_TRUE_MINUS, b"-"))
+    except ValueError:
+        return 0.0
 
 
 def _best_spelling(tokens: Tokens, integers: Ints, grid: Grid) -> Spelling:
@@ -158,8 +190,8 @@ def _best_spelling(tokens: Tokens, integers: Ints, grid: Grid) -> Spelling:
     chosen = valid[:: len(valid) // _TRIAL_TOKENS // 10 * 10 + 1][: 4 * _TRIAL_TOKENS]
     trial, costs = tokens.take(chosen), {}
     for spelling in _spellings([b"0"] if not len(trial) else _texts(trial), grid, blank):
-        wrong = patches(spelling.write(integers[chosen], grid), trial)
-        if not wrong[0]:
+        wrong = spelling.corrections(trial, integers[chosen], grid)
+        if not any(wrong):
             return spelling
         costs[spelling] = len(zlib.compress(wrong, 1))
     return min(costs, key=costs.__getitem__)
@@ -186,7 +218,10 @@ def _spellings(texts: list[bytes], grid: Grid, blank: bytes) -> Iterator[Spellin
     floats = [(Style.SHORTEST, 0, 1), (Style.SHORTEST, 0, 0), (Style.GENERAL, significant, 0)]
     if b"e" in joined.lower():
         floats.append((Style.EXPONENT, usual, 0))
-    for route in (0, Mark.PRODUCT, Mark.SINGLE):
+    routes = [0, Mark.PRODUCT, Mark.SINGLE]
+    if significant > _SINGLE_DIGITS:
+        routes += [Mark.REMAINDER, Mark.REMAINDER | Mark.SINGLE]
+    for route in routes:
         for style, digits, least in floats:
             yield Spelling(style, digits, least, marks | route, blank)
 

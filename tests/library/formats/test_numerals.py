@@ -1,6 +1,7 @@
 """Decimal text becomes exact integers, and comes back as it was spelled."""
 
 import random
+import zlib
 
 import numpy as np
 import pytest
@@ -59,7 +60,8 @@ def test_odd_tokens_are_kept():
 
 def test_true_floats_get_a_fine_grid():
     values = np.random.default_rng(0).normal(size=500)
-    integers, grid, _ = round_trip(map(repr, values.tolist()))
+    integers, grid, side = round_trip(f"{value:.18e}" for value in values)
+    assert len(zlib.compress(side)) < 4.3 * len(values)  # A double has 26 bits beyond this grid.
     assert grid.gain == 1e8
     np.testing.assert_allclose(np.array(integers) / 1e8, values, atol=0.51e-8, rtol=0)
 

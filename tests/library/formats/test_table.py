@@ -140,6 +140,11 @@ def test_jitter_is_no_gap_and_costs_its_own_bits(read):
     assert len(bz2.compress(envelope_of(record))) < 8000 * 1.6 / 8
 
 
+def test_times_in_whole_seconds_give_the_rate(read):
+    record = read(timed("time", (f"10:00:{n // 256:02}" for n in range(100, 3000))))
+    assert (record.leads[0].rate, record.gaps) == (256, ())
+
+
 def test_a_counter_is_no_lead_and_shows_lost_rows(read):
     record = read(timed("sample #", [*range(50), *range(60, 100)]), fs=100)
     assert ([lead.name for lead in record.leads], record.gaps) == (["ECG"], (Gap(0.5, 0.1),))
@@ -187,6 +192,7 @@ def test_what_is_not_stated_is_asked_for(read, content, needs):
         ("a;b\n998;1\n1.002;2\n999;4\n", "thousands separator"),
         (",".join(["1"] * 2000), "Each lead must be a column"),
         ("Terms\n\n1. You may copy it.\n2. You may sell it.\n\n2024\n", "not a recording"),
+        ("r ?\n" + "1.dat 16 200 12 0 5 6 0 I\n" * 12, "not a recording|WFDB|header"),
         ("[\n1,\n2,\n3,\n4\n]\n", "not a recording|JSON"),
         ("<a>\n1\n2\n3\n4\n</a>\n", "not a recording|XML"),
     ],

@@ -71,10 +71,18 @@ class Timeline:
         self._longest_step = math.inf
         self._spread = self._span = self._peak = 0.0
         self._rows = 0
+        self._coarse = False
+        """Most rows repeat the time before them, so only whole ticks tell the rate."""
+        self._first_tick: tuple[int, float] | None = None
+        self._rows_in_last_tick = 0
 
     @property
     def period(self) -> float | None:
-        return self._span / self._rows if self._span > 0 else None
+        rows, span = self._rows, self._span
+        if self._coarse and self._first_tick and span > 1.5 * self._first_tick[1]:
+            rows -= self._first_tick[0] + self._rows_in_last_tick
+            span -= self._first_tick[1]
+        return span / rows if span > 0 and rows > 0 else None
 
     def add(self, first_row: int, times: Floats, cells: Tokens) -> None:
         known = np.flatnonzero(~np.isnan(times))
@@ -95,8 +103,7 @@ class Timeline:
                 steps[at] = self._elapsed(steps[at], before, cells[known[at]])
             steady[at] = 0 <= steps[at] <= self._longest_step * strides[at]
             self.reversals += bool(steps[at] < 0)
-        self._span += float(steps[steady].sum())
-        self._rows += int(strides[steady].sum())
+        self._count(steps[steady], strides[steady])
         for at in odd[~steady[odd] & (steps[odd] > 0)].tolist():
             beyond = steps[at] - (strides[at] - 1) * (self.period or 0)
             self.pauses.append((first_row + int(known[at]), float(beyond)))
@@ -107,7 +114,8 @@ class Timeline:
 
     def rate(self, seconds_per_unit: float) -> float:
         """The roundest rate that the times allow, given their rounding and jitter."""
-        measured = self._rows / self._span / seconds_per_unit
+        assert self.period
+        measured = 1 / self.period / seconds_per_unit
         stretches = math.sqrt(1 + len(self.pauses) + self.reversals)
         doubt = (self._spread * stretches + self._peak * 1e-15) / self._span + 1e-12
         rounded = (float(f"{measured:.{digits}g}") for digits in range(2, 18))
@@ -118,6 +126,15 @@ class Timeline:
         """Whether jumps are too many to be pauses."""
         return len(self.pauses) + self.reversals > 2 + self._rows / 16
 
+    def _count(self, steps: Floats, strides: Ints) -> None:
+        ticks = np.flatnonzero(steps > 0)
+        if len(ticks):
+            first = self._rows + int(strides[: ticks[0] + 1].sum()), float(steps[ticks[0]])
+            self._first_tick, self._rows_in_last_tick = self._first_tick or first, 0
+        self._rows_in_last_tick += int(strides[ticks[-1] + 1 if len(ticks) else 0 :].sum())
+        self._span += float(steps.sum())
+        self._rows += int(strides.sum())
+
     def _learn(self, steps: Floats) -> None:
         forward = steps[steps > 0]
         if not len(forward):
@@ -125,7 +142,10 @@ class Timeline:
         low, high = np.quantile(forward, [0.1, 0.9], method="lower")
         self._longest_step = float(max(1.5 * high, high + 1.9 * (high - low)))
         usual = steps[np.abs(steps) <= self._longest_step]
-        self._spread = float(np.ptp(usual))
+        self._coarse = 2 * len(forward) < len(steps)
+        self._spread = float(
+            np.ptp(usual[usual > 0]) + abs(usual.mean()) if self._coarse else np.ptp(usual)
+        )
 
     def _elapsed(self, step: float, before: bytes, after: bytes) -> float:
         """The true length of a jump on the dial, by the dates where there are any."""

@@ -17,7 +17,10 @@ CLOCK = re.compile(r"\[?(?:[\w./-]{6,11}[ T]+)?\d+:\d\d?(?::\d\d?)?(?:[.,:]\d+)?
 MISSING = re.compile(r"|[-.?]|--+|[-+]?(?:nan|inf|infinity)|#?n/?a|<na>|null|none", re.IGNORECASE)
 
 # Also a number with a fault, which must be refused and not taken for a heading.
-_NUMBER_LIKE = re.compile(r"[-+\u2212(]?\d[\d.,\xa0\u202f]*\D{0,3}|#[A-Z/0]{3,6}[!?]")
+_NUMBER_LIKE = re.compile(
+    r"[-+\u2212(]?\d[\d.,\xa0\u202f]*(?!(?<=\.)\w)[^\d.]{0,3}|#[A-Z/0]{3,6}[!?]"
+)
+_CONTROL = re.compile(rb"[\0-\x08\x0e-\x19]")
 _SEPARATORS = ";\t,| "
 _JUDGED_LINES = 200
 _JUDGED_CELLS = 20_000
@@ -80,7 +83,9 @@ def sniff(head: bytes, whole: bool) -> Dialect | None:
         head = head.decode(encoding, "replace").encode()
     mark = codecs.BOM_UTF8 if head.startswith(codecs.BOM_UTF8) else b""
     raw = head[len(mark) :].splitlines(keepends=True)
-    if head[:256].count(0) > 2 or re.match(rb"\s*(?:[<{]|\[(?!\d+:))", head[len(mark) :]):
+    if len(_CONTROL.findall(head[:256])) > 2 or re.match(
+        rb"\s*(?:[<{]|\[(?!\d+:))", head[len(mark) :]
+    ):
         return None
     if not whole and len(raw) > 2:
         raw.pop()

@@ -231,7 +231,7 @@ def _trim_spaces(data: Bytes, starts: Ints, ends: Ints) -> None:
 def _swap_digits(data: Bytes, starts: Ints, ends: Ints, numbers: Ints) -> None:
     """Exchanges the last digits of each token with its number."""
     for index in range(len(starts)):
-        given, taken, weight = numbers[index], 0, 1
+        given, taken, weight = numbers[index], np.int64(0), 1
         for at in range(ends[index] - 1, starts[index] - 1, -1):
             if _ZERO <= data[at] <= _NINE and weight < 10**_LAST_DIGITS:
                 taken += (np.int64(data[at]) - _ZERO) * weight

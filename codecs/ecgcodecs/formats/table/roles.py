@@ -32,7 +32,8 @@ def assign_roles(columns: list[Column], dialect: Dialect) -> None:
 def time_unit(column: Column) -> float | None:
     """Seconds for each unit of a time column, where its heading says so."""
     if interval := re.fullmatch(r"(\d*\.?\d+) sec", column.unit or ""):  # rdsamp -pS
-        return float(interval[1]) or None
+        rounded = float(interval[1])  # To six digits.
+        return 1 / float(f"{1 / rounded:.5g}") if 1e-9 < rounded < 1e9 else None
     last_word = re.split(r"[\W_]+|(?<=[a-z])(?=[A-Z])", column.name)[-1]
     return seconds_per(column.unit or "") or seconds_per(last_word)
 

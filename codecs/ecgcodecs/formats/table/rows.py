@@ -173,7 +173,7 @@ def _cell(data: Bytes, at: int, stop: int, separator: int) -> tuple[int, int, in
         at += 1
     first, closing = at, -1
     if at < stop and (data[at] == _QUOTE or data[at] == _APOSTROPHE or data[at] == _OPEN):
-        closing = _CLOSE if data[at] == _OPEN else np.int64(data[at])
+        closing = _CLOSE if data[at] == _OPEN else _QUOTE if data[at] == _QUOTE else _APOSTROPHE
         inside = at + 1
         while inside < stop and data[inside] != closing:
             inside += 1
