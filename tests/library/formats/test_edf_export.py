@@ -167,3 +167,9 @@ def test_what_does_not_fit_is_noted(tmp_path):
     assert_others_read(tmp_path / "record_median.edf", record.groups[0].leads)
     with pytest.raises(FormatError, match="without samples"):
         exported(tmp_path, Record([lead([])]))
+
+
+def test_a_long_patient_code_is_cut_to_what_edflib_opens(tmp_path):
+    path, _, back = exported(tmp_path, Record([lead()], patient={"id": "a" * 80}))
+    assert_others_read(path, back.leads)
+    assert back.patient == {"id": "a" * 72}

@@ -3,7 +3,7 @@
     file  = sized literal bytes, strip, sized literal bytes, strip, ... up to the file's size
     strip = type, frames, first lead, lead count, a scale for each lead, blocks
     type  = three characters, as NumPy writes it: <i2, >f8, |u1
-    scale = gain and baseline as little-endian doubles, route
+    scale = gain and baseline as little-endian doubles, a byte for the route
     block = plane count, planes
 
 Other numbers are varints. A block covers 2¹⁸ ÷ lead count frames. Each stored number is predicted
@@ -34,6 +34,7 @@ _TRIAL_NUMBERS = 4096
 _INVALID = -(2**31)
 _QUIET_NANS = {2: 0x7E00, 4: 0x7FC0 << 16, 8: 0x7FF8 << 48}
 _TYPE = re.compile(rb"\|[iu]1|[<>][iuf][248]")
+_SCALE = struct.Struct("<ddB")
 _PRODUCT, _SINGLE = 1, 2
 
 
@@ -50,7 +51,7 @@ class _Scale:
         unsigned = f"u{dtype.itemsize}"
         precision = np.float32 if self.route & _SINGLE else np.float64
         with np.errstate(all="ignore"):
-            steps = (integers - self.baseline).astype(precision)
+            steps: Numbers = (integers - self.baseline).astype(precision)
             if self.route & _PRODUCT:
                 values = steps * precision(1 / np.float64(self.gain))
             else:
@@ -71,7 +72,7 @@ def write(path: Path, strips: Sequence[tuple[Strip, Sequence[Gridded]]]) -> Iter
         yield from copy_bytes(path, position, strip.offset)
         yield strip.dtype.str.encode() + b"".join(map(varint, (strip.frames, first, strip.width)))
         scales = [_best_scale(lead, strip.dtype) for lead in leads]
-        yield b"".join(struct.pack("<ddB", s.gain, s.baseline, s.route) for s in scales)
+        yield b"".join(_SCALE.pack(s.gain, s.baseline, s.route) for s in scales)
         for start, stop in _blocks(strip):
             stored = np.stack([_bits_of(lead.column.read(start, stop)) for lead in leads], axis=1)
             yield _planes(stored.ravel() - _predicted(strip, leads, scales, start, stop))
@@ -134,7 +135,7 @@ def rebuild(leads: Sequence[Lead], reader: StreamReader, size: int) -> Iterator[
 
 def _rebuild_strip(strip: Strip, leads: Sequence[Lead], reader: StreamReader) -> Iterator[bytes]:
     in_range(strip.frames, 1, min(map(len, leads)))
-    scales = [_Scale(*struct.unpack("<dd", reader.take(16)), reader.varint(0, 3)) for _ in leads]
+    scales = [_Scale(*_SCALE.unpack(reader.take(_SCALE.size))) for _ in leads]
     size = strip.dtype.itemsize
     for start, stop in _blocks(strip):
         bits = _predicted(strip, leads, scales, start, stop)

@@ -14,6 +14,8 @@ _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT",
 _YEARS = range(1985, 2085)
 """What the two digits of the header's date can mean."""
 _UNKNOWN = "X"
+_LONGEST_SUBFIELD = 72
+"""EDFlib refuses a longer patient code."""
 _PATIENT_KEYS = ("id", "sex", "birth_date", "name")
 _RECORDING_KEYS = ("admission", "technician", "equipment")
 _THREE_NUMBERS = re.compile(r"(\d\d?)\D+(\d\d?)\D+(\d\d?|yy)", re.ASCII)
@@ -122,10 +124,10 @@ def _date_text(date: dt.date) -> str:
 
 
 def _field(required: list[str], further: Mapping[str, str], notes: list[str]) -> str:
-    words = [_word(value) or _UNKNOWN for value in required]
+    words = [_word(value)[:_LONGEST_SUBFIELD] or _UNKNOWN for value in required]
     while len(" ".join(words)) > TEXT_WIDTH:
         longest = words.index(max(words, key=len))
-        words[longest] = words[longest][: min(len(words[longest]) - 1, TEXT_WIDTH)]
+        words[longest] = words[longest][:-1]
     kept = {word.replace("_", " ") for word in words}
     if any(value and value.replace("_", " ") not in kept for value in required):
         notes.append("Patient or recording fields were shortened or respelled in ASCII.")

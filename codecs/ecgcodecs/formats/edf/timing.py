@@ -104,7 +104,7 @@ def _best_multiple(
     seconds, frame_bytes = frame[0] / leads[0].rate, sum(frame) * sample_bytes
     most = min(_LONGEST_S / seconds, _LARGEST_RECORD_BYTES // frame_bytes, 1 << 16)
     multiples = np.arange(1, max(int(most), 1) + 1)
-    exact = multiples * seconds
+    exact = multiples.astype(np.float64) * seconds
     written = rounded_to_field(exact)
     error = np.abs(written / exact - 1)
     total = int(frames.sum())
