@@ -82,7 +82,8 @@ def short(value: str, size: int = 64) -> str:
 
 def dataset(**attributes: Any) -> Dataset:
     item = Dataset()
-    item.update(attributes)
+    for keyword, value in attributes.items():
+        setattr(item, keyword, value)
     return item
 
 
