@@ -110,7 +110,7 @@ def _lead(name: str, rate: float, values: Ints, step_uv: float, offset: float = 
 
 
 def _rhythm(source: Source, element: Element, names: list[str], rate: float) -> _Waveforms:
-    count = int(min(element.number("@durationperchannel") * rate / 1000 + 0.5, 2**31))
+    count = round(min(max(element.number("@durationperchannel") * rate / 1000, 0), 2**31))
     if count < 1:
         raise FormatError("It holds no signal: its duration or its rate is 0.")
     method = element.get("@compression", "@compressmethod")

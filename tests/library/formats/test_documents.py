@@ -74,6 +74,7 @@ def test_long_texts_are_spliced_in_pieces(tmp_path, monkeypatch):
         ("<RestingECG><a>", "cut off"),
         (fhir()[:-30], "cut off"),
         (fhir() + fhir(), "more follows"),
+        ("// saved\n" + fhir(), "other text before the JSON"),
         ("<RestingECG></a>", "line 1: mismatched tag"),
         ("<RestingECG/>", "no signal"),
         ("<AnnotatedECG/>", "no signal"),

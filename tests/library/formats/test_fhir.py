@@ -104,6 +104,7 @@ def test_a_missing_rate_is_asked_for_and_a_missing_unit_can_be_given(tmp_path):
         (observation(component("1", dimensions=10**9)), "more than 1,024 leads"),
         (observation(component("1,5")), "include '1,5'"),
         (observation(component([1, 2])), "not a string"),
+        (observation(component("1", factor=None)), "factor is 'null'"),
         (observation(component("1", period=0)), "period of 0"),
         (observation(component("1", offsets="0")), "not evenly spaced"),
         (bundle(*(observation(component("1"), subject={"id": n}) for n in "ab")), "subjects"),

@@ -43,9 +43,14 @@ class Node:
             return f"{self.value:.15g}"
         return _SURROGATE.sub("\ufffd", self.value).strip() if isinstance(self.value, str) else ""
 
+    def is_null(self, key: str) -> bool:
+        return isinstance(self.value, dict) and self.value.get(key, "") is None
+
     def number(self, key: str, default: float) -> float:
         """The number under `key`, even if it is in quotes."""
         value = self[key].value
+        if self.is_null(key):
+            value = "null"
         try:
             if value is None or math.isfinite(value := float(value)):
                 return default if value is None else value
@@ -68,13 +73,16 @@ def parse(source: Source, key: str) -> Node:
             members[key] = by_index.get(members[key])
         return members
 
-    text = rest.decode(narrow_encoding(rest), errors="replace")
+    encoding = narrow_encoding(rest)
+    text = rest.decode(encoding, errors="replace")
     try:
         return Node(json.loads(text, object_hook=with_span, parse_int=float, strict=False))
     except json.JSONDecodeError as error:
         cause = {"Extra data": "more follows the first resource"}.get(error.msg, error.msg.lower())
         if error.pos >= len(text.rstrip()) or error.msg.startswith("Unterminated"):
             cause = "it is cut off"
+        elif encoding != "utf-8":
+            cause += ", perhaps because the file is not in UTF-8"
         raise FormatError(f"The JSON is not well-formed at line {error.lineno}: {cause}.") from None
 
 

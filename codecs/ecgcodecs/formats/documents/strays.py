@@ -19,4 +19,6 @@ def explain_document(name: str, head: bytes) -> str | None:
         return f"{name} starts as XML, but no root element follows."
     if _JSON.match(content):
         return f"{name} is JSON, but not a FHIR Observation or Bundle with sampled data."
+    if re.search(rb'"(resourceType|valueSampledData)"\s*:', content):
+        return f"{name} looks like FHIR, but has other text before the JSON; remove that."
     return None

@@ -116,7 +116,7 @@ def _resources(node: Node, url: str) -> Iterator[tuple[str, Node]]:
 
 
 def _is(resource: Node, kind: str) -> bool:
-    return resource["resourceType"].text == kind
+    return resource["resourceType"].text.lower() == kind.lower()
 
 
 def _identity(observation: Node) -> tuple[Node, str | None]:

@@ -89,7 +89,9 @@ def _channel(
     if dimensions < 1 or dimensions % 1:
         raise FormatError(f"Its SampledData has {dimensions:g} dimensions.")
     require_few_leads(int(dimensions))
-    origin, factor = sampled["origin"], sampled.number("factor", 1) if sampled["factor"] else None
+    origin, factor = sampled["origin"], None
+    if sampled["factor"] or sampled.is_null("factor"):
+        factor = sampled.number("factor", 1)
     if factor == 0:
         raise FormatError(f"The factor of {name} is 0.")
     unit = origin["code"].text or origin["unit"].text
