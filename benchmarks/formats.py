@@ -77,6 +77,9 @@ def _exception(name: str, size: int) -> str:
 
 
 def run(records: int | None) -> list[Figure]:
+    if not SAMPLES.is_dir():
+        print(f"Not measured: there is no {SAMPLES}, and the download does not fetch it.\n")
+        return []
     rows, refusals, held, whole = [], [], [], 0
     for name, files in list(samples())[:records]:
         try:
@@ -93,8 +96,6 @@ def run(records: int | None) -> list[Figure]:
         sizes = (f"{size:,}" for size in (len(data), peer, ours.size))
         kept = "whole" if ours.whole else "samples"
         rows.append([f"`{name}`", *sizes, f"{ours.size / peer:.3f}", kept, exception])
-    if not rows:
-        raise SystemExit(f"No sample files in {SAMPLES}. Set ECG_PUBLIC_DATA.")
     print_table(["sample", "bytes", "xz or bzip2", ".ecgz", "over it", "kept as", "exempt"], rows)
     print_table(["refused", "message"], [[f"`{name}`", text] for name, text in refusals])
     unexpected = sum(name not in WITHOUT_SIGNAL for name, _ in refusals)
