@@ -225,6 +225,8 @@ def _plausible(judged: Sequence[str], separator: str, kinds: Sequence[str]) -> b
     rows = [split(line, separator) for line in judged]
     if "number" not in kinds or sum(_is_row(row, kinds) for row in rows) < 0.6 * len(rows):
         return False
+    if not any(NUMBER.fullmatch(cell) for row in rows for cell in row):
+        return False
     if separator == " " and kinds[0] == "text" and re.search(r"[^\W\d]", rows[0][0]):
         return False
     words = kinds.count("text")
