@@ -47,7 +47,8 @@ def schema_of(dataclass: type) -> dict[str, Any]:
         if {"type": "null"} in node.get("anyOf", ()):  # OpenAPI 3.0 has no such type.
             (other,) = (one for one in node["anyOf"] if one != {"type": "null"})
             return {**inlined(other), "nullable": True}
-        return {key: inlined(value) for key, value in node.items()}
+        # Nor does it allow an empty list of required fields.
+        return {k: inlined(v) for k, v in node.items() if (k, v) != ("required", [])}
 
     return dict(inlined(whole))
 
