@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import ecgcodecs
 from ecgcodecs.binary import Reader, signed_varint, sized, varint
 from ecgcodecs.entropy.adaptive import pack_integers
 from ecgcodecs.errors import DamagedFileError
@@ -17,7 +18,7 @@ from ecgcodecs.methods.predictive.lanes import dot
 from ecgcodecs.methods.predictive.lattice import Lattice
 from ecgcodecs.methods.predictive.matching import match_beats
 from ecgcodecs.targets import Target
-from tests.library.signals import AWKWARD, awkward_row, ecg_rows
+from tests.library.signals import AWKWARD, awkward_row, ecg_rows, record_of
 
 RATE = 250
 NORMAL = {"effort": "normal"}
@@ -224,3 +225,13 @@ def test_a_point_off_the_table_takes_the_next_entry_or_the_last(repeats):
     lattice = Lattice(-7, 3 << 8, np.array([0, 1, 400]), np.array([-7, -4, 1200]))
     points = np.tile([-5, 0, 1, 2, 400, 2**33], repeats)
     assert lattice.to_samples(points).tolist() == [-7, -7, -4, 1200, 1200, 1200] * repeats
+
+
+def test_a_flat_lead_or_stretch_does_not_spoil_what_follows():
+    row = ecg_rows(30, leads=1)[0]
+    flat = np.zeros(5 * len(row), dtype=np.int64)
+    alone, after_stretch, after_lead = (
+        len(ecgcodecs.encode(record_of(rows)))
+        for rows in ([row], [np.append(flat, row)], [flat[: len(row)], row])
+    )
+    assert max(after_stretch, after_lead) < 1.03 * alone

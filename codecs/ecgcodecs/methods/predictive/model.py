@@ -33,6 +33,8 @@ _NOWHERE = PAD // 2
 # In squared bin widths: the least energy, and what rounding adds to a row's.
 _ENERGY_FLOOR = 0.02
 _ROUNDING_ENERGY = 0.05
+_SURE_SCALE = 0.125
+"""In bin widths. Below it a flat line would push the cue weights on without end."""
 _EVERY_ROW_UNTIL = 2048
 _ROW_STRIDE = 4
 _UNREST_RATE = 0.15
@@ -101,7 +103,8 @@ def code_lead(
         if phased or n < _EVERY_ROW_UNTIL or n % _ROW_STRIDE == 0:
             gather(fits, fit, row, past.novelty[at], weight)
         track_hum(hum, n, past.novelty[at] * min(weight * energies.slowest, 1.0))
-        learn_weights(cue_weights[regime], cues, n, outcome.shock)
+        if scale > _SURE_SCALE * quantiser.width or outcome.shock > 0:
+            learn_weights(cue_weights[regime], cues, n, outcome.shock)
         if period > 1:
             phase_biases[phase] += outcome.shock * _PHASE_BIAS_RATE
         trends = follow_trends(trends, past.novelty[at], past.expected[at])
