@@ -1,7 +1,13 @@
 """Variable-length integers, and a reader that never runs past its bytes."""
 
+from collections.abc import Iterator
+from typing import BinaryIO
+
 from ecgcodecs.arrays import Ints
 from ecgcodecs.errors import DamagedFileError
+
+PIECE_BYTES = 1 << 20
+"""How much of a long run of bytes is held at once."""
 
 _LONGEST_VARINT = 9
 
@@ -63,6 +69,27 @@ class Reader:
     def signed_varint(self, limit: int = 2**61) -> int:
         folded = self.varint()
         return in_range(-(folded + 1) // 2 if folded & 1 else folded // 2, -limit, limit)
+
+
+class StreamReader(Reader):
+    """The checked reader, over a stream of any length."""
+
+    def __init__(self, stream: BinaryIO) -> None:
+        super().__init__(b"")
+        self._stream = stream
+
+    def take(self, count: int) -> bytes:
+        data = b""
+        while len(data) < count:
+            more = self._stream.read(count - len(data))
+            if not more:
+                raise DamagedFileError("The .ecgz is damaged: its envelope ends too early.")
+            data += more
+        return data
+
+    def pieces(self, count: int) -> Iterator[bytes]:
+        for done in range(0, count, PIECE_BYTES):
+            yield self.take(min(PIECE_BYTES, count - done))
 
 
 def in_range(value: int, lowest: int, highest: int) -> int:

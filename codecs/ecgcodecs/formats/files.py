@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from ecgcodecs.binary import PIECE_BYTES
 from ecgcodecs.errors import FormatError
 
 _LONGEST_PART_BYTES = 255
@@ -51,6 +52,11 @@ def read_exactly(path: Path, start: int, count: int) -> bytes:
     if len(data) < count:
         raise FormatError(f"{path.name} became shorter while it was being read.")
     return data
+
+
+def copy_bytes(path: Path, start: int, stop: int) -> Iterator[bytes]:
+    for position in range(start, stop, PIECE_BYTES):
+        yield read_exactly(path, position, min(PIECE_BYTES, stop - position))
 
 
 def size_of(path: Path) -> int:

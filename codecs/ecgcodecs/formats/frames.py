@@ -19,12 +19,10 @@ from typing import BinaryIO
 import numpy as np
 
 from ecgcodecs.arrays import Bytes, Ints
-from ecgcodecs.binary import Reader, in_range, varint
+from ecgcodecs.binary import Reader, StreamReader, in_range, varint
 from ecgcodecs.errors import DamagedFileError
 from ecgcodecs.formats.base import CreateFile
-from ecgcodecs.formats.files import read_exactly, size_of
-from ecgcodecs.formats.wfdb.envelope import _copy as copy_bytes
-from ecgcodecs.formats.wfdb.envelope import _StreamReader as StreamReader
+from ecgcodecs.formats.files import copy_bytes, read_exactly, size_of
 from ecgcodecs.record import Lead, Samples
 
 __all__ = [

@@ -54,7 +54,7 @@ FULL = Record(
         AnnotationSet("events", 1000.0, (Annotation(1, "+", "(AFIB", duration=4),)),
     ),
     patient={"id": "7", "name": "Müller, Jo", "birth_date": "1950-01-02", "sex": "F", "room": "4"},
-    metadata={"model": "X", "skew_seconds ABP": "0.001"},
+    metadata={"device": "X", "skew_seconds ABP": "0.001"},
     comments=("Sinus rhythm",),
     lossy="PRD 2 %",
 )

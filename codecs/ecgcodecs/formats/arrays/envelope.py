@@ -21,12 +21,11 @@ from pathlib import Path
 import numpy as np
 
 from ecgcodecs.arrays import Ints
-from ecgcodecs.binary import in_range, varint
+from ecgcodecs.binary import StreamReader, in_range, varint
 from ecgcodecs.errors import DamagedFileError
 from ecgcodecs.formats.arrays.gridded import Gridded
 from ecgcodecs.formats.arrays.variables import Numbers, Strip
-from ecgcodecs.formats.files import size_of
-from ecgcodecs.formats.frames import StreamReader, copy_bytes
+from ecgcodecs.formats.files import copy_bytes, size_of
 from ecgcodecs.record import Lead, Samples
 
 _BLOCK_NUMBERS = 1 << 18

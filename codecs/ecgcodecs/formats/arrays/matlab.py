@@ -12,8 +12,8 @@ import numpy as np
 
 from ecgcodecs.errors import FormatError
 from ecgcodecs.formats.arrays.variables import Scratch, Variable
-from ecgcodecs.formats.files import read_bytes, size_of
-from ecgcodecs.formats.frames import BLOCK_BYTES, copy_bytes
+from ecgcodecs.formats.files import copy_bytes, read_bytes, size_of
+from ecgcodecs.formats.frames import BLOCK_BYTES
 from ecgcodecs.formats.limits import MAX_MAT_DEPTH, MAX_MAT_ELEMENTS, MAX_MAT_UNPACKED_BYTES
 
 _V4_TYPES = ("f8", "f4", "i4", "i2", "u2", "u1")

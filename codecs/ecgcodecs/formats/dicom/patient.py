@@ -5,8 +5,8 @@ from collections.abc import Mapping
 
 from pydicom.dataset import Dataset
 
+from ecgcodecs.formats.comments import comment_lines, with_comments
 from ecgcodecs.formats.dicom.values import clipped, moment, short, text
-from ecgcodecs.formats.wfdb.comments import comment_lines, with_comments
 from ecgcodecs.record import Record
 
 _TEXTS = {

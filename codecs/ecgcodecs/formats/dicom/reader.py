@@ -20,7 +20,7 @@ from ecgcodecs.record import Group, Lead, Original, Record, Samples
 
 RHYTHM = "RHYTHM"
 _BITS = {"SB": 8, "UB": 8, "SS": 16, "US": 16, "SL": 32, "UL": 32, "SV": 64, "UV": 64}
-_EQUIPMENT = {"manufacturer": "Manufacturer", "model": "ManufacturerModelName"}
+_EQUIPMENT = {"manufacturer": "Manufacturer", "device": "ManufacturerModelName"}
 _CARDIAC_MODALITIES = ("", "ECG", "HD", "EPS", "XA", "US", "OT")
 
 

@@ -10,7 +10,7 @@ from pydicom.multival import MultiValue
 from pydicom.valuerep import DT
 
 from ecgcodecs.errors import FormatError
-from ecgcodecs.formats.wfdb.comments import one_line
+from ecgcodecs.formats.comments import one_line
 
 PRIVATE_SCHEME = "99ECGSERVICE"
 """Codes the source of an exported channel that is not ECG."""

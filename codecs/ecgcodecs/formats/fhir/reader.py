@@ -9,6 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from ecgcodecs.errors import FormatError
+from ecgcodecs.formats.comments import with_comments
 from ecgcodecs.formats.documents import fields, json_tree
 from ecgcodecs.formats.documents.envelope import Splice, number_splices, require_few_leads
 from ecgcodecs.formats.documents.json_tree import Node
@@ -18,7 +19,6 @@ from ecgcodecs.formats.fhir import sampled
 from ecgcodecs.formats.fhir.sampled import Block
 from ecgcodecs.formats.fhir.terms import NO_ZONE_NOTE
 from ecgcodecs.formats.grids import INVALID
-from ecgcodecs.formats.wfdb.comments import with_comments
 from ecgcodecs.record import ArraySamples, Calibration, Gap, Group, Lead, Record
 
 _CLOCK_TOLERANCE_S = 0.002

@@ -14,10 +14,10 @@ import numpy as np
 
 from ecgcodecs.errors import FormatError
 from ecgcodecs.formats.base import CreateFile, Sink
+from ecgcodecs.formats.comments import comment_lines, one_line
 from ecgcodecs.formats.documents import fields
 from ecgcodecs.formats.fhir.terms import MDC_SYSTEM, NO_ZONE_NOTE
 from ecgcodecs.formats.lead_codes import MDC_POTENTIAL_BASE, lead_code
-from ecgcodecs.formats.wfdb.comments import comment_lines, one_line
 from ecgcodecs.record import Lead, Record
 from ecgcodecs.units import microvolts_per
 

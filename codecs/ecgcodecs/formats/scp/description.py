@@ -70,7 +70,7 @@ def _with_patient(record: Record, section: Section) -> Record:
     if start is None and any(tags.get(_DATE, b"")):
         record = _warned(record, "The start time in section 1 cannot be understood.")
     model = _text(tags.get(_DEVICE, b"")[8:14])
-    metadata = {"model": model} if model else {}
+    metadata = {"device": model} if model else {}
     return replace(record, start=start, patient=_patient(tags), metadata=metadata)
 
 

@@ -17,8 +17,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecgcodecs.binary import Reader, in_range, signed_varint, sized, varint
-from ecgcodecs.formats.frames import StreamReader
+from ecgcodecs.binary import Reader, StreamReader, in_range, signed_varint, sized, varint
 from ecgcodecs.formats.limits import MAX_SCP_SAMPLES
 from ecgcodecs.formats.scp import huffman
 from ecgcodecs.formats.scp.huffman import DEFAULT_CODES, LONGEST_FIELD_BITS, MOST_CODES, Code, Table

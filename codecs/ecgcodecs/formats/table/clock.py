@@ -10,8 +10,8 @@ import numpy as np
 from ecgcodecs.arrays import Bytes, Floats, Ints
 from ecgcodecs.errors import FormatError
 from ecgcodecs.formats.limits import MAX_TABLE_EVENTS
+from ecgcodecs.formats.start import parse_start
 from ecgcodecs.formats.tokens import Tokens
-from ecgcodecs.formats.wfdb.start import parse_start
 from ecgcodecs.jit import loop
 
 _SECONDS = {

@@ -30,11 +30,10 @@ from pathlib import Path
 import numpy as np
 
 from ecgcodecs.arrays import Bytes, Ints
-from ecgcodecs.binary import Reader, all_in_range, in_range, sized, varint
+from ecgcodecs.binary import Reader, StreamReader, all_in_range, in_range, sized, varint
 from ecgcodecs.errors import DamagedFileError
 from ecgcodecs.formats import tokens as text
 from ecgcodecs.formats.files import read_exactly, size_of
-from ecgcodecs.formats.frames import StreamReader
 from ecgcodecs.formats.grids import Grid
 from ecgcodecs.formats.numerals import describe, parse, respell
 from ecgcodecs.formats.table.dialect import WIDE_ENCODINGS

@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 
 from ecgcodecs.errors import FormatError, MissingFactsError
+from ecgcodecs.formats.comments import with_comments
 from ecgcodecs.formats.facts import Facts
 from ecgcodecs.formats.files import read_bytes, size_of
 from ecgcodecs.formats.grids import Grid
@@ -21,7 +22,6 @@ from ecgcodecs.formats.table.programs import read_heading
 from ecgcodecs.formats.table.roles import assign_roles, time_unit
 from ecgcodecs.formats.table.rows import RowError, Rows
 from ecgcodecs.formats.table.scan import ColumnSamples, Integers, Scan
-from ecgcodecs.formats.wfdb.comments import with_comments
 from ecgcodecs.record import AnnotationSet, Gap, Lead, Original, Record
 from ecgcodecs.units import looks_like_ecg
 

@@ -20,10 +20,10 @@ from typing import BinaryIO
 
 import numpy as np
 
-from ecgcodecs.binary import Reader, in_range, varint
+from ecgcodecs.binary import Reader, StreamReader, in_range, varint
 from ecgcodecs.errors import DamagedFileError
 from ecgcodecs.formats.base import CreateFile
-from ecgcodecs.formats.files import read_exactly, size_of
+from ecgcodecs.formats.files import copy_bytes, read_exactly, size_of
 from ecgcodecs.formats.wfdb.header import MAX_FRAME_SAMPLES
 from ecgcodecs.formats.wfdb.signalfile import SignalFile
 from ecgcodecs.formats.wfdb.storage import (
@@ -37,7 +37,6 @@ from ecgcodecs.formats.wfdb.storage import (
 from ecgcodecs.record import Lead
 
 _REST = _END = 0
-_COPY_BYTES = 1 << 20
 
 
 @dataclass(frozen=True)
@@ -113,18 +112,13 @@ def write(
             columns = [_Column(lead, signal.per_frame, signal.skew) for lead, signal in signals]
             packing = _Packing(file.format, file.frames, region.first_frame, columns)
             yield varint(file.format) + varint(file.offset - position)
-            yield from _copy(path, position, file.offset)
+            yield from copy_bytes(path, position, file.offset)
             yield _describe(packing)
             yield from _patches(path, file.offset, packing.blocks(leads))
             position = file.offset + packing.size
         if position < size_of(path):
             yield varint(_REST)
-            yield from _copy(path, position, size_of(path))
-
-
-def _copy(path: Path, start: int, stop: int) -> Iterator[bytes]:
-    for position in range(start, stop, _COPY_BYTES):
-        yield read_exactly(path, position, min(_COPY_BYTES, stop - position))
+            yield from copy_bytes(path, position, size_of(path))
 
 
 def _describe(packing: _Packing) -> bytes:
@@ -159,7 +153,7 @@ def _xor(first: bytes, second: bytes) -> bytes:
 def restore(
     leads: Sequence[Lead], envelope: BinaryIO, sizes: Mapping[str, int], create: CreateFile
 ) -> None:
-    reader = _StreamReader(envelope)
+    reader = StreamReader(envelope)
     for name in sorted(sizes):
         with create(name) as sink:
             remaining = sizes[name]
@@ -171,28 +165,7 @@ def restore(
         raise DamagedFileError("The .ecgz is damaged: its envelope is longer than its files.")
 
 
-class _StreamReader(Reader):
-    """The checked reader, over a stream of any length."""
-
-    def __init__(self, stream: BinaryIO) -> None:
-        super().__init__(b"")
-        self._stream = stream
-
-    def take(self, count: int) -> bytes:
-        data = b""
-        while len(data) < count:
-            more = self._stream.read(count - len(data))
-            if not more:
-                raise DamagedFileError("The .ecgz is damaged: its envelope ends too early.")
-            data += more
-        return data
-
-    def pieces(self, count: int) -> Iterator[bytes]:
-        for done in range(0, count, _COPY_BYTES):
-            yield self.take(min(_COPY_BYTES, count - done))
-
-
-def _part(reader: _StreamReader, leads: Sequence[Lead], room: int) -> Iterator[bytes]:
+def _part(reader: StreamReader, leads: Sequence[Lead], room: int) -> Iterator[bytes]:
     """At least one byte of a file, and at most `room`."""
     number = reader.varint()
     if number == _REST:

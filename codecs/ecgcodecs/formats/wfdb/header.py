@@ -9,8 +9,8 @@ from pathlib import Path
 from ecgcodecs.errors import FormatError
 from ecgcodecs.formats import limits
 from ecgcodecs.formats.files import read_bytes, size_of
+from ecgcodecs.formats.start import parse_start
 from ecgcodecs.formats.text import decode_text
-from ecgcodecs.formats.wfdb.start import parse_start
 from ecgcodecs.formats.wfdb.storage import FORMAT_NUMBERS
 
 ABSENT = "~"
@@ -19,6 +19,7 @@ MAX_FRAME_SAMPLES = 1 << 20
 _DEFAULT_RATE = 250.0
 _INT32 = (-(2**31), 2**31 - 1)
 
+_SEGMENTED = re.compile(r"/\d+$")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _INTEGER = re.compile(r"([-+]?\d{1,20})(\.0*)?", re.ASCII)
 _NAME = re.compile(r"(?P<name>.+?)(/(?P<segments>\d+))?")
@@ -79,7 +80,7 @@ def looks_like_header(head: bytes) -> bool:
         and (record[0] + first[0]).isprintable()
         and _FORMAT.fullmatch(first[1])
         # Rules out a table of numbers, except for segments that are named by numbers.
-        and (not _NUMBER.fullmatch(first[0][:64].rstrip(",;")) or "/" in record[0])
+        and (not _NUMBER.fullmatch(first[0][:64].rstrip(",;")) or _SEGMENTED.search(record[0]))
     )
 
 

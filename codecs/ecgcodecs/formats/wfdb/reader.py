@@ -9,10 +9,10 @@ from pathlib import Path
 
 from ecgcodecs.errors import FormatError
 from ecgcodecs.formats import limits
+from ecgcodecs.formats.comments import COUNTER_KEY, with_comments
 from ecgcodecs.formats.files import is_safe_name
 from ecgcodecs.formats.wfdb import envelope
 from ecgcodecs.formats.wfdb.annotations import load_annotations
-from ecgcodecs.formats.wfdb.comments import COUNTER_KEY, with_comments
 from ecgcodecs.formats.wfdb.header import ABSENT, Header, Signal, load_header
 from ecgcodecs.formats.wfdb.locate import Locator
 from ecgcodecs.formats.wfdb.signalfile import BlockCache, LeadSamples, SignalFile, Stretch

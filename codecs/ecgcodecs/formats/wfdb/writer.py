@@ -10,11 +10,11 @@ import numpy as np
 
 from ecgcodecs.errors import FormatError
 from ecgcodecs.formats.base import CreateFile
+from ecgcodecs.formats.comments import COUNTER_KEY, comment_lines, one_line
+from ecgcodecs.formats.start import format_start
 from ecgcodecs.formats.wfdb.annotations import encode_annotations
-from ecgcodecs.formats.wfdb.comments import COUNTER_KEY, comment_lines, one_line
 from ecgcodecs.formats.wfdb.framing import Framing, frame_leads
 from ecgcodecs.formats.wfdb.header import ABSENT
-from ecgcodecs.formats.wfdb.start import format_start
 from ecgcodecs.formats.wfdb.storage import NULL, STORAGES, Values, frames_per_block, interleave
 from ecgcodecs.record import Calibration, Lead, Record
 

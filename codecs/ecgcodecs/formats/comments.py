@@ -1,4 +1,4 @@
-"""Header comments, which also carry what a record has and WFDB has no field for."""
+"""Comment lines, which also carry what a record has and a format has no field for."""
 
 import re
 from collections.abc import Iterator, Sequence

@@ -1,4 +1,4 @@
-"""The start time on a record line."""
+"""Start times as WFDB headers and text files spell them."""
 
 import datetime as dt
 import re
