@@ -157,17 +157,18 @@ def _conducted(grid: Floats, onsets: Floats, p_wave: Floats) -> Bools:
     anchors, starts, ends = np.rint(places).astype(np.int64)
     alike = recurrence(grid, anchors, starts - _BEFORE_P, ends)
     usual = _USUAL_RECURRENCE + _LUCK_OF_BEST_LEADS * (len(grid) > 1)
-    return (alike > _LEAST_RECURRENCE) & (_nearby(alike, 0.7) > usual)
+    return (alike > _LEAST_RECURRENCE) & (nearby(alike, 0.7) > usual)
 
 
 def _ventricular(onsets: Floats, ends: Floats) -> Bools:
     """Early, and wider than the beats around."""
     early = np.diff(onsets, prepend=-np.inf) * GRID_MS < _EARLY * _periods_ms(onsets)
     widths_ms = (ends - onsets) * GRID_MS
-    return early & (widths_ms > _nearby(widths_ms, 0.25) + _WIDER_MS)
+    return early & (widths_ms > nearby(widths_ms, 0.25) + _WIDER_MS)
 
 
-def _nearby(values: Floats, share: float) -> Floats:
+def nearby(values: Floats, share: float) -> Floats:
+    """For each beat, that quantile of the beats around it."""
     span = min(_RHYTHM_BEATS, len(values))
     firsts = np.clip(np.arange(len(values)) - span // 2, 0, len(values) - span)
     return np.sort(values[firsts[:, None] + np.arange(span)], axis=1)[:, int(share * span)]

@@ -8,10 +8,11 @@ from ecgcodecs.pipeline.decoding import describe_archive
 from ecgcodecs.pipeline.layout import lossy_leads
 from ecgcodecs.pipeline.reader import Archive, Input
 from ecgcodecs.pipeline.reference import filtered, with_adcs_of
-from ecgcodecs.quality import report, verdict
+from ecgcodecs.quality import report
+from ecgcodecs.quality.assessment import Scan, error_figures
 from ecgcodecs.quality.limits import Limits
 from ecgcodecs.quality.promise import broken_promises
-from ecgcodecs.quality.signal_error import LeadError, measure_errors
+from ecgcodecs.quality.signal_error import measure_errors
 from ecgcodecs.record import Record, Samples
 
 
@@ -37,8 +38,12 @@ def evaluate(
     *,
     threads: int | None = None,
     limits: Limits | None = None,
+    every_window: bool = False,
 ) -> report.Report:
-    """The report on `source`, an .ecgz of `record` or of some of its leads."""
+    """The report on `source`, an .ecgz of `record` or of some of its leads.
+
+    `every_window` lifts the cap on the length of each lead's `window_rms_uv`.
+    """
     archive = Archive(source, threads)
     decoded = archive.record()
     names = [lead.name for lead in decoded.leads]
@@ -46,39 +51,26 @@ def evaluate(
     if names != available and set(names) <= set(available):
         record = record.select(names)
     timed = [_TimedSamples(lead.samples) for lead in decoded.all_leads]
+    scan = Scan(record, decoded.with_samples(timed), limits, every_window)
     target, described = archive.header.target, describe_archive(archive)
-    lossy, against_filtered = lossy_leads(decoded, target), None
+    lossy, against_filtered, discarded = lossy_leads(decoded, target), None, None
     if archive.reference:
-        errors = measure_errors(record, decoded.with_samples(timed), {})
+        errors = measure_errors(record, scan.changed, {}, scan.advance)
         kept = filtered(with_adcs_of(record, decoded), lossy, archive.reference)
-        promised = archive.errors_against(kept, decoded)
-        against_filtered = report.Filtered(archive.reference.discards, *_figures(decoded, promised))
+        promised, discarded = archive.errors_against(kept, decoded), archive.reference.discards
+        against_filtered = report.Filtered(discarded, *error_figures(decoded, promised, {}))
     else:
-        errors = promised = archive.errors_against(record, decoded.with_samples(timed))
+        errors = promised = archive.errors_against(record, scan.changed, scan.advance)
 
     faults = broken_promises(target, decoded, promised, lossy, archive.size)
-    overall, leads = _figures(decoded, errors)
     return report.Report(
-        limits=limits or Limits(),
+        **vars(scan.assessment(errors, faults, discarded)),
         codec=archive.codec.name,
         target=str(target),
         options=described["options"],
         lossless=target.is_lossless,
-        duration_s=decoded.duration,
         size=report.Size.of(decoded, archive.size),
-        overall=overall,
-        leads=leads,
         filtered=against_filtered,
         times=report.Times(encode_seconds, sum(samples.seconds for samples in timed)),
-        verdict=verdict.judge(decoded, errors, faults, against_filtered),
         warnings=described["warnings"],
     )
-
-
-def _figures(
-    decoded: Record, errors: list[LeadError]
-) -> tuple[report.Figures, list[report.LeadFigures]]:
-    """Pooled over the ECG, and for each main lead."""
-    main = list(zip(decoded.leads, errors, strict=False))
-    ecg = [error for lead, error in main if lead.is_ecg] or [error for _, error in main]
-    return verdict.figures_of(LeadError.pooled(ecg)), [verdict.lead_figures(*pair) for pair in main]

@@ -34,8 +34,13 @@ class Limits:
     pr_ms: float = _limit(10.0, "change of the PR interval", _INTERVALS)
     qrs_ms: float = _limit(10.0, "change of QRS duration", _INTERVALS)
     qt_ms: float = _limit(25.0, "change of QT and of QTc", _INTERVALS)
-    amplitude_uv: float = _limit(25.0, "change of P, R or T amplitude", _AMPLITUDES)
-    amplitude_percent: float = _limit(5.0, "the same, where this allows more", _AMPLITUDES)
+    amplitude_uv: float = _limit(25.0, "change of P or T amplitude", _AMPLITUDES)
+    r_uv: float = _limit(
+        50.0, "change of R amplitude", f"{_OWN}: 0.5 mm on paper, as one sample carries its noise"
+    )
+    amplitude_percent: float = _limit(
+        5.0, "change of P, R or T amplitude, where this allows more", _AMPLITUDES
+    )
     st_uv: float = _limit(25.0, "change of the ST level", _AMPLITUDES)
     outside_factor: float = _limit(
         4.0, "how many times its limit puts a figure outside limits", _OWN

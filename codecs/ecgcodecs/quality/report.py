@@ -144,7 +144,7 @@ class Beats:
     lost: int = 0
     added: int = 0
     borderline: int = 0
-    """Detected on one side only, though the signal there is all but the same. Not lost or added."""
+    """Detected on one side only, though the complex is there on both. Not lost or added."""
     lost_at_s: list[float] = field(default_factory=list)
     added_at_s: list[float] = field(default_factory=list)
     """The first 20 of each."""
@@ -218,7 +218,7 @@ class Reason:
 class Verdict:
     level: Level
     reasons: list[Reason]
-    """At least one. The gravest come first, and there is one for each kind of finding."""
+    """At least one. One for each kind of finding; those that name the damage come first."""
     caution: str = CAUTION
 
 

@@ -1,0 +1,1 @@
+"""What a cardiologist measures, before and after: beats, rhythm, intervals and amplitudes."""
