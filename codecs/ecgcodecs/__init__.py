@@ -32,7 +32,10 @@ from ecgcodecs.pipeline.encoding import encode, encode_file
 from ecgcodecs.pipeline.evaluation import evaluate
 from ecgcodecs.pipeline.plan import Plan, plan
 from ecgcodecs.plotting import plot_curves
+from ecgcodecs.quality.assessment import assess
 from ecgcodecs.quality.limits import Limits
+from ecgcodecs.quality.outputs.pdf import report_pdf
+from ecgcodecs.quality.outputs.tidy import report_csv
 from ecgcodecs.quality.report import Assessment, Report
 from ecgcodecs.record import (
     Annotation,
@@ -77,6 +80,7 @@ __all__ = [
     "UnreachableTargetError",
     "UsageError",
     "VerificationError",
+    "assess",
     "compare",
     "decode",
     "decode_file",
@@ -94,6 +98,8 @@ __all__ = [
     "plot_curves",
     "rate_distortion",
     "read",
+    "report_csv",
+    "report_pdf",
     "rhythm_summary",
     "stored_beats",
     "stored_cuts",

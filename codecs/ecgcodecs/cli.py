@@ -76,8 +76,15 @@ def build_parser() -> argparse.ArgumentParser:
         "--salvage", action="store_true", help="export a damaged file, its losses marked invalid"
     )
 
-    report = command("report", commands.report)
+    report = command("report", commands.report, _limits())
     _add_recording(report, "ORIGINAL")
+    report.add_argument("--csv", type=Path, metavar="FILE", help="also write every figure as CSV")
+    report.add_argument(
+        "--pdf", type=Path, metavar="FILE", help="also write a PDF with the worst strip"
+    )
+    report.add_argument(
+        "--limit", action="append", default=[], metavar="NAME=VALUE", help="change a limit"
+    )
     info = command("info", commands.info)
     info.add_argument("--beats", action="store_true", help="list the stored R peaks")
     for sub in (report, info, command("verify", commands.verify)):
@@ -124,6 +131,14 @@ def _seconds_or_all(text: str) -> float:
         if (seconds := math.inf if text == "all" else float(text)) > 0:
             return seconds
     raise argparse.ArgumentTypeError(f"needs a number of seconds above 0, or all, not {text!r}")
+
+
+def _limits() -> str:
+    lines = ["limits of the verdict, with their defaults:"]
+    for limit in ecgcodecs.Limits().describe():
+        setting = f"{limit['name']}={limit['value']:g}"
+        lines.append(f"  {setting:<21} {limit['meaning']}")
+    return "\n".join(lines)
 
 
 def _choices() -> str:

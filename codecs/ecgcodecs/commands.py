@@ -10,6 +10,7 @@ from typing import Any
 import ecgcodecs
 from ecgcodecs import Batch, EcgError, FormatError, MissingFactsError, Record, UsageError, printing
 from ecgcodecs.formats.facts import Facts
+from ecgcodecs.outputs import atomic_file
 from ecgcodecs.plotting import picture_format
 
 Arguments = argparse.Namespace
@@ -83,8 +84,23 @@ def decode(arguments: Arguments) -> None:
 
 def report(arguments: Arguments) -> None:
     """Measure what compression changed."""
+    limits, threads = ecgcodecs.Limits.parse(arguments.limit), arguments.threads
     record = _read_one(arguments)
-    report = ecgcodecs.evaluate(record, arguments.file, threads=arguments.threads)
+    taken = _files_of(record) | {path.resolve() for path in [*arguments.inputs, arguments.file]}
+    for output in filter(None, [arguments.csv, arguments.pdf]):
+        if output.is_dir():
+            raise UsageError(f"{output} is a folder. Name a file for the report.")
+        if output.resolve() in taken:
+            raise UsageError(f"{output} is an input or the other output, and would be overwritten.")
+        taken.add(output.resolve())
+    report = ecgcodecs.evaluate(record, arguments.file, threads=threads, limits=limits)
+    if arguments.csv:
+        with atomic_file(arguments.csv) as file:
+            file.write(ecgcodecs.report_csv(report))
+    if arguments.pdf:
+        decoded = ecgcodecs.open_record(arguments.file, threads)
+        with atomic_file(arguments.pdf) as file:
+            file.write(ecgcodecs.report_pdf(report, record, decoded))
     _show(arguments, report.to_dict(), printing.report(report))
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from ecgcodecs.pipeline.comparison import Entry
 from ecgcodecs.pipeline.curves import Curves
+from ecgcodecs.quality.outputs.tables import UNDEFINED, VERDICTS, clinical_tables, undefined_notes
 from ecgcodecs.quality.report import Figures, LeadFigures, Report
 
 _ERROR_HEADINGS = ["PRD %", "PRDN %", "RMS µV", "max µV", "SNR dB"]
@@ -52,7 +53,7 @@ def info(described: dict[str, Any]) -> str:
 
 
 def report(result: Report) -> str:
-    size = result.size
+    size, undefined = result.size, undefined_notes(result)
     tables = [_error_table(result.overall, result.leads)]
     if filtered := result.filtered:
         second = _error_table(filtered.overall, filtered.leads)
@@ -60,17 +61,25 @@ def report(result: Report) -> str:
     against_files = f" ({size.file_ratio:.2f} against the files)" if size.file_ratio else ""
     return "\n".join(
         [
-            f"Verdict  {result.verdict.level.replace('_', ' ')}",
-            *(f"         {reason}" for reason in result.verdict.reasons),
+            f"Verdict: {VERDICTS[result.verdict.level].lower()}",
+            *(_item(reason.text) for reason in result.verdict.reasons),
+            result.verdict.caution,
+            "",
             f"Codec    {result.codec} at {result.target}; decoded in {result.times.decode_s:.2f} s",
             f"Size     {size.bytes:,} bytes, ratio {size.ratio:.2f}{against_files}",
             f"Rate     {size.bits_per_sample:.3f} bits a sample, "
             f"{size.bits_per_second:.0f} bit/s per lead",
             "",
             *tables,
+            *(f"\n{t.title}\n{table(t.headings, t.rows)}" for t in clinical_tables(result)),
+            *(["", "Undefined figures", *map(_item, undefined)] if undefined else []),
             *_warnings(result.warnings),
         ]
     )
+
+
+def _item(text: str) -> str:
+    return textwrap.fill(text, 79, initial_indent="  - ", subsequent_indent="    ")
 
 
 def comparison(entries: Sequence[Entry]) -> str:
@@ -129,13 +138,14 @@ def table(headings: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
     cells = [list(headings), *([_cell(value) for value in row] for row in rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     return "\n".join(
-        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in cells
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
+        for row in cells
     )
 
 
 def _cell(value: object) -> str:
     if value is None:
-        return "-"
+        return UNDEFINED
     return f"{value:.2f}" if isinstance(value, float) else str(value)
 
 

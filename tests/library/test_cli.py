@@ -35,6 +35,19 @@ def test_lossless_gives_the_files_back(ecgz, tmp_path):
         assert (tmp_path / "out" / name).read_bytes() == (tmp_path / "in" / name).read_bytes()
 
 
+def test_the_report_leads_with_the_verdict_and_takes_limits_and_files(ecgz, tmp_path):
+    ecgz("encode in -o r.ecgz --target max=10")
+    printed = ecgz("report in r.ecgz --limit peak_uv=5 --csv r.csv --pdf r.pdf")
+    assert printed.startswith("Verdict: needs review\n")
+    assert "no diagnosis" in printed
+    assert "limits,peak_uv,,,,5.0," in (tmp_path / "r.csv").read_text("utf-8-sig")
+    assert (tmp_path / "r.pdf").read_bytes().startswith(b"%PDF")
+    assert "no limit 'nope'" in ecgz("report in r.ecgz --limit nope=1", 1)
+    for outputs in "--csv r.ecgz", "--pdf in/record.dat", "--csv same --pdf same":
+        assert "overwritten" in ecgz(f"report in r.ecgz {outputs}", 1)
+    assert "is a folder" in ecgz("report in r.ecgz --pdf in", 1)
+
+
 def test_a_lossy_range_opens_in_wfdb_and_says_that_it_is_lossy(ecgz):
     ecgz("encode in -o r.ecgz --target ratio=10 --codec jpeg2000 --option buffer=8 --leads ECG1")
     assert ecgz("info r.ecgz --json")["options"] == {"buffer": 8}

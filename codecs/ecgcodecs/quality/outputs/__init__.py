@@ -1,0 +1,1 @@
+"""The report as JSON Schema, CSV, tables in plain words, and PDF."""

@@ -1,0 +1,33 @@
+"""The report as a PDF. Matplotlib is slow to import, so it is loaded only to draw one."""
+
+import io
+import threading
+
+from ecgcodecs.quality.outputs.strip import worst_strip
+from ecgcodecs.quality.report import Report
+from ecgcodecs.record import Record
+
+# Matplotlib's settings are global, and its drawing is not safe in several threads at once.
+_DRAWING = threading.Lock()
+# Embedded TrueType keeps text searchable, and every sample of a trace is drawn.
+_SETTINGS = {"pdf.fonttype": 42, "path.simplify": False}
+
+
+def report_pdf(report: Report, original: Record, decoded: Record, name: str | None = None) -> bytes:
+    """One or two A4 pages. Only the strip's seconds are read from the two records."""
+    import matplotlib.style
+    from matplotlib.backends.backend_pdf import PdfPages
+
+    from ecgcodecs.quality.outputs import layout, paper
+
+    strip = worst_strip(report, original, decoded, paper.SECONDS)
+    out = io.BytesIO()
+    about = {"Title": "ECG compression report", "Creator": "ecgz", "CreationDate": None}
+    with (
+        _DRAWING,
+        matplotlib.style.context(["default", _SETTINGS]),
+        PdfPages(out, metadata=about) as pdf,
+    ):
+        for page in layout.pages(report, strip, name or decoded.name):
+            pdf.savefig(page.figure)
+    return out.getvalue()
