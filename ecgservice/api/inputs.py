@@ -146,6 +146,17 @@ class DecodeSerializer(ExportSerializer):
     file = serializers.FileField(help_text="An .ecgz.")
 
 
+class ReportFormatSerializer(Input):
+    def get_fields(self) -> dict[str, Any]:
+        as_format = serializers.ChoiceField(
+            ["json", "csv", "pdf"],
+            source="as_format",
+            default="json",
+            error_messages={"invalid_choice": "Unknown format. The formats are json, csv, pdf."},
+        )
+        return {"as": as_format}
+
+
 class WindowSerializer(Input):
     start = Seconds(default=0.0)
     end = Seconds(default=None, help_text="By default 10 s after start.")

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import msgspec
 from django.conf import settings
 from drf_spectacular.extensions import OpenApiAuthenticationExtension
 from drf_spectacular.openapi import AutoSchema
@@ -32,10 +31,9 @@ class ProblemSerializer(serializers.Serializer):
         return {**super().get_fields(), "errors": by_field}
 
 
-def schema_of(dataclass: type) -> dict[str, Any]:
-    """A dataclass of the library as one schema without references."""
-    whole = msgspec.json.schema(dataclass)
-    definitions = whole.pop("$defs")
+def openapi_of(json_schema: dict[str, Any]) -> dict[str, Any]:
+    """A JSON Schema as one OpenAPI schema without references."""
+    definitions = json_schema["$defs"]
 
     def inlined(node: Any) -> Any:
         if isinstance(node, list):
@@ -50,7 +48,7 @@ def schema_of(dataclass: type) -> dict[str, Any]:
         # Nor does it allow an empty list of required fields.
         return {k: inlined(v) for k, v in node.items() if (k, v) != ("required", [])}
 
-    return dict(inlined(whole))
+    return dict(inlined(json_schema))
 
 
 class ProblemAwareSchema(AutoSchema):

@@ -1,4 +1,4 @@
-"""Decodes an .ecgz into one file to send: the decoded file itself, or a zip of several."""
+"""Files to send: a decoded file, a zip of several, or a report."""
 
 import tempfile
 import zipfile
@@ -9,7 +9,9 @@ from typing import IO, BinaryIO
 from django.conf import settings
 
 import ecgcodecs
+from ecgservice.archive.models import Result
 from ecgservice.archive.scratch import scratch_folder
+from ecgservice.archive.waveform import original_and_decoded
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,15 @@ def decode(
             return Download(only.open("rb"), only.name, export.format, export.notes)
         stem = name if identifiers else "record"
         return Download(_zipped(export.files, folder), f"{stem}.zip", export.format, export.notes)
+
+
+def report(result: Result, as_format: str) -> bytes:
+    """The stored report as `csv` or `pdf`."""
+    stored = ecgcodecs.Report.from_dict(result.report)
+    if as_format == "csv":
+        return ecgcodecs.report_csv(stored)
+    with original_and_decoded(result) as (original, decoded):
+        return ecgcodecs.report_pdf(stored, original, decoded, result.record.name)
 
 
 def _zipped(files: list[Path], folder: Path) -> IO[bytes]:

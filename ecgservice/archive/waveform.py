@@ -1,7 +1,8 @@
 """A window of a result beside its original, thinned for drawing without hiding a spike."""
 
 import math
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 import ecgcodecs
 from ecgcodecs.arrays import Floats
 from ecgcodecs.errors import UsageError
-from ecgcodecs.record import Lead
+from ecgcodecs.record import Lead, Record
 from ecgservice.archive.blobs import open_blob
 from ecgservice.archive.models import Result
 
@@ -19,8 +20,9 @@ _SAMPLES_PER_STEP = 1 << 20
 _DECIMALS_BELOW_A_STEP = 2
 
 
-def window(result: Result, start: float, end: float | None, points: int) -> dict[str, Any]:
-    """At most `points` values for each trace. `end` defaults to 10 s after `start`."""
+@contextmanager
+def original_and_decoded(result: Result) -> Iterator[tuple[Record, Record]]:
+    """Both are decoded only where they are read."""
     assert result.record.blob is not None
     with ExitStack() as stack:
         original = decoded = ecgcodecs.open_record(stack.enter_context(open_blob(result.blob)))
@@ -28,6 +30,12 @@ def window(result: Result, start: float, end: float | None, points: int) -> dict
             original = ecgcodecs.open_record(stack.enter_context(open_blob(result.record.blob)))
             # The result's rate and gain count: they may have been supplied after the upload.
             original = decoded.with_samples(lead.samples for lead in original.all_leads)
+        yield original, decoded
+
+
+def window(result: Result, start: float, end: float | None, points: int) -> dict[str, Any]:
+    """At most `points` values for each trace. `end` defaults to 10 s after `start`."""
+    with original_and_decoded(result) as (original, decoded):
         longest = MOST_SAMPLES / sum(lead.rate for lead in decoded.leads)
         end = _checked_end(start, start + 10 if end is None else end, decoded.duration, longest)
         traces = [

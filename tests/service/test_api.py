@@ -2,12 +2,15 @@ import hashlib
 import io
 import json
 
+import jsonschema
 import pytest
 from django.core.management import call_command
 from django.db.models import Sum
 from django.db.models.functions import Length
+from pypdf import PdfReader
 
 import ecgcodecs
+from ecgcodecs.quality.outputs.schema import report_schema
 from ecgservice.archive.models import Blob, BlobPiece
 from tests.service.recordings import unzipped, uploads, wfdb_files, zipped
 
@@ -27,6 +30,20 @@ def test_lossless_replaces_the_upload_and_returns_it_byte_for_byte(api):
     assert {file["name"]: file["sha256"] for file in record["files"]} == {
         name: hashlib.sha256(data).hexdigest() for name, data in files.items()
     }
+
+
+def test_the_report_comes_as_json_csv_and_pdf(api, caller):
+    path = f"{api.result(wfdb_files(), target='max=15')}/report"
+    report = api.get(path).json()
+    jsonschema.validate(report, report_schema())
+    table, pdf = (api.get(path, **{"as": name}) for name in ("csv", "pdf"))
+    assert table["Content-Type"] == "text/csv; charset=utf-8"
+    assert f"overall,rms_uv,,,,{report['overall']['rms_uv']}," in table.getvalue().decode()
+    assert pdf["Content-Type"] == "application/pdf"
+    assert "rec-report.pdf" in pdf["Content-Disposition"]
+    assert "Worst strip" in PdfReader(io.BytesIO(pdf.getvalue())).pages[0].extract_text()
+    assert "json, csv, pdf" in api.get(path, **{"as": "xml"}).json()["detail"]
+    assert caller("bob").get(path, **{"as": "pdf"}).status_code == 404
 
 
 def test_a_stored_record_gives_further_results(api):

@@ -280,3 +280,24 @@ def test_a_bare_table_is_asked_about_and_exported_with_its_notes(page, tmp_path)
     decoded = wfdb.rdrecord(download(page, "Decoded as WFDB", tmp_path / "out") / "record")
     assert (decoded.fs, decoded.sig_len) == (130, 260)
     expect(page.locator("[data-notes]")).to_contain_text("were left out")
+
+
+def test_a_reason_moves_the_viewer_and_the_report_downloads(page, tmp_path):
+    pick(page, *ecgcodecs.export(synthetic_ecg(seconds=60, leads=2), tmp_path, "wfdb").files)
+    choose_advanced(page, "transform", "rms", "60")
+    press(page, "Compress")
+    reach_result(page)
+    expect(page.get_by_role("rowheader", name="QRS duration (ms)")).to_be_visible()
+
+    link = page.locator("[data-verdict] a[data-time]").first
+    time_s = float(link.get_attribute("data-time"))
+    position = page.get_by_label("Position in the record")
+    position.press("End" if time_s < 30 else "Home")
+    link.click()
+    assert 0 <= time_s - float(position.input_value()) < 12
+    expect(page.locator("canvas")).to_be_in_viewport()
+
+    for kind, start in ("PDF", b"%PDF"), ("CSV", b"\xef\xbb\xbfsection,"):
+        with page.expect_download() as download:
+            page.get_by_role("link", name=f"Report ({kind})").click()
+        assert download.value.path().read_bytes().startswith(start)

@@ -14,7 +14,6 @@ import ecgcodecs
 from ecgservice.accounts.models import Team
 from ecgservice.api import inputs, outputs
 from ecgservice.api.access import team_of
-from ecgservice.api.schema import schema_of
 from ecgservice.archive import selectors, waveform
 
 
@@ -82,13 +81,6 @@ class ResultView(APIView):
     def get(self, request: Request, id: UUID) -> Response:
         """A result's main figures."""
         return Response(outputs.ResultSerializer(selectors.get_result(team_of(request), id)).data)
-
-
-class ReportView(APIView):
-    @extend_schema(responses={200: schema_of(ecgcodecs.Report)})
-    def get(self, request: Request, id: UUID) -> Response:
-        """The quality report, as `ecgz report --json` gives it."""
-        return Response(selectors.get_result(team_of(request), id).report)
 
 
 class WaveformView(APIView):

@@ -1,3 +1,4 @@
+import io
 import json
 from pathlib import PurePath
 from typing import IO, Any
@@ -8,16 +9,25 @@ from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import extend_schema
 from rest_framework.parsers import MultiPartParser
 from rest_framework.request import Request
+from rest_framework.response import Response
 from rest_framework.views import APIView
 
+from ecgcodecs.quality.outputs.schema import report_schema
 from ecgservice.api.access import team_of
-from ecgservice.api.inputs import DecodeSerializer, ExportSerializer
+from ecgservice.api.inputs import DecodeSerializer, ExportSerializer, ReportFormatSerializer
+from ecgservice.api.schema import openapi_of
 from ecgservice.archive import downloads, selectors
 from ecgservice.archive.blobs import open_blob
 
 _BINARY, _ZIP = "application/octet-stream", "application/zip"
 _FILE = {(200, _BINARY): OpenApiTypes.BINARY}
 _FILE_OR_ZIP = {**_FILE, (200, _ZIP): OpenApiTypes.BINARY}
+_REPORT_TYPES = {"csv": "text/csv; charset=utf-8", "pdf": "application/pdf"}
+_REPORT = {
+    (200, "application/json"): openapi_of(report_schema()),
+    (200, "text/csv"): OpenApiTypes.STR,
+    (200, "application/pdf"): OpenApiTypes.BINARY,
+}
 _BLOCK_BYTES = 1 << 18
 _MOST_NOTE_BYTES = 2000
 
@@ -56,6 +66,20 @@ class DecodeUploadView(DownloadView):
         asked = ExportSerializer.read(request.query_params) | DecodeSerializer.read(request.data)
         upload = asked.pop("file")
         return _decoded(downloads.decode(upload.file, PurePath(upload.name).stem, **asked))
+
+
+class ReportView(DownloadView):
+    @extend_schema(parameters=[ReportFormatSerializer], responses=_REPORT)
+    def get(self, request: Request, id: UUID) -> Response | FileResponse:
+        """The quality report, as `ecgz report` gives it with `--json`, `--csv` or `--pdf`."""
+        result = selectors.get_result(team_of(request), id)
+        as_format = ReportFormatSerializer.read(request.query_params)["as_format"]
+        if as_format == "json":
+            return Response(result.report)
+        file = io.BytesIO(downloads.report(result, as_format))
+        response = _attachment(file, f"{result.record.name}-report.{as_format}")
+        response["Content-Type"] = _REPORT_TYPES[as_format]
+        return response
 
 
 def _decoded(download: downloads.Download) -> FileResponse:

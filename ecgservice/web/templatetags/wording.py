@@ -4,9 +4,12 @@ from typing import NamedTuple
 
 from django import template
 
-register = template.Library()
+from ecgcodecs.quality.outputs.tables import UNDEFINED, VERDICTS, figure
+from ecgcodecs.quality.verdict import clock
 
-UNDEFINED = "–"
+register = template.Library()
+register.filter(clock)
+register.filter(figure)
 
 
 class Status(NamedTuple):
@@ -16,10 +19,10 @@ class Status(NamedTuple):
 
 
 _STATUSES = {
-    "identical": Status("Identical", "good"),
-    "within_limits": Status("Within limits", "good"),
-    "review": Status("Needs review", "caution"),
-    "outside_limits": Status("Outside limits", "bad"),
+    "identical": Status(VERDICTS["identical"], "good"),
+    "within_limits": Status(VERDICTS["within_limits"], "good"),
+    "review": Status(VERDICTS["review"], "caution"),
+    "outside_limits": Status(VERDICTS["outside_limits"], "bad"),
     "queued": Status("Waiting", "neutral"),
     "running": Status("Compressing", "neutral"),
     "succeeded": Status("Done", "good"),
@@ -49,11 +52,6 @@ def status(name: str) -> Status:
 def target_words(target: str) -> str:
     kind, _, value = target.partition("=")
     return _TARGETS[kind].format(value) if kind in _TARGETS else target
-
-
-@register.filter
-def figure(value: float | None, decimals: int = 1) -> str:
-    return UNDEFINED if value is None else f"{value:,.{decimals}f}"
 
 
 @register.filter

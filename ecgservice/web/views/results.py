@@ -7,7 +7,8 @@ from django.db.models import Q
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import render
 
-from ecgcodecs import EXPORT_FORMATS
+from ecgcodecs import EXPORT_FORMATS, Report
+from ecgcodecs.quality.outputs.tables import clinical_tables, undefined_notes
 from ecgservice.accounts.models import Membership
 from ecgservice.archive import selectors
 from ecgservice.archive.models import UNFINISHED, JobState, Verdict
@@ -46,14 +47,17 @@ def result(request: HttpRequest, member: Membership, result_id: UUID) -> HttpRes
     result = selectors.get_result(member.team, result_id)
     job, record = result.job, result.record
     others = selectors.results(member.team).filter(record=record).exclude(id=result.id)
+    report = Report.from_dict(result.report)
     context = {
         "member": member,
         "result": result,
         "record": record,
-        "report": result.report,
+        "report": report,
+        "tables": clinical_tables(report),
+        "undefined": undefined_notes(report),
         "formats": [name for name in EXPORT_FORMATS if result.lossless or name != "original"],
-        "ecg_leads": [lead["name"] for lead in result.report["leads"] if lead["ecg"]],
-        "warnings": list(dict.fromkeys([*record.warnings, *result.report["warnings"]])),
+        "ecg_leads": [lead.name for lead in report.leads if lead.ecg],
+        "warnings": list(dict.fromkeys([*record.warnings, *report.warnings])),
         "others": others.defer("report")[:OTHER_RESULTS_SHOWN],
         "form": EncodingForm(like=Encoding.of(job)),
     }

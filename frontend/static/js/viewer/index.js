@@ -48,6 +48,15 @@ root.querySelector("[data-error-scale]").textContent = `${errorSquareUv} µV`;
 bindControls(root, timeline);
 bindGestures(canvas.parentElement, timeline);
 
+// A time in the report: the link itself scrolls to the viewer.
+document.addEventListener("click", (event) => {
+  const link = event.target.closest("a[data-time]");
+  if (!link) return;
+  const named = [...lead.options].filter((o) => o.value && o.textContent === link.dataset.lead);
+  lead.value = named.length === 1 ? named[0].value : "";
+  timeline.show(Number(link.dataset.time), "from" in link.dataset ? 0 : 0.5);
+});
+
 new ResizeObserver(() => {
   const widthMm = canvas.clientWidth / PX_PER_MM - MARGIN_MM;
   if (widthMm > 0 && widthMm !== timeline.widthMm) timeline.resize(widthMm);

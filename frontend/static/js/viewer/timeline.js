@@ -46,6 +46,12 @@ export class Timeline extends EventTarget {
     this.dispatchEvent(new Event("change"));
   }
 
+  /** Puts `seconds` at `anchor` (0 is the left edge, 1 the right), at the standard speed. */
+  show(seconds, anchor) {
+    this.setting = STANDARD_MM_S;
+    this.moveTo(seconds - anchor * this.span);
+  }
+
   moveBy(seconds) {
     this.moveTo(this.start + seconds);
   }
