@@ -5,57 +5,18 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Protocol, Self
+from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ecgcodecs.arrays import Bools, Floats, Ints
 from ecgcodecs.errors import FormatError, UsageError
+from ecgcodecs.samples import ArraySamples as ArraySamples
+from ecgcodecs.samples import Samples as Samples
+from ecgcodecs.samples import SlicedSamples
 from ecgcodecs.units import looks_like_ecg, microvolts_per
 
 WINDOW_SAMPLES = 1 << 18
-
-
-class Samples(Protocol):
-    """One lead's integers, wherever they are kept. Several threads may read at once."""
-
-    def __len__(self) -> int: ...
-
-    def read(self, start: int, stop: int) -> Ints:
-        """Samples `start` to `stop`, with 0 <= start <= stop <= len. Callers do not modify them."""
-        ...
-
-
-class ArraySamples:
-    """Samples held in memory."""
-
-    def __init__(self, values: ArrayLike) -> None:
-        array = np.asarray(values)
-        if array.ndim != 1 or (array.size and array.dtype.kind not in "iu"):
-            raise FormatError(
-                f"A lead is one row of integers, not {array.dtype} of shape {array.shape}."
-            )
-        self._values = array
-
-    def __len__(self) -> int:
-        return len(self._values)
-
-    def read(self, start: int, stop: int) -> Ints:
-        return self._values[start:stop].astype(np.int64, copy=False)
-
-
-@dataclass(frozen=True)
-class _SlicedSamples:
-    whole: Samples
-    start: int
-    stop: int
-
-    def __len__(self) -> int:
-        return self.stop - self.start
-
-    def read(self, start: int, stop: int) -> Ints:
-        return self.whole.read(self.start + start, self.start + stop)
 
 
 @dataclass(frozen=True)
@@ -185,7 +146,7 @@ class Lead:
         later = [part for part in self.recalibrations if start < part.start < stop]
         return replace(
             self,
-            samples=_SlicedSamples(self.samples, start, stop),
+            samples=SlicedSamples(self.samples, start, stop),
             gain=current.gain,
             baseline=current.baseline,
             recalibrations=tuple(replace(part, start=part.start - start) for part in later),
@@ -239,6 +200,8 @@ class Original:
     """Each file's name in the upload, and where it is now."""
     envelope: Callable[[], Iterable[bytes]] | None
     """Yields every byte that is not a sample; None where the files cannot be rebuilt."""
+    facts: Mapping[str, Any] = field(default_factory=dict)
+    """The `fs`, `unit` and `gain` that the user supplied, which reading the files again needs."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,6 +11,7 @@ from ecgcodecs import Annotation, AnnotationSet, Calibration, Gap
 from ecgcodecs.container import header, pieces
 from ecgcodecs.container.frames import FrameReader, Key, Kind
 from ecgcodecs.methods import CODECS, PREDICTIVE
+from ecgcodecs.repeats import Repeat, Repeating
 from tests.fuzz.harness import AS_FILE, AS_FRAMES, RATES, SEPARATOR, SHAPE, WITH_INDEX
 from tests.library.signals import ecg_rows, humming_record, record_of, settings_of
 
@@ -71,6 +72,8 @@ def _files():
     with patch.object(type(PREDICTIVE), "chunk_samples", 250):
         yield ecgcodecs.encode(rich, "max=20")
     yield ecgcodecs.encode(plain, "rms=30")
+    repeats = [Repeat(100, 50, 0), Repeat(200, 90, 10)]
+    yield ecgcodecs.encode(plain.with_samples(Repeating(x.samples, repeats) for x in plain.leads))
     with tempfile.TemporaryDirectory() as folder:
         ecgcodecs.export(plain, Path(folder, "wfdb"))
         uploaded = ecgcodecs.read(Path(folder, "wfdb", "record.hea"))

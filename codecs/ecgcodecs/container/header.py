@@ -14,6 +14,7 @@ from ecgcodecs.binary import Reader
 from ecgcodecs.container.pieces import compress, decompress
 from ecgcodecs.errors import DamagedFileError, FormatError, NewerFormatError, UsageError
 from ecgcodecs.record import Calibration, Gap, Group, Lead, Record, Samples
+from ecgcodecs.repeats import MOST_REPEATS, repeats_in
 from ecgcodecs.targets import TARGET_KINDS, Target
 
 MOST_LEADS = 4096
@@ -58,6 +59,9 @@ class LeadEntry(Struct, kw_only=True, forbid_unknown_fields=True):
     invalid_code: _Sample | None = None
     recalibrations: tuple[tuple[_Count, float | None, float], ...] = ()
     ecg: bool = True
+    repeats: Annotated[
+        tuple[tuple[_Count, _Count, _Count], ...], Meta(max_length=MOST_REPEATS)
+    ] = ()
 
 
 class OriginalEntry(Struct, omit_defaults=True, forbid_unknown_fields=True):
@@ -192,6 +196,7 @@ def describe(record: Record, tracks: Sequence[Track], **more: Any) -> Descriptio
                 for part in lead.recalibrations
             ),
             ecg=bool(lead.is_ecg),
+            repeats=tuple(repeats_in(lead.samples)),
         )
         for index, lead in enumerate(record.all_leads)
     ]
@@ -307,4 +312,9 @@ def _check(description: Description) -> None:
         starts = [part[0] for part in lead.recalibrations]
         if starts != sorted(starts) or 0 in (lead.gain, *(p[1] for p in lead.recalibrations)):
             raise ValueError(f"the calibration of lead {lead.name!r} makes no sense")
+        end = 0
+        for start, length, source in lead.repeats:
+            if not (length and max(end, source + length) <= start <= lead.length - length):
+                raise ValueError(f"the repeats of lead {lead.name!r} make no sense")
+            end = start + length
     _parse_start(description.start)

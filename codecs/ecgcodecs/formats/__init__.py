@@ -9,7 +9,7 @@ from ecgcodecs.errors import FormatError, UsageError
 from ecgcodecs.formats import aecg, arrays, dicom, edf, fhir, ishne, muse, scp, sierra, table, wfdb
 from ecgcodecs.formats.base import Exporter, Format
 from ecgcodecs.formats.documents.strays import explain_document
-from ecgcodecs.formats.facts import Facts, OriginalWithFacts
+from ecgcodecs.formats.facts import Facts
 from ecgcodecs.formats.files import FileIndex, absolute, is_file, read_bytes, safe_name, size_of
 from ecgcodecs.formats.upload import ZIP_SIGNATURES, unpack
 from ecgcodecs.record import Record
@@ -77,10 +77,8 @@ def read(
         raise FormatError(
             f"{strays[0].name} is not a part of the record in {main.name}. {_refusal(strays[:1])}"
         )
-    original = record.original
-    assert original is not None
-    if facts.given():
-        original = OriginalWithFacts(original.format, original.files, original.envelope, facts)
+    assert record.original is not None
+    original = replace(record.original, facts=facts.given())
     record = facts.calibrate(record if ecg is None else record.with_ecg(ecg))
     uploaded_bytes = sum(map(size_of, original.files.values()))
     return replace(record, original=original, uploaded_bytes=uploaded_bytes)

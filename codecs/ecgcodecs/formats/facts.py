@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from ecgcodecs.errors import MissingFactsError, UsageError
-from ecgcodecs.record import Lead, Original, Record
+from ecgcodecs.record import Lead, Record
 from ecgcodecs.units import microvolts_per
 
 _NO_UNIT = {"", "adu", "adc", "au", "a.u.", "nu", "lsb", "count", "counts", "raw"}
@@ -76,10 +76,3 @@ class Facts:
             unit, gain = lead.unit, gain * theirs / ours
         later = tuple(replace(part, gain=part.gain or gain) for part in lead.recalibrations)
         return replace(lead, unit=unit, gain=lead.gain or gain, recalibrations=later)
-
-
-@dataclass(frozen=True, eq=False)
-class OriginalWithFacts(Original):
-    """Files that were read with the user's help, which reading them again needs too."""
-
-    facts: Facts

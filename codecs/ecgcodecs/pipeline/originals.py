@@ -3,9 +3,9 @@
 import hashlib
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
-from dataclasses import astuple
 from pathlib import Path
 
+import msgspec
 import numpy as np
 
 from ecgcodecs import formats
@@ -13,7 +13,6 @@ from ecgcodecs.container.header import OriginalEntry
 from ecgcodecs.container.pieces import PIECE_BYTES, as_file
 from ecgcodecs.errors import DamagedFileError, EcgError, FormatError, NewerFormatError
 from ecgcodecs.formats.base import CreateFile, Sink
-from ecgcodecs.formats.facts import OriginalWithFacts
 from ecgcodecs.record import Original, Record, read_in_step
 
 _DIGEST_BYTES = 16
@@ -41,9 +40,7 @@ def describe_original(record: Record) -> OriginalEntry | None:
             return entry
         except EcgError:
             pass
-    entry.whole = True
-    if isinstance(original, OriginalWithFacts):
-        entry.fs, entry.unit, entry.gain = astuple(original.facts)
+    entry = msgspec.structs.replace(entry, whole=True, **original.facts)
     return entry if _same_samples(record, reread(entry, original.files)) else None
 
 

@@ -31,6 +31,7 @@ from ecgcodecs.quality.beat_error import BeatError, CutsIn
 from ecgcodecs.quality.diagnostic import BeatsIn
 from ecgcodecs.quality.signal_error import LeadError, measure_errors
 from ecgcodecs.record import Record, Samples, read_in_step
+from ecgcodecs.repeats import Repeat, repeats_in, with_repeats
 from ecgcodecs.survey import adc_range
 
 Input = bytes | bytearray | memoryview | str | os.PathLike[str] | BinaryIO
@@ -69,7 +70,8 @@ class Archive:
             record = record.with_samples(self._samples_of_whole_files)
         else:
             cache = ChunkCache(self._frames, self.header.tracks, record.all_leads, self._threads)
-            record = record.with_samples(cache.sources())
+            repeats = ([Repeat(*one) for one in lead.repeats] for lead in description.leads)
+            record = record.with_samples(map(with_repeats, cache.sources(), repeats))
             if salvage:
                 record = _salvaged(record, cache)
             elif absent := cache.first_absent():
@@ -197,6 +199,8 @@ def _salvaged(record: Record, cache: ChunkCache) -> Record:
     losses = cache.find_losses()
     if not losses:
         return record
+    if any(repeats_in(lead.samples) for lead in record.all_leads):
+        losses.append("Any later stretch that repeats the lost samples is lost with them.")
 
     record = record.map_leads(
         lambda lead: (

@@ -22,7 +22,8 @@ from ecgcodecs.pipeline.plan import Plan
 from ecgcodecs.pipeline.size_search import Curve, SizeSearch, share_budget, step_weights
 from ecgcodecs.pipeline.threads import map_in_order
 from ecgcodecs.pipeline.window_search import meet_diagnostic
-from ecgcodecs.record import Record
+from ecgcodecs.record import Record, Samples
+from ecgcodecs.repeats import Flattened, Repeating
 from ecgcodecs.survey import LeadSurvey
 
 Outcome = TypeVar("Outcome")
@@ -50,15 +51,27 @@ class _TooLargeError(Exception):
     pass
 
 
+def _as_stored(record: Record, lossy: list[int]) -> Record:
+    """Only exact leads leave their repeats out: a lossy one is measured chunk by chunk."""
+
+    def stored(index: int, samples: Samples) -> Samples:
+        if not isinstance(samples, Repeating):
+            return samples
+        return Flattened(samples.stored, () if index in lossy else samples.repeats)
+
+    return record.with_samples(stored(n, lead.samples) for n, lead in enumerate(record.all_leads))
+
+
 class Writer:
     def __init__(self, job: Job, lossy: list[int], progress: Callable[[float], None]) -> None:
         """Leads other than `lossy` are kept exact."""
         self._job, self._plan, self._lossy, self._progress = job, job.plan, lossy, progress
-        self._leads = job.record.all_leads
+        record = _as_stored(job.record, lossy)
+        self._leads = record.all_leads
         self._tracks = lay_out(job.record, job.plan, lossy)
         codec = job.plan.codec if lossy else PREDICTIVE
         options = job.plan.changed_options if codec is job.plan.codec else {}
-        description = describe(job.record, self._tracks, options=options, original=job.original)
+        description = describe(record, self._tracks, options=options, original=job.original)
         self._header = Header.build(codec.number, codec.version, job.plan.target, description)
 
         numbers = range(len(self._tracks) if self._header.has_chunks else 0)

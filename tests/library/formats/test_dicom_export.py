@@ -22,6 +22,7 @@ from ecgcodecs.record import (
     Lead,
     Record,
 )
+from tests.needs import require
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -139,11 +140,11 @@ def test_a_days_beats_fit(tmp_path):
     assert formats.read(path).annotations == beats
 
 
-@pytest.mark.skipif(not shutil.which("dciodvfy"), reason="needs dciodvfy from dicom3tools")
 @pytest.mark.parametrize(
     "record", [FULL, Record([lead()] * 12), Record([lead([1, 9], rate=128, invalid_code=9)])]
 )
 def test_dciodvfy_finds_no_error(tmp_path, record):
+    require(shutil.which("dciodvfy"), "needs dciodvfy from dicom3tools")
     (path,), _ = exported(record, tmp_path)
     report = subprocess.run(["dciodvfy", path], capture_output=True, text=True).stderr
     assert "ECG" in report

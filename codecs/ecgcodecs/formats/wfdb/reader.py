@@ -18,6 +18,7 @@ from ecgcodecs.formats.wfdb.locate import Locator
 from ecgcodecs.formats.wfdb.signalfile import BlockCache, LeadSamples, SignalFile, Stretch
 from ecgcodecs.formats.wfdb.storage import FLAC_BITS, NULL
 from ecgcodecs.record import AnnotationSet, Calibration, Lead, Original, Record
+from ecgcodecs.repeats import with_repeats
 from ecgcodecs.units import microvolts_per
 
 _WARNINGS_SHOWN = 20
@@ -194,7 +195,7 @@ class _Assembly:
         return Lead(
             name=name,
             rate=self._header.rate * declared.per_frame,
-            samples=samples,
+            samples=with_repeats(samples, samples.repeats()),
             gain=parts[0].gain,
             baseline=parts[0].baseline,
             unit=unit,

@@ -3,7 +3,7 @@
 import threading
 from bisect import bisect_right
 from collections import OrderedDict
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -22,6 +22,7 @@ from ecgcodecs.formats.wfdb.storage import (
     frames_per_block,
     invalid_marker,
 )
+from ecgcodecs.repeats import MOST_REPEATS, Repeat
 
 _CACHED_BYTES = 32 << 20
 
@@ -151,6 +152,14 @@ class Stretch:
     def stop(self) -> int:
         return self.start + max(self.file.frames - self.signal.skew, 0) * self.signal.per_frame
 
+    @property
+    def origin(self) -> Hashable:
+        """Stretches of one origin begin with the same samples."""
+        file, signal = self.file, self.signal
+        place = sum(other.per_frame for other in file.signals[: self.column])
+        level = signal.first_value if file.format == DIFFERENCES else 0
+        return file.path, file.offset, file.format, file.width, place, signal.skew, level
+
     def pieces(self, start: int, stop: int, cache: BlockCache) -> Iterator[tuple[int, Values]]:
         """What this stretch holds of the lead's `start` to `stop`, and where each piece goes."""
         shift = self.signal.skew * self.signal.per_frame - self.start
@@ -192,6 +201,17 @@ class LeadSamples:
                 if self.invalid_code is not None and marker not in (None, self.invalid_code):
                     target[values == marker] = self.invalid_code
         return out
+
+    def repeats(self) -> list[Repeat]:
+        """Where a segment reads what an earlier one has read."""
+        firsts: dict[Hashable, Stretch] = {}
+        found = []
+        for stretch in self._stretches if len(self._stretches) > 1 else ():
+            first = firsts.setdefault(stretch.origin, stretch)
+            length = min(stretch.stop - stretch.start, first.stop - first.start)
+            if first is not stretch and length:
+                found.append(Repeat(stretch.start, length, first.start))
+        return found[:MOST_REPEATS]
 
     def _choose_invalid_code(self) -> int | None:
         """The widest format's marker, which no valid sample of any segment can equal."""

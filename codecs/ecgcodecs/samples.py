@@ -1,0 +1,51 @@
+"""Where a lead's integers come from."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ecgcodecs.arrays import Ints
+from ecgcodecs.errors import FormatError
+
+
+class Samples(Protocol):
+    """One lead's integers, wherever they are kept. Several threads may read at once."""
+
+    def __len__(self) -> int: ...
+
+    def read(self, start: int, stop: int) -> Ints:
+        """Samples `start` to `stop`, with 0 <= start <= stop <= len. Callers do not modify them."""
+        ...
+
+
+class ArraySamples:
+    """Samples held in memory."""
+
+    def __init__(self, values: ArrayLike) -> None:
+        array = np.asarray(values)
+        if array.ndim != 1 or (array.size and array.dtype.kind not in "iu"):
+            raise FormatError(
+                f"A lead is one row of integers, not {array.dtype} of shape {array.shape}."
+            )
+        self._values = array
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def read(self, start: int, stop: int) -> Ints:
+        return self._values[start:stop].astype(np.int64, copy=False)
+
+
+@dataclass(frozen=True)
+class SlicedSamples:
+    whole: Samples
+    start: int
+    stop: int
+
+    def __len__(self) -> int:
+        return self.stop - self.start
+
+    def read(self, start: int, stop: int) -> Ints:
+        return self.whole.read(self.start + start, self.start + stop)
