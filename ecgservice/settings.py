@@ -21,6 +21,7 @@ WEB_PROCESSES = env.count("ECG_WEB_PROCESSES", 2)
 WEB_THREADS = env.count("ECG_WEB_THREADS", 8)
 WORKER_PROCESSES = env.count("ECG_WORKER_PROCESSES", min(max(_CORES, 2), 4))
 JOB_THREADS = env.count("ECG_JOB_THREADS", min(_CORES, 4))
+LONG_JOB_BYTES = env.count("ECG_LONG_JOB_MB", 4) * 1_000_000
 JOB_LEASE_SECONDS = env.count("ECG_JOB_LEASE_SECONDS", 60)
 JOB_ATTEMPTS = env.count("ECG_JOB_ATTEMPTS", 3)
 SHUTDOWN_SECONDS = env.count("ECG_SHUTDOWN_SECONDS", 5)
@@ -51,6 +52,7 @@ INSTALLED_APPS = [
     "rest_framework",
     "ecgservice.accounts",
     "ecgservice.archive",
+    "ecgservice.audit",
     "ecgservice.server",
     "ecgservice.web",
 ]
@@ -147,7 +149,7 @@ SPECTACULAR_SETTINGS = {
 # Queue. Messages carry a job's id and nothing else; the database knows what is left to do.
 
 REDIS_URL = env.text("REDIS_URL")
-CELERY_TASK_DEFAULT_QUEUE = "jobs"
+CELERY_TASK_DEFAULT_QUEUE = "short"
 CELERY_TASK_IGNORE_RESULT = True
 CELERY_TASK_ACKS_LATE = True
 CELERY_TASK_PUBLISH_RETRY = False
@@ -159,7 +161,6 @@ CELERY_WORKER_HIJACK_ROOT_LOGGER = False
 CELERY_BROKER_TRANSPORT_OPTIONS: dict[str, Any]
 if REDIS_URL:
     CELERY_BROKER_URL = REDIS_URL
-    CELERY_WORKER_PREFETCH_MULTIPLIER = 1
     CELERY_BROKER_TRANSPORT_OPTIONS = {
         "global_keyprefix": env.text("ECG_REDIS_PREFIX", "ecgservice:"),
         "socket_connect_timeout": 2,
@@ -168,8 +169,6 @@ if REDIS_URL:
 else:
     CELERY_BROKER_URL = "filesystem://localhost//"
     CELERY_BROKER_TRANSPORT = "ecgservice.server.folder_queue:Transport"
-    # On a polled transport, a worker whose prefetch is full idles up to 2 s after each task.
-    CELERY_WORKER_PREFETCH_MULTIPLIER = 32
     CELERY_BROKER_TRANSPORT_OPTIONS = {
         "data_folder_in": str(DATA_DIR / "queue"),
         "data_folder_out": str(DATA_DIR / "queue"),

@@ -1,6 +1,7 @@
 import uuid
 
 from django.contrib.auth.models import AbstractUser
+from django.core.exceptions import PermissionDenied
 from django.db import models
 
 
@@ -20,6 +21,8 @@ class Team(models.Model):
 
 
 class Role(models.TextChoices):
+    """Each may do all that those before it may."""
+
     VIEWER = "viewer"
     MEMBER = "member"
     ADMIN = "admin"
@@ -28,6 +31,7 @@ class Role(models.TextChoices):
 class Membership(models.Model):
     """A user in a team: the identity that every request acts under."""
 
+    id = models.UUIDField(primary_key=True, default=uuid.uuid4, editable=False)
     user = models.ForeignKey(User, models.CASCADE, related_name="memberships")
     team = models.ForeignKey(Team, models.CASCADE, related_name="memberships")
     role = models.CharField(max_length=16, choices=Role, default=Role.MEMBER)
@@ -41,7 +45,20 @@ class Membership(models.Model):
 
     @property
     def can_submit(self) -> bool:
-        return self.role != Role.VIEWER
+        return self.has_role(Role.MEMBER)
+
+    def has_role(self, least: Role) -> bool:
+        return Role.values.index(self.role) >= Role.values.index(least)
+
+    def require(self, least: Role) -> None:
+        if not self.has_role(least):
+            raise PermissionDenied(
+                f"This takes the role {least}, and yours is {self.role}. Ask an admin of your team."
+            )
+
+    def may_delete(self, creator_id: int | None) -> bool:
+        """A member deletes what they made, and an admin anything of the team's."""
+        return self.has_role(Role.MEMBER if creator_id == self.user_id else Role.ADMIN)
 
 
 class ApiToken(models.Model):
@@ -50,6 +67,8 @@ class ApiToken(models.Model):
     id = models.UUIDField(primary_key=True, default=uuid.uuid4, editable=False)
     membership = models.ForeignKey(Membership, models.CASCADE, related_name="tokens")
     digest = models.CharField(max_length=64, unique=True)
+    name = models.CharField(max_length=100, blank=True)
+    read_only = models.BooleanField(default=False)
     created_at = models.DateTimeField(auto_now_add=True)
     expires_at = models.DateTimeField()
 
@@ -65,3 +84,25 @@ class SetupLink(models.Model):
 
     def __str__(self) -> str:
         return f"set-up link of {self.created_at}"
+
+
+class PasswordLink(models.Model):
+    """A link with which a member sets their password, once. Only the token's SHA-256 is kept."""
+
+    membership = models.OneToOneField(Membership, models.CASCADE, related_name="+")
+    digest = models.CharField(max_length=64, unique=True)
+    expires_at = models.DateTimeField()
+
+    def __str__(self) -> str:
+        return f"password link {self.id}"
+
+
+class Counter(models.Model):
+    """What one caller has used of a limit; see `throttling`."""
+
+    key = models.CharField(max_length=64, primary_key=True)
+    used = models.IntegerField()
+    ends_at = models.DateTimeField(db_index=True)
+
+    def __str__(self) -> str:
+        return f"counter {self.key}"

@@ -11,7 +11,7 @@ def membership_of(user: AbstractBaseUser | AnonymousUser) -> Membership | None:
     if not user.is_authenticated:
         return None
     memberships = Membership.objects.select_related("user", "team")
-    return memberships.filter(user_id=user.pk).order_by("id").first()
+    return memberships.filter(user_id=user.pk).order_by("created_at").first()
 
 
 def membership_of_token(token: str) -> Membership | None:

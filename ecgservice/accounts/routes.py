@@ -1,0 +1,66 @@
+"""Who may use each route, and what the audit log records of it.
+
+Every route has a line in `PUBLIC` or in `RULES`; the tests fail for one that has none.
+"""
+
+from dataclasses import dataclass
+
+from ecgservice.accounts.models import Role
+from ecgservice.audit.models import Action
+
+RECORD, JOB, RESULT = "archive.Record", "archive.Job", "archive.Result"
+
+
+@dataclass(frozen=True)
+class Rule:
+    role: Role
+    """The least that it takes."""
+    action: Action | None = None
+    """Recorded after a success, unless a service has recorded it."""
+    model: str | None = None
+    """What the id in the path names."""
+    writes: bool = False
+    """Whether a read-only token is refused."""
+
+
+def read(action: Action | None = None, model: str | None = None, role: Role = Role.VIEWER) -> Rule:
+    return Rule(role, action, model)
+
+
+def write(action: Action | None = None, model: str | None = None, role: Role = Role.MEMBER) -> Rule:
+    return Rule(role, action, model, writes=True)
+
+
+PUBLIC = {"healthz", "api:schema", "web:login", "web:logout", "web:setup"}
+
+RULES: dict[str, dict[str, Rule]] = {
+    "api:encode": {"POST": write()},
+    "api:batches": {"POST": write()},
+    "api:decode": {"POST": read(Action.DOWNLOAD)},
+    "api:records": {"GET": read(Action.LIST)},
+    "api:record": {"GET": read(Action.VIEW, RECORD)},
+    "api:jobs": {"GET": read(Action.LIST)},
+    "api:job": {"GET": read(Action.VIEW, JOB)},
+    "api:results": {"GET": read(Action.LIST)},
+    "api:result": {"GET": read(Action.VIEW, RESULT)},
+    "api:result-blob": {"GET": read(Action.DOWNLOAD, RESULT)},
+    "api:result-decode": {"GET": read(Action.DOWNLOAD, RESULT)},
+    "api:result-report": {"GET": read(Action.DOWNLOAD, RESULT)},
+    "api:result-waveform": {"GET": read(Action.VIEW, RESULT)},
+    "api:codecs": {"GET": read()},
+    "api:summary": {"GET": read()},
+    "web:upload": {"GET": read(), "POST": write()},
+    "web:sample": {"POST": write()},
+    "web:again": {"GET": read(Action.VIEW, RECORD), "POST": write(model=RECORD)},
+    "web:job": {"GET": read(Action.VIEW, JOB)},
+    "web:results": {"GET": read(Action.LIST)},
+    "web:result": {"GET": read(Action.VIEW, RESULT)},
+    "web:tokens": {"GET": read(), "POST": write(role=Role.VIEWER)},
+    "web:revoke_token": {"POST": write(role=Role.VIEWER)},
+}
+
+
+def rule_for(route: str, method: str) -> Rule:
+    """A method without a rule reads or writes as HTTP defines it, and is not recorded."""
+    listed = RULES.get(route, {}).get("GET" if method == "HEAD" else method)
+    return listed or (read() if method in ("GET", "HEAD", "OPTIONS") else write())
