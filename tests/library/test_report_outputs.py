@@ -51,8 +51,8 @@ def pages_of(*arguments):
     return PdfReader(io.BytesIO(ecgcodecs.report_pdf(*arguments))).pages
 
 
-def text_of(pages):
-    return " ".join(" ".join(page.extract_text() for page in pages).split())
+def text_of(pages, visit=None):
+    return " ".join(" ".join(page.extract_text(visitor_text=visit) for page in pages).split())
 
 
 def strokes(page):
@@ -206,13 +206,12 @@ def test_the_fullest_report_stays_on_two_pages():
         warnings=["word " * 99] * 30,
     )
     pages, heights = pages_of(full, record, record), []
-    for page in pages:
-        page.extract_text(visitor_text=lambda t, cm, tm, *_: t.strip() and heights.append(cm[5]))
+    text = text_of(pages, lambda words, matrix, *_: words.strip() and heights.append(matrix[5]))
     assert len(pages) == 2
     heights_mm = {round(297 - height * MM_PER_POINT) for height in heights}
     assert {height for height in heights_mm if height > 279} == {286}, "only the footer is lower"
     for words in "And 15 more", "worst 12 of 40", "further notes", "cut off":
-        assert words in text_of(pages)
+        assert words in text
 
 
 def test_threads_draw_the_same_bytes():

@@ -152,7 +152,12 @@ def test_a_real_record_is_compressed_shown_and_given_back(page, tmp_path):
     original = wfdb.rdrecord(files[0].with_suffix(""))
     rms_uv = 1000 * np.sqrt(np.mean((decoded.p_signal - original.p_signal) ** 2, axis=0))
     for name, error in zip(original.sig_name, rms_uv, strict=True):
-        cell = page.get_by_role("row", name=name).get_by_role("cell").first
+        cell = (
+            page.get_by_label("Table of errors")
+            .get_by_role("row", name=name)
+            .get_by_role("cell")
+            .first
+        )
         assert error > 0
         assert float(cell.inner_text()) == pytest.approx(error, abs=0.051)
 
@@ -257,7 +262,7 @@ def test_dropped_names_stay_text(page, small):
     press(page, "Compress")
     reach_result(page)
     expect(page.get_by_role("heading", level=1)).to_have_text(MARKUP)
-    expect(page.get_by_role("rowheader", name=MARKUP)).to_be_visible()
+    expect(page.get_by_role("rowheader", name=MARKUP).first).to_be_visible()
     page.get_by_role("link", name="Results").click()
     expect(page.get_by_role("link", name=MARKUP)).to_be_visible()
 
