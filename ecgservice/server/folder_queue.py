@@ -1,19 +1,37 @@
 """Kombu's filesystem transport, with messages that appear whole.
 
 Kombu creates a message's file and then fills it, while its reader takes no lock: a worker that
-polls in between reads an empty message and stops.
+polls in between reads an empty message and stops. Its file of bindings has the same fault, and
+a kill at that moment would leave it empty for good, so bindings stay in memory.
 """
 
+import os
 import time
 import uuid
+from contextlib import suppress
 from pathlib import Path
+from queue import Empty
 from typing import Any
 
-from kombu.transport import filesystem
-from kombu.utils.json import dumps
+from kombu.transport import filesystem, virtual
+from kombu.utils.json import dumps, loads
 
 
 class Channel(filesystem.Channel):
+    supports_fanout = False
+    get_table = virtual.Channel.get_table
+
+    def _get(self, queue: str) -> Any:  # type: ignore[override]
+        """Whoever deletes a message has it. One that a power cut left empty is only lost."""
+        folder = Path(self.data_folder_in)
+        for name in sorted(os.listdir(folder)):
+            if name.endswith(f".{queue}.msg"):
+                with suppress(FileNotFoundError, ValueError):
+                    message = (folder / name).read_bytes()
+                    (folder / name).unlink()
+                    return loads(message)
+        raise Empty
+
     def _put(self, queue: str, payload: Any, **kwargs: Any) -> None:  # type: ignore[override]
         stem = f"{time.time_ns()}_{uuid.uuid4()}"
         draft = Path(self.data_folder_out, f"{stem}.draft")
@@ -23,3 +41,7 @@ class Channel(filesystem.Channel):
 
 class Transport(filesystem.Transport):
     Channel = Channel
+
+    def drain_events(self, connection: Any, timeout: float | None = None) -> None:
+        """Celery acknowledges only between these calls, and would idle for 2 s after a job."""
+        super().drain_events(connection, timeout=self.polling_interval)

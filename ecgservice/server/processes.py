@@ -6,15 +6,15 @@ import resource
 import shutil
 import socket
 import threading
-import time
 from collections.abc import Callable
 from contextlib import suppress
 
 from django.conf import settings
 from django.core.management import CommandError
-from django.db import DatabaseError, connection
+from django.db import Error, connection
 
 from ecgservice.archive.services import jobs, sweeper
+from ecgservice.archive.services.queue import Lane
 from ecgservice.server.supervisor import Supervisor
 
 logger = logging.getLogger(__name__)
@@ -47,18 +47,26 @@ def run(listener: socket.socket | None, with_worker: bool, started: Callable[[],
             supervisor.start("web server", "gunicorn", _web_arguments(descriptor), descriptor)
             listener.close()
         if with_worker:
-            supervisor.start("worker", "celery", _worker_arguments(worker))
-            threading.Thread(target=_keep_sweeping, daemon=True).start()
+            for lane in Lane:
+                supervisor.start(_name(lane), "celery", _worker_arguments(worker, lane))
+            threading.Thread(target=sweeper.Sweeper().run, daemon=True).start()
         started()
         connection.close()
-        failure = supervisor.wait()
+        ended = supervisor.wait()
         logger.info("Stopping.")
     for folder in settings.SCRATCH_DIR.glob(f"{run_id}*"):
         shutil.rmtree(folder, ignore_errors=True)
-    if failure:
-        raise CommandError(failure)
-    with suppress(DatabaseError):  # The leases then run out instead.
-        jobs.hand_back(worker)
+    with suppress(Error):  # The leases then run out instead.
+        for lane in Lane:
+            # A worker that died may have died of its job, so that try counts.
+            if with_worker and not (ended and ended.name == _name(lane)):
+                jobs.hand_back(worker, lane.jobs)
+    if ended:
+        raise CommandError(f"The {ended.name} stopped with status {ended.status}.")
+
+
+def _name(lane: Lane) -> str:
+    return f"{lane}-job worker"
 
 
 def _web_arguments(descriptor: int) -> list[str]:
@@ -72,24 +80,16 @@ def _web_arguments(descriptor: int) -> list[str]:
     ]
 
 
-def _worker_arguments(name: str) -> list[str]:
+def _worker_arguments(name: str, lane: Lane) -> list[str]:
     return [
         *("--quiet", "--app=ecgservice.server.worker", "worker", "--loglevel=WARNING"),
         *("--without-gossip", "--without-mingle", "--without-heartbeat"),
         f"--hostname={name}",
+        f"--queues={lane}",
+        # A spare message saves a pause between short jobs. A long job is left for whoever is free.
+        f"--prefetch-multiplier={2 if lane is Lane.SHORT else 1}",
         f"--concurrency={settings.WORKER_PROCESSES}",
     ]
-
-
-def _keep_sweeping() -> None:
-    while True:
-        try:
-            sweeper.sweep()
-            sweeper.clear_scratch()
-        except Exception:
-            logger.exception("A sweep failed; the next will try again.")
-            connection.close()
-        time.sleep(min(settings.JOB_LEASE_SECONDS / 4, 5))
 
 
 def _allow_many_open_files() -> None:

@@ -134,7 +134,7 @@ def test_work_is_accepted_while_the_broker_is_down(api, monkeypatch):
     ids=["just sent", "broker emptied", "backlog", "overtaken"],
 )
 def test_only_lost_jobs_are_resent(job, sent, monkeypatch, minutes, in_broker, overtaken, resent):
-    monkeypatch.setattr(queue, "waiting", lambda: in_broker)
+    monkeypatch.setattr(queue, "waiting", lambda lane: in_broker)
     Job.objects.update(sent_at=ago(minutes))
     if overtaken:
         jobs.claim(Job.objects.create(team=job.team, record=job.record, sent_at=ago(0)).id, "busy")

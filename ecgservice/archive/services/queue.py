@@ -1,10 +1,19 @@
-"""Tells workers about jobs. A message may be lost or repeated; the sweeper and `claim` cope."""
+"""Tells workers about jobs. A message may be lost or repeated; the sweeper and `claim` cope.
+
+There are two lanes, each a queue with worker processes of its own, so that a resting ECG never
+waits for a Holter file.
+"""
 
 import logging
 from collections.abc import Iterable
+from enum import StrEnum
+from itertools import islice
 from uuid import UUID
 
+from django.conf import settings
+from django.db.models import Q
 from django.db.models.functions import Now
+from kombu import Connection
 from kombu.exceptions import KombuError
 
 from ecgservice.archive.models import Job
@@ -12,26 +21,50 @@ from ecgservice.celery import app
 
 logger = logging.getLogger(__name__)
 
+_SENT_AT_ONCE = 100
+
+
+class Lane(StrEnum):
+    SHORT = "short"
+    LONG = "long"
+
+    @property
+    def jobs(self) -> Q:
+        is_long = Q(record__uploaded_bytes__gt=settings.LONG_JOB_BYTES)
+        return is_long if self is Lane.LONG else ~is_long
+
 
 def send(job_ids: Iterable[UUID]) -> None:
     """Gives up quietly when the broker is down, leaving `sent_at` for the sweeper to see."""
-    from ecgservice.archive.tasks import run_job
-
+    remaining = iter(job_ids)
     with app.connection_for_write(transport_options={"max_retries": 0}) as broker:
-        for job_id in job_ids:
-            try:
-                run_job.apply_async([str(job_id)], connection=broker)
-            except (KombuError, OSError, *broker.connection_errors, *broker.channel_errors):
-                logger.warning("The broker is unreachable; job %s will be sent later.", job_id)
+        while ids := list(islice(remaining, _SENT_AT_ONCE)):
+            sent = _publish(ids, broker)
+            Job.objects.filter(id__in=sent).update(sent_at=Now())
+            if len(sent) < len(ids):
                 return
-            Job.objects.filter(id=job_id).update(sent_at=Now())
 
 
-def waiting() -> int | None:
-    """How many messages no worker has taken yet; None where the broker is unreachable."""
+def waiting(*lanes: Lane) -> int | None:
+    """How many messages no worker has taken, by default in both lanes; None without a broker."""
     with app.connection_for_read(transport_options={"max_retries": 0}) as broker:
         try:
-            name = app.conf.task_default_queue
-            return int(broker.default_channel.queue_declare(name).message_count)
+            declare = broker.default_channel.queue_declare
+            return sum(int(declare(lane.value).message_count) for lane in lanes or Lane)
         except (KombuError, OSError, *broker.connection_errors, *broker.channel_errors):
             return None
+
+
+def _publish(ids: list[UUID], broker: Connection) -> list[UUID]:
+    """The ids that the broker took."""
+    from ecgservice.archive.tasks import run_job
+
+    long = set(Job.objects.filter(Lane.LONG.jobs, id__in=ids).values_list("id", flat=True))
+    for count, job_id in enumerate(ids):
+        lane = Lane.LONG if job_id in long else Lane.SHORT
+        try:
+            run_job.apply_async([str(job_id)], connection=broker, queue=lane.value)
+        except (KombuError, OSError, *broker.connection_errors, *broker.channel_errors):
+            logger.warning("The broker is unreachable; job %s will be sent later.", job_id)
+            return ids[:count]
+    return ids

@@ -1,44 +1,86 @@
 """Repairs what crashes leave behind. Any number of processes may sweep at once."""
 
 import datetime as dt
+import logging
+import math
 import shutil
 import time
 from contextlib import suppress
+from typing import NoReturn
 
 from django.conf import settings
+from django.db import connection
 from django.db.models import Max, Q
 from django.db.models.functions import Now
 from django.utils import timezone
 
 from ecgservice.archive import blobs
 from ecgservice.archive.models import Blob, Job, JobState
+from ecgservice.archive.outages import is_outage
 from ecgservice.archive.services import jobs, queue
+
+logger = logging.getLogger(__name__)
 
 ABANDONED_AFTER = dt.timedelta(days=1)
 _MOST_RESENT_AT_ONCE = 1000
 
 
-def sweep() -> None:
-    jobs.recover_expired()
-    resend_lost_jobs()
+class Sweeper:
+    """Sweeps, but judges no lease until the database has answered for half a lease's length.
+
+    An outage lets the leases of living workers run out too, and they need time to renew them.
+    """
+
+    def __init__(self) -> None:
+        self._in_touch_since = self._swept_at = -math.inf
+
+    def run(self) -> NoReturn:
+        while True:
+            self.step()
+            time.sleep(min(settings.JOB_LEASE_SECONDS / 4, 5))
+
+    def step(self) -> None:
+        half_lease_s = settings.JOB_LEASE_SECONDS / 2
+        unbroken = time.monotonic() - self._swept_at < half_lease_s
+        try:
+            sweep(judge_leases=unbroken and time.monotonic() - self._in_touch_since >= half_lease_s)
+        except Exception as error:
+            if is_outage(error):
+                logger.warning("The database is unavailable; the next sweep will try again.")
+            else:
+                logger.exception("A sweep failed; the next will try again.")
+            connection.close()
+            self._swept_at = -math.inf if is_outage(error) else time.monotonic()
+        else:
+            self._swept_at = time.monotonic()
+        if not unbroken:
+            self._in_touch_since = time.monotonic()
+
+
+def sweep(judge_leases: bool = True) -> None:
+    if judge_leases:
+        jobs.recover_expired()
+    for lane in queue.Lane:
+        resend_lost_jobs(lane)
     abandoned = Blob.objects.filter(loose_since__lt=timezone.now() - ABANDONED_AFTER)
     blobs.delete_loose(list(abandoned.values_list("id", flat=True)))
+    clear_scratch()
 
 
-def resend_lost_jobs() -> None:
+def resend_lost_jobs(lane: queue.Lane) -> None:
     """Sends the queued jobs that the broker never got, or no longer has.
 
     Waiting long is no sign of loss: there may be a backlog. An empty broker is one, and so is
-    being overtaken by a job that was sent later.
+    being overtaken by a job of the same lane that was sent later.
     """
     lost = Q(sent_at=None)
     patience = dt.timedelta(seconds=settings.JOB_LEASE_SECONDS / 2)
-    queued = Job.objects.filter(state=JobState.QUEUED)
+    queued = Job.objects.filter(lane.jobs, state=JobState.QUEUED)
     overdue = Q(sent_at__lt=Now() - patience)
     if queued.filter(overdue).exists():
-        if queue.waiting() == 0:
+        if queue.waiting(lane) == 0:
             lost |= overdue
-        elif reached := _latest_delivered():
+        elif reached := _latest_delivered(lane):
             lost |= overdue & Q(sent_at__lt=reached - patience)
     oldest = queued.filter(lost).order_by("created_at")[:_MOST_RESENT_AT_ONCE]
     if ids := list(oldest.values_list("id", flat=True)):
@@ -58,6 +100,6 @@ def clear_scratch() -> None:
                 path.unlink()
 
 
-def _latest_delivered() -> dt.datetime | None:
-    delivered = Job.objects.filter(state=JobState.RUNNING)
+def _latest_delivered(lane: queue.Lane) -> dt.datetime | None:
+    delivered = Job.objects.filter(lane.jobs, state=JobState.RUNNING)
     return delivered.aggregate(latest=Max("sent_at"))["latest"]
