@@ -60,9 +60,24 @@ class TeamOwned(models.Model):
         return f"{self._meta.model_name} {self.id}"
 
 
+class Polled(TeamOwned):
+    """A row whose changes clients can follow; see `changes`."""
+
+    UNNUMBERED: ClassVar[models.Q] = models.Q(change_round=None)
+
+    change_round = models.BigIntegerField(null=True)
+
+    class Meta(TeamOwned.Meta):
+        abstract = True
+
+
+_BY_CHANGE = ["team", "change_round", "created_at"]
+
+
 class Record(TeamOwned):
     """One uploaded recording."""
 
+    external_id = models.CharField(max_length=255, blank=True, db_index=True)
     created_by = models.ForeignKey(User, models.SET_NULL, null=True, related_name="+")
     name = models.CharField(max_length=255)
     uploaded_bytes = models.BigIntegerField()
@@ -105,13 +120,22 @@ class JobState(models.TextChoices):
 UNFINISHED = (JobState.QUEUED, JobState.RUNNING)
 
 
-class Job(TeamOwned):
-    """A request to compress a record. Only `services.jobs` changes its state."""
+_STATE_CHANGED = ~models.Q(numbered_state=models.F("state"))
+
+
+class Job(Polled):
+    """A request to compress a record. Only `services.jobs` and `.control` change its state."""
+
+    UNNUMBERED = _STATE_CHANGED
 
     created_by = models.ForeignKey(User, models.SET_NULL, null=True, related_name="+")
     record = models.ForeignKey(Record, models.CASCADE, related_name="jobs")
     batch = models.UUIDField(null=True, db_index=True)
-    """Shared by the jobs of one submission."""
+    """Shared by the jobs of one submission, and by their retries."""
+    compared = models.BooleanField(default=False)
+    """Whether the batch is a comparison of the codecs."""
+    retry_of = models.OneToOneField("self", models.CASCADE, null=True, related_name="+")
+    external_id = models.CharField(max_length=255, blank=True, db_index=True)
     target = models.CharField(max_length=64)
     codec = models.CharField(max_length=64)
     options = models.JSONField(default=dict)
@@ -121,6 +145,8 @@ class Job(TeamOwned):
     """`fs`, `unit` and `gain`, for files that do not state them."""
 
     state = models.CharField(max_length=16, choices=JobState, default=JobState.QUEUED)
+    numbered_state = models.CharField(max_length=16, blank=True)
+    """The state that it had in its `change_round`."""
     progress = models.FloatField(default=0.0)
     """From 0 to 1."""
     error = models.TextField(blank=True)
@@ -143,6 +169,10 @@ class Job(TeamOwned):
         indexes = (
             *TeamOwned.Meta.indexes,
             models.Index(fields=["state", "sent_at"], name="job_state"),
+            models.Index(fields=_BY_CHANGE, name="job_changes"),
+            models.Index(
+                fields=["team", "created_at"], condition=_STATE_CHANGED, name="job_unnumbered"
+            ),
         )
 
     @property
@@ -157,7 +187,7 @@ class Verdict(models.TextChoices):
     OUTSIDE_LIMITS = "outside_limits"
 
 
-class Result(TeamOwned):
+class Result(Polled):
     """An .ecgz that met its target. The columns repeat the report's figures, for lists."""
 
     record = models.ForeignKey(Record, models.CASCADE, related_name="results")
@@ -177,3 +207,51 @@ class Result(TeamOwned):
     verdict = models.CharField(max_length=16, choices=Verdict)
     report = models.JSONField()
     """`ecgcodecs.Report.to_dict()`."""
+
+    class Meta(TeamOwned.Meta):
+        indexes = (*TeamOwned.Meta.indexes, models.Index(fields=_BY_CHANGE, name="result_changes"))
+
+
+class Deletion(Polled):
+    """Tells polling clients that something is gone. Its id is that of what was deleted."""
+
+    class Kind(models.TextChoices):
+        RECORD = "record"
+        JOB = "job"
+        RESULT = "result"
+
+    kind = models.CharField(max_length=16, choices=Kind)
+    record = models.UUIDField()
+    external_id = models.CharField(max_length=255, blank=True)
+
+    class Meta(TeamOwned.Meta):
+        indexes = (
+            *TeamOwned.Meta.indexes,
+            models.Index(fields=_BY_CHANGE, name="deletion_changes"),
+        )
+
+
+class ChangeCounter(models.Model):
+    """A team's latest `change_round`. Its row lock lets one poll at a time number changes."""
+
+    team = models.OneToOneField(Team, models.CASCADE, primary_key=True, related_name="+")
+    last_round = models.BigIntegerField(default=0)
+
+    def __str__(self) -> str:
+        return f"change round {self.last_round}"
+
+
+class IdempotencyKey(models.Model):
+    """A key and the request that used it, each as a SHA-256, and what that request made."""
+
+    team = models.ForeignKey(Team, models.CASCADE, related_name="+", db_index=False)
+    digest = models.CharField(max_length=64)
+    request = models.CharField(max_length=64)
+    batch = models.UUIDField(db_index=True)
+    skipped = models.JSONField(default=list)
+
+    class Meta:
+        constraints = (models.UniqueConstraint(fields=["team", "digest"], name="one_key"),)
+
+    def __str__(self) -> str:
+        return f"idempotency key of batch {self.batch}"

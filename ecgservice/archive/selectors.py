@@ -1,16 +1,18 @@
 """Reads. Each starts from a team, so that nothing of another team can be reached."""
 
+import math
 import time
 from collections.abc import Sequence
 from typing import Any
 from uuid import UUID
 
 from django.db.models import Avg, Count, F, Q, QuerySet, Sum
-from django.shortcuts import get_object_or_404
+from django.shortcuts import get_list_or_404, get_object_or_404
 
 from ecgservice.accounts.models import Team
 from ecgservice.archive.models import (
     UNFINISHED,
+    Deletion,
     Job,
     JobState,
     Record,
@@ -37,6 +39,10 @@ def results(team: Team) -> QuerySet[Result]:
     return found.order_by(*NEWEST_FIRST)
 
 
+def deletions(team: Team) -> QuerySet[Deletion]:
+    return Deletion.objects.filter(team=team).order_by(*NEWEST_FIRST)
+
+
 def get_record(team: Team, record_id: UUID) -> Record:
     """Like the two below, raises Http404 for another team's."""
     return get_object_or_404(records(team), id=record_id)
@@ -50,13 +56,36 @@ def get_result(team: Team, result_id: UUID) -> Result:
     return get_object_or_404(results(team), id=result_id)
 
 
-def wait_for_batch(team: Team, batch: UUID | None, seconds: float) -> Sequence[Job]:
-    """The jobs of one submission, in its order, once all have ended or the time is up."""
+def batch_jobs(team: Team, batch: UUID | None, retry_of: UUID | None = None) -> QuerySet[Job]:
+    """The jobs that one submission made, in its order; or the retry of one of them."""
+    return jobs(team).filter(batch=batch, retry_of=retry_of).reverse()
+
+
+def wait_for_batch(
+    team: Team, batch: UUID | None, seconds: float, retry_of: UUID | None = None
+) -> Sequence[Job]:
+    """`batch_jobs`, once all have ended or the time is up. Raises Http404 if there are none."""
+    found = batch_jobs(team, batch, retry_of)
+    wait_for(found, seconds)
+    return get_list_or_404(found)
+
+
+def wait_for(found: QuerySet[Job], seconds: float) -> None:
     started = time.monotonic()
-    unfinished = Job.objects.filter(team=team, batch=batch, state__in=UNFINISHED)
+    unfinished = found.filter(state__in=UNFINISHED)
     while (waited := time.monotonic() - started) < seconds and unfinished.exists():
         time.sleep(min(0.02 + waited / 20, 0.5, seconds - waited))
-    return list(jobs(team).filter(batch=batch).reverse())
+
+
+def compared_jobs(team: Team, batch: UUID | None, seconds: float = 0) -> list[Job]:
+    """Each codec's latest job in a comparison: by size of result, then those without one."""
+    found = jobs(team).filter(batch=batch, compared=True)
+    wait_for(found, seconds)
+    whole = found.defer(None).select_related("result__blob")
+    latest = {job.codec: job for job in get_list_or_404(whole.reverse())}
+    return sorted(
+        latest.values(), key=lambda job: job.result.bytes if hasattr(job, "result") else math.inf
+    )
 
 
 def summary(team: Team) -> dict[str, Any]:

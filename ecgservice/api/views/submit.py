@@ -41,7 +41,7 @@ class BatchesView(APIView):
         member, given = member_of(request), BatchSerializer.read(request.data)
         if given["record"]:
             records = [selectors.get_record(member.team, each) for each in given["record"]]
-            sent = services.Submission(services.submit_records(member, records, given["encoding"]))
+            sent = services.submit_records(member, records, given["encoding"])
         else:
             sent = services.submit_uploads(member, given["files"], given["encoding"])
         batch = sent.jobs[0].batch

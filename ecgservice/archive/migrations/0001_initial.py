@@ -16,6 +16,22 @@ class Migration(migrations.Migration):
 
     operations = [
         migrations.CreateModel(
+            name="ChangeCounter",
+            fields=[
+                (
+                    "team",
+                    models.OneToOneField(
+                        on_delete=django.db.models.deletion.CASCADE,
+                        primary_key=True,
+                        related_name="+",
+                        serialize=False,
+                        to="accounts.team",
+                    ),
+                ),
+                ("last_round", models.BigIntegerField(default=0)),
+            ],
+        ),
+        migrations.CreateModel(
             name="Blob",
             fields=[
                 (
@@ -49,6 +65,7 @@ class Migration(migrations.Migration):
                     ),
                 ),
                 ("created_at", models.DateTimeField(default=django.utils.timezone.now)),
+                ("external_id", models.CharField(blank=True, db_index=True, max_length=255)),
                 ("name", models.CharField(max_length=255)),
                 ("uploaded_bytes", models.BigIntegerField()),
                 ("synthetic", models.BooleanField(default=False)),
@@ -98,7 +115,10 @@ class Migration(migrations.Migration):
                     ),
                 ),
                 ("created_at", models.DateTimeField(default=django.utils.timezone.now)),
+                ("change_round", models.BigIntegerField(null=True)),
                 ("batch", models.UUIDField(db_index=True, null=True)),
+                ("compared", models.BooleanField(default=False)),
+                ("external_id", models.CharField(blank=True, db_index=True, max_length=255)),
                 ("target", models.CharField(max_length=64)),
                 ("codec", models.CharField(max_length=64)),
                 ("options", models.JSONField(default=dict)),
@@ -118,6 +138,7 @@ class Migration(migrations.Migration):
                         max_length=16,
                     ),
                 ),
+                ("numbered_state", models.CharField(blank=True, max_length=16)),
                 ("progress", models.FloatField(default=0.0)),
                 ("error", models.TextField(blank=True)),
                 ("error_code", models.CharField(blank=True, max_length=64)),
@@ -137,6 +158,15 @@ class Migration(migrations.Migration):
                         on_delete=django.db.models.deletion.SET_NULL,
                         related_name="+",
                         to=settings.AUTH_USER_MODEL,
+                    ),
+                ),
+                (
+                    "retry_of",
+                    models.OneToOneField(
+                        null=True,
+                        on_delete=django.db.models.deletion.CASCADE,
+                        related_name="+",
+                        to="archive.job",
                     ),
                 ),
                 (
@@ -205,6 +235,7 @@ class Migration(migrations.Migration):
                     ),
                 ),
                 ("created_at", models.DateTimeField(default=django.utils.timezone.now)),
+                ("change_round", models.BigIntegerField(null=True)),
                 ("codec", models.CharField(max_length=64)),
                 ("target", models.CharField(max_length=64)),
                 ("lossless", models.BooleanField()),
@@ -292,6 +323,73 @@ class Migration(migrations.Migration):
                 ],
             },
         ),
+        migrations.CreateModel(
+            name="Deletion",
+            fields=[
+                (
+                    "id",
+                    models.UUIDField(
+                        default=uuid.uuid4, editable=False, primary_key=True, serialize=False
+                    ),
+                ),
+                ("created_at", models.DateTimeField(default=django.utils.timezone.now)),
+                ("change_round", models.BigIntegerField(null=True)),
+                (
+                    "kind",
+                    models.CharField(
+                        choices=[("record", "Record"), ("job", "Job"), ("result", "Result")],
+                        max_length=16,
+                    ),
+                ),
+                ("record", models.UUIDField()),
+                ("external_id", models.CharField(blank=True, max_length=255)),
+                (
+                    "team",
+                    models.ForeignKey(
+                        db_index=False,
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="+",
+                        to="accounts.team",
+                    ),
+                ),
+            ],
+            options={
+                "abstract": False,
+                "indexes": [
+                    models.Index(fields=["team", "-created_at"], name="deletion_newest"),
+                    models.Index(
+                        fields=["team", "change_round", "created_at"], name="deletion_changes"
+                    ),
+                ],
+            },
+        ),
+        migrations.CreateModel(
+            name="IdempotencyKey",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("digest", models.CharField(max_length=64)),
+                ("request", models.CharField(max_length=64)),
+                ("batch", models.UUIDField(db_index=True)),
+                ("skipped", models.JSONField(default=list)),
+                (
+                    "team",
+                    models.ForeignKey(
+                        db_index=False,
+                        on_delete=django.db.models.deletion.CASCADE,
+                        related_name="+",
+                        to="accounts.team",
+                    ),
+                ),
+            ],
+            options={
+                "constraints": [models.UniqueConstraint(fields=("team", "digest"), name="one_key")],
+            },
+        ),
         migrations.AddIndex(
             model_name="record",
             index=models.Index(fields=["team", "-created_at"], name="record_newest"),
@@ -305,7 +403,25 @@ class Migration(migrations.Migration):
             index=models.Index(fields=["state", "sent_at"], name="job_state"),
         ),
         migrations.AddIndex(
+            model_name="job",
+            index=models.Index(fields=["team", "change_round", "created_at"], name="job_changes"),
+        ),
+        migrations.AddIndex(
+            model_name="job",
+            index=models.Index(
+                condition=models.Q(("numbered_state", models.F("state")), _negated=True),
+                fields=["team", "created_at"],
+                name="job_unnumbered",
+            ),
+        ),
+        migrations.AddIndex(
             model_name="result",
             index=models.Index(fields=["team", "-created_at"], name="result_newest"),
+        ),
+        migrations.AddIndex(
+            model_name="result",
+            index=models.Index(
+                fields=["team", "change_round", "created_at"], name="result_changes"
+            ),
         ),
     ]

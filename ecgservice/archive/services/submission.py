@@ -4,108 +4,118 @@ Bad input raises an `EcgError` and stores nothing. A viewer gets `PermissionDeni
 """
 
 import os
-import uuid
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Sequence
 from itertools import chain
 from pathlib import Path
-from typing import Any
 
 from django.core.exceptions import PermissionDenied
 from django.core.files.uploadedfile import UploadedFile
 from django.db import transaction
+from django.http import Http404
 
 import ecgcodecs
 from ecgcodecs import Batch
 from ecgcodecs.errors import FormatError, UsageError
-from ecgcodecs.formats.facts import Facts
 from ecgservice.accounts.models import Membership
 from ecgservice.archive import blobs
 from ecgservice.archive.models import Job, Record, RecordFile
 from ecgservice.archive.scratch import scratch_folder
-from ecgservice.archive.services import queue
 from ecgservice.archive.services.encoding import Encoding, require_scale
-from ecgservice.archive.services.jobs import failure
-from ecgservice.archive.services.uploads import receive
+from ecgservice.archive.services.orders import UNTRACKED, Order, Submission, Tracking
+from ecgservice.archive.services.uploads import receipts, receive
+from ecgservice.audit import services as audit
+from ecgservice.audit.models import Action
 
 _RECEIVED, _UNPACKED = "received", "unpacked"
 
 
-@dataclass(frozen=True)
-class Submission:
-    jobs: list[Job]
-    """They share a `batch`."""
-    skipped: Sequence[str] = ()
-    """Uploaded files that are no recording and belong to none. They are not stored."""
-
-
 def submit_upload(
-    member: Membership, files: Sequence[UploadedFile], encoding: Encoding
+    member: Membership,
+    files: Sequence[UploadedFile],
+    encoding: Encoding,
+    tracking: Tracking = UNTRACKED,
 ) -> Submission:
     """One record: its files, or a zip of them."""
-    asked = _checked(member, encoding)
-    with scratch_folder() as folder:
-        batch = _gather(files, folder)
-        _require_readable(batch, encoding)
-        if len(batch.records) > 1:
-            raise UsageError(
-                f"The upload holds {len(batch.records)} records, and this call takes one. "
-                "Send them to batches."
-            )
-        return Submission(_stage(member, batch, asked), _skipped(batch, folder))
+    return order_upload(Order(member, encoding, tracking), files, only_one=True)
 
 
 def submit_uploads(
-    member: Membership, files: Sequence[UploadedFile], encoding: Encoding, paths: Sequence[str] = ()
+    member: Membership,
+    files: Sequence[UploadedFile],
+    encoding: Encoding,
+    paths: Sequence[str] = (),
+    tracking: Tracking = UNTRACKED,
 ) -> Submission:
     """Any number of records, with a job for each. `paths` places the files in folders.
 
     A lone record that cannot be read is refused at once. Among several, only its own job fails.
     """
-    asked = _checked(member, encoding)
-    with scratch_folder() as folder:
-        batch = _gather(files, folder, paths)
-        if len(batch.records) + len(batch.broken) == 1:
-            _require_readable(batch, encoding)
-        return Submission(_stage(member, batch, asked), _skipped(batch, folder))
+    return order_upload(Order(member, encoding, tracking), files, paths)
 
 
 def submit_record(member: Membership, record: Record, encoding: Encoding) -> Job:
     """Another result from a stored record."""
-    return submit_records(member, [record], encoding)[0]
+    return submit_records(member, [record], encoding).jobs[0]
 
 
-def submit_records(member: Membership, records: Sequence[Record], encoding: Encoding) -> list[Job]:
-    asked = _checked(member, encoding)
-    if any(record.team_id != member.team_id for record in records):
-        raise PermissionDenied("The record belongs to another team.")
-    with transaction.atomic():
-        return _create_jobs(member, records, asked, faults={})
+def submit_records(
+    member: Membership,
+    records: Sequence[Record],
+    encoding: Encoding,
+    tracking: Tracking = UNTRACKED,
+) -> Submission:
+    return order_records(Order(member, encoding, tracking), records)
 
 
 def submit_sample(member: Membership, encoding: Encoding) -> Job:
     """A generated 12-lead record, marked as synthetic."""
     from ecgcodecs.synthetic import sample_record
 
-    asked = _checked(member, encoding)
+    order = Order(member, encoding)
     with scratch_folder() as folder:
         files = ecgcodecs.export(sample_record(), folder, "wfdb").files
-        return _stage(member, ecgcodecs.gather(files, folder), asked, synthetic=True)[0]
+        return _stage(order, ecgcodecs.gather(files, folder), synthetic=True).jobs[0]
 
 
-def _checked(member: Membership, encoding: Encoding) -> dict[str, Any]:
-    """The job's fields, with the target and options in their standard spelling."""
-    if not member.can_submit:
-        raise PermissionDenied("A viewer cannot submit jobs. Ask an admin of your team.")
-    plan = ecgcodecs.plan(encoding.target, encoding.codec, dict(encoding.options))
-    return {
-        "target": str(plan.target),
-        "codec": encoding.codec,
-        "options": dict(encoding.options),
-        "ecg_leads": None if encoding.ecg_leads is None else list(encoding.ecg_leads),
-        "facts": Facts(**encoding.facts).given(),
-    }
+def order_upload(
+    order: Order, files: Sequence[UploadedFile], paths: Sequence[str] = (), only_one: bool = False
+) -> Submission:
+    def work() -> Submission:
+        with scratch_folder() as folder:
+            batch = _gather(files, folder, paths)
+            if only_one or len(batch.records) + len(batch.broken) == 1:
+                _require_readable(batch, order.encoding)
+            if only_one and len(batch.records) > 1:
+                raise UsageError(
+                    f"The upload holds {len(batch.records)} records, and this call takes one. "
+                    "Send them to batches."
+                )
+            return _stage(order, batch, _skipped(batch, folder))
+
+    return order.place([only_one, list(paths)], work, receipts(files, order.tracking.sha256))
+
+
+def order_records(order: Order, records: Sequence[Record]) -> Submission:
+    @transaction.atomic
+    def work() -> Submission:
+        order.take_key()
+        jobs = order.create_jobs(hold_records(order.member, records))
+        audit.record(order.member, Action.SUBMIT, *jobs)
+        return Submission(jobs)
+
+    return order.place([record.id for record in records], work, receipts([], order.tracking.sha256))
+
+
+def hold_records(member: Membership, records: Sequence[Record]) -> list[Record]:
+    """The records as they are now, safe from deletion until the transaction ends."""
+    if any(record.team_id != member.team_id for record in records):
+        raise PermissionDenied("The record belongs to another team.")
+    ids = [record.id for record in records]
+    locked = Record.objects.filter(id__in=ids).select_for_update(no_key=True).order_by("id")
+    held = {record.id: record for record in locked}
+    if held.keys() != set(ids):
+        raise Http404
+    return [held[each] for each in ids]
 
 
 def _gather(files: Sequence[UploadedFile], folder: Path, paths: Sequence[str] = ()) -> Batch:
@@ -127,11 +137,13 @@ def _require_readable(batch: Batch, encoding: Encoding) -> None:
 
 
 def _stage(
-    member: Membership, batch: Batch, asked: dict[str, Any], synthetic: bool = False
-) -> list[Job]:
+    order: Order, batch: Batch, skipped: Sequence[str] = (), synthetic: bool = False
+) -> Submission:
     """A broken zip is kept like any bad record, under a job that has already failed."""
+    member = order.member
     groups = [*batch.records, *((path,) for path in batch.broken)]
     with blobs.storing(chain.from_iterable(groups)) as stored, transaction.atomic():
+        order.take_key(skipped)
         remaining = iter(stored)
         records = []
         for files in groups:
@@ -142,7 +154,8 @@ def _stage(
                 name=files[0].stem[:255],
                 uploaded_bytes=sum(blob.size for _, blob in staged),
                 synthetic=synthetic,
-                facts=asked["facts"],
+                facts=order.facts,
+                external_id=order.tracking.external_id,
             )
             root = os.path.commonpath([path.parent for path in files])
             for path, blob in staged:
@@ -156,22 +169,5 @@ def _stage(
                 )
             records.append(record)
         faults = dict(zip(records[len(batch.records) :], batch.broken.values(), strict=True))
-        return _create_jobs(member, records, asked, faults)
-
-
-def _create_jobs(
-    member: Membership,
-    records: Sequence[Record],
-    asked: dict[str, Any],
-    faults: Mapping[Record, str],
-) -> list[Job]:
-    shared = {"team": member.team, "created_by": member.user, "batch": uuid.uuid4(), **asked}
-    jobs = []
-    for record in records:
-        own = {"record": record, "facts": record.facts | asked["facts"]}
-        if record in faults:
-            own |= failure(FormatError.code, faults[record])
-        jobs.append(Job.objects.create(**shared | own))
-    waiting = [job.id for job in jobs if not job.is_finished]
-    transaction.on_commit(partial(queue.send, waiting), robust=True)
-    return jobs
+        audit.record(member, Action.UPLOAD, *records)
+        return Submission(order.create_jobs(records, faults), skipped)

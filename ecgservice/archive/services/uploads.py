@@ -1,15 +1,44 @@
 """Puts the files of a request into a folder, under the names that they came with."""
 
 import errno
+import hashlib
 import os
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 from django.core.files.uploadedfile import TemporaryUploadedFile, UploadedFile
 
 from ecgcodecs.errors import FormatError, UsageError
 from ecgcodecs.formats import safe_name
+from ecgservice.archive.errors import ChecksumError
+
+
+@dataclass(frozen=True)
+class Received:
+    """A file as it arrived; a zip is not unpacked."""
+
+    name: str
+    size: int
+    sha256: str
+
+
+def receipts(files: Sequence[UploadedFile], expected: Sequence[str] = ()) -> list[Received]:
+    """`expected` is empty, or the SHA-256 that each file must have."""
+    if expected and len(expected) != len(files):
+        raise UsageError(
+            f"Send one sha256 for each file, in their order: there are {len(expected)} for "
+            f"{len(files)} files."
+        )
+    received = list(map(_receipt, files))
+    for file, sha256 in zip(received, expected, strict=False):
+        if file.sha256 != sha256.lower():
+            raise ChecksumError(
+                f"{file.name} arrived as {file.size:,} bytes with the SHA-256 {file.sha256}, "
+                f"not {sha256}. Nothing was stored; send it again."
+            )
+    return received
 
 
 def receive(files: Sequence[UploadedFile], folder: Path, paths: Sequence[str] = ()) -> list[Path]:
@@ -22,6 +51,14 @@ def receive(files: Sequence[UploadedFile], folder: Path, paths: Sequence[str] = 
         raise UsageError(f"The upload has {len(files)} files, but {len(paths)} paths.")
     names = list(map(safe_name, paths)) or [file.name or "upload" for file in files]
     return [_receive(file, folder / name) for file, name in zip(files, names, strict=True)]
+
+
+def _receipt(file: UploadedFile) -> Received:
+    digest = hashlib.sha256()
+    for chunk in file.chunks():
+        digest.update(chunk)
+    file.seek(0)
+    return Received(file.name or "upload", file.size or 0, digest.hexdigest())
 
 
 def _receive(file: UploadedFile, path: Path) -> Path:
