@@ -62,20 +62,20 @@ def _delay(site: Site) -> None:
 
 
 class Damage(NamedTuple):
-    code: str
-    """Of the reason that names it."""
+    codes: tuple[str, ...]
+    """Of the reasons that name it."""
     apply: Callable[[Site], None]
     lasts_s: float | None
     """Zero for one beat, and None for the whole record."""
 
 
 DAMAGE = {
-    "one beat removed": Damage("beat_lost", _remove_beat, 0),
-    "P waves flattened": Damage("p_amplitude", _flatten_p, 60),
-    "ST shifted by 100 µV": Damage("st_level", _shift_st, 60),
-    "one QRS widened by 20 ms": Damage("qrs_duration", _widen_qrs, 0),
-    "one lead inverted": Damage("lead_inverted", _invert_lead, None),
-    "delayed by 20 ms": Damage("r_shift", _delay, None),
+    "one beat removed": Damage(("beat_lost",), _remove_beat, 0),
+    "P waves flattened": Damage(("p_amplitude", "p_segment"), _flatten_p, 60),
+    "ST shifted by 100 µV": Damage(("st_level",), _shift_st, 60),
+    "one QRS widened by 20 ms": Damage(("qrs_duration",), _widen_qrs, 0),
+    "one lead inverted": Damage(("lead_inverted",), _invert_lead, None),
+    "delayed by 20 ms": Damage(("r_shift",), _delay, None),
 }
 
 

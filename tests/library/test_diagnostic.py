@@ -142,4 +142,4 @@ def test_the_report_finds_each_kind_of_miss(where, error, fault):
     uploaded = Record((replace(decoded, samples=ArraySamples(other)),))
     verdict = ecgcodecs.evaluate(uploaded, blob).verdict
     assert verdict.level == ("outside_limits" if fault else "within_limits")
-    assert fault is None or [fault in reason for reason in verdict.reasons] == [True]
+    assert fault is None or [fault in reason.text for reason in verdict.reasons] == [True]

@@ -177,7 +177,7 @@ def test_the_report_agrees_with_a_case_worked_by_hand():
 
 @pytest.mark.parametrize(
     ("target", "level"),
-    [("lossless", "identical"), ("max=5", "within_limits"), ("rms=60", "review")],
+    [("lossless", "identical"), ("max=5", "within_limits"), ("rms=30", "review")],
 )
 def test_the_verdict_follows_the_error(target, level):
     record = record_of(ecg_rows())

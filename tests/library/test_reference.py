@@ -73,7 +73,7 @@ def test_the_report_gives_both_errors_and_judges_by_the_upload():
     report = ecgcodecs.evaluate(record, ecgcodecs.encode(record, "rms=5", "rounding", FILTERED))
     assert report.filtered.overall.rms_uv <= 5 < 500 < report.overall.rms_uv
     assert report.verdict.level == "review"
-    assert "discarded the slow drift" in report.verdict.reasons[0]
+    assert "discarded the slow drift" in report.verdict.reasons[0].text
     assert (
         ecgcodecs.evaluate(record, ecgcodecs.encode(record, "rms=5", "rounding")).filtered is None
     )
