@@ -3,6 +3,7 @@
 import hashlib
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
@@ -13,8 +14,9 @@ import numba
 from llvmlite.binding import get_host_cpu_name
 
 from ecgcodecs.errors import UsageError
+from ecgcodecs.formats import read
 from ecgcodecs.jit import kernel
-from ecgcodecs.methods import CODECS, available_codecs
+from ecgcodecs.methods import CODECS, PREDICTIVE, available_codecs
 from ecgcodecs.pipeline.encoding import encode
 from ecgcodecs.pipeline.threads import thread_count
 from ecgcodecs.synthetic import synthetic_ecg
@@ -27,6 +29,9 @@ _WARM_ONE = "import sys, ecgcodecs; ecgcodecs.warm_up(sys.argv[1:])"
 
 def warm_up(codecs: Iterable[str] = CODECS) -> None:
     """Runs codecs once, so that this process has their kernels, compiled or from the cache."""
+    codecs = list(codecs)
+    if PREDICTIVE.name in codecs:  # Every lossless result is its work.
+        _warm_text()
     record = synthetic_ecg(seconds=20, rate=250, leads=2)
     for name in codecs:
         codec = CODECS[name]
@@ -39,6 +44,15 @@ def warm_up(codecs: Iterable[str] = CODECS) -> None:
         for kind, options in product(kinds, [{}, *choices]):
             with suppress(UsageError):  # A choice need not suit every target.
                 encode(record, TARGET_KINDS[kind].example, name, options, threads=1)
+
+
+def _warm_text() -> None:
+    """A table with clock times, labels and spaces needs every kernel that the formats have."""
+    rows = (f"10:00:{n / 250:06.3f}, {n % 7 / 200:.3f},{'NV'[n % 2]}\n" for n in range(100))
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "warm.csv")
+        path.write_text("time,II (mV),beat\n" + "".join(rows))
+        encode(read(path), threads=1)
 
 
 def fill_kernel_cache(progress: Callable[[str], object] = print) -> None:

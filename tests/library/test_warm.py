@@ -1,4 +1,6 @@
 import os
+import subprocess
+import sys
 from types import SimpleNamespace
 
 import pytest
@@ -34,3 +36,15 @@ def test_codecs_are_compiled_again_only_after_a_change(compiled, tmp_path):
 def test_a_codec_that_fails_in_its_own_process_is_run_where_its_error_shows(compiled):
     warm.fill_kernel_cache()
     assert compiled == ["jpeg2000"]
+
+
+def test_warming_runs_every_kernel_of_the_formats():
+    script = (
+        "import gc, numba, ecgcodecs.warm as warm; warm._warm_text();"
+        "kernels = [k for k in gc.get_objects() if type(k) is numba.core.registry.CPUDispatcher];"
+        "ours = [k for k in kernels if '.formats.' in k.py_func.__module__];"
+        "ours = [k for k in ours if not k.targetoptions.get('forceinline')];"
+        "print(len(ours) > 5, [k.__name__ for k in ours if not k.signatures])"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.stdout == "True []\n", done.stderr

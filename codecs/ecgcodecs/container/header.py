@@ -42,6 +42,7 @@ _DICTIONARY = (
 
 _Count = Annotated[int, Meta(ge=0, le=2**48)]
 _Sample = Annotated[int, Meta(ge=-(2**31), le=2**31 - 1)]
+_Repeats = Annotated[tuple[tuple[_Count, _Count, _Count], ...], Meta(max_length=MOST_REPEATS)]
 
 
 class LeadEntry(Struct, kw_only=True, forbid_unknown_fields=True):
@@ -59,9 +60,7 @@ class LeadEntry(Struct, kw_only=True, forbid_unknown_fields=True):
     invalid_code: _Sample | None = None
     recalibrations: tuple[tuple[_Count, float | None, float], ...] = ()
     ecg: bool = True
-    repeats: Annotated[
-        tuple[tuple[_Count, _Count, _Count], ...], Meta(max_length=MOST_REPEATS)
-    ] = ()
+    repeats: _Repeats = ()
 
 
 class OriginalEntry(Struct, omit_defaults=True, forbid_unknown_fields=True):

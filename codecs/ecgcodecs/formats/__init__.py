@@ -11,6 +11,7 @@ from ecgcodecs.formats.base import Exporter, Format
 from ecgcodecs.formats.documents.strays import explain_document
 from ecgcodecs.formats.facts import Facts
 from ecgcodecs.formats.files import FileIndex, absolute, is_file, read_bytes, safe_name, size_of
+from ecgcodecs.formats.table.dialect import is_bare_heading
 from ecgcodecs.formats.upload import ZIP_SIGNATURES, unpack
 from ecgcodecs.record import Record
 
@@ -29,6 +30,7 @@ FORMATS: dict[str, Format] = {
     "aecg": aecg.Aecg(),
     "muse": muse.Muse(),
     "sierra": sierra.Sierra(),
+    "text-rows": table.Sideways(),
     "text": table.Table(),
 }
 EXPORTERS: dict[str, Exporter] = {
@@ -41,7 +43,16 @@ EXPORTERS: dict[str, Exporter] = {
 }
 
 _HEAD_BYTES = 1 << 16
+_HEADING_BYTES = 1 << 10
 _NAMES_SHOWN = 5
+_PACKERS = {
+    b"\x1f\x8b\x08": "gzip",
+    b"BZh": "bzip2",
+    b"\xfd7zX": "xz",
+    b"\x28\xb5\x2f\xfd": "Zstandard",
+    b"7z\xbc\xaf": "7-Zip",
+    b"Rar!": "RAR",
+}
 
 
 def read(
@@ -136,6 +147,10 @@ def _refusal(strays: list[Path]) -> FormatError:
         )
     if head in ZIP_SIGNATURES:
         return FormatError(f"{path.name} is a zip; unpack it and name the files of one record.")
+    if packer := next((name for magic, name in _PACKERS.items() if head.startswith(magic)), None):
+        return FormatError(f"{path.name} is compressed with {packer}; unpack it, or send a zip.")
+    if size_of(path) < _HEADING_BYTES and is_bare_heading(read_bytes(path, 0, _HEADING_BYTES)):
+        return FormatError(f"{path.name} has a table's heading, but no rows of numbers under it.")
     known = ", ".join(known.title for known in FORMATS.values())
     return FormatError(
         explain_document(path.name, read_bytes(path, 0, _HEAD_BYTES))

@@ -199,15 +199,27 @@ def file_envelope(path: Path, regions: Iterable[Region] = ()) -> Iterator[bytes]
 
 def rebuild(leads: Sequence[Lead], reader: StreamReader, size: int) -> Iterator[bytes]:
     """The `size` bytes that one `file_envelope` stands for."""
+
+    def samples() -> tuple[int, Iterator[bytes]]:
+        region = _read_region(reader, leads)
+        columns = [leads[index] for index in region.leads]
+        return region.size, pack_frames(columns, region.counts, region.frames, region.coding)
+
+    return between_literals(reader, size, samples)
+
+
+def between_literals(
+    reader: StreamReader, size: int, samples: Callable[[], tuple[int, Iterator[bytes]]]
+) -> Iterator[bytes]:
+    """Sized literal bytes and `samples` in turn, which gives its size and then its bytes lazily."""
     while size:
         literal = reader.varint(0, size)
         yield from reader.pieces(literal)
         size -= literal
         if size:
-            region = _read_region(reader, leads)
-            size -= in_range(region.size, 1, size)
-            columns = [leads[index] for index in region.leads]
-            yield from pack_frames(columns, region.counts, region.frames, region.coding)
+            count, parts = samples()
+            size -= in_range(count, 1, size)
+            yield from parts
 
 
 def _read_region(reader: Reader, leads: Sequence[Lead]) -> Region:

@@ -14,7 +14,7 @@ MAX_ZIP_DIRECTORY_BYTES = 64 << 20
 MAX_UNPACKED_BYTES = 32 << 30
 MAX_ZIP_DEPTH = 3
 MAX_DOCUMENT_BYTES = 512 << 20
-"""An XML or JSON file, which is read into memory."""
+"""XML, JSON, or a table with leads as rows, which are read into memory."""
 MAX_DOCUMENT_DEPTH = 100
 MAX_DOCUMENT_NODES = 1 << 21
 """XML elements, or JSON values."""
@@ -22,6 +22,8 @@ MAX_XLI_SAMPLES = 1 << 23
 """In all the compressed leads of a Philips file. A resting ECG has about 2¹⁶."""
 MAX_LINE_BYTES = 1 << 20
 """One line of a table."""
+MAX_TABLE_COLUMNS = MAX_LEADS + 16
+"""With room for times and labels. A wider table has its leads as rows."""
 MAX_TABLE_EVENTS = 200_000
 """Pauses in a table's time column, and likewise labels that become annotations."""
 MAX_SCP_BYTES = 64 << 20

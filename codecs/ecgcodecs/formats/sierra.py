@@ -63,7 +63,7 @@ class Sierra(DocumentFormat):
             _lead(name, rate, values, step, offset)
             for name, values in zip(names, rhythm.values, strict=True)
         )
-        warnings: list[str] = []
+        warnings = _limb_warnings(names, rhythm.values)
         beats, splices = _beats(source, root.first("waveforms/repbeats"), len(leads), rate, step)
         record = Record(
             leads,
@@ -75,6 +75,15 @@ class Sierra(DocumentFormat):
             warnings=tuple(warnings),
         )
         return record, rhythm.splices + splices
+
+
+def _limb_warnings(names: list[str], values: list[Ints]) -> list[str]:
+    """Readers disagree on whether uncompressed limb leads are residuals too; the samples tell."""
+    if tuple(names[:3]) != xli.LIMB_LEADS[:3]:
+        return []
+    if 4 * np.abs(values[2]).sum() >= np.abs(values[1] - values[0]).sum():
+        return []
+    return ["Lead III is far smaller than II − I: it, aVR, aVL and aVF may be only residuals."]
 
 
 def _require_signed_16_bits(root: Element) -> None:

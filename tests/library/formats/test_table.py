@@ -190,7 +190,6 @@ def test_what_is_not_stated_is_asked_for(read, content, needs):
         (CLEAN + "Total,1,2\n", "line 122 has 'Total'"),
         ("1,5\n2,5\n3,7\n", "two columns or one number"),
         ("a;b\n998;1\n1.002;2\n999;4\n", "thousands separator"),
-        (",".join(["1"] * 2000), "Each lead must be a column"),
         ("Terms\n\n1. You may copy it.\n2. You may sell it.\n\n2024\n", "not a recording"),
         ("r ?\n" + "1.dat 16 200 12 0 5 6 0 I\n" * 12, "not a recording|WFDB|header"),
         ("[\n1,\n2,\n3,\n4\n]\n", "not a recording|JSON"),

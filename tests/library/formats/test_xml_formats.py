@@ -117,6 +117,12 @@ def test_sierra_in_each_storage(tmp_path, content):
     assert len(envelope_of(record)) < len(sierra("x")) + 700
 
 
+def test_uncompressed_limb_leads_that_look_like_residuals_are_a_warning(tmp_path):
+    for third, warnings in (WAVES[1] - WAVES[0], 0), (0 * WAVES[2], 1):
+        text = words(np.concatenate([*WAVES[:2], third, *WAVES[3:]]))
+        assert len(read(tmp_path, sierra(text, 'dataencoding="Base64"')).warnings) == warnings
+
+
 def test_xli_wraps_at_16_bits_and_outlasts_a_full_table():
     values = np.random.default_rng(0).integers(-(2**15), 2**15, 2000)
     body = xli.encode(values, 7)

@@ -26,6 +26,7 @@ from ecgcodecs.errors import DamagedFileError
 from ecgcodecs.formats.arrays.gridded import Gridded
 from ecgcodecs.formats.arrays.variables import Numbers, Strip
 from ecgcodecs.formats.files import copy_bytes, size_of
+from ecgcodecs.formats.frames import between_literals
 from ecgcodecs.record import Lead, Samples
 
 _BLOCK_NUMBERS = 1 << 18
@@ -119,17 +120,14 @@ def _planes(differences: Numbers) -> bytes:
 
 
 def rebuild(leads: Sequence[Lead], reader: StreamReader, size: int) -> Iterator[bytes]:
-    while size:
-        literal = reader.varint(0, size)
-        yield from reader.pieces(literal)
-        size -= literal
-        if size:
-            if not _TYPE.fullmatch(kind := reader.take(3)):
-                raise DamagedFileError("The .ecgz is damaged: an array has no known type.")
-            frames, first = reader.varint(1), reader.varint(0, len(leads) - 1)
-            strip = Strip(0, np.dtype(kind.decode()), frames, reader.varint(1, len(leads) - first))
-            size -= in_range(strip.size, 1, size)
-            yield from _rebuild_strip(strip, leads[first : first + strip.width], reader)
+    def samples() -> tuple[int, Iterator[bytes]]:
+        if not _TYPE.fullmatch(kind := reader.take(3)):
+            raise DamagedFileError("The .ecgz is damaged: an array has no known type.")
+        frames, first = reader.varint(1), reader.varint(0, len(leads) - 1)
+        strip = Strip(0, np.dtype(kind.decode()), frames, reader.varint(1, len(leads) - first))
+        return strip.size, _rebuild_strip(strip, leads[first : first + strip.width], reader)
+
+    return between_literals(reader, size, samples)
 
 
 def _rebuild_strip(strip: Strip, leads: Sequence[Lead], reader: StreamReader) -> Iterator[bytes]:

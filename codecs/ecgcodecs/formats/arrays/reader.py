@@ -7,6 +7,8 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 from ecgcodecs.errors import FormatError, MissingFactsError
 from ecgcodecs.formats.arrays import envelope
 from ecgcodecs.formats.arrays.gridded import Gridded, on_grid
@@ -21,6 +23,7 @@ _PHYSIONET_NAME, _PHYSIONET_INVALID = "val", -32768
 _RATE = re.compile(r"(.*\.)?(fs|sfreq|srate|sampl(e|ing)_?(rate|freq(uency)?))", re.IGNORECASE)
 _TIME = re.compile(r"(.*\.)?(t|tm|ts|time\w*)", re.IGNORECASE)
 _NAMES_SHOWN = 5
+_AXIS_SAMPLES = 1000
 
 
 def read_record(kind: str, path: Path, variables: Sequence[Variable], facts: Facts) -> Record:
@@ -40,6 +43,11 @@ def read_record(kind: str, path: Path, variables: Sequence[Variable], facts: Fac
         f"{abs(1 / (lead.gain or 1)):.3g} {lead.unit}; a lossless result gives the file back."
         for lead, column in zip(leads, columns, strict=True)
         if column.rounded
+    ]
+    warnings += [
+        f"Lead {lead.name!r} rises at every sample, like a time axis, and is not taken as ECG."
+        for lead, column in zip(leads, columns, strict=True)
+        if _is_axis(column)
     ]
     if others := [v.name for v in variables if v.count > 1 and v not in chosen]:
         shown = ", ".join(others[:_NAMES_SHOWN]) + (", …" if len(others) > _NAMES_SHOWN else "")
@@ -108,5 +116,11 @@ def _lead(name: str, column: Gridded, facts: Facts) -> Lead:
         baseline=column.grid.baseline,
         unit=facts.unit,
         invalid_code=invalid,
-        ecg=looks_like_ecg(name, facts.unit),
+        ecg=looks_like_ecg(name, facts.unit) and not _is_axis(column),
     )
+
+
+def _is_axis(column: Gridded) -> bool:
+    if len(column) < _AXIS_SAMPLES:
+        return False
+    return bool((np.diff(column.read(0, _AXIS_SAMPLES)) > 0).all())

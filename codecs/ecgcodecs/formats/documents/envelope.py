@@ -1,4 +1,4 @@
-"""The envelope of an XML or JSON file: its text, with instructions where the samples were.
+"""The envelope of a document such as XML: its text, with instructions where the samples were.
 
 Numbers are varints, and a lead is an index into `all_leads`. The envelope is an index into
 `WIDE_ENCODINGS`; the file without its samples, sized (in UTF-8 if the file is UTF-16 or UTF-32);
@@ -11,6 +11,7 @@ last one, and then a kind:
    2, a lead, whether it is stored as a limb residual, its last word, and how many bytes of
       `xli.encode` to take.
 1. Numbers: see `number_text`.
+2. A separator (one byte), then numbers that have it between them.
 """
 
 import codecs
@@ -20,7 +21,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from ecgcodecs.binary import Reader, sized, varint
-from ecgcodecs.errors import DamagedFileError, FormatError
+from ecgcodecs.errors import DamagedFileError, FormatError, MissingFactsError
 from ecgcodecs.formats.base import CreateFile, Format
 from ecgcodecs.formats.documents import binary_text, number_text
 from ecgcodecs.formats.documents.source import WIDE_ENCODINGS, Source, Span, load
@@ -28,7 +29,7 @@ from ecgcodecs.formats.facts import Facts
 from ecgcodecs.formats.limits import MAX_DOCUMENT_BYTES, MAX_LEADS
 from ecgcodecs.record import Lead, Original, Record
 
-BASE64, NUMBERS = range(2)
+BASE64, NUMBERS, SEPARATED = range(3)
 _ENVELOPE_GROWTH = 16
 
 
@@ -40,7 +41,7 @@ class Splice:
 
 
 class DocumentFormat(Format):
-    """A format of one XML or JSON file. Subclasses say what it means and where its samples are."""
+    """A format of one file of text. Subclasses say what it means and where its samples are."""
 
     def interpret(self, source: Source, facts: Facts) -> tuple[Record, list[Splice]]:
         raise NotImplementedError
@@ -52,6 +53,8 @@ class DocumentFormat(Format):
             if not any(map(len, record.leads)):
                 raise FormatError("It holds no signal.")
             require_few_leads(len(record.all_leads))
+        except MissingFactsError:
+            raise
         except FormatError as error:
             raise FormatError(f"{main.name} cannot be read as {self.title}. {error}") from None
         envelope = _envelope(source, splices)
@@ -89,7 +92,9 @@ def base64_splice(source: Source, span: Span, parts: Sequence[bytes]) -> Splice:
 def number_splices(
     numbers: number_text.Numbers, lead: int, leads: int = 1, place: int = 0
 ) -> list[Splice]:
-    return [Splice(span, NUMBERS, steps) for span, steps in numbers.describe(lead, leads, place)]
+    kind, named = (NUMBERS, b"") if numbers.separator == b" " else (SEPARATED, numbers.separator)
+    described = numbers.describe(lead, leads, place)
+    return [Splice(span, kind, named + steps) for span, steps in described]
 
 
 def _envelope(source: Source, splices: Sequence[Splice]) -> bytes:
@@ -107,10 +112,12 @@ def _pieces(reader: Reader, leads: Sequence[Lead], room: int) -> Iterator[bytes]
     text = Reader(reader.sized())
     for _ in range(reader.varint()):
         yield text.take(reader.varint())
-        if reader.varint(0, NUMBERS) == BASE64:
+        kind = reader.varint(0, SEPARATED)
+        if kind == BASE64:
             yield from binary_text.rebuild(reader, leads, room)
         else:
-            yield from number_text.rebuild(reader, leads, room)
+            separator = reader.take(1) if kind == SEPARATED else b" "
+            yield from number_text.rebuild(reader, leads, room, separator)
     yield text.rest()
 
 

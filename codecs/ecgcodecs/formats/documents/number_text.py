@@ -1,8 +1,8 @@
-"""Samples as decimal words between white space, with one or several leads interleaved.
+"""Samples as decimal words between white space or separators, one lead or several interleaved.
 
 A splice holds the first lead, the number of leads, the place of its first word among their
 interleaved samples, the number of words, their spelling (see `numerals`), and their `lines`.
-Within a line, words are one space apart.
+Within a line, words are one separator apart, which is a space unless the splice names another.
 """
 
 import re
@@ -24,7 +24,6 @@ from ecgcodecs.record import Lead
 
 _PIECE_BYTES = 1 << 20
 _SPACE = ord(" ")
-_WHITE = re.compile(rb"\s")
 
 
 @dataclass(frozen=True)
@@ -42,6 +41,7 @@ class Numbers:
     grid: Grid
     missing: int
     pieces: tuple[_Piece, ...]
+    separator: bytes
 
     def describe(self, lead: int, leads: int = 1, place: int = 0) -> Iterator[tuple[Span, bytes]]:
         """Instructions for `rebuild`, where these are the samples from `place` on."""
@@ -53,13 +53,20 @@ class Numbers:
             place += piece.count
 
 
-def read(source: Source, spans: Sequence[Span], what: str, blanks: Collection[bytes]) -> Numbers:
+def read(
+    source: Source,
+    spans: Sequence[Span],
+    what: str,
+    blanks: Collection[bytes],
+    separator: bytes = b" ",
+    point: str = ".",
+) -> Numbers:
     """`blanks` are the words that stand for an invalid sample."""
-    pieces = [piece for span in spans for piece in _cut(source, span)]
+    pieces = [piece for span in spans for piece in _cut(source, span, separator)]
     survey = Survey()
     for piece in pieces:
-        words = _words(source[piece])
-        values, decimals = numerals.parse(words)
+        words = _words(source[piece], separator)
+        values, decimals = numerals.parse(words, point)
         _require_numbers(words, values, what, blanks)
         survey.add(values, decimals)
     whole = not survey.decimals and survey.lowest >= INVALID and survey.highest <= LARGEST
@@ -68,15 +75,19 @@ def read(source: Source, spans: Sequence[Span], what: str, blanks: Collection[by
     parts, described = [np.empty(0, np.int32)], []
     for piece in pieces:
         text = source[piece]
-        words = _words(text)
-        integers = grid.integers(numerals.parse(words)[0])
-        layout = numerals.describe(words, integers, grid) + lines.pack(_lines(text, words))
+        words = _words(text, separator)
+        integers = grid.integers(numerals.parse(words, point)[0])
+        layout = numerals.describe(words, integers, grid) + lines.pack(
+            _lines(text, words, separator)
+        )
         parts.append(integers.astype(np.int32))
         described.append(_Piece(piece, len(words), layout))
-    return Numbers(np.concatenate(parts), grid, survey.missing, tuple(described))
+    return Numbers(np.concatenate(parts), grid, survey.missing, tuple(described), separator)
 
 
-def rebuild(reader: Reader, leads: Sequence[Lead], room: int) -> Iterator[bytes]:
+def rebuild(
+    reader: Reader, leads: Sequence[Lead], room: int, separator: bytes = b" "
+) -> Iterator[bytes]:
     first = reader.varint(0, len(leads) - 1)
     chosen = leads[first : first + reader.varint(1, len(leads) - first)]
     total = min(map(len, chosen)) * len(chosen)
@@ -86,26 +97,26 @@ def rebuild(reader: Reader, leads: Sequence[Lead], room: int) -> Iterator[bytes]
     stop = -(-(place + count) // len(chosen))
     frames = np.column_stack([lead.read(frame, stop) for lead in chosen])
     words = numerals.respell(frames.ravel()[skipped : skipped + count], reader)
-    text = interleave([words, repeated(b" ", np.ones(count, np.int64))])
+    text = interleave([words, repeated(separator, np.ones(count, np.int64))])
     starts = np.concatenate([[0], np.cumsum(words.lengths + 1)])
     for line, after in lines.unpack(reader):
         yield text[starts[line.start] : starts[in_range(line.stop, 0, count)]][:-1] + after
 
 
-def _cut(source: Source, span: Span) -> Iterator[Span]:
+def _cut(source: Source, span: Span, separator: bytes) -> Iterator[Span]:
     """Pieces that end between words, so that working memory stays small."""
-    start = span.start
+    start, between = span.start, re.compile(rb"\s|" + re.escape(separator))
     if source.data.find(b"<!--", start, span.stop) < 0:
-        while white := _WHITE.search(source.data, start + _PIECE_BYTES, span.stop):
+        while white := between.search(source.data, start + _PIECE_BYTES, span.stop):
             yield Span(start, white.start())
             start = white.start()
     yield Span(start, span.stop)
 
 
-def _words(text: bytes) -> Tokens:
+def _words(text: bytes, separator: bytes = b" ") -> Tokens:
     if any(mark in text for mark in (b"&", b"\\", b"<")):
         text = lines.BREAK.sub(lambda found: b" " * len(found[0]), text)
-    data = np.frombuffer(text, np.uint8)
+    data = np.frombuffer(text.replace(separator, b" "), np.uint8)
     edges = np.flatnonzero(np.diff(data > _SPACE, prepend=False, append=False))
     return Tokens(data, edges[::2].copy(), edges[1::2].copy())
 
@@ -117,12 +128,12 @@ def _require_numbers(words: Tokens, values: Floats, what: str, blanks: Collectio
             raise FormatError(f"The samples of {what} include {shown!r}, which is not a number.")
 
 
-def _lines(text: bytes, words: Tokens) -> list[lines.Line]:
+def _lines(text: bytes, words: Tokens, separator: bytes) -> list[lines.Line]:
     if not len(words):
         return [(0, text)]
     following = np.append(words.starts[1:], len(text))
     after = np.frombuffer(text + b"\0", np.uint8)[words.ends]
-    ends_line = (following - words.ends != 1) | (after != _SPACE)
+    ends_line = (following - words.ends != 1) | (after != ord(separator))
     ends_line[-1] = True
     last = np.flatnonzero(ends_line)
     rows = zip(np.diff(last, prepend=-1).tolist(), words.ends[last], following[last], strict=True)

@@ -41,7 +41,8 @@ def load(path: Path) -> Source:
     size = size_of(path)
     if size > MAX_DOCUMENT_BYTES:
         raise FormatError(
-            f"{path.name} has {size:,} bytes; an XML or JSON file may have {MAX_DOCUMENT_BYTES:,}."
+            f"{path.name} has {size:,} bytes; "
+            f"a file of its kind is read into memory, and may have {MAX_DOCUMENT_BYTES:,}."
         )
     data = read_exactly(path, 0, size)
     wide = _wide_encoding(data)

@@ -12,6 +12,8 @@ from ecgcodecs.record import Calibration, Lead, read_in_step
 from ecgcodecs.units import microvolts_per
 
 _EXACT_STEPS = 1e-6
+_TOLERATED_SHARE = 1e-4
+"""Of the span of a lead's samples."""
 _CANDIDATES = 1 << 15
 
 
@@ -117,18 +119,26 @@ def _calibrate(
     if scaled.common.gain is not None and (microvolts := microvolts_per(lead.unit)):
         units = {"uV": gain / microvolts, "mV": gain * 1000 / microvolts}
         units = {lead.unit: gain} | {unit: g for unit, g in units.items() if unit != lead.unit}
+    fits = []
     for unit, unit_gain in units.items():
         low, bottom, low_error = _best_end(lows, lead.adc_zero - half, unit_gain, baseline)
         high, top, high_error = _best_end(highs, lead.adc_zero + half - 1, unit_gain, baseline)
         error = max(low_error, high_error)
-        if error < 0.5 and bottom != top:
-            if error > _EXACT_STEPS:
-                notes.append(
-                    f"The calibration of lead {lead.name!r} is rounded to eight characters, "
-                    f"which moves values by up to {error:.1g} of a step."
-                )
+        # Eight characters cannot tell steps of 24 bits apart, but are still far better than none.
+        if error < max(0.5, _TOLERATED_SHARE * (highs[0] - lows[1])) and bottom != top:
             limits = (field_text(bottom), field_text(top), str(low), str(high))
-            return replace(scaled, unit=unit, limits=limits)
+            fits.append((error, replace(scaled, unit=unit, limits=limits)))
+            if error < 0.5:
+                break
+    if fits:
+        error, scaled = min(fits, key=lambda fit: fit[0])
+        if error > _EXACT_STEPS:
+            shift = f"{error:.1g} of a step" if error < 0.95 else f"{math.ceil(error)} step(s)"
+            notes.append(
+                f"The calibration of lead {lead.name!r} is rounded to eight characters, "
+                f"which moves values by up to {shift}."
+            )
+        return scaled
     notes.append(f"The calibration of lead {lead.name!r} does not fit EDF and is left out.")
     ends = (str(lows[0]), str(highs[1]))
     return replace(scaled, limits=(*ends, *ends))

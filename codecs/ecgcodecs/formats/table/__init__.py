@@ -10,11 +10,12 @@ from ecgcodecs.formats.frames import restore_files
 from ecgcodecs.formats.table import annotations
 from ecgcodecs.formats.table.dialect import looks_like_table
 from ecgcodecs.formats.table.envelope import rebuild
-from ecgcodecs.formats.table.reader import read_record
+from ecgcodecs.formats.table.reader import dialect_of, read_record
+from ecgcodecs.formats.table.sideways import Sideways, has_leads_as_rows
 from ecgcodecs.formats.table.writer import export
 from ecgcodecs.record import Record
 
-__all__ = ["Table", "export"]
+__all__ = ["Sideways", "Table", "export"]
 
 
 class Table(Format):
@@ -28,7 +29,10 @@ class Table(Format):
         return annotations.beside(main, others)
 
     def read(self, main: Path, named: Sequence[Path], facts: Facts) -> Record:
-        return read_record(main, named, facts)
+        dialect = dialect_of(main)
+        if not named and has_leads_as_rows(main, dialect):
+            return Sideways().read(main, named, facts)
+        return read_record(main, dialect, named, facts)
 
     def restore(
         self, record: Record, envelope: BinaryIO, sizes: Mapping[str, int], create: CreateFile

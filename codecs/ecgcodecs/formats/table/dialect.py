@@ -7,13 +7,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ecgcodecs.formats.text import decode_text
+from ecgcodecs.units import looks_like_ecg
 
 SIGNATURE = "# ECG samples from ecgcodecs"
 """The first line of our own exports."""
 WIDE_ENCODINGS = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
 """Envelopes refer to these by position."""
 NUMBER = re.compile(r"[-+\u2212]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?", re.ASCII)
-CLOCK = re.compile(r"\[?(?:[\w./-]{6,11}[ T]+)?\d+:\d\d?(?::\d\d?)?(?:[.,:]\d+)?[\w +:./-]{0,16}]?")
+CLOCK = re.compile(
+    r"\[?(?:[\w./-]{6,11}[ T]+|\d+ days? )?\d+:\d\d?(?::\d\d?)?(?:[.,:]\d+)?[\w +:./-]{0,16}]?"
+)
 MISSING = re.compile(r"|[-.?]|--+|[-+]?(?:nan|inf|infinity)|#?n/?a|<na>|null|none", re.IGNORECASE)
 
 # Also a number with a fault, which must be refused and not taken for a heading.
@@ -43,6 +46,13 @@ class Dialect:
     """The first rows."""
     doubt: str | None
     """Why the numbers can be read in two ways."""
+
+
+def is_bare_heading(head: bytes) -> bool:
+    """Whether a whole file is a line or two of column names."""
+    lines = [line for line in decode_text(head).splitlines() if not is_blank(line)]
+    names = re.split(r"[,;\t]", lines[0]) if 0 < len(lines) <= 2 else []
+    return any(looks_like_ecg(unquoted(name.split("(")[0].strip()), "") for name in names)
 
 
 def looks_like_table(head: bytes) -> bool:
@@ -207,18 +217,31 @@ def _first_row(lines: Sequence[str], separator: str, kinds: Sequence[str]) -> in
         if is_blank(line):
             continue
         cells = split(line, separator)
-        if not is_comment(line) and _is_row(cells, kinds) and not _numbers_columns(lines, index):
+        is_heading = is_comment(line) or (not index and _numbers_columns(lines, separator))
+        if not is_heading and _is_row(cells, kinds):
             return index if after_heading is None else after_heading
         after_heading = index + 1
     return None
 
 
-def _numbers_columns(lines: Sequence[str], index: int) -> bool:
-    """Whether this is the heading that pandas gives to columns without names."""
-    names = lines[index].removeprefix(",").split(",")
-    if index or len(lines) < 2 or names != [str(n) for n in range(len(names))]:
+def counts_columns(cells: Sequence[str]) -> bool:
+    """Whether these are 0, 1, 2, … or, with four or more, 1, 2, 3, …."""
+    first = int(len(cells) > 3 and cells[0] == "1")
+    return list(cells) == [str(first + n) for n in range(len(cells))]
+
+
+def _numbers_columns(lines: Sequence[str], separator: str) -> bool:
+    """Whether the first line is surely the heading that pandas gives to columns without names."""
+    names = split(lines[0].removeprefix(separator), separator)
+    if len(lines) < 2 or not counts_columns(names):
         return False
-    return lines[0].startswith(",") or len(names) > 3 or (len(names) > 1 and "." in lines[1])
+    if len(names) > 3 or (separator != " " and lines[0].startswith(separator)):
+        return True
+    # A writer that spells every other number with decimals would spell a sample of 0 so too.
+    below = [cell for line in lines[1:] for cell in split(line, separator) if cell]
+    if all("." in cell or "," in cell for cell in below):
+        return len(names) > 1 or len(below) >= _SURE_OF_NO_DECIMALS
+    return len(names) > 1 and "." in lines[1]
 
 
 def _plausible(judged: Sequence[str], separator: str, kinds: Sequence[str]) -> bool:

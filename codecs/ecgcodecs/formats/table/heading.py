@@ -93,7 +93,7 @@ def general_heading(dialect: Dialect) -> Heading:
     if names and above and _are_units(names):
         names, units = above, names
     for column, name in zip(heading.columns, names, strict=False):
-        column.name, unit = _name_and_unit(from_text(name))
+        column.name, unit = name_and_unit(from_text(name))
         column.unit = column.unit if unit is None else unit
     for column, unit in zip(heading.columns, units, strict=False):
         if unit.strip("()[]- "):
@@ -148,7 +148,7 @@ def _are_units(cells: list[str]) -> bool:
     return all(re.fullmatch(r"|-|[(\[].*[)\]]", cell) for cell in cells)
 
 
-def _name_and_unit(text: str) -> tuple[str, str | None]:
+def name_and_unit(text: str) -> tuple[str, str | None]:
     if match := _BRACKETED.fullmatch(text):
         name, unit = match[1], match[2].strip()
         # "ECG (raw)" and "Chest (V1)" give no unit.

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -15,7 +16,7 @@ from ecgcodecs.formats.grids import Grid
 from ecgcodecs.formats.limits import MAX_HEADER_BYTES, MAX_LEADS, MAX_TABLE_EVENTS
 from ecgcodecs.formats.table.annotations import read_annotations
 from ecgcodecs.formats.table.clock import parse_moment
-from ecgcodecs.formats.table.dialect import Dialect, sniff
+from ecgcodecs.formats.table.dialect import Dialect, counts_columns, sniff
 from ecgcodecs.formats.table.envelope import envelope
 from ecgcodecs.formats.table.heading import Column, Heading, Role
 from ecgcodecs.formats.table.programs import read_heading
@@ -26,32 +27,36 @@ from ecgcodecs.record import AnnotationSet, Gap, Lead, Original, Record
 from ecgcodecs.units import looks_like_ecg
 
 _HEAD_SIZES = (1 << 16, MAX_HEADER_BYTES)
-_OTHER_COLUMNS = 16
+_LEAD_COLUMN = re.compile(r"(lead|channel|signal|variable)[ _]?(name|id)?", re.IGNORECASE)
 _USUAL_RATES = (40, 20_000)
 """Less than a factor of 1,000 apart, so at most one of s, ms, µs and ns fits."""
 _UNITS = {1.0: "seconds", 1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nanoseconds"}
 _UNIX_TIMES = (9e8, 4e9)
 
 
-def read_record(path: Path, named: Sequence[Path], facts: Facts) -> Record:
+def read_record(path: Path, dialect: Dialect, named: Sequence[Path], facts: Facts) -> Record:
     try:
-        record = _read(path, named, facts)
+        record = _read(path, dialect, named, facts)
     except FormatError as error:
         if path.name in str(error) or str(error).endswith("."):
             raise
-        raise FormatError(f"{path.name} cannot be read as a table: {error}.") from None
+        raise _no_table(path, str(error)) from None
     sets = tuple(found for other in named for found in read_annotations(other))
     return replace(record, annotations=record.annotations + sets)
 
 
-def _read(path: Path, named: Sequence[Path], facts: Facts) -> Record:
-    dialect = _dialect(path)
+def _no_table(path: Path, cause: str) -> FormatError:
+    return FormatError(f"{path.name} cannot be read as a table: {cause}.")
+
+
+def _read(path: Path, dialect: Dialect, named: Sequence[Path], facts: Facts) -> Record:
     heading = read_heading(dialect)
     if heading.rate is not None and not 0 < heading.rate < math.inf:
         raise FormatError(f"it gives a sampling rate of {heading.rate:g}")
     assign_roles(heading.columns, dialect)
     _ask_early(path.name, heading, dialect, facts)
     scan = _scan(path, dialect, heading.columns)
+    _refuse_stacked_leads(scan)
     grids = _grids(scan)
     rate, seconds = _rate(scan, heading, facts)
     integers = Integers(scan, grids)
@@ -75,21 +80,16 @@ def _read(path: Path, named: Sequence[Path], facts: Facts) -> Record:
     return record if heading.notes is None else with_comments(record, heading.notes)
 
 
-def _dialect(path: Path) -> Dialect:
+def dialect_of(path: Path) -> Dialect:
     for size in _HEAD_SIZES:
         dialect = sniff(read_bytes(path, 0, size), whole=size_of(path) <= size)
         dialect = dialect or sniff(read_bytes(path, 0, size), whole=False)
         if dialect is None:
             continue
-        if len(dialect.kinds) > MAX_LEADS + _OTHER_COLUMNS:
-            raise FormatError(
-                f"it has more than {MAX_LEADS:,} columns. "
-                "Each lead must be a column, with one row for each instant"
-            )
         if dialect.doubt:
-            raise FormatError(dialect.doubt)
+            raise _no_table(path, dialect.doubt)
         return dialect
-    raise FormatError("it has no rows of numbers")
+    raise _no_table(path, "it has no rows of numbers")
 
 
 def _ask_early(name: str, heading: Heading, dialect: Dialect, facts: Facts) -> None:
@@ -118,6 +118,17 @@ def _scan(path: Path, dialect: Dialect, columns: list[Column]) -> Scan:
         return Scan(rows, columns)
     except RowError as error:
         raise FormatError(f"line {rows.line_number(error.offset, error.place)} {error}") from None
+
+
+def _refuse_stacked_leads(scan: Scan) -> None:
+    """Several leads in one column would pass for one lead that is longer or faster."""
+    for index, labels in scan.labels.items():
+        name = scan.columns[index].name
+        if _LEAD_COLUMN.fullmatch(name) and len({item.label for item in labels}) > 1:
+            raise FormatError(
+                f"its column {name!r} puts several leads under one another. "
+                "Give each lead a column of its own"
+            )
 
 
 def _grids(scan: Scan) -> dict[int, Grid]:
@@ -225,6 +236,9 @@ def _lead(integers: Integers, number: int, index: int, rate: float, facts: Facts
 
 def _warnings(scan: Scan, leads: Sequence[Lead], grids: dict[int, Grid]) -> list[str]:
     warnings = []
+    dialect = scan.rows.dialect
+    if not dialect.preamble and counts_columns(dialect.rows[0]):
+        warnings.append("The first line was read as samples, though it may number the columns.")
     if scan.blank_lines:
         warnings.append(f"{scan.blank_lines:,} blank line(s) among the rows count as no samples.")
     if scan.short_rows:

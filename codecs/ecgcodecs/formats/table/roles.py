@@ -16,7 +16,7 @@ _COUNTER = re.compile(
 )
 _NO_SIGNAL = re.compile(
     r"(label|class|annotation|marker|event|trigger|status|flag|quality|target|beat|peak)s?"
-    r"|.*[ _](label|class|flag|status|id)|id"
+    r"|.*[ _](label|class|flag|status|id)|id|patient|subject|record|age|sex|gender"
 )
 _ROWS_TO_TELL = 8
 
