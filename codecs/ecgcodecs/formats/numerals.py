@@ -268,7 +268,7 @@ def _parse(data: Bytes, starts: Ints, ends: Ints, point: int, powers: Floats, ou
                 digits += 1
                 decimals += fraction
                 if mantissa < 10**17:
-                    mantissa = mantissa * 10 + (np.int64(data[at]) - _ZERO)
+                    mantissa = mantissa * 10 + (int(data[at]) - _ZERO)
                 else:
                     decimals -= 1
             elif data[at] == point and not fraction:
@@ -280,7 +280,7 @@ def _parse(data: Bytes, starts: Ints, ends: Ints, point: int, powers: Floats, ou
             direction, exponent = 1 if data[at + 1] == _MINUS else -1, 0
             at += 2 if data[at + 1] == _MINUS or data[at + 1] == _PLUS else 1
             while at < end and _ZERO <= data[at] <= _NINE and exponent < 1000:
-                exponent = exponent * 10 + (np.int64(data[at]) - _ZERO)
+                exponent = exponent * 10 + (int(data[at]) - _ZERO)
                 at += 1
             decimals += direction * exponent
         while decimals > 0 and mantissa % 10 == 0:
