@@ -9,6 +9,7 @@ usage: ecgservice COMMAND [--help]
   serve [--port N]            start the web server and a worker
   worker                      start a worker alone
   token USERNAME [--team T]   print an API token; a new user joins T, or a team of their own
+                              (also --read-only, --days N, --list, --revoke ID)
   changepassword USERNAME     set the password with which a user logs in
   migrate                     bring the database up to date
   help                        list Django's other commands

@@ -17,6 +17,8 @@ _CORES = os.cpu_count() or 1
 MAX_UPLOAD_BYTES = env.count("ECG_MAX_UPLOAD_MB", 8192) * 1_000_000
 MAX_WAIT_SECONDS = env.count("ECG_MAX_WAIT_SECONDS", 300)
 TOKEN_DAYS = env.count("ECG_TOKEN_DAYS", 365)
+MAX_STREAMS = env.count("ECG_MAX_STREAMS", 200)
+STREAM_IDLE_MINUTES = env.count("ECG_STREAM_IDLE_MINUTES", 24 * 60)
 WEB_PROCESSES = env.count("ECG_WEB_PROCESSES", 2)
 WEB_THREADS = env.count("ECG_WEB_THREADS", 8)
 WORKER_PROCESSES = env.count("ECG_WORKER_PROCESSES", min(max(_CORES, 2), 4))
@@ -54,6 +56,7 @@ INSTALLED_APPS = [
     "ecgservice.archive",
     "ecgservice.audit",
     "ecgservice.server",
+    "ecgservice.streams",
     "ecgservice.web",
 ]
 
@@ -71,6 +74,7 @@ MIDDLEWARE = [
     "django.contrib.messages.middleware.MessageMiddleware",
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
     "django_htmx.middleware.HtmxMiddleware",
+    "ecgservice.accounts.gate.Gate",
 ]
 
 TEMPLATES = [
@@ -104,11 +108,16 @@ AUTH_PASSWORD_VALIDATORS = [
 ]
 LOGIN_URL = "web:login"
 LOGIN_REDIRECT_URL = "/"
-LOGOUT_REDIRECT_URL = "web:login"
 # Cookies are shared by every port of a host; own names keep other local sites from clashing.
 SESSION_COOKIE_NAME = "ecg_session"
+SESSION_COOKIE_AGE = env.count("ECG_SESSION_HOURS", 12) * 3600
 # Messages can name a record, so they stay on the server.
 MESSAGE_STORAGE = "django.contrib.messages.storage.session.SessionStorage"
+
+REQUESTS_PER_MINUTE = env.count("ECG_REQUESTS_PER_MINUTE", 30_000)
+ANONYMOUS_REQUESTS_PER_MINUTE = env.count("ECG_ANONYMOUS_REQUESTS_PER_MINUTE", 600)
+LOGIN_ATTEMPTS = env.count("ECG_LOGIN_ATTEMPTS", 5)
+LOGIN_MINUTES = env.count("ECG_LOGIN_MINUTES", 15)
 
 PUBLIC_HOSTS = env.words("ECG_ALLOWED_HOSTS")
 ALLOWED_HOSTS = [*PUBLIC_HOSTS, "localhost", "127.0.0.1", "[::1]"]
@@ -118,11 +127,13 @@ CONTENT_SECURITY_POLICY = (
 )
 
 BEHIND_TLS = env.flag("ECG_BEHIND_TLS")
+PROXIES = env.count("ECG_PROXIES", 1) if BEHIND_TLS or env.text("ECG_PROXIES") else 0
 if BEHIND_TLS:
     SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https")
     SECURE_SSL_REDIRECT = SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = True
     SECURE_REDIRECT_EXEMPT = [r"^healthz$"]
     SECURE_HSTS_SECONDS = 365 * 24 * 3600
+    SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = True
 
 # REST
 

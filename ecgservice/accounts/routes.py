@@ -1,6 +1,6 @@
 """Who may use each route, and what the audit log records of it.
 
-Every route has a line in `PUBLIC` or in `RULES`; the tests fail for one that has none.
+Every route has a line in `PROBES`, `PUBLIC` or `RULES`; the tests fail for one that has none.
 """
 
 from dataclasses import dataclass
@@ -9,6 +9,7 @@ from ecgservice.accounts.models import Role
 from ecgservice.audit.models import Action
 
 RECORD, JOB, RESULT = "archive.Record", "archive.Job", "archive.Result"
+STREAM = "streams.Stream"
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,11 @@ def write(action: Action | None = None, model: str | None = None, role: Role = R
     return Rule(role, action, model, writes=True)
 
 
-PUBLIC = {"healthz", "api:schema", "web:login", "web:logout", "web:setup"}
+PROBES = {"healthz"}
+"""They need no member and are not limited: they must answer while the database does not."""
+
+PUBLIC = {"api:schema", "web:login", "web:logout", "web:setup", "web:password"}
+"""They need no member, and are limited by address."""
 
 RULES: dict[str, dict[str, Rule]] = {
     "api:encode": {"POST": write()},
@@ -49,6 +54,23 @@ RULES: dict[str, dict[str, Rule]] = {
     "api:result-waveform": {"GET": read(Action.VIEW, RESULT)},
     "api:codecs": {"GET": read()},
     "api:summary": {"GET": read()},
+    "api:team": {"GET": read()},
+    "api:team-members": {"GET": read(role=Role.ADMIN), "POST": write(role=Role.ADMIN)},
+    "api:team-member": {
+        "GET": read(role=Role.ADMIN),
+        "PATCH": write(role=Role.ADMIN),
+        "DELETE": write(role=Role.ADMIN),
+    },
+    "api:team-password-link": {"POST": write(role=Role.ADMIN)},
+    "api:team-tokens": {"GET": read(), "POST": write(role=Role.VIEWER)},
+    "api:team-token": {"DELETE": write(role=Role.VIEWER)},
+    "api:team-audit": {"GET": read(Action.LIST, role=Role.ADMIN)},
+    "api:streams": {"GET": read(Action.LIST), "POST": write()},
+    "api:stream": {"GET": read(Action.VIEW, STREAM), "DELETE": write(model=STREAM)},
+    "api:stream-blocks": {"POST": write(model=STREAM)},
+    "api:stream-packets": {"GET": read(Action.VIEW, STREAM)},
+    "api:stream-samples": {"GET": read(Action.VIEW, STREAM)},
+    "api:stream-close": {"POST": write(model=STREAM)},
     "web:upload": {"GET": read(), "POST": write()},
     "web:sample": {"POST": write()},
     "web:again": {"GET": read(Action.VIEW, RECORD), "POST": write(model=RECORD)},

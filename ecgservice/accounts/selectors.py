@@ -1,8 +1,20 @@
+from uuid import UUID
+
 from django.contrib.auth.hashers import UNUSABLE_PASSWORD_PREFIX
 from django.contrib.auth.models import AbstractBaseUser, AnonymousUser
+from django.db.models import QuerySet
+from django.shortcuts import get_object_or_404
 from django.utils import timezone
 
-from ecgservice.accounts.models import ApiToken, Membership, SetupLink, User
+from ecgservice.accounts.models import (
+    ApiToken,
+    Membership,
+    PasswordLink,
+    Role,
+    SetupLink,
+    Team,
+    User,
+)
 from ecgservice.accounts.tokens import digest_of
 
 
@@ -14,14 +26,43 @@ def membership_of(user: AbstractBaseUser | AnonymousUser) -> Membership | None:
     return memberships.filter(user_id=user.pk).order_by("created_at").first()
 
 
-def membership_of_token(token: str) -> Membership | None:
-    found = (
-        ApiToken.objects.select_related("membership__user", "membership__team")
-        .filter(digest=digest_of(token), expires_at__gt=timezone.now())
-        .filter(membership__user__is_active=True)
-        .first()
-    )
-    return found.membership if found else None
+def members(team: Team) -> QuerySet[Membership]:
+    return team.memberships.select_related("user").order_by("user__username")
+
+
+def get_member(team: Team, member_id: UUID) -> Membership:
+    return get_object_or_404(members(team), id=member_id)
+
+
+def is_in_several_teams(user: User) -> bool:
+    return user.memberships.count() > 1
+
+
+def live_tokens() -> QuerySet[ApiToken]:
+    found = ApiToken.objects.filter(expires_at__gt=timezone.now())
+    return found.select_related("membership__user", "membership__team").order_by("-created_at")
+
+
+def token_with(secret: str) -> ApiToken | None:
+    return live_tokens().filter(digest=digest_of(secret), membership__user__is_active=True).first()
+
+
+def tokens(member: Membership) -> QuerySet[ApiToken]:
+    """Those that the member may see and revoke: their own, or as an admin the team's."""
+    if member.has_role(Role.ADMIN):
+        return live_tokens().filter(membership__team=member.team)
+    return live_tokens().filter(membership=member)
+
+
+def get_token(member: Membership, token_id: UUID) -> ApiToken:
+    return get_object_or_404(tokens(member), id=token_id)
+
+
+def password_link(secret: str) -> PasswordLink | None:
+    """One team's admin holds the link, so it lapses when its user joins another team."""
+    links = PasswordLink.objects.select_related("membership__user", "membership__team")
+    link = links.filter(digest=digest_of(secret), expires_at__gt=timezone.now()).first()
+    return None if link is None or is_in_several_teams(link.membership.user) else link
 
 
 def needs_first_account() -> bool:

@@ -4,14 +4,15 @@ import datetime as dt
 from itertools import count
 
 from django.conf import settings
-from django.contrib.auth.password_validation import validate_password
-from django.core.exceptions import ValidationError
+from django.core.exceptions import PermissionDenied, ValidationError
 from django.db import transaction
 from django.utils import timezone
 
-from ecgservice.accounts import selectors
+from ecgservice.accounts import members, selectors
 from ecgservice.accounts.models import ApiToken, Membership, Role, SetupLink, Team, User
 from ecgservice.accounts.tokens import digest_of, new_token
+from ecgservice.audit import services as audit
+from ecgservice.audit.models import Action
 
 
 def issue_setup_token() -> str | None:
@@ -30,15 +31,10 @@ def create_first_account(*, token: str, username: str, password: str, team_name:
     list(SetupLink.objects.select_for_update().order_by("digest"))
     if not selectors.setup_link_is_valid(token):
         raise ValidationError("This link is not valid, or has been used.", code="invalid_link")
-    membership = enrol(username, team_name or None)
-    membership.role = Role.ADMIN
-    membership.save(update_fields=["role"])
-    user = membership.user
-    validate_password(password, user)
-    user.set_password(password)
-    user.save(update_fields=["password"])
+    membership = enrol(username, team_name or None, Role.ADMIN)
+    members.store_password(membership, password)
     SetupLink.objects.all().delete()
-    return user
+    return membership.user
 
 
 @transaction.atomic
@@ -48,35 +44,69 @@ def enrol(username: str, team_name: str | None = None, role: str | None = None) 
     Without a team's name it is the user's first membership, or one in a new team of their own.
     Whoever founds a team is its admin; others join as members. `role` overrides both.
     """
-    user = _user_named(username)
+    user = members.user_named(username)
     membership = None if team_name is not None else selectors.membership_of(user)
     if membership is None:
         team, founded = _team_named(_unused_team_name(user) if team_name is None else team_name)
-        membership, _ = Membership.objects.get_or_create(
-            user=user, team=team, defaults={"role": Role.ADMIN if founded else Role.MEMBER}
+        first_role = Role(role or (Role.ADMIN if founded else Role.MEMBER))
+        membership, joined = Membership.objects.get_or_create(
+            user=user, team=team, defaults={"role": first_role}
         )
+        if joined:
+            members.record(team, Action.ADD_MEMBER, membership)
     if role is not None:
-        membership.role = Role(role)
-        membership.save(update_fields=["role"])
+        members.change_role(membership.team, membership, Role(role))
     return membership
 
 
-def issue_api_token(membership: Membership) -> str:
-    token = f"ecg_{new_token()}"
-    expires_at = timezone.now() + dt.timedelta(days=settings.TOKEN_DAYS)
-    ApiToken.objects.create(membership=membership, digest=digest_of(token), expires_at=expires_at)
-    return token
+@transaction.atomic
+def issue_api_token(
+    owner: Membership,
+    *,
+    by: Membership | Team | None = None,
+    name: str = "",
+    read_only: bool = False,
+    days: int | None = None,
+) -> str:
+    """The secret. `by` is the owner unless given; a team stands for a command."""
+    _require_control(by or owner, owner)
+    days = settings.TOKEN_DAYS if days is None else days
+    if not 1 <= days <= settings.TOKEN_DAYS:
+        raise ValidationError({"days": f"A token lasts from 1 to {settings.TOKEN_DAYS} days."})
+    secret = f"ecg_{new_token()}"
+    token = ApiToken(
+        membership=owner,
+        digest=digest_of(secret),
+        name=name,
+        read_only=read_only,
+        expires_at=timezone.now() + dt.timedelta(days=days),
+    )
+    token.clean_fields()
+    token.save(force_insert=True)
+    detail = {"member": owner.user.username, "read_only": read_only, "days": days}
+    audit.record(by or owner, Action.CREATE_TOKEN, token, **detail)
+    return secret
 
 
-def _user_named(username: str) -> User:
-    username = User.normalize_username(username)
-    user = User.objects.filter(username=username).first()
-    if user is None:
-        user = User(username=username)
-        user.set_unusable_password()
-        user.full_clean()
-        user.save()
-    return user
+@transaction.atomic
+def revoke_api_token(by: Membership | Team, token: ApiToken) -> None:
+    _require_control(by, token.membership)
+    audit.record(by, Action.REVOKE_TOKEN, token, member=token.membership.user.username)
+    token.delete()
+
+
+def record_session(username: str, action: Action) -> None:
+    """In each of the user's teams. An unknown name, which may be a password, is kept nowhere."""
+    found = Membership.objects.filter(user__username=username).select_related("user", "team")
+    for member in found:
+        audit.record(member, action)
+
+
+def _require_control(actor: Membership | Team, owner: Membership) -> None:
+    if isinstance(actor, Membership) and actor != owner:
+        actor.require(Role.ADMIN)
+        if actor.team_id != owner.team_id:
+            raise PermissionDenied("The member belongs to another team.")
 
 
 def _team_named(name: str) -> tuple[Team, bool]:

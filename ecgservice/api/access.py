@@ -4,10 +4,10 @@ from typing import Any, cast
 
 from rest_framework.authentication import BaseAuthentication, SessionAuthentication
 from rest_framework.exceptions import AuthenticationFailed, PermissionDenied
-from rest_framework.permissions import SAFE_METHODS, BasePermission
+from rest_framework.permissions import BasePermission
 from rest_framework.request import Request
 
-from ecgservice.accounts import selectors
+from ecgservice.accounts import gate, selectors
 from ecgservice.accounts.models import Membership, Team, User
 
 
@@ -16,10 +16,11 @@ class BearerAuthentication(BaseAuthentication):
         scheme, _, token = request.headers.get("Authorization", "").partition(" ")
         if scheme.lower() != "bearer":
             return None
-        membership = selectors.membership_of_token(token.strip())
-        if membership is None:
-            raise AuthenticationFailed("The token is unknown or has expired.")
-        return membership.user, membership
+        found = selectors.token_with(token.strip())
+        if found is None:
+            raise AuthenticationFailed("The token is unknown, has expired or has been revoked.")
+        vars(request)["token"] = found
+        return found.membership.user, found.membership
 
     def authenticate_header(self, request: Request) -> str:
         return "Bearer"
@@ -39,15 +40,13 @@ class TeamSessionAuthentication(SessionAuthentication):
 
 
 class MayUseTeam(BasePermission):
-    """Turns a viewer away before their upload is parsed, unless the view stores nothing."""
-
-    message = "A viewer cannot submit jobs. Ask an admin of your team."
+    """Applies the route's rule in `accounts.routes`."""
 
     def has_permission(self, request: Request, view: Any) -> bool:
         if request.auth is None:
             return False
-        only_reads = request.method in SAFE_METHODS or getattr(view, "stores_nothing", False)
-        return only_reads or member_of(request).can_submit
+        gate.admit(request._request, member_of(request), vars(request).get("token"))
+        return True
 
 
 def member_of(request: Request) -> Membership:

@@ -11,8 +11,11 @@ from django.db import InterfaceError, OperationalError
 from django.http import Http404, HttpRequest, JsonResponse, UnreadablePostError
 from django.views.decorators.csrf import csrf_exempt
 from rest_framework import exceptions as rest
+from rest_framework.serializers import as_serializer_error
 
 from ecgcodecs.errors import EcgError, MissingFactsError, UsageError
+from ecgservice.accounts.members import ConflictError
+from ecgservice.accounts.throttling import LimitError
 from ecgservice.server.problems import problem
 
 logger = logging.getLogger(__name__)
@@ -28,6 +31,14 @@ def handle_exception(error: Exception, context: dict[str, Any]) -> JsonResponse:
             return _invalid_fields(error)
         case rest.APIException():
             return _refusal(error)
+        case LimitError():
+            response = problem(429, "throttled", str(error))
+            response["Retry-After"] = str(error.seconds)
+            return response
+        case ConflictError():
+            return problem(409, str(error.code), error.messages[0])
+        case django.ValidationError():
+            return _invalid_fields(rest.ValidationError(as_serializer_error(error)))
         case Http404():
             return problem(404, "not_found", "Your team has nothing with this id.")
         case django.PermissionDenied():

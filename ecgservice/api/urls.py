@@ -1,8 +1,8 @@
-from django.urls import path, re_path
+from django.urls import include, path, re_path
 from drf_spectacular.views import SpectacularJSONAPIView
 
 from ecgservice.api.problems import no_such_call
-from ecgservice.api.views import browse, download, submit
+from ecgservice.api.views import browse, download, submit, team
 
 app_name = "api"
 
@@ -22,6 +22,18 @@ urlpatterns = [
     path("results/<uuid:id>/waveform", browse.WaveformView.as_view(), name="result-waveform"),
     path("codecs", browse.CodecsView.as_view(), name="codecs"),
     path("reports/summary", browse.SummaryView.as_view(), name="summary"),
+    path("team", team.TeamView.as_view(), name="team"),
+    path("team/members", team.MembersView.as_view(), name="team-members"),
+    path("team/members/<uuid:id>", team.MemberView.as_view(), name="team-member"),
+    path(
+        "team/members/<uuid:id>/password-link",
+        team.PasswordLinkView.as_view(),
+        name="team-password-link",
+    ),
+    path("team/tokens", team.TokensView.as_view(), name="team-tokens"),
+    path("team/tokens/<uuid:id>", team.TokenView.as_view(), name="team-token"),
+    path("team/audit", team.AuditView.as_view(), name="team-audit"),
+    path("", include("ecgservice.streams.api.urls")),
     path("schema", SpectacularJSONAPIView.as_view(), name="schema"),
     re_path("", no_such_call),
 ]

@@ -7,19 +7,21 @@ from django.core.exceptions import PermissionDenied
 from django.http import HttpRequest, HttpResponse
 from django_htmx.http import HttpResponseClientRefresh
 
+from ecgservice.accounts import gate
 from ecgservice.accounts.selectors import membership_of
 
 View = Callable[..., HttpResponse]
 
 
 def for_members(view: View) -> View:
-    """Requires a login, and passes the view the membership that the request acts under."""
+    """Requires a login and the role in `accounts.routes`, and passes the view the membership."""
 
     @login_required
     def with_membership(request: HttpRequest, **kwargs: Any) -> HttpResponse:
         member = membership_of(request.user)
         if member is None:
             raise PermissionDenied("Your account belongs to no team.")
+        gate.admit(request, member)
         return view(request, member, **kwargs)
 
     @wraps(view)

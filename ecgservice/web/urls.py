@@ -1,4 +1,4 @@
-from django.contrib.auth.views import LoginView, LogoutView
+from django.contrib.auth.views import LoginView
 from django.urls import path
 
 from ecgservice.web.account_forms import LoginForm
@@ -16,8 +16,9 @@ urlpatterns = [
     path("results", results.results, name="results"),
     path("results/<uuid:result_id>", results.result, name="result"),
     path("setup/<str:token>", account.setup, name="setup"),
+    path("password/<str:token>", account.password, name="password"),
     path("login", login, name="login"),
-    path("logout", LogoutView.as_view(), name="logout"),
+    path("logout", account.leave, name="logout"),
     path("tokens", account.tokens, name="tokens"),
     path("tokens/<uuid:token_id>/revoke", account.revoke_token, name="revoke_token"),
 ]

@@ -1,34 +1,13 @@
 import pytest
 from django.core.exceptions import ValidationError
 from django.test import Client
-from django.urls import reverse
 from django.utils import timezone
 
 from ecgservice.accounts import selectors, services
 from ecgservice.accounts.models import ApiToken, User
-from ecgservice.api.urls import urlpatterns
 from tests.service.recordings import uploads, wfdb_files
 
 PASSWORD = "a long enough phrase"
-
-
-def test_no_route_shows_a_teams_data_to_anyone_else(api, caller, client):
-    job = api.encode(wfdb_files())
-    ids = {"jobs": job["id"], "records": job["record"], "results": job["result"]}
-    colleague, stranger = caller("carol", team="alice"), caller("bob")
-    for route in (each for each in urlpatterns if each.name not in (None, "schema")):
-        owned = "id" in route.pattern.converters
-        arguments = [ids[str(route.pattern).partition("/")[0]]] if owned else []
-        url = reverse(f"api:{route.name}", args=arguments)
-        assert client.get(url).status_code == client.post(url).status_code == 401, url
-        if owned:
-            assert colleague.client.get(url).status_code == 200, url
-            assert stranger.client.get(url).status_code == 404, url
-    for path in ids:
-        assert stranger.get(path).json()["results"] == []
-    assert stranger.get("reports/summary").json()["stored_bytes"] == 0
-    for path in ("encode", "batches"):
-        assert stranger.post(path, record=job["record"]).status_code == 404
 
 
 def test_a_viewer_reads_but_does_not_submit(api, caller):

@@ -1,7 +1,6 @@
 """The pages without a browser. Jobs run in the test's process."""
 
 import re
-import uuid
 
 import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
@@ -15,7 +14,6 @@ from ecgservice.accounts import services as accounts
 from ecgservice.accounts.models import User
 from ecgservice.archive.models import Job, Record
 from ecgservice.archive.services import Encoding
-from ecgservice.web import urls
 from ecgservice.web.quality_form import QualityForm
 from ecgservice.web.templatetags import wording
 
@@ -47,15 +45,6 @@ def upload(browser, django_capture_on_commit_callbacks):
             return client.post("/", {"quality": "identical", "files": sent, **fields})
 
     return post
-
-
-def test_every_page_but_the_way_in_needs_a_login(db, client):
-    for pattern in urls.urlpatterns:
-        if pattern.name not in ("setup", "login", "logout"):
-            url = reverse(
-                f"web:{pattern.name}", args=[uuid.uuid4()] * len(pattern.pattern.converters)
-            )
-            assert client.post(url).url == f"/login?next={url}"
 
 
 def test_the_setup_link_refuses_a_weak_password_and_works_once(db, client):

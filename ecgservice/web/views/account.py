@@ -1,20 +1,19 @@
-"""The first account, and one's own API tokens."""
+"""The ways in and out, and one's own API tokens."""
 
 from uuid import UUID
 
-from django.conf import settings
-from django.contrib.auth import login
+from django.contrib.auth import login, logout
 from django.core.exceptions import ValidationError
 from django.http import HttpRequest, HttpResponse
-from django.shortcuts import get_object_or_404, redirect, render
-from django.utils import timezone
+from django.shortcuts import redirect, render
 from django.views.decorators.debug import sensitive_post_parameters
 from django.views.decorators.http import require_POST
 
-from ecgservice.accounts import selectors, services
-from ecgservice.accounts.models import Membership
+from ecgservice.accounts import members, selectors, services
+from ecgservice.accounts.models import Membership, User
+from ecgservice.audit.models import Action
 from ecgservice.web.access import for_members
-from ecgservice.web.account_forms import FirstAccountForm
+from ecgservice.web.account_forms import FirstAccountForm, PasswordForm, TokenForm
 
 
 @sensitive_post_parameters()
@@ -30,19 +29,44 @@ def setup(request: HttpRequest, token: str) -> HttpResponse:
         except ValidationError as error:
             form.add_error(None, ValidationError(error.messages))
         else:
-            login(request, user, backend=settings.AUTHENTICATION_BACKENDS[-1])
-            return redirect("web:upload")
+            return _enter(request, user)
     return render(request, "web/setup.html", {"form": form})
+
+
+@sensitive_post_parameters()
+def password(request: HttpRequest, token: str) -> HttpResponse:
+    link = selectors.password_link(token)
+    if link is None:
+        return render(request, "web/password_refused.html", status=404)
+    form = PasswordForm(request.POST or None)
+    if form.is_valid():
+        try:
+            member = members.set_password(token, form.cleaned_data["password"])
+        except ValidationError as error:
+            form.add_error(None, error)
+        else:
+            return _enter(request, member.user)
+    return render(request, "web/password.html", {"form": form, "member": link.membership})
+
+
+@require_POST
+def leave(request: HttpRequest) -> HttpResponse:
+    services.record_session(request.user.get_username(), Action.SIGN_OUT)
+    logout(request)
+    return redirect("web:login")
 
 
 @for_members
 def tokens(request: HttpRequest, member: Membership) -> HttpResponse:
-    # A redirect would mean keeping the secret somewhere, so it is shown in this response.
-    secret = services.issue_api_token(member) if request.method == "POST" else None
+    form, secret = TokenForm(request.POST if request.method == "POST" else None), None
+    if form.is_valid():
+        # A redirect would mean keeping the secret somewhere, so it is shown in this response.
+        form, secret = TokenForm(), services.issue_api_token(member, **form.asked())
     context = {
         "member": member,
+        "form": form,
         "secret": secret,
-        "tokens": member.tokens.filter(expires_at__gt=timezone.now()).order_by("-created_at"),
+        "tokens": selectors.tokens(member),
         "api_url": request.build_absolute_uri("/api/v1/"),
     }
     return render(request, "web/tokens.html", context)
@@ -51,5 +75,11 @@ def tokens(request: HttpRequest, member: Membership) -> HttpResponse:
 @require_POST
 @for_members
 def revoke_token(request: HttpRequest, member: Membership, token_id: UUID) -> HttpResponse:
-    get_object_or_404(member.tokens, id=token_id).delete()
+    services.revoke_api_token(member, selectors.get_token(member, token_id))
     return redirect("web:tokens")
+
+
+def _enter(request: HttpRequest, user: User) -> HttpResponse:
+    login(request, user)
+    services.record_session(user.username, Action.SIGN_IN)
+    return redirect("web:upload")

@@ -6,6 +6,7 @@ const REFUSALS = {
   403: "You are no longer logged in, or may not upload. Reload the page and try again.",
   400: "The server could not take this upload. Send more than 5,000 files as a zip.",
   413: "The upload is larger than this server accepts. Send fewer files at once.",
+  429: "You have sent too many requests. Wait a minute and try again.",
 };
 
 /** Resolves to `{location}` where the upload was accepted, and otherwise to `{errors}`. */

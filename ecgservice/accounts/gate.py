@@ -1,0 +1,116 @@
+"""Applies the table in `routes` to each request, to pages and to the API alike."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass
+from http import HTTPStatus
+from typing import Any
+from uuid import UUID
+
+from django.apps import apps
+from django.core.exceptions import PermissionDenied
+from django.db import DatabaseError
+from django.db.models import Model
+from django.http import HttpRequest, HttpResponseBase
+from django.shortcuts import render
+
+from ecgservice.accounts import routes, throttling
+from ecgservice.accounts.addresses import client_address
+from ecgservice.accounts.models import ApiToken, Membership
+from ecgservice.audit import origin
+from ecgservice.audit import services as audit
+from ecgservice.audit.models import Action
+from ecgservice.server.problems import problem
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class _Admission:
+    member: Membership
+    rule: routes.Rule
+    subject: Model | None
+
+
+def admit(request: HttpRequest, member: Membership, token: ApiToken | None = None) -> None:
+    """Raises LimitError or PermissionDenied. Otherwise the middleware records the outcome."""
+    throttling.count_request(member)
+    source = origin.current()
+    source.token = token.id if token else None
+    rule = routes.rule_for(source.route, request.method or "")
+    member.require(rule.role)
+    if rule.writes and token and token.read_only:
+        raise PermissionDenied("This token is read-only.")
+    vars(request)["admission"] = _Admission(member, rule, _subject(request, member, rule))
+
+
+class Gate:
+    """Middleware: limits those who are not logged in, and writes the audit log."""
+
+    def __init__(self, get_response: Callable[[HttpRequest], HttpResponseBase]) -> None:
+        self.get_response = get_response
+
+    def __call__(self, request: HttpRequest) -> HttpResponseBase:
+        with origin.serving(client_address(request)):
+            response = self.get_response(request)
+            try:
+                if admission := getattr(request, "admission", None):
+                    _record(admission, request, response.status_code)
+                elif response.status_code == HTTPStatus.UNAUTHORIZED:
+                    throttling.count_anonymous_request(origin.current().address)
+            except throttling.LimitError as error:
+                return too_many(request, error)
+            except DatabaseError:
+                # What cannot be recorded is not handed out.
+                logger.exception("A request could not be recorded.")
+                response.close()
+                response = problem(503, "unavailable", "The database is unavailable. Try again.")
+                response["Retry-After"] = "5"
+            return response
+
+    def process_view(self, request: HttpRequest, *view: Any) -> HttpResponseBase | None:
+        source = origin.current()
+        source.route = request.resolver_match.view_name if request.resolver_match else ""
+        if source.route in routes.PUBLIC:
+            try:
+                throttling.count_anonymous_request(source.address)
+            except throttling.LimitError as error:
+                return too_many(request, error)
+        return None
+
+    def process_exception(self, request: HttpRequest, error: Exception) -> HttpResponseBase | None:
+        return too_many(request, error) if isinstance(error, throttling.LimitError) else None
+
+
+def too_many(request: HttpRequest, error: throttling.LimitError) -> HttpResponseBase:
+    response: HttpResponseBase
+    if origin.current().route.startswith("web:") and request.accepts("text/html"):
+        response = render(request, "429.html", {"reason": error}, status=429)
+    else:
+        response = problem(429, "throttled", str(error))
+    response["Retry-After"] = str(error.seconds)
+    return response
+
+
+def _subject(request: HttpRequest, member: Membership, rule: routes.Rule) -> Model | None:
+    """Looked up before the view runs, which may delete it."""
+    if not (rule.action and rule.model and request.resolver_match):
+        return None
+    ids = [each for each in request.resolver_match.kwargs.values() if isinstance(each, UUID)]
+    model = apps.get_model(rule.model)
+    columns = ["record"] if hasattr(model, "record_id") else ["id"]
+    return model._default_manager.filter(team=member.team, pk=ids[0]).only(*columns).first()
+
+
+def _record(admission: _Admission, request: HttpRequest, status: int) -> None:
+    member, rule, subject = admission.member, admission.rule, admission.subject
+    # A form answers a change with a redirect.
+    succeeded = status < (HTTPStatus.BAD_REQUEST if rule.writes else HTTPStatus.MULTIPLE_CHOICES)
+    if not rule.action or not succeeded or request.method == "HEAD":
+        return
+    if rule.action in origin.current().recorded:
+        return
+    if rule.action in (Action.LIST, Action.VIEW) or status == HTTPStatus.PARTIAL_CONTENT:
+        audit.record_once(member, rule.action, subject)
+    else:
+        audit.record(member, rule.action, *([subject] if subject else []))

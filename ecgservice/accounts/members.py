@@ -1,0 +1,124 @@
+"""An admin's changes to a team. Bad input raises Django's ValidationError."""
+
+import datetime as dt
+
+from django.contrib.auth.password_validation import validate_password
+from django.core.exceptions import ValidationError
+from django.db import transaction
+from django.utils import timezone
+
+from ecgservice.accounts import selectors
+from ecgservice.accounts.models import Membership, PasswordLink, Role, Team, User
+from ecgservice.accounts.tokens import digest_of, new_token
+from ecgservice.audit import services as audit
+from ecgservice.audit.models import Action
+
+LINK_LIFE = dt.timedelta(days=3)
+
+
+class ConflictError(ValidationError):
+    """The change is well formed, but the team's state forbids it."""
+
+
+@transaction.atomic
+def add(admin: Membership, username: str, role: Role = Role.MEMBER) -> Membership:
+    """A user of another team is refused: only the server's operator joins two teams' people."""
+    admin.require(Role.ADMIN)
+    user = user_named(username)
+    if user.memberships.exists():
+        raise ConflictError("This user name is taken.", code="name_taken")
+    member = Membership.objects.create(user=user, team=admin.team, role=role)
+    record(admin, Action.ADD_MEMBER, member)
+    return member
+
+
+@transaction.atomic
+def change_role(actor: Membership | Team, member: Membership, role: Role) -> None:
+    """A team as the actor stands for a command. The member's tokens follow the role."""
+    _lock_team(actor, member)
+    if role == member.role:
+        return
+    _keep_an_admin(member)
+    earlier, member.role = member.role, role
+    member.save(update_fields=["role"])
+    record(actor, Action.CHANGE_ROLE, member, earlier_role=earlier)
+
+
+@transaction.atomic
+def remove(admin: Membership, member: Membership) -> None:
+    """Ends the member's tokens and sessions. What they uploaded stays with the team."""
+    _lock_team(admin, member)
+    _keep_an_admin(member)
+    record(admin, Action.REMOVE_MEMBER, member)
+    user = member.user
+    member.delete()
+    if not user.memberships.exists():
+        # Or the old password would open whichever team takes this name next.
+        user.set_unusable_password()
+        user.save(update_fields=["password"])
+
+
+@transaction.atomic
+def issue_password_link(admin: Membership, member: Membership) -> tuple[str, PasswordLink]:
+    """The link's secret, and its row. It replaces the member's earlier link."""
+    _lock_team(admin, member)
+    if selectors.is_in_several_teams(member.user):
+        raise ConflictError(
+            "This user is in another team too, so only the server's operator sets their password.",
+            code="several_teams",
+        )
+    token = new_token()
+    link, _ = PasswordLink.objects.update_or_create(
+        membership=member,
+        defaults={"digest": digest_of(token), "expires_at": timezone.now() + LINK_LIFE},
+    )
+    record(admin, Action.CREATE_PASSWORD_LINK, member)
+    return token, link
+
+
+@transaction.atomic
+def set_password(token: str, password: str) -> Membership:
+    """Uses up the link, and ends the user's sessions."""
+    link = selectors.password_link(token)
+    # Of two simultaneous requests, only one deletes the row.
+    if link is None or not PasswordLink.objects.filter(digest=link.digest).delete()[0]:
+        raise ValidationError("This link is not valid, or has been used.", code="invalid_link")
+    store_password(link.membership, password)
+    return link.membership
+
+
+def store_password(member: Membership, password: str) -> None:
+    validate_password(password, member.user)
+    member.user.set_password(password)
+    member.user.save(update_fields=["password"])
+    record(member, Action.SET_PASSWORD, member)
+
+
+def user_named(username: str) -> User:
+    """Created without a password if need be, and locked until the transaction ends."""
+    user = User(username=User.normalize_username(username))
+    user.set_unusable_password()
+    user.clean_fields()
+    users = User.objects.select_for_update()
+    return users.get_or_create(username=user.username, defaults={"password": user.password})[0]
+
+
+def record(actor: Membership | Team, action: Action, member: Membership, **detail: str) -> None:
+    audit.record(actor, action, member, member=member.user.username, role=member.role, **detail)
+
+
+def _lock_team(actor: Membership | Team, member: Membership) -> None:
+    """Changes take turns, or two admins could remove each other at once."""
+    team = actor if isinstance(actor, Team) else actor.team
+    Team.objects.select_for_update(no_key=True).get(id=team.id)
+    if isinstance(actor, Membership):
+        actor.require(Role.ADMIN)
+    member.role = selectors.get_member(team, member.id).role
+
+
+def _keep_an_admin(leaving: Membership) -> None:
+    admins = Membership.objects.filter(team=leaving.team, role=Role.ADMIN, user__is_active=True)
+    if leaving.role == Role.ADMIN and not admins.exclude(id=leaving.id).exists():
+        raise ConflictError(
+            "This is the team's last admin. Make someone else an admin first.", code="last_admin"
+        )

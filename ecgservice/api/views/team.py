@@ -1,0 +1,215 @@
+"""Members, tokens and the audit log."""
+
+from typing import Any
+from uuid import UUID
+
+from django.conf import settings
+from django.db.models import QuerySet
+from django.urls import reverse
+from drf_spectacular.utils import OpenApiExample, extend_schema
+from rest_framework import serializers as s
+from rest_framework.generics import ListAPIView
+from rest_framework.pagination import CursorPagination
+from rest_framework.request import Request
+from rest_framework.response import Response
+from rest_framework.views import APIView
+
+from ecgservice.accounts import members, selectors, services
+from ecgservice.accounts.models import ApiToken, Membership, Role
+from ecgservice.api.access import member_of, team_of
+from ecgservice.api.inputs import Input, PageSerializer
+from ecgservice.audit.models import Action, Event
+from ecgservice.audit.selectors import events
+
+
+class RoleSerializer(Input):
+    role = s.ChoiceField(Role.choices)
+
+
+class NewMemberSerializer(Input):
+    username = s.RegexField(r"^[\w.@+-]+$", max_length=150)
+    role = s.ChoiceField(Role.choices, default=Role.MEMBER)
+
+
+class NewTokenSerializer(Input):
+    name = s.CharField(max_length=100, default="", allow_blank=True, help_text="What it is for.")
+    read_only = s.BooleanField(default=False)  # type: ignore[assignment]
+    days = s.IntegerField(min_value=1, max_value=settings.TOKEN_DAYS, required=False)
+    member = s.UUIDField(required=False, help_text="For an admin: whom the token acts as.")
+
+
+class EventFilterSerializer(PageSerializer):
+    action = s.ChoiceField(Action.choices, required=False)
+    username = s.CharField(required=False)
+    token = s.UUIDField(required=False)
+    object_id = s.UUIDField(required=False)
+    record = s.UUIDField(required=False, help_text="Events of the record, its jobs and results.")
+    since = s.DateTimeField(required=False, source="created_at__gte")
+    before = s.DateTimeField(required=False, source="created_at__lt")
+
+
+class MemberSerializer(s.ModelSerializer):
+    username = s.CharField(source="user.username")
+    has_password = s.BooleanField(source="user.has_usable_password")
+
+    class Meta:
+        model = Membership
+        fields = ("id", "username", "role", "has_password", "created_at")
+        read_only_fields = fields
+
+
+class TeamSerializer(s.Serializer):
+    id = s.UUIDField(source="team.id")
+    name = s.CharField(source="team.name")
+    you = MemberSerializer(source="*")
+
+
+class PasswordLinkSerializer(s.Serializer):
+    url = s.CharField(help_text="Works once, and cannot be shown again.")
+    expires_at = s.DateTimeField()
+
+
+class TokenSerializer(s.ModelSerializer):
+    member = s.UUIDField(source="membership_id")
+    username = s.CharField(source="membership.user.username")
+
+    class Meta:
+        model = ApiToken
+        fields = ("id", "name", "member", "username", "read_only", "created_at", "expires_at")
+        read_only_fields = fields
+
+
+class IssuedTokenSerializer(TokenSerializer):
+    secret = s.CharField(help_text="The bearer token. It cannot be shown again.")
+
+    class Meta(TokenSerializer.Meta):
+        fields = (*TokenSerializer.Meta.fields, "secret")  # type: ignore[assignment]
+
+
+class EventSerializer(s.ModelSerializer):
+    detail = s.DictField()
+
+    class Meta:
+        model = Event
+        fields = (
+            *("id", "created_at", "username", "token", "address", "route", "action"),
+            *("object_type", "object_id", "record", "detail"),
+        )
+        read_only_fields = fields
+
+
+class Paged(ListAPIView):
+    class Pages(CursorPagination):
+        ordering = ("-created_at", "-id")
+        page_size = 100
+        page_size_query_param = "limit"
+
+    pagination_class = Pages
+
+    def filters(self, query: type[PageSerializer] = PageSerializer) -> dict[str, Any]:
+        given = query.read(self.request.query_params)
+        return {name: given[name] for name in given.keys() - {"cursor", "limit"}}
+
+
+def _example(**value: Any) -> list[OpenApiExample]:
+    return [OpenApiExample("Example", value, request_only=True)]
+
+
+class TeamView(APIView):
+    @extend_schema(responses=TeamSerializer)
+    def get(self, request: Request) -> Response:
+        """The caller's team, and their role in it."""
+        return Response(TeamSerializer(member_of(request)).data)
+
+
+class MembersView(Paged):
+    """The team's members, newest first. For admins."""
+
+    serializer_class = MemberSerializer
+
+    def get_queryset(self) -> QuerySet[Membership]:
+        return selectors.members(team_of(self.request)).filter(**self.filters())
+
+    @extend_schema(
+        request=NewMemberSerializer,
+        responses={201: MemberSerializer},
+        examples=_example(username="bob", role="viewer"),
+    )
+    def post(self, request: Request) -> Response:
+        """Add a member, who then needs a password link or a token. For admins."""
+        member = members.add(member_of(request), **NewMemberSerializer.read(request.data))
+        location = reverse("api:team-member", args=[member.id])
+        return Response(MemberSerializer(member).data, 201, headers={"Location": location})
+
+
+class MemberView(APIView):
+    @extend_schema(responses=MemberSerializer)
+    def get(self, request: Request, id: UUID) -> Response:
+        """A member. For admins."""
+        return Response(MemberSerializer(selectors.get_member(team_of(request), id)).data)
+
+    @extend_schema(
+        request=RoleSerializer, responses=MemberSerializer, examples=_example(role="admin")
+    )
+    def patch(self, request: Request, id: UUID) -> Response:
+        """Change a member's role. For admins; the last one stays."""
+        member = selectors.get_member(team_of(request), id)
+        members.change_role(member_of(request), member, **RoleSerializer.read(request.data))
+        return Response(MemberSerializer(member).data)
+
+    @extend_schema(responses={204: None})
+    def delete(self, request: Request, id: UUID) -> Response:
+        """Remove a member, which ends their tokens and sessions. For admins; the last one stays."""
+        members.remove(member_of(request), selectors.get_member(team_of(request), id))
+        return Response(status=204)
+
+
+class PasswordLinkView(APIView):
+    @extend_schema(request=None, responses={201: PasswordLinkSerializer})
+    def post(self, request: Request, id: UUID) -> Response:
+        """Make a one-time link with which a member sets their password. For admins."""
+        member = selectors.get_member(team_of(request), id)
+        secret, link = members.issue_password_link(member_of(request), member)
+        url = request.build_absolute_uri(reverse("web:password", args=[secret]))
+        return Response({"url": url, "expires_at": link.expires_at}, 201)
+
+
+class TokensView(Paged):
+    """The caller's tokens; for an admin, the whole team's."""
+
+    serializer_class = TokenSerializer
+
+    def get_queryset(self) -> QuerySet[ApiToken]:
+        return selectors.tokens(member_of(self.request)).filter(**self.filters())
+
+    @extend_schema(
+        request=NewTokenSerializer,
+        responses={201: IssuedTokenSerializer},
+        examples=_example(name="Dashboard", read_only=True, days=1),
+    )
+    def post(self, request: Request) -> Response:
+        """Create a token."""
+        caller, asked = member_of(request), NewTokenSerializer.read(request.data)
+        owner = selectors.get_member(caller.team, asked.pop("member", caller.id))
+        secret = services.issue_api_token(owner, by=caller, **asked)
+        body = TokenSerializer(selectors.token_with(secret)).data
+        return Response(body | {"secret": secret}, 201)
+
+
+class TokenView(APIView):
+    @extend_schema(responses={204: None})
+    def delete(self, request: Request, id: UUID) -> Response:
+        """Revoke a token: one's own, or as an admin any of the team's."""
+        caller = member_of(request)
+        services.revoke_api_token(caller, selectors.get_token(caller, id))
+        return Response(status=204)
+
+
+@extend_schema(parameters=[EventFilterSerializer])
+class AuditView(Paged):
+    """The team's audit log, newest first. For admins."""
+
+    serializer_class = EventSerializer
+
+    def get_queryset(self) -> QuerySet[Event]:
+        return events(member_of(self.request)).filter(**self.filters(EventFilterSerializer))
