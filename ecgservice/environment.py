@@ -86,7 +86,13 @@ def database(folder: Path) -> dict[str, Any]:
             "init_command": "PRAGMA journal_mode=WAL; PRAGMA synchronous=FULL",
         }
     elif config["ENGINE"].endswith("postgresql"):
-        options = {"connect_timeout": 10}
+        # Without keepalives, a query to a server that has vanished waits for two hours.
+        options = {
+            "connect_timeout": 10,
+            "keepalives_idle": 15,
+            "keepalives_interval": 5,
+            "tcp_user_timeout": 60_000,
+        }
     else:
         raise ImproperlyConfigured(
             "DATABASE_URL must look like postgres://USER:PASSWORD@HOST:PORT/NAME."

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 from uuid import UUID
 
-from django.db import DatabaseError, transaction
+from django.db import Error, transaction
 from django.utils import timezone
 
 from ecgservice.archive.models import Blob, BlobPiece
@@ -31,10 +31,12 @@ def storing(paths: Iterable[Path]) -> Iterator[list[Blob]]:
     stored: list[Blob] = []
     try:
         for path in paths:
-            stored.append(_store(path))
+            size, sha256 = path.stat().st_size, sha256_of(path)
+            stored.append(Blob.objects.create(size=size, piece_size=PIECE_BYTES, sha256=sha256))
+            _fill(stored[-1], path)
         yield stored
     finally:
-        with suppress(DatabaseError):
+        with suppress(Error):
             delete_loose(blob.id for blob in stored)
 
 
@@ -75,13 +77,10 @@ def sha256_of(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def _store(path: Path) -> Blob:
-    size, sha256 = path.stat().st_size, sha256_of(path)
-    blob = Blob.objects.create(size=size, piece_size=PIECE_BYTES, sha256=sha256)
+def _fill(blob: Blob, path: Path) -> None:
     with path.open("rb") as file:
         for number, data in enumerate(iter(lambda: file.read(PIECE_BYTES), b"")):
             BlobPiece.objects.create(blob=blob, number=number, data=data)
-    return blob
 
 
 class _PieceReader(io.RawIOBase):

@@ -6,9 +6,11 @@ from collections.abc import Sequence
 from typing import Any
 from uuid import UUID
 
-from django.db.models import Avg, Count, F, Q, QuerySet, Sum
+from django.db.models import Avg, Count, Q, QuerySet, Sum
+from django.db.models.functions import Coalesce
 from django.shortcuts import get_list_or_404, get_object_or_404
 
+from ecgservice import stopping
 from ecgservice.accounts.models import Team
 from ecgservice.archive.models import (
     UNFINISHED,
@@ -16,7 +18,6 @@ from ecgservice.archive.models import (
     Job,
     JobState,
     Record,
-    RecordFile,
     Result,
     Verdict,
 )
@@ -74,7 +75,8 @@ def wait_for(found: QuerySet[Job], seconds: float) -> None:
     started = time.monotonic()
     unfinished = found.filter(state__in=UNFINISHED)
     while (waited := time.monotonic() - started) < seconds and unfinished.exists():
-        time.sleep(min(0.02 + waited / 20, 0.5, seconds - waited))
+        if stopping.requested.wait(min(0.02 + waited / 20, 0.5, seconds - waited)):
+            return
 
 
 def compared_jobs(team: Team, batch: UUID | None, seconds: float = 0) -> list[Job]:
@@ -90,25 +92,24 @@ def compared_jobs(team: Team, batch: UUID | None, seconds: float = 0) -> list[Jo
 
 def summary(team: Team) -> dict[str, Any]:
     """The dashboard's figures. `stored_bytes` counts each blob that the team owns, once."""
+    # Each query reads one index and no row. Counting ids, or a join, would take ten times as long.
     own_results = Result.objects.filter(team=team)
     totals = Record.objects.filter(team=team).aggregate(
-        count=Count("id"),
+        count=Count("*"),
         uploaded=Sum("uploaded_bytes", default=0),
-        archived=Sum("blob__size", default=0),
+        stored=Sum(Coalesce("archived_bytes", "uploaded_bytes"), default=0),
     )
-    staged = RecordFile.objects.filter(record__team=team, staged__isnull=False).aggregate(
-        size=Sum("size", default=0)
-    )
-    apart = own_results.aggregate(size=Sum("bytes", filter=~Q(blob=F("record__blob")), default=0))
-    stored = totals["archived"] + staged["size"] + apart["size"]
-    verdicts = _counts(own_results, "verdict", Verdict.values)
-    codecs = own_results.values("codec", "lossless").annotate(
-        results=Count("id"),
+    kinds = own_results.values("codec", "lossless").annotate(
+        results=Count("*"),
         total_bytes=Sum("bytes"),
+        own_bytes=Sum("bytes", filter=Q(shares_blob=False), default=0),
         mean_ratio=Avg("ratio"),
         mean_prdn=Avg("prdn"),
         mean_rms_uv=Avg("rms_uv"),
     )
+    codecs: list[Any] = list(kinds.order_by("codec", "lossless"))
+    stored = totals["stored"] + sum(kind.pop("own_bytes") for kind in codecs)
+    verdicts = _counts(own_results, "verdict", Verdict.values)
     return {
         "records": totals["count"],
         "results": sum(verdicts.values()),
@@ -117,9 +118,9 @@ def summary(team: Team) -> dict[str, Any]:
         "saved_bytes": totals["uploaded"] - stored,
         "jobs": _counts(Job.objects.filter(team=team), "state", JobState.values),
         "verdicts": verdicts,
-        "codecs": list(codecs.order_by("codec", "lossless")),
+        "codecs": codecs,
     }
 
 
 def _counts(rows: QuerySet[Any], column: str, values: Sequence[str]) -> dict[str, int]:
-    return dict.fromkeys(values, 0) | dict(rows.values_list(column).annotate(count=Count("id")))
+    return dict.fromkeys(values, 0) | dict(rows.values_list(column).annotate(count=Count("*")))

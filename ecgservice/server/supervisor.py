@@ -8,11 +8,17 @@ import sys
 import time
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
 from types import FrameType
-from typing import Self
+from typing import NamedTuple, Self
 
 _PR_SET_PDEATHSIG = 1
 _POLL_S = 0.05
+
+
+class Ended(NamedTuple):
+    name: str
+    status: int
 
 
 class Supervisor:
@@ -53,15 +59,15 @@ class Supervisor:
             stdin=subprocess.DEVNULL,
             pass_fds=fds,
             start_new_session=True,
-            preexec_fn=_end_with_parent,
+            preexec_fn=partial(end_with_parent, os.getpid()),
         )
 
-    def wait(self) -> str | None:
-        """Blocks until a signal comes, or until a child ends, which it then describes."""
+    def wait(self) -> Ended | None:
+        """Blocks until a signal comes, or until a child ends."""
         while not self._signals:
             for name, child in self._children.items():
                 if child.poll() is not None:
-                    return f"The {name} stopped with status {child.returncode}."
+                    return Ended(name, child.returncode)
             time.sleep(2 * _POLL_S)
         return None
 
@@ -69,7 +75,12 @@ class Supervisor:
         self._signals += 1
 
 
-def _end_with_parent() -> None:
-    """So that killing the supervisor leaves nothing holding the port."""
+def end_with_parent(parent: int) -> None:
+    """So that killing a process leaves none below it to hold the port or go on with a job.
+
+    SIGTERM would not do: Celery then finishes its job, however long, with nobody to stop it.
+    """
     if sys.platform == "linux":
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    if os.getppid() != parent:
+        os._exit(1)

@@ -4,7 +4,6 @@ import logging
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 from uuid import UUID
@@ -15,7 +14,7 @@ from django.db import transaction
 import ecgcodecs
 from ecgcodecs.errors import EcgError
 from ecgservice.archive import blobs
-from ecgservice.archive.models import Blob, Job, Record, Result
+from ecgservice.archive.models import Blob, Record, Result
 from ecgservice.archive.scratch import scratch_folder
 from ecgservice.archive.services import jobs, originals
 from ecgservice.archive.services.encoding import require_scale
@@ -23,14 +22,8 @@ from ecgservice.archive.storable import storable
 
 logger = logging.getLogger(__name__)
 
-_ARCHIVED_AT, _ENCODED_AT = 0.3, 0.9
+_ARCHIVED_AT, _ENCODED_AT = 0.3, 0.98
 """A job's progress after each of its first two steps."""
-
-
-@dataclass(frozen=True)
-class _Encoded:
-    path: Path
-    seconds: float
 
 
 def run(job_id: UUID | str, worker: str = "") -> None:
@@ -50,47 +43,38 @@ def run(job_id: UUID | str, worker: str = "") -> None:
             attempt.fail(error.code, str(error), nearest or "", needs)
         except jobs.LeaseLostError:
             logger.warning("Job %s is no longer this worker's.", job_id)
-        except Exception:
+        except Exception as fault:
             logger.exception("Job %s broke off in attempt %d.", job_id, attempt.job.attempts)
-            attempt.give_up()
+            attempt.give_up(fault)
 
 
 def _compress(attempt: jobs.Attempt, folder: Path) -> None:
     job, record = attempt.job, attempt.job.record
+    made, threads = folder / "result.ecgz", settings.JOB_THREADS
     with scratch_folder() as upload:
         recording = ecgcodecs.read(*originals.fetch(record, upload), ecg=job.ecg_leads, **job.facts)
 
         # The lossless copy comes first, so that the record is safe whatever the target does.
         lossless, done = job.target == "lossless", 0.0
         if record.blob_id is None and not lossless:
-            copy = _encode(
-                recording, folder / "lossless.ecgz", None, _span(attempt, 0, _ARCHIVED_AT)
+            copy, done = folder / "lossless.ecgz", _ARCHIVED_AT
+            ecgcodecs.encode_file(
+                recording, copy, progress=_span(attempt, 0, done), threads=threads
             )
-            originals.archive(record, copy.path)
-            done = _ARCHIVED_AT
+            originals.archive(record, copy)
         require_scale(recording, job.target)
-        made = _encode(recording, folder / "result.ecgz", job, _span(attempt, done, _ENCODED_AT))
+        progress = _span(attempt, done, _ENCODED_AT)
+        report = ecgcodecs.encode_and_report(
+            recording, made, job.target, job.codec, job.options, progress=progress, threads=threads
+        ).to_dict()
         if record.blob_id is None:
-            originals.archive(record, made.path)
-        report = ecgcodecs.evaluate(recording, made.path, encode_seconds=made.seconds).to_dict()
+            originals.archive(record, made)
 
-    if lossless and record.blob and record.blob.sha256 == blobs.sha256_of(made.path):
+    if lossless and record.blob and record.blob.sha256 == blobs.sha256_of(made):
         _save_result(attempt, record.blob, report)
     else:
-        with blobs.storing([made.path]) as (blob,):
+        with blobs.storing([made]) as (blob,):
             _save_result(attempt, blob, report)
-
-
-def _encode(
-    recording: ecgcodecs.Record, path: Path, job: Job | None, progress: Callable[[float], None]
-) -> _Encoded:
-    """As the job asks; without one, lossless."""
-    asked = {"target": job.target, "codec": job.codec, "options": job.options} if job else {}
-    started = time.perf_counter()
-    ecgcodecs.encode_file(
-        recording, path, verify=True, progress=progress, threads=settings.JOB_THREADS, **asked
-    )
-    return _Encoded(path, time.perf_counter() - started)
 
 
 def _span(attempt: jobs.Attempt, start: float, end: float) -> Callable[[float], None]:
@@ -112,6 +96,7 @@ def _save_result(attempt: jobs.Attempt, blob: Blob, report: dict[str, Any]) -> N
         target=report["target"],
         lossless=report["lossless"],
         bytes=blob.size,
+        shares_blob=blob.id == attempt.job.record.blob_id,
         ratio=report["size"]["ratio"],
         verdict=report["verdict"]["level"],
         report=report,

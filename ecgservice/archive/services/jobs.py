@@ -16,12 +16,13 @@ from typing import Any
 from uuid import UUID
 
 from django.conf import settings
-from django.db import DatabaseError, connection
-from django.db.models import F, QuerySet
+from django.db import Error, connection, transaction
+from django.db.models import F, Q, QuerySet
 from django.db.models.expressions import Combinable
 from django.db.models.functions import Now
 
 from ecgservice.archive.models import Job, JobState
+from ecgservice.archive.outages import is_outage, outlast
 from ecgservice.archive.storable import storable
 
 logger = logging.getLogger(__name__)
@@ -29,6 +30,7 @@ logger = logging.getLogger(__name__)
 _PROGRESS_EVERY_S = 0.3
 _NO_LEASE = {"lease": None, "lease_expires_at": None}
 _BACK_IN_QUEUE = {"state": JobState.QUEUED, "progress": 0.0, "sent_at": None, **_NO_LEASE}
+_HANDED_BACK = {"attempts": F("attempts") - 1, **_BACK_IN_QUEUE}
 
 
 class LeaseLostError(Exception):
@@ -43,8 +45,12 @@ class Attempt:
         self._reported_at = time.monotonic()
 
     def report(self, progress: float) -> None:
+        """The work goes on while the database is away."""
         if time.monotonic() - self._reported_at >= _PROGRESS_EVERY_S:
-            self._update(progress=progress)
+            try:
+                self._update(progress=progress)
+            except Error:
+                connection.close()
             self._reported_at = time.monotonic()
 
     def succeed(self) -> None:
@@ -54,12 +60,14 @@ class Attempt:
     def fail(
         self, code: str, message: str, nearest_target: str = "", needs: Sequence[str] = ()
     ) -> None:
-        self._update(**failure(code, message), nearest_target=nearest_target, needs=list(needs))
+        self._end(**failure(code, message), nearest_target=nearest_target, needs=list(needs))
 
-    def give_up(self) -> None:
-        """After a fault that may pass: back to the queue, or failed if this was the last try."""
-        if self.job.attempts < settings.JOB_ATTEMPTS:
-            self._update(**_BACK_IN_QUEUE)
+    def give_up(self, fault: Exception) -> None:
+        """Back to the queue, or failed if this was the last try. An outage costs no try."""
+        if is_outage(fault):
+            self._end(**_HANDED_BACK)
+        elif self.job.attempts < settings.JOB_ATTEMPTS:
+            self._end(**_BACK_IN_QUEUE)
         else:
             self.fail(
                 "internal_error",
@@ -81,9 +89,12 @@ class Attempt:
 
     def _renew_until(self, done: threading.Event) -> None:
         while not done.wait(settings.JOB_LEASE_SECONDS / 4):
-            with suppress(DatabaseError, LeaseLostError):
+            with suppress(Error, LeaseLostError):
                 self._update(lease_expires_at=_lease_end())
             connection.close()
+
+    def _end(self, **changes: Any) -> None:
+        outlast(lambda: self._update(**changes))
 
     def _update(self, **changes: Any) -> None:
         if not _running().filter(id=self.job.id, lease=self.job.lease).update(**changes):
@@ -91,9 +102,37 @@ class Attempt:
 
 
 def claim(job_id: UUID | str, worker: str) -> Attempt | None:
-    """None where the job is not waiting, as when its message came twice."""
+    """None where the job is not waiting, as when its message came twice.
+
+    Waits out an outage, during which the worker would otherwise use up every message.
+    """
     lease = uuid.uuid4()
-    Job.objects.filter(id=job_id, state=JobState.QUEUED).update(
+    job = outlast(lambda: _claim(job_id, worker, lease))
+    return None if job is None else Attempt(job)
+
+
+def _claim(job_id: UUID | str, worker: str, lease: UUID) -> Job | None:
+    waiting = Job.objects.filter(id=job_id, state=JobState.QUEUED)
+    if not _start(waiting.filter(attempts=0), worker, lease) and waiting.exists():
+        with transaction.atomic():
+            if _is_retrying(worker):
+                waiting.update(sent_at=None)
+            else:
+                _start(waiting, worker, lease)
+    return Job.objects.select_related("record").filter(id=job_id, lease=lease).first()
+
+
+def _is_retrying(worker: str) -> bool:
+    """A job that takes a whole worker down must not take the same neighbour with it each time."""
+    retrying = _running().filter(worker=worker, attempts__gt=1)
+    due = Job.objects.filter(state=JobState.QUEUED, attempts__gt=0)
+    # Two retries that arrive together take turns at these locks.
+    list(due.select_for_update(no_key=True).order_by("id").values_list("id"))
+    return retrying.exists()
+
+
+def _start(waiting: QuerySet[Job], worker: str, lease: UUID) -> int:
+    return waiting.update(
         state=JobState.RUNNING,
         attempts=F("attempts") + 1,
         worker=worker,
@@ -101,8 +140,6 @@ def claim(job_id: UUID | str, worker: str) -> Attempt | None:
         lease_expires_at=_lease_end(),
         started_at=Now(),
     )
-    job = Job.objects.select_related("record").filter(id=job_id, lease=lease).first()
-    return None if job is None else Attempt(job)
 
 
 def recover_expired() -> None:
@@ -115,13 +152,19 @@ def recover_expired() -> None:
     for job_id, attempts in list(expired.values_list("id", "attempts")):
         again = attempts < settings.JOB_ATTEMPTS
         changes = _BACK_IN_QUEUE if again else failure("worker_lost", message)
-        if expired.filter(id=job_id, attempts=attempts).update(**changes):
-            logger.warning("Job %s lost its worker in attempt %d.", job_id, attempts)
+        job = expired.filter(id=job_id, attempts=attempts)
+        # A worker that hangs inside a transaction holds its row, and must not hold the sweeper.
+        with transaction.atomic():
+            if job.select_for_update(skip_locked=True).exists() and job.update(**changes):
+                logger.warning("Job %s lost its worker in attempt %d.", job_id, attempts)
 
 
-def hand_back(worker: str) -> None:
+def hand_back(worker: str, *only: Q) -> None:
     """Queues the jobs of a worker that was told to stop. That does not count as an attempt."""
-    _running().filter(worker=worker).update(attempts=F("attempts") - 1, **_BACK_IN_QUEUE)
+    # With a join, Django moves every condition into a subquery, which PostgreSQL does not check
+    # again after waiting for a row: a job that succeeded meanwhile would go back in the queue.
+    chosen = _running().filter(*only, worker=worker)
+    _running().filter(worker=worker, id__in=chosen).update(**_HANDED_BACK)
 
 
 def _running() -> QuerySet[Job]:

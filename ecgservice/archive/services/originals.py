@@ -1,9 +1,12 @@
 """A record's uploaded files: staged raw at first, then replaced by their lossless .ecgz."""
 
+import shutil
+from contextlib import suppress
 from pathlib import Path
 
 from django.conf import settings
 from django.db import transaction
+from django.db.models import Sum
 
 import ecgcodecs
 from ecgcodecs.errors import DamagedFileError
@@ -13,7 +16,19 @@ from ecgservice.archive.storable import storable
 
 
 def fetch(record: Record, folder: Path) -> list[Path]:
-    """Writes the files as they were uploaded, the main one first, and checks their SHA-256."""
+    """Fills an empty folder with the uploaded files, the main one first; checks their SHA-256."""
+    with suppress(blobs.BlobGoneError):
+        return _fetch(record, folder)
+    # Another job has archived the record and deleted the raw bytes, which happens only once.
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir(mode=0o700)
+    try:
+        return _fetch(record, folder)
+    except blobs.BlobGoneError:
+        raise DamagedFileError("Part of the stored copy of the upload is missing.") from None
+
+
+def _fetch(record: Record, folder: Path) -> list[Path]:
     files = list(record.files.select_related("staged"))
     # Read after the files: another job may archive the record at any moment.
     record.refresh_from_db(fields=["blob"])
@@ -39,8 +54,10 @@ def archive(record: Record, verified: Path) -> None:
     with blobs.storing([verified]) as (blob,), transaction.atomic():
         replaced = record.files.filter(name__in=restored, staged__isnull=False)
         raw = []
+        given_up = replaced.aggregate(size=Sum("size", default=0))["size"]
         if Record.objects.filter(id=record.id, blob=None).update(
             blob=blob,
+            archived_bytes=record.uploaded_bytes - given_up + blob.size,
             duration_s=described["duration_s"],
             leads=described["leads"],
             warnings=described["warnings"],

@@ -40,21 +40,24 @@ class Sweeper:
             time.sleep(min(settings.JOB_LEASE_SECONDS / 4, 5))
 
     def step(self) -> None:
-        half_lease_s = settings.JOB_LEASE_SECONDS / 2
-        unbroken = time.monotonic() - self._swept_at < half_lease_s
         try:
-            sweep(judge_leases=unbroken and time.monotonic() - self._in_touch_since >= half_lease_s)
+            sweep(judge_leases=self._seconds_in_touch() >= settings.JOB_LEASE_SECONDS / 2)
         except Exception as error:
+            connection.close()
             if is_outage(error):
                 logger.warning("The database is unavailable; the next sweep will try again.")
-            else:
-                logger.exception("A sweep failed; the next will try again.")
-            connection.close()
-            self._swept_at = -math.inf if is_outage(error) else time.monotonic()
-        else:
-            self._swept_at = time.monotonic()
-        if not unbroken:
-            self._in_touch_since = time.monotonic()
+                self._swept_at = -math.inf
+                return
+            logger.exception("A sweep failed; the next will try again.")
+        self._swept_at = time.monotonic()
+
+    def _seconds_in_touch(self) -> float:
+        """A late answer counts as a break, since a database can hang without an error."""
+        Job.objects.exists()
+        now = time.monotonic()
+        if now - self._swept_at > settings.JOB_LEASE_SECONDS / 2:
+            self._in_touch_since = now
+        return now - self._in_touch_since
 
 
 def sweep(judge_leases: bool = True) -> None:
