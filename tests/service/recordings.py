@@ -5,6 +5,7 @@ import tempfile
 import zipfile
 from dataclasses import replace
 
+import numpy as np
 from django.core.files.uploadedfile import SimpleUploadedFile
 
 import ecgcodecs
@@ -34,3 +35,12 @@ def zipped(files):
 def unzipped(data):
     with zipfile.ZipFile(io.BytesIO(data)) as bundle:
         return {name: bundle.read(name) for name in bundle.namelist()}
+
+
+LIVE = {"rate": 250, "leads": [{"name": "I", "gain": 200}, {"name": "II", "gain": 200}]}
+"""Opens a stream for `live_samples`."""
+
+
+def live_samples(seconds):
+    leads = synthetic_ecg(seconds=seconds, rate=250, leads=2).leads
+    return np.stack([np.round(200 * lead.physical) for lead in leads]).astype(int)

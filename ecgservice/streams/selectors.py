@@ -1,0 +1,146 @@
+"""Reads. None of them gets slower as a stream gets longer."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+from uuid import UUID
+
+import numpy as np
+from django.db.models import QuerySet
+from django.shortcuts import get_object_or_404
+
+from ecgcodecs import LiveDecoder
+from ecgcodecs.arrays import Ints
+from ecgcodecs.errors import DamagedFileError, UsageError
+from ecgservice import stopping
+from ecgservice.accounts.models import Team
+from ecgservice.archive.selectors import NEWEST_FIRST
+from ecgservice.streams.errors import StreamError
+from ecgservice.streams.models import Packet, Stream
+from ecgservice.streams.signal import leads_of
+
+LONGEST_WAIT_S = 30
+MOST_PACKETS = 1000
+MOST_SAMPLES = 200_000
+"""In one block or one answer, over all leads."""
+_POLL_S = 0.05
+
+
+@dataclass(frozen=True)
+class PacketPage:
+    packets: list[Packet]
+    next: int
+    ended: bool
+
+
+@dataclass(frozen=True)
+class SamplePage:
+    start: int
+    samples: Ints
+    next: int
+    ended: bool
+
+
+def streams(team: Team) -> QuerySet[Stream]:
+    return Stream.objects.filter(team=team).defer("checkpoint").order_by(*NEWEST_FIRST)
+
+
+def get_stream(team: Team, stream_id: UUID) -> Stream:
+    """Raises Http404 for another team's."""
+    return get_object_or_404(streams(team), id=stream_id)
+
+
+def packets(
+    team: Team, stream_id: UUID, cursor: int = 0, limit: int = MOST_PACKETS, wait_s: float = 0
+) -> PacketPage:
+    """The packets from number `cursor` on."""
+    stream = _once_past(team, stream_id, cursor, lambda stream: stream.next_packet, wait_s)
+    stop = min(cursor + limit, stream.next_packet)
+    if last := _packet_holding(stream, _start_of(stream, cursor) + _most_frames(stream)):
+        stop = min(stop, last.number + 1)
+    found = list(packets_between(stream, cursor, stop))
+    return PacketPage(found, stop, stream.has_ended and stop == stream.next_packet)
+
+
+def samples(
+    team: Team, stream_id: UUID, cursor: int = 0, limit: int = MOST_SAMPLES, wait_s: float = 0
+) -> SamplePage:
+    """What a decoder gives from sample `cursor` on."""
+    stream = _once_past(team, stream_id, cursor, lambda stream: stream.coded_samples, wait_s)
+    stop = min(cursor + min(limit, _most_frames(stream)), stream.coded_samples)
+    ended = stream.has_ended and stop == stream.coded_samples
+    if stop == cursor:
+        return SamplePage(cursor, np.zeros((len(stream.leads), 0), np.int64), stop, ended)
+    first, last = _packet_holding(stream, cursor), _packet_holding(stream, stop - 1)
+    if first is None or last is None:
+        raise _expired()
+    decoder = LiveDecoder(bytes(stream.header))
+    needed = packets_between(stream, first.refresh_packet, last.number + 1)
+    parts = [decoder.push(bytes(packet.data)) for packet in needed]
+    if not parts or parts[-1].stop < stop or any(p.discarded or p.lost for p in parts[1:]):
+        raise DamagedFileError("A stored packet of this stream is damaged.")
+    decoded, offset = np.hstack([part.digital for part in parts]), parts[0].start
+    return SamplePage(cursor, decoded[:, cursor - offset : stop - offset], stop, ended)
+
+
+def packets_between(stream: Stream, first: int, stop: int) -> QuerySet[Packet]:
+    found = Packet.objects.filter(stream=stream, number__gte=first, number__lt=stop)
+    return found.order_by("number")
+
+
+def figures(stream: Stream) -> dict[str, Any]:
+    """Bit rate, error and delay since the stream was opened."""
+    lead_seconds = stream.coded_samples / stream.rate * len(stream.leads)
+    leads = []
+    for lead, sums in zip(leads_of(stream.leads, stream.rate), stream.error_sums, strict=True):
+        count, squares, largest = sums
+        step_uv = lead.microvolts_per_step(lead.calibrations[0]) if count else None
+        leads.append(
+            {
+                "name": lead.name,
+                "rms_uv": step_uv and step_uv * math.sqrt(squares / count),
+                "max_uv": step_uv and step_uv * largest,
+            }
+        )
+    return {
+        "bits_per_second": 8 * stream.coded_bytes / lead_seconds if lead_seconds else None,
+        "behind_s": (stream.received_samples - stream.coded_samples) / stream.rate,
+        "delay_s": stream.delay_s,
+        "leads": leads,
+    }
+
+
+def _once_past(
+    team: Team, stream_id: UUID, cursor: int, reached: Callable[[Stream], int], wait_s: float
+) -> Stream:
+    """The stream, once it has something at the cursor or has ended, or the time is up."""
+    deadline = time.monotonic() + min(wait_s, LONGEST_WAIT_S)
+    while True:
+        stream = get_stream(team, stream_id)
+        if not stream.packets_kept:
+            raise _expired()
+        if cursor > reached(stream):
+            raise UsageError(f"The cursor is {cursor}, but the stream is at {reached(stream)}.")
+        if cursor < reached(stream) or stream.has_ended or time.monotonic() >= deadline:
+            return stream
+        if stopping.requested.wait(_POLL_S):
+            return stream
+
+
+def _packet_holding(stream: Stream, sample: int) -> Packet | None:
+    later = Packet.objects.filter(stream=stream, stop__gt=sample)
+    return later.defer("data").order_by("stop", "number").first()
+
+
+def _start_of(stream: Stream, number: int) -> int:
+    return packets_between(stream, number, number + 1).values_list("start", flat=True).first() or 0
+
+
+def _most_frames(stream: Stream) -> int:
+    return MOST_SAMPLES // len(stream.leads)
+
+
+def _expired() -> StreamError:
+    return StreamError("packets_expired", "The packets are gone. Read the stream's record.", 410)

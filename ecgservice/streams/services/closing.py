@@ -1,0 +1,154 @@
+"""Ends streams: open → closing → closed, or deleted.
+
+A stream that is closing takes no more blocks. Its blocks are deleted in the transaction that
+creates its record, so a crash leaves one or the other, and `sweep` finishes the work.
+"""
+
+import datetime as dt
+import logging
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+from uuid import UUID
+
+from django.conf import settings
+from django.core.exceptions import PermissionDenied
+from django.db import transaction
+from django.db.models import QuerySet
+from django.shortcuts import get_object_or_404
+from django.utils import timezone
+
+import ecgcodecs
+from ecgcodecs.errors import EcgError
+from ecgservice.accounts.models import Membership, Role, Team
+from ecgservice.archive import blobs
+from ecgservice.archive.models import Blob, Record, RecordFile
+from ecgservice.archive.scratch import scratch_folder
+from ecgservice.archive.services import Encoding, submit_record
+from ecgservice.audit import services as audit
+from ecgservice.audit.models import Action
+from ecgservice.streams.errors import StreamError
+from ecgservice.streams.models import Stream, StreamState
+from ecgservice.streams.services import steps
+from ecgservice.streams.services.export import write_record
+
+logger = logging.getLogger(__name__)
+
+_CLOSING_PATIENCE = dt.timedelta(minutes=5)
+_SWEPT_AT_ONCE = 5
+
+
+def close_stream(
+    member: Membership,
+    stream_id: UUID,
+    target: str = "lossless",
+    codec: str = "auto",
+    options: Mapping[str, Any] | None = None,
+) -> Stream:
+    """Makes the record, and a job with this target. A repeat changes nothing."""
+    stream = steps.load(member, stream_id)
+    ecgcodecs.plan(target, codec, dict(options or {}))
+    while not stream.has_ended:
+        if not stream.received_samples:
+            raise StreamError("stream_empty", "The stream has no samples. Delete it instead.")
+        stream.encoding = {"target": target, "codec": codec, "options": dict(options or {})}
+        _end(stream, member)
+        stream = steps.load(member, stream_id)
+    if stream.state == StreamState.CLOSING:
+        _make_record(stream)
+    return steps.load(member, stream_id)
+
+
+@transaction.atomic
+def delete_stream(member: Membership, stream_id: UUID) -> None:
+    """An open stream's samples go with it. A closed stream's record stays."""
+    stream = get_object_or_404(Stream.objects.select_for_update(), team=member.team, id=stream_id)
+    if not member.may_delete(stream.created_by_id):
+        raise PermissionDenied("Only an admin, or the member who opened it, can delete a stream.")
+    audit.record(member, Action.DELETE, stream)
+    stream.delete()
+
+
+def sweep() -> None:
+    """Closes abandoned streams, finishes what a crash left closing, and drops old packets."""
+    idle = dt.timedelta(minutes=settings.STREAM_IDLE_MINUTES)
+    for stream in _untouched(StreamState.OPEN, idle):
+        _abandon(stream)
+    for stream in _untouched(StreamState.CLOSING, _CLOSING_PATIENCE):
+        # Touching it first keeps other sweepers off, and spaces out the tries of one that fails.
+        if _unchanged(stream).update(active_at=timezone.now()):
+            _make_record(stream)
+    for stream in _untouched(StreamState.CLOSED, idle):
+        with transaction.atomic():
+            _unchanged(stream).update(packets_kept=False)
+            stream.packets.all().delete()
+
+
+def _untouched(state: StreamState, since: dt.timedelta) -> list[Stream]:
+    found = Stream.objects.filter(state=state, packets_kept=True)
+    return list(found.filter(active_at__lt=timezone.now() - since)[:_SWEPT_AT_ONCE])
+
+
+def _unchanged(stream: Stream) -> QuerySet[Stream]:
+    return Stream.objects.filter(id=stream.id, state=stream.state, next_block=stream.next_block)
+
+
+def _abandon(stream: Stream) -> None:
+    if not stream.received_samples:
+        with transaction.atomic():
+            if _unchanged(stream).update(abandoned=True):
+                audit.record(stream.team, Action.DELETE, stream)
+                stream.delete()
+        return
+    stream.abandoned = True
+    if _end(stream, stream.team):
+        logger.info("Stream %s was abandoned, and is being closed.", stream.id)
+        _make_record(stream)
+
+
+def _end(stream: Stream, actor: Membership | Team) -> bool:
+    try:
+        packets = steps.code(stream, None)
+    except EcgError as error:
+        # The record is made from the blocks, so it must not depend on the live coder.
+        logger.warning("Stream %s ends without its last packets: %s.", stream.id, error.code)
+        packets, stream.checkpoint = [], b""
+    stream.state = StreamState.CLOSING
+    with transaction.atomic():
+        if saved := steps.save(stream, packets):
+            audit.record(actor, Action.CLOSE, stream)
+    return saved
+
+
+def _make_record(stream: Stream) -> None:
+    with scratch_folder() as folder:
+        try:
+            files = write_record(stream, folder)
+        except EcgError:
+            if _unchanged(stream).exists():
+                raise
+            return  # Another process has made the record, and deleted the blocks.
+        with blobs.storing(files) as stored, transaction.atomic():
+            if _unchanged(stream).update(state=StreamState.CLOSED, active_at=timezone.now()):
+                _hand_over(stream, dict(zip(files, stored, strict=True)))
+
+
+def _hand_over(stream: Stream, files: Mapping[Path, Blob]) -> None:
+    record = Record.objects.create(
+        team=stream.team,
+        created_by=stream.created_by,
+        name=stream.name,
+        external_id=stream.external_id,
+        uploaded_bytes=sum(blob.size for blob in files.values()),
+    )
+    for path, blob in files.items():
+        blobs.keep(blob)
+        RecordFile.objects.create(
+            record=record, name=path.name, size=blob.size, sha256=blob.sha256, staged=blob
+        )
+    # Whoever opened the stream was allowed to, though they may have left the team since.
+    opener = Membership(team=stream.team, user=stream.created_by, role=Role.MEMBER)
+    ecg = [lead["name"] for lead in stream.leads if lead["ecg"]]
+    job = submit_record(opener, record, Encoding(**stream.encoding, ecg_leads=ecg))
+    Stream.objects.filter(id=stream.id).update(record=record, job=job)
+    stream.blocks.all().delete()

@@ -1,0 +1,46 @@
+"""A stream's leads and raw samples, between their rows and the library."""
+
+import hashlib
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ecgcodecs.arrays import Ints
+from ecgcodecs.errors import DamagedFileError
+from ecgcodecs.record import ArraySamples, Lead
+from ecgservice.streams.models import Block, Stream
+
+SAMPLE = np.dtype("<i4")
+_BLOCKS_AT_ONCE = 50
+
+
+def leads_of(described: Sequence[Mapping[str, Any]], rate: float) -> list[Lead]:
+    return [Lead(rate=rate, samples=ArraySamples([]), **lead) for lead in described]
+
+
+def pack(samples: Ints) -> bytes:
+    """Frame after frame, so that blocks put end to end are the whole signal."""
+    return samples.T.astype(SAMPLE).tobytes()
+
+
+def unpack(data: bytes, leads: int) -> Ints:
+    return np.frombuffer(data, SAMPLE).reshape(-1, leads).T.astype(np.int64)
+
+
+def digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()
+
+
+def raw_blocks(stream: Stream, start: int = 0) -> Iterator[bytes]:
+    """The packed samples from `start` to `stream.received_samples`, each block checked."""
+    frame_bytes = SAMPLE.itemsize * len(stream.leads)
+    blocks = Block.objects.filter(stream=stream, stop__lte=stream.received_samples).order_by("stop")
+    while start < stream.received_samples:
+        some = blocks.filter(stop__gt=start).values_list("stop", "data", "sha256")
+        for stop, stored, sha256 in list(some[:_BLOCKS_AT_ONCE]) or [(start, b"", "")]:
+            data, wanted = bytes(stored), (stop - start) * frame_bytes
+            if digest(data) != sha256 or len(data) < wanted:
+                raise DamagedFileError(f"The stream's block at sample {start} is damaged or gone.")
+            yield data[-wanted:]
+            start = stop
