@@ -51,6 +51,7 @@ INSTALLED_APPS = [
     "django.contrib.staticfiles",
     "django_htmx",
     "drf_spectacular",
+    "drf_spectacular_sidecar",
     "rest_framework",
     "ecgservice.accounts",
     "ecgservice.archive",
@@ -155,6 +156,10 @@ SPECTACULAR_SETTINGS = {
     "SCHEMA_PATH_PREFIX": "/api/v1",
     "COMPONENT_SPLIT_REQUEST": True,
     "SERVE_INCLUDE_SCHEMA": False,
+    "ENUM_NAME_OVERRIDES": {
+        "JobState": "ecgservice.archive.models.JobState",
+        "StreamState": "ecgservice.streams.models.StreamState",
+    },
 }
 
 # Queue. Messages carry a job's id and nothing else; the database knows what is left to do.

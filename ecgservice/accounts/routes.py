@@ -35,23 +35,29 @@ def write(action: Action | None = None, model: str | None = None, role: Role = R
 PROBES = {"healthz"}
 """They need no member and are not limited: they must answer while the database does not."""
 
-PUBLIC = {"api:schema", "web:login", "web:logout", "web:setup", "web:password"}
+PUBLIC = {"api:docs", "api:schema", "web:login", "web:logout", "web:setup", "web:password"}
 """They need no member, and are limited by address."""
 
 RULES: dict[str, dict[str, Rule]] = {
     "api:encode": {"POST": write()},
     "api:batches": {"POST": write()},
+    "api:comparisons": {"POST": write()},
+    "api:comparison": {"GET": read(Action.LIST)},
     "api:decode": {"POST": read(Action.DOWNLOAD)},
     "api:records": {"GET": read(Action.LIST)},
-    "api:record": {"GET": read(Action.VIEW, RECORD)},
+    "api:record": {"GET": read(Action.VIEW, RECORD), "DELETE": write(Action.DELETE, RECORD)},
     "api:jobs": {"GET": read(Action.LIST)},
     "api:job": {"GET": read(Action.VIEW, JOB)},
+    "api:job-cancel": {"POST": write(model=JOB)},
+    "api:job-retry": {"POST": write(model=JOB)},
     "api:results": {"GET": read(Action.LIST)},
-    "api:result": {"GET": read(Action.VIEW, RESULT)},
+    "api:result": {"GET": read(Action.VIEW, RESULT), "DELETE": write(Action.DELETE, RESULT)},
     "api:result-blob": {"GET": read(Action.DOWNLOAD, RESULT)},
     "api:result-decode": {"GET": read(Action.DOWNLOAD, RESULT)},
     "api:result-report": {"GET": read(Action.DOWNLOAD, RESULT)},
     "api:result-waveform": {"GET": read(Action.VIEW, RESULT)},
+    "api:result-rhythm": {"GET": read(Action.VIEW, RESULT)},
+    "api:deletions": {"GET": read(Action.LIST)},
     "api:codecs": {"GET": read()},
     "api:summary": {"GET": read()},
     "api:team": {"GET": read()},

@@ -4,7 +4,9 @@ import json
 import math
 import re
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
+from uuid import UUID
 
 from django.conf import settings
 from django.core.files.uploadedfile import UploadedFile
@@ -13,8 +15,8 @@ from rest_framework import serializers
 from rest_framework.request import Request
 
 import ecgcodecs
-from ecgservice.archive.models import JobState, Verdict
-from ecgservice.archive.services import Encoding
+from ecgcodecs.errors import UsageError
+from ecgservice.archive.services import Encoding, Tracking
 
 _TARGETS = ", ".join(kind.example for kind in ecgcodecs.TARGET_KINDS.values())
 _CODECS = ", ".join(codec["name"] for codec in ecgcodecs.describe_codecs())
@@ -68,15 +70,39 @@ class Options(serializers.Field):
         return options
 
 
-class EncodingFields(Input):
+class Checksum(serializers.RegexField):
+    def __init__(self, **kwargs: Any) -> None:
+        message = "A SHA-256 is 64 hexadecimal digits."
+        super().__init__("^[0-9a-fA-F]{64}$", error_messages={"invalid": message}, **kwargs)
+
+
+@dataclass(frozen=True)
+class Asked:
+    """A submission. It has either files or records."""
+
+    files: list[UploadedFile]
+    records: list[UUID]
+    encoding: Encoding
+    tracking: Tracking
+
+
+class SubmissionFields(Input):
     files = serializers.ListField(
         child=serializers.FileField(allow_empty_file=True),
         required=False,
         help_text="The files of a recording, or a zip of them. Repeat the field for each.",
     )
+    sha256 = serializers.ListField(
+        child=Checksum(),
+        required=False,
+        help_text="Of each file, in their order. If one differs, nothing is stored.",
+    )
+    external_id = serializers.CharField(
+        required=False,
+        max_length=255,
+        help_text="Your own name for the submission, to find it by. It must not be patient data.",
+    )
     target = serializers.CharField(default="lossless", help_text=f"Written as: {_TARGETS}.")
-    codec = serializers.CharField(default="auto", help_text=f"One of {_CODECS}.")
-    options = Options(required=False, help_text="The codec's options; `GET codecs` lists them.")
     ecg = serializers.ListField(
         child=serializers.CharField(),
         required=False,
@@ -91,8 +117,7 @@ class EncodingFields(Input):
     )
 
     def validate(self, attrs: dict[str, Any]) -> dict[str, Any]:
-        files: list[UploadedFile] = attrs.get("files", [])
-        record = attrs.get("record")
+        files, record = attrs.get("files"), attrs.get("record")
         if files and record:
             raise serializers.ValidationError("Send either files or record, not both.")
         if not files and not record:
@@ -100,16 +125,33 @@ class EncodingFields(Input):
                 "The upload is empty. Send files as multipart form data, or a stored record's id "
                 "as record."
             )
-        options = attrs.get("options", {})
-        facts: dict[str, Any] = {
-            name: attrs[name] for name in ("fs", "unit", "gain") if name in attrs
-        }
-        encoding = Encoding(attrs["target"], attrs["codec"], options, attrs.get("ecg"), facts)
-        return {"files": files, "record": record, "encoding": encoding}
+        return attrs
+
+    @classmethod
+    def read_submission(cls, request: Request) -> Asked:
+        key, given = _idempotency_key(request), cls.read(request.data)
+        record = given.get("record", [])
+        facts = {name: given[name] for name in ("fs", "unit", "gain") if name in given}
+        codec, options = given.get("codec", "auto"), given.get("options", {})
+        return Asked(
+            given.get("files", []),
+            record if isinstance(record, list) else [record],
+            Encoding(given["target"], codec, options, given.get("ecg"), facts),
+            Tracking(given.get("external_id", ""), key, given.get("sha256", ())),
+        )
 
 
-class EncodeSerializer(EncodingFields):
+class EncodingFields(SubmissionFields):
+    codec = serializers.CharField(default="auto", help_text=f"One of {_CODECS}.")
+    options = Options(required=False, help_text="The codec's options; `GET codecs` lists them.")
+
+
+class CompareSerializer(SubmissionFields):
     record = serializers.UUIDField(required=False, help_text="A stored record, in place of files.")
+
+
+class EncodeSerializer(EncodingFields, CompareSerializer):
+    pass
 
 
 class BatchSerializer(EncodingFields):
@@ -144,6 +186,7 @@ class ExportSerializer(Input):
 
 class DecodeSerializer(ExportSerializer):
     file = serializers.FileField(help_text="An .ecgz.")
+    sha256 = Checksum(required=False, help_text="Of the file. If it differs, nothing is decoded.")
 
 
 class ReportFormatSerializer(Input):
@@ -165,21 +208,23 @@ class WindowSerializer(Input):
     )
 
 
+class LeadChoiceSerializer(Input):
+    lead = serializers.CharField(required=False, help_text="By default every ECG lead.")
+
+
 class PageSerializer(Input):
-    cursor = serializers.CharField(required=False)
-    limit = serializers.IntegerField(min_value=1, max_value=1000, required=False)
+    cursor = serializers.CharField(required=False, help_text="From an earlier answer.")
+    limit = serializers.IntegerField(
+        min_value=1, max_value=1000, required=False, help_text="The page size; by default 100."
+    )
 
 
-class JobFilterSerializer(PageSerializer):
-    state = serializers.ChoiceField(JobState.choices, required=False)
-    batch = serializers.UUIDField(required=False)
-    record = serializers.UUIDField(required=False)
-
-
-class ResultFilterSerializer(PageSerializer):
-    record = serializers.UUIDField(required=False)
-    codec = serializers.CharField(required=False)
-    verdict = serializers.ChoiceField(Verdict.choices, required=False)
+def _idempotency_key(request: Request) -> str | None:
+    key = request.headers.get("Idempotency-Key")
+    if key is not None and not 0 < len(key.strip('"')) <= len(key) <= 255:
+        raise UsageError("An Idempotency-Key has 1 to 255 characters, such as a UUID.")
+    # Some clients quote it, as a structured field.
+    return key and key.strip('"')
 
 
 def seconds_to_wait(request: Request) -> int:

@@ -2,9 +2,11 @@
 
 from uuid import UUID
 
+from drf_spectacular.utils import extend_schema_serializer
 from rest_framework import serializers as s
 
-from ecgservice.archive.models import Job, Record, RecordFile, Result
+from ecgservice.api import examples
+from ecgservice.archive.models import Deletion, Job, Record, RecordFile, Result
 
 
 class LeadSerializer(s.Serializer):
@@ -22,6 +24,7 @@ class FileSerializer(s.ModelSerializer):
         fields = ("name", "size", "sha256")
 
 
+@extend_schema_serializer(examples=examples.answers(Record=examples.RECORD))
 class RecordSerializer(s.ModelSerializer):
     files = FileSerializer(many=True)
     leads = LeadSerializer(many=True)
@@ -30,11 +33,15 @@ class RecordSerializer(s.ModelSerializer):
     class Meta:
         model = Record
         fields = (
-            *("id", "name", "created_at", "synthetic", "uploaded_bytes", "files"),
+            *("id", "external_id", "name", "created_at", "synthetic", "uploaded_bytes", "files"),
             *("duration_s", "leads", "warnings"),
         )
+        read_only_fields = fields
 
 
+@extend_schema_serializer(
+    examples=examples.answers(Succeeded=examples.JOB, Failed=examples.FAILED_JOB)
+)
 class JobSerializer(s.ModelSerializer):
     result = s.SerializerMethodField()
     options = s.DictField()
@@ -47,9 +54,10 @@ class JobSerializer(s.ModelSerializer):
     class Meta:
         model = Job
         fields = (
-            *("id", "state", "progress", "error", "error_code", "nearest_target", "needs"),
-            *("record", "result", "batch", "target", "codec", "options", "facts", "attempts"),
-            *("created_at", "started_at", "finished_at"),
+            *("id", "external_id", "state", "progress"),
+            *("error", "error_code", "nearest_target", "needs"),
+            *("record", "result", "batch", "retry_of", "target", "codec", "options", "facts"),
+            *("attempts", "created_at", "started_at", "finished_at"),
         )
         read_only_fields = fields
 
@@ -66,7 +74,16 @@ class JobSerializer(s.ModelSerializer):
         return job.nearest_target or None
 
 
-class SkippedSerializer(s.Serializer):
+class ReceivedSerializer(s.Serializer):
+    name = s.CharField()
+    size = s.IntegerField()
+    sha256 = s.CharField()
+
+
+class ReceiptSerializer(s.Serializer):
+    received = ReceivedSerializer(
+        many=True, required=False, help_text="The uploaded files as they arrived, zips unopened."
+    )
     skipped = s.ListField(
         child=s.CharField(),
         required=False,
@@ -74,27 +91,58 @@ class SkippedSerializer(s.Serializer):
     )
 
 
-class AcceptedJobSerializer(JobSerializer, SkippedSerializer):
+@extend_schema_serializer(examples=examples.answers(Accepted=examples.ACCEPTED_JOB))
+class AcceptedJobSerializer(JobSerializer, ReceiptSerializer):
     class Meta(JobSerializer.Meta):
-        fields = (*JobSerializer.Meta.fields, "skipped")  # type: ignore[assignment]
+        fields = (*JobSerializer.Meta.fields, "received", "skipped")  # type: ignore[assignment]
 
 
-class BatchJobsSerializer(SkippedSerializer):
+@extend_schema_serializer(examples=examples.answers(Batch=examples.BATCH))
+class BatchJobsSerializer(ReceiptSerializer):
     id = s.UUIDField()
     jobs = JobSerializer(many=True)
 
 
+@extend_schema_serializer(examples=examples.answers(Result=examples.RESULT))
 class ResultSerializer(s.ModelSerializer):
+    external_id = s.CharField(source="job.external_id")
     sha256 = s.CharField(source="blob.sha256", help_text="Of the .ecgz.")
     warnings = s.ListField(source="report.warnings", child=s.CharField())
 
     class Meta:
         model = Result
         fields = (
-            *("id", "record", "job", "created_at", "codec", "target", "lossless", "bytes"),
-            *("sha256", "ratio", "prd", "prdn", "rms_uv", "max_uv", "verdict", "warnings"),
+            *("id", "external_id", "record", "job", "created_at", "codec", "target", "lossless"),
+            *("bytes", "sha256", "ratio", "prd", "prdn", "rms_uv", "max_uv", "verdict", "warnings"),
         )
         read_only_fields = fields
+
+
+class EntrySerializer(s.Serializer):
+    codec = s.CharField()
+    job = JobSerializer(source="*")
+    result = ResultSerializer(allow_null=True)
+
+
+@extend_schema_serializer(examples=examples.answers(Comparison=examples.COMPARISON))
+class ComparisonSerializer(s.Serializer):
+    id = s.UUIDField(help_text="Also the batch of its jobs.")
+    record = s.UUIDField()
+    target = s.CharField()
+    finished = s.BooleanField(help_text="Whether every job has ended.")
+    entries = EntrySerializer(many=True, help_text="The smallest result first.")
+    left_out = s.DictField(child=s.CharField(), help_text="Why a codec cannot take part, by name.")
+
+
+class AcceptedComparisonSerializer(ComparisonSerializer, ReceiptSerializer):
+    pass
+
+
+@extend_schema_serializer(examples=examples.answers(Deletion=examples.DELETION))
+class DeletionSerializer(s.ModelSerializer):
+    class Meta:
+        model = Deletion
+        fields = read_only_fields = ("id", "kind", "record", "external_id", "created_at")
 
 
 def _trace(help_text: str) -> s.ListField:
@@ -114,6 +162,7 @@ class TracesSerializer(s.Serializer):
     error = _trace("Decoded minus original, taken before decimation.")
 
 
+@extend_schema_serializer(examples=examples.answers(Window=examples.WAVEFORM))
 class WaveformSerializer(s.Serializer):
     start = s.FloatField()
     end = s.FloatField()

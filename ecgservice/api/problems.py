@@ -16,6 +16,9 @@ from rest_framework.serializers import as_serializer_error
 from ecgcodecs.errors import EcgError, MissingFactsError, UsageError
 from ecgservice.accounts.members import ConflictError
 from ecgservice.accounts.throttling import LimitError
+from ecgservice.archive.blobs import BlobGoneError
+from ecgservice.archive.errors import DeletedError, WrongStateError
+from ecgservice.archive.models import Blob
 from ecgservice.server.problems import problem
 
 logger = logging.getLogger(__name__)
@@ -25,6 +28,12 @@ def handle_exception(error: Exception, context: dict[str, Any]) -> JsonResponse:
     match error:
         case MissingFactsError():
             return problem(400, error.code, str(error), needs=error.needs)
+        case WrongStateError():
+            return problem(409, error.code, str(error))
+        case DeletedError():
+            return problem(410, error.code, str(error))
+        case BlobGoneError() if context["request"].method != "POST" and _was_deleted(error):
+            return problem(404, "not_found", "It was deleted while it was being read.")
         case EcgError():
             return problem(400 if isinstance(error, UsageError) else 422, error.code, str(error))
         case rest.ValidationError():
@@ -64,6 +73,11 @@ def handle_exception(error: Exception, context: dict[str, Any]) -> JsonResponse:
 def no_such_call(request: HttpRequest) -> JsonResponse:
     detail = "There is no such call. Paths have no trailing slash; /api/v1/schema lists them."
     return problem(404, "not_found", detail)
+
+
+def _was_deleted(error: BlobGoneError) -> bool:
+    """Otherwise the blob is damaged, which is the service's fault."""
+    return not Blob.objects.filter(id=error.args[0], loose_since=None).exists()
 
 
 def _invalid_fields(error: rest.ValidationError) -> JsonResponse:

@@ -7,6 +7,7 @@ from drf_spectacular.extensions import OpenApiAuthenticationExtension
 from drf_spectacular.openapi import AutoSchema
 from rest_framework import serializers
 
+from ecgservice.api import examples
 from ecgservice.server.problems import MEDIA_TYPE
 
 
@@ -23,6 +24,7 @@ class ProblemSerializer(serializers.Serializer):
         required=False,
         help_text="With missing_facts: the fields to send.",
     )
+    expected = serializers.IntegerField(required=False, help_text="A stream's next block number.")
 
     def get_fields(self) -> dict[str, Any]:
         # Declared as an attribute, it would hide the serializer's own `errors`.
@@ -58,6 +60,8 @@ class ProblemAwareSchema(AutoSchema):
             reference = self.resolve_serializer(ProblemSerializer, "response").ref
             for status, description in ("4XX", "The request is refused."), ("5XX", "A fault."):
                 content = {MEDIA_TYPE: {"schema": reference}}
+                if status == "4XX":
+                    content[MEDIA_TYPE]["example"] = examples.PROBLEM
                 operation["responses"][status] = {"description": description, "content": content}
         return operation
 

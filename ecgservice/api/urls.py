@@ -2,24 +2,30 @@ from django.urls import include, path, re_path
 from drf_spectacular.views import SpectacularJSONAPIView
 
 from ecgservice.api.problems import no_such_call
-from ecgservice.api.views import browse, download, submit, team
+from ecgservice.api.views import browse, docs, download, submit, team
 
 app_name = "api"
 
 urlpatterns = [
     path("encode", submit.EncodeView.as_view(), name="encode"),
     path("batches", submit.BatchesView.as_view(), name="batches"),
+    path("comparisons", submit.ComparisonsView.as_view(), name="comparisons"),
+    path("comparisons/<uuid:id>", submit.ComparisonView.as_view(), name="comparison"),
     path("decode", download.DecodeUploadView.as_view(), name="decode"),
     path("records", browse.RecordsView.as_view(), name="records"),
     path("records/<uuid:id>", browse.RecordView.as_view(), name="record"),
     path("jobs", browse.JobsView.as_view(), name="jobs"),
     path("jobs/<uuid:id>", browse.JobView.as_view(), name="job"),
+    path("jobs/<uuid:id>/cancel", browse.CancelView.as_view(), name="job-cancel"),
+    path("jobs/<uuid:id>/retry", submit.RetryView.as_view(), name="job-retry"),
     path("results", browse.ResultsView.as_view(), name="results"),
     path("results/<uuid:id>", browse.ResultView.as_view(), name="result"),
     path("results/<uuid:id>/blob", download.BlobView.as_view(), name="result-blob"),
     path("results/<uuid:id>/decode", download.DecodeResultView.as_view(), name="result-decode"),
     path("results/<uuid:id>/report", download.ReportView.as_view(), name="result-report"),
     path("results/<uuid:id>/waveform", browse.WaveformView.as_view(), name="result-waveform"),
+    path("results/<uuid:id>/rhythm", browse.RhythmView.as_view(), name="result-rhythm"),
+    path("deletions", browse.DeletionsView.as_view(), name="deletions"),
     path("codecs", browse.CodecsView.as_view(), name="codecs"),
     path("reports/summary", browse.SummaryView.as_view(), name="summary"),
     path("team", team.TeamView.as_view(), name="team"),
@@ -34,6 +40,7 @@ urlpatterns = [
     path("team/tokens/<uuid:id>", team.TokenView.as_view(), name="team-token"),
     path("team/audit", team.AuditView.as_view(), name="team-audit"),
     path("", include("ecgservice.streams.api.urls")),
+    path("docs", docs.DocsView.as_view(), name="docs"),
     path("schema", SpectacularJSONAPIView.as_view(), name="schema"),
     re_path("", no_such_call),
 ]

@@ -1,14 +1,16 @@
-"""Files to send: a decoded file, a zip of several, or a report."""
+"""Files to send: a decoded file, a zip of several, a report or a rhythm summary."""
 
+import shutil
 import tempfile
 import zipfile
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, BinaryIO
+from typing import IO, Any, BinaryIO
 
 from django.conf import settings
 
 import ecgcodecs
+from ecgservice.archive.blobs import open_blob
 from ecgservice.archive.models import Result
 from ecgservice.archive.scratch import scratch_folder
 from ecgservice.archive.waveform import original_and_decoded
@@ -58,10 +60,20 @@ def report(result: Result, as_format: str) -> bytes:
         return ecgcodecs.report_pdf(stored, original, decoded, result.record.name)
 
 
+def rhythm(result: Result, lead: str | None = None) -> dict[str, Any]:
+    """Refuses a result of another codec than `codebook`."""
+    with open_blob(result.blob) as source:
+        return ecgcodecs.rhythm_summary(source, lead)
+
+
 def _zipped(files: list[Path], folder: Path) -> IO[bytes]:
+    """Holds no time of its own, so that the same files give the same bytes and the same ETag."""
     out = tempfile.TemporaryFile(dir=settings.SCRATCH_DIR)  # noqa: SIM115
     with zipfile.ZipFile(out, "w", zipfile.ZIP_STORED) as bundle:
         for path in files:
-            bundle.write(path, path.relative_to(folder))
+            entry = zipfile.ZipInfo(path.relative_to(folder).as_posix())
+            entry.file_size = path.stat().st_size
+            with path.open("rb") as file, bundle.open(entry, "w") as copy:
+                shutil.copyfileobj(file, copy)
     out.seek(0)
     return out

@@ -8,6 +8,7 @@ from uuid import UUID
 
 from django.db.models import Avg, Count, Q, QuerySet, Sum
 from django.db.models.functions import Coalesce
+from django.http import Http404
 from django.shortcuts import get_list_or_404, get_object_or_404
 
 from ecgservice import stopping
@@ -45,8 +46,15 @@ def deletions(team: Team) -> QuerySet[Deletion]:
 
 
 def get_record(team: Team, record_id: UUID) -> Record:
-    """Like the two below, raises Http404 for another team's."""
+    """Like the three below, raises Http404 for another team's."""
     return get_object_or_404(records(team), id=record_id)
+
+
+def get_records(team: Team, record_ids: Sequence[UUID]) -> list[Record]:
+    found = Record.objects.filter(team=team).in_bulk(record_ids)
+    if found.keys() != set(record_ids):
+        raise Http404
+    return [found[each] for each in record_ids]
 
 
 def get_job(team: Team, job_id: UUID) -> Job:

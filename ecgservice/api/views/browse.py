@@ -5,22 +5,17 @@ from uuid import UUID
 from django.db.models import QuerySet
 from drf_spectacular.utils import extend_schema
 from rest_framework.generics import ListAPIView
-from rest_framework.pagination import CursorPagination
 from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.views import APIView
 
 import ecgcodecs
 from ecgservice.accounts.models import Team
-from ecgservice.api import inputs, outputs
-from ecgservice.api.access import team_of
-from ecgservice.archive import selectors, waveform
-
-
-class NewestFirst(CursorPagination):
-    ordering = selectors.NEWEST_FIRST
-    page_size = 100
-    page_size_query_param = "limit"
+from ecgservice.api import filters, inputs, outputs
+from ecgservice.api.access import member_of, team_of
+from ecgservice.api.paging import NewestFirst, NewestOrChanged
+from ecgservice.api.rhythm import RhythmSerializer
+from ecgservice.archive import downloads, selectors, services, waveform
 
 
 class TeamList(ListAPIView):
@@ -29,37 +24,50 @@ class TeamList(ListAPIView):
     query: type[inputs.PageSerializer]
 
     def get_queryset(self) -> QuerySet[Any]:
-        filters = self.query.read(self.request.query_params)
-        for name in ("cursor", "limit"):
-            filters.pop(name, None)
-        return self.selector(team_of(self.request)).filter(**filters)
+        lookups = self.query.read(self.request.query_params)
+        for name in ("cursor", "limit", "order"):
+            lookups.pop(name, None)
+        return self.selector(team_of(self.request)).filter(**lookups)
 
 
-@extend_schema(parameters=[inputs.PageSerializer])
+class PolledList(TeamList):
+    pagination_class = NewestOrChanged
+
+
+@extend_schema(parameters=[filters.RecordFilter])
 class RecordsView(TeamList):
     """The team's records, newest first."""
 
     selector = staticmethod(selectors.records)
-    query = inputs.PageSerializer
+    query = filters.RecordFilter
     serializer_class = outputs.RecordSerializer
 
 
-@extend_schema(parameters=[inputs.JobFilterSerializer])
-class JobsView(TeamList):
-    """The team's jobs, newest first."""
+@extend_schema(parameters=[filters.JobFilter])
+class JobsView(PolledList):
+    """The team's jobs, newest first or as their states changed."""
 
     selector = staticmethod(selectors.jobs)
-    query = inputs.JobFilterSerializer
+    query = filters.JobFilter
     serializer_class = outputs.JobSerializer
 
 
-@extend_schema(parameters=[inputs.ResultFilterSerializer])
-class ResultsView(TeamList):
-    """The team's results, newest first."""
+@extend_schema(parameters=[filters.ResultFilter])
+class ResultsView(PolledList):
+    """The team's results, newest first or as they appeared."""
 
     selector = staticmethod(selectors.results)
-    query = inputs.ResultFilterSerializer
+    query = filters.ResultFilter
     serializer_class = outputs.ResultSerializer
+
+
+@extend_schema(parameters=[filters.DeletionFilter])
+class DeletionsView(PolledList):
+    """The ids of the records, jobs and results that were deleted."""
+
+    selector = staticmethod(selectors.deletions)
+    query = filters.DeletionFilter
+    serializer_class = outputs.DeletionSerializer
 
 
 class RecordView(APIView):
@@ -67,6 +75,12 @@ class RecordView(APIView):
     def get(self, request: Request, id: UUID) -> Response:
         """A record. Its duration and leads appear once its first job has read it."""
         return Response(outputs.RecordSerializer(selectors.get_record(team_of(request), id)).data)
+
+    @extend_schema(responses={204: None})
+    def delete(self, request: Request, id: UUID) -> Response:
+        """Delete a record for good, with its jobs and results."""
+        services.delete_record(member_of(request), selectors.get_record(team_of(request), id))
+        return Response(status=204)
 
 
 class JobView(APIView):
@@ -76,11 +90,34 @@ class JobView(APIView):
         return Response(outputs.JobSerializer(selectors.get_job(team_of(request), id)).data)
 
 
+class CancelView(APIView):
+    @extend_schema(request=None, responses=outputs.JobSerializer)
+    def post(self, request: Request, id: UUID) -> Response:
+        """Cancel a job that has not ended. Its upload is kept."""
+        job = services.cancel_job(member_of(request), selectors.get_job(team_of(request), id))
+        return Response(outputs.JobSerializer(job).data)
+
+
 class ResultView(APIView):
     @extend_schema(responses=outputs.ResultSerializer)
     def get(self, request: Request, id: UUID) -> Response:
         """A result's main figures."""
         return Response(outputs.ResultSerializer(selectors.get_result(team_of(request), id)).data)
+
+    @extend_schema(responses={204: None})
+    def delete(self, request: Request, id: UUID) -> Response:
+        """Delete a result and its job. The record keeps its lossless copy."""
+        services.delete_result(member_of(request), selectors.get_result(team_of(request), id))
+        return Response(status=204)
+
+
+class RhythmView(APIView):
+    @extend_schema(parameters=[inputs.LeadChoiceSerializer], responses=RhythmSerializer)
+    def get(self, request: Request, id: UUID) -> Response:
+        """Beat shapes, heart rate and unusual beats, from a result of the codec codebook."""
+        result = selectors.get_result(team_of(request), id)
+        asked = inputs.LeadChoiceSerializer.read(request.query_params)
+        return Response(downloads.rhythm(result, **asked))
 
 
 class WaveformView(APIView):

@@ -1,51 +1,122 @@
+"""Calls that create jobs."""
+
+from typing import Any
+from uuid import UUID
+
 from django.urls import reverse
 from drf_spectacular.utils import OpenApiParameter, extend_schema
 from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.views import APIView
 
-from ecgservice.api.access import member_of
-from ecgservice.api.inputs import BatchSerializer, EncodeSerializer, seconds_to_wait
-from ecgservice.api.outputs import AcceptedJobSerializer, BatchJobsSerializer, JobSerializer
+from ecgservice.api import examples, inputs, outputs
+from ecgservice.api.access import member_of, team_of
 from ecgservice.archive import selectors, services
+from ecgservice.archive.models import Job
 
 _PREFER = OpenApiParameter(
     "Prefer", str, "header", description="`wait=N` waits up to N seconds for the work to end."
 )
+_LOCATION = OpenApiParameter("Location", str, "header", True, "What to poll.", response=[202])
+_KEY = OpenApiParameter(
+    "Idempotency-Key",
+    {"type": "string", "minLength": 1, "maxLength": 255},
+    "header",
+    description="Unique to this submission. A repeat with the same key makes no new job.",
+)
+_REPLAYED = OpenApiParameter(
+    "Idempotent-Replayed", bool, "header", description="Set on a repeat.", response=[202]
+)
+
+
+def _submits(request: type[inputs.Input], response: Any) -> Any:
+    return extend_schema(
+        request={"multipart/form-data": request, "application/json": request},
+        responses={202: response},
+        parameters=[_KEY, _PREFER, _LOCATION, _REPLAYED],
+        examples=examples.SUBMISSIONS[request.__name__],
+    )
 
 
 class EncodeView(APIView):
-    @extend_schema(
-        request=EncodeSerializer, responses={202: AcceptedJobSerializer}, parameters=[_PREFER]
-    )
+    @_submits(inputs.EncodeSerializer, outputs.AcceptedJobSerializer)
     def post(self, request: Request) -> Response:
         """Compress one record, uploaded or stored."""
-        member, given = member_of(request), EncodeSerializer.read(request.data)
-        if given["record"]:
-            record = selectors.get_record(member.team, given["record"])
-            sent = services.Submission([services.submit_record(member, record, given["encoding"])])
+        member, given = member_of(request), inputs.EncodeSerializer.read_submission(request)
+        if given.records:
+            record = selectors.get_record(member.team, given.records[0])
+            sent = services.submit_records(member, [record], given.encoding, given.tracking)
         else:
-            sent = services.submit_upload(member, given["files"], given["encoding"])
-        (job,) = selectors.wait_for_batch(member.team, sent.jobs[0].batch, seconds_to_wait(request))
-        location = reverse("api:job", args=[job.id])
-        body = JobSerializer(job).data | ({"skipped": sent.skipped} if sent.skipped else {})
-        return Response(body, 202, headers={"Location": location})
+            sent = services.submit_upload(member, given.files, given.encoding, given.tracking)
+        wait = inputs.seconds_to_wait(request)
+        (job,) = selectors.wait_for_batch(member.team, sent.jobs[0].batch, wait)
+        return _accepted(sent, outputs.JobSerializer(job).data, reverse("api:job", args=[job.id]))
 
 
 class BatchesView(APIView):
-    @extend_schema(
-        request=BatchSerializer, responses={202: BatchJobsSerializer}, parameters=[_PREFER]
-    )
+    @_submits(inputs.BatchSerializer, outputs.BatchJobsSerializer)
     def post(self, request: Request) -> Response:
         """Compress any number of records, with one job for each."""
-        member, given = member_of(request), BatchSerializer.read(request.data)
-        if given["record"]:
-            records = [selectors.get_record(member.team, each) for each in given["record"]]
-            sent = services.submit_records(member, records, given["encoding"])
+        member, given = member_of(request), inputs.BatchSerializer.read_submission(request)
+        if given.records:
+            records = selectors.get_records(member.team, given.records)
+            sent = services.submit_records(member, records, given.encoding, given.tracking)
         else:
-            sent = services.submit_uploads(member, given["files"], given["encoding"])
+            sent = services.submit_uploads(member, given.files, given.encoding, (), given.tracking)
         batch = sent.jobs[0].batch
-        jobs = selectors.wait_for_batch(member.team, batch, seconds_to_wait(request))
-        location = f"{reverse('api:jobs')}?batch={batch}"
-        body = BatchJobsSerializer({"id": batch, "jobs": jobs, "skipped": sent.skipped}).data
-        return Response(body, 202, headers={"Location": location})
+        jobs = selectors.wait_for_batch(member.team, batch, inputs.seconds_to_wait(request))
+        body = {"id": batch, "jobs": outputs.JobSerializer(jobs, many=True).data, "skipped": []}
+        return _accepted(sent, body, f"{reverse('api:jobs')}?batch={batch}")
+
+
+class ComparisonsView(APIView):
+    @_submits(inputs.CompareSerializer, outputs.AcceptedComparisonSerializer)
+    def post(self, request: Request) -> Response:
+        """Compress one record with every codec that offers the target, as a job for each."""
+        member, given = member_of(request), inputs.CompareSerializer.read_submission(request)
+        source = given.files or selectors.get_record(member.team, given.records[0])
+        sent = services.submit_comparison(member, source, given.encoding, given.tracking)
+        batch = sent.jobs[0].batch
+        jobs = selectors.compared_jobs(member.team, batch, inputs.seconds_to_wait(request))
+        return _accepted(sent, _comparison(jobs), reverse("api:comparison", args=[batch]))
+
+
+class ComparisonView(APIView):
+    @extend_schema(responses=outputs.ComparisonSerializer)
+    def get(self, request: Request, id: UUID) -> Response:
+        """Each codec's job and result, the smallest first."""
+        return Response(_comparison(selectors.compared_jobs(team_of(request), id)))
+
+
+class RetryView(APIView):
+    @extend_schema(
+        request=None, responses={202: outputs.JobSerializer}, parameters=[_PREFER, _LOCATION]
+    )
+    def post(self, request: Request, id: UUID) -> Response:
+        """Do a failed or cancelled job again, as a new job. Asking twice gives the same one."""
+        member = member_of(request)
+        retry = services.retry_job(member, selectors.get_job(member.team, id))
+        wait = inputs.seconds_to_wait(request)
+        (job,) = selectors.wait_for_batch(member.team, retry.batch, wait, retry_of=id)
+        location = reverse("api:job", args=[job.id])
+        return Response(outputs.JobSerializer(job).data, 202, headers={"Location": location})
+
+
+def _comparison(jobs: list[Job]) -> dict[str, Any]:
+    first = jobs[0]
+    return outputs.ComparisonSerializer(
+        {
+            "id": first.batch,
+            "record": first.record_id,
+            "target": first.target,
+            "finished": all(job.is_finished for job in jobs),
+            "entries": jobs,
+            "left_out": services.codecs_left_out(first.target),
+        }
+    ).data
+
+
+def _accepted(sent: services.Submission, body: dict[str, Any], location: str) -> Response:
+    receipt = {name: v for name, v in outputs.ReceiptSerializer(sent).data.items() if v}
+    headers = {"Location": location} | ({"Idempotent-Replayed": "true"} if sent.replayed else {})
+    return Response({**body, **receipt}, 202, headers=headers)

@@ -1,0 +1,85 @@
+"""The examples of the OpenAPI document. A test holds each against its schema."""
+
+from typing import Any
+
+from drf_spectacular.utils import OpenApiExample
+
+_RECORD = "6f1c2a9e-4b7d-4c58-9a3e-0d5b8e7f1a24"
+_JOB = "b2e4d8c1-7a3f-4e69-8c15-3f9a6d0b7e52"
+_RESULT = "d93a5f07-1c6e-4b82-a7d4-5e2c8b1f9036"
+_BATCH = "41c7e9b3-8d25-4f0a-b6e1-9a7d3c5f2e80"
+_TIME = "2026-01-01T08:30:00.250000Z"
+_EXTERNAL_ID = "order-1042"
+_FILE = {"name": "rec.edf", "size": 11_024, "sha256": 4 * "5d41a0c37be9f268"}
+
+RECORD = {
+    **{"id": _RECORD, "external_id": _EXTERNAL_ID, "name": "rec", "created_at": _TIME},
+    **{"synthetic": False, "uploaded_bytes": 11_024, "files": [_FILE], "duration_s": 20.0},
+    "leads": [{"name": "II", "rate": 250, "samples": 5000, "unit": "mV", "bits": 16, "ecg": True}],
+    "warnings": [],
+}
+JOB = {
+    **{"id": _JOB, "external_id": _EXTERNAL_ID, "state": "succeeded", "progress": 1.0},
+    **{"error": None, "error_code": None, "nearest_target": None, "needs": []},
+    **{"record": _RECORD, "result": _RESULT, "batch": _BATCH, "retry_of": None},
+    **{"target": "max=10", "codec": "auto", "options": {}, "facts": {}, "attempts": 1},
+    **{"created_at": _TIME, "started_at": _TIME, "finished_at": _TIME},
+}
+FAILED_JOB = JOB | {
+    **{"state": "failed", "progress": 0.3, "result": None, "target": "ratio=500"},
+    **{"error_code": "unreachable_target", "nearest_target": "ratio=41"},
+    "error": "The target ratio=500 cannot be met. The nearest that can is ratio=41.",
+}
+ACCEPTED_JOB = JOB | {
+    **{"state": "queued", "progress": 0.0, "result": None, "attempts": 0},
+    **{"started_at": None, "finished_at": None, "received": [_FILE]},
+}
+BATCH = {"id": _BATCH, "jobs": [JOB], "received": [_FILE], "skipped": ["notes.txt"]}
+RESULT = {
+    **{"id": _RESULT, "external_id": _EXTERNAL_ID, "record": _RECORD, "job": _JOB},
+    **{"created_at": _TIME, "codec": "transform", "target": "max=10", "lossless": False},
+    **{"bytes": 1250, "sha256": 4 * "9b07e1f4c2a86d35", "ratio": 8.0, "prd": 1.9, "prdn": 2.0},
+    **{"rms_uv": 4.6, "max_uv": 10.0, "verdict": "within_limits", "warnings": []},
+}
+COMPARISON = {
+    **{"id": _BATCH, "record": _RECORD, "target": "max=10", "finished": True, "left_out": {}},
+    "entries": [{"codec": "transform", "job": JOB | {"codec": "transform"}, "result": RESULT}],
+}
+DELETION = {
+    **{"id": _RESULT, "kind": "result", "record": _RECORD, "external_id": _EXTERNAL_ID},
+    "created_at": _TIME,
+}
+WAVEFORM = {
+    **{"start": 2.0, "end": 2.012, "duration_s": 20.0, "longest_window_s": 134_217.7},
+    "leads": [
+        {
+            **{"name": "II", "unit": "mV", "rate": 250, "ecg": True, "start": 2.0, "step": 0.004},
+            **{"decimated": False, "original": [0.12, 0.48, 0.91]},
+            **{"decoded": [0.125, 0.475, 0.91], "error": [0.005, -0.005, 0.0]},
+        }
+    ],
+}
+PROBLEM = {
+    **{"type": "about:blank", "title": "Not Found", "status": 404, "code": "not_found"},
+    "detail": "Your team has nothing with this id.",
+}
+
+
+def answers(**by_name: dict[str, Any]) -> list[OpenApiExample]:
+    return [OpenApiExample(name, value, response_only=True) for name, value in by_name.items()]
+
+
+def _requests(record: str | list[str], target: str) -> list[OpenApiExample]:
+    stored = {"record": record, "target": target, "external_id": _EXTERNAL_ID}
+    form = "multipart/form-data"
+    return [
+        OpenApiExample("An upload", {"target": target}, request_only=True, media_type=form),
+        OpenApiExample("A stored record", stored, request_only=True),
+    ]
+
+
+SUBMISSIONS = {
+    "EncodeSerializer": _requests(_RECORD, "lossless"),
+    "BatchSerializer": _requests([_RECORD], "diagnostic"),
+    "CompareSerializer": _requests(_RECORD, "prdn=5"),
+}

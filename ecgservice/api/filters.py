@@ -1,0 +1,70 @@
+"""What narrows a list. Each field's source is the lookup that it stands for."""
+
+from typing import Any
+
+from rest_framework import serializers as s
+
+from ecgservice.api.inputs import PageSerializer
+from ecgservice.archive.models import Deletion, JobState, Verdict
+
+
+def _from(column: str) -> s.DateTimeField:
+    return s.DateTimeField(source=f"{column}__gte", required=False, help_text="At or after.")
+
+
+def _before(column: str) -> s.DateTimeField:
+    return s.DateTimeField(source=f"{column}__lt", required=False, help_text="Strictly before.")
+
+
+class RecordFilter(PageSerializer):
+    external_id = s.CharField(required=False, max_length=255)
+    created_after = _from("created_at")
+    created_before = _before("created_at")
+
+    def validate(self, attrs: dict[str, Any]) -> dict[str, Any]:
+        """An unset variable in `external_id=$ID` must not list everything."""
+        given = self.initial_data
+        if empty := [name for name in given if name != "cursor" and not given[name]]:
+            raise s.ValidationError({name: ["It needs a value."] for name in empty})
+        return attrs
+
+
+class PolledFilter(RecordFilter):
+    order = s.ChoiceField(
+        ["newest", "changed"],
+        required=False,
+        help_text="With changed: the oldest change first, and a cursor to poll from.",
+    )
+    record = s.UUIDField(required=False)
+
+
+class JobFilter(PolledFilter):
+    state = s.ListField(
+        source="state__in",
+        child=s.ChoiceField(JobState.choices),
+        required=False,
+        help_text="Repeat for any of several.",
+    )
+    batch = s.UUIDField(required=False)
+    codec = s.CharField(required=False, help_text="As submitted, so it may be auto.")
+    verdict = s.ListField(
+        source="result__verdict__in", child=s.ChoiceField(Verdict.choices), required=False
+    )
+    finished_after = _from("finished_at")
+    finished_before = _before("finished_at")
+
+
+class ResultFilter(PolledFilter):
+    external_id = s.CharField(source="job__external_id", required=False, max_length=255)
+    batch = s.UUIDField(source="job__batch", required=False)
+    codec = s.CharField(required=False, help_text="The codec that was used.")
+    verdict = s.ListField(
+        source="verdict__in",
+        child=s.ChoiceField(Verdict.choices),
+        required=False,
+        help_text="Repeat for any of several.",
+    )
+
+
+class DeletionFilter(PolledFilter):
+    kind = s.ChoiceField(Deletion.Kind.choices, required=False)
