@@ -28,7 +28,7 @@ from ecgcodecs.pipeline.decoding import (
     stored_cuts,
     verify,
 )
-from ecgcodecs.pipeline.encoding import encode, encode_file
+from ecgcodecs.pipeline.encoding import encode, encode_and_report, encode_file
 from ecgcodecs.pipeline.evaluation import evaluate
 from ecgcodecs.pipeline.plan import Plan, plan
 from ecgcodecs.plotting import plot_curves
@@ -86,6 +86,7 @@ __all__ = [
     "decode_file",
     "describe_codecs",
     "encode",
+    "encode_and_report",
     "encode_file",
     "evaluate",
     "export",

@@ -86,10 +86,18 @@ class Record(TeamOwned):
     """`fs`, `unit` and `gain` from the upload or the last job that succeeded, for new jobs."""
     blob = models.ForeignKey(Blob, models.PROTECT, null=True, related_name="+")
     """The verified lossless .ecgz. It and the fields below are set by the record's first job."""
+    archived_bytes = models.BigIntegerField(null=True)
+    """Of `blob`, and of any file that it does not restore."""
     duration_s = models.FloatField(null=True)
     leads = models.JSONField(default=list)
     """As `ecgcodecs.info` lists them."""
     warnings = models.JSONField(default=list)
+
+    class Meta(TeamOwned.Meta):
+        indexes = (
+            *TeamOwned.Meta.indexes,
+            models.Index(fields=["team", "uploaded_bytes", "archived_bytes"], name="record_totals"),
+        )
 
 
 class RecordFile(models.Model):
@@ -169,6 +177,7 @@ class Job(Polled):
         indexes = (
             *TeamOwned.Meta.indexes,
             models.Index(fields=["state", "sent_at"], name="job_state"),
+            models.Index(fields=["team", "state", "-created_at"], name="job_by_state"),
             models.Index(fields=_BY_CHANGE, name="job_changes"),
             models.Index(
                 fields=["team", "created_at"], condition=_STATE_CHANGED, name="job_unnumbered"
@@ -187,13 +196,17 @@ class Verdict(models.TextChoices):
     OUTSIDE_LIMITS = "outside_limits"
 
 
+_SUMMARISED = ("codec", "lossless", "shares_blob", "bytes", "ratio", "prdn", "rms_uv")
+
+
 class Result(Polled):
     """An .ecgz that met its target. The columns repeat the report's figures, for lists."""
 
     record = models.ForeignKey(Record, models.CASCADE, related_name="results")
     job = models.OneToOneField(Job, models.CASCADE, related_name="result")
     blob = models.ForeignKey(Blob, models.PROTECT, related_name="+")
-    """A lossless result usually shares its record's."""
+    shares_blob = models.BooleanField(default=False)
+    """Whether the blob is its record's, as a lossless result's usually is."""
     codec = models.CharField(max_length=64)
     """The codec that was used, never "auto"."""
     target = models.CharField(max_length=64)
@@ -209,7 +222,14 @@ class Result(Polled):
     """`ecgcodecs.Report.to_dict()`."""
 
     class Meta(TeamOwned.Meta):
-        indexes = (*TeamOwned.Meta.indexes, models.Index(fields=_BY_CHANGE, name="result_changes"))
+        indexes = (
+            *TeamOwned.Meta.indexes,
+            models.Index(fields=_BY_CHANGE, name="result_changes"),
+            models.Index(fields=["team", "verdict", "-created_at"], name="result_by_verdict"),
+            models.Index(fields=["team", "codec", "-created_at"], name="result_by_codec"),
+            # All that the summary reads, so that it never touches the rows and their reports.
+            models.Index(fields=["team", *_SUMMARISED], name="result_totals"),
+        )
 
 
 class Deletion(Polled):

@@ -60,15 +60,15 @@ def test_the_heartbeat_outlasts_the_lease(job, settings):
 
 
 def test_a_worker_that_was_given_up_on_cannot_finish_the_job(job, sent, monkeypatch):
-    evaluate = ecgcodecs.evaluate
+    encode = ecgcodecs.encode_and_report
 
     def stall_until_replaced(*arguments, **named):
-        monkeypatch.setattr(ecgcodecs, "evaluate", evaluate)
+        monkeypatch.setattr(ecgcodecs, "encode_and_report", encode)
         lose_the_worker()
         compression.run(job.id, "second")
-        return evaluate(*arguments, **named)
+        return encode(*arguments, **named)
 
-    monkeypatch.setattr(ecgcodecs, "evaluate", stall_until_replaced)
+    monkeypatch.setattr(ecgcodecs, "encode_and_report", stall_until_replaced)
     compression.run(job.id, "first")
     assert (standing(job), job.worker, sent) == (("succeeded", 2), "second", [job.id])
     assert (Result.objects.count(), Blob.objects.count()) == (1, 2)

@@ -2,6 +2,7 @@
 
 import io
 import tempfile
+import time
 from collections.abc import Callable
 from dataclasses import replace
 from os import PathLike
@@ -13,7 +14,7 @@ from ecgcodecs.methods import AUTO
 from ecgcodecs.methods.base import Options
 from ecgcodecs.outputs import atomic_file
 from ecgcodecs.pipeline.blas import single_blas_thread
-from ecgcodecs.pipeline.check import check_promise
+from ecgcodecs.pipeline.check import check_and_report, check_promise
 from ecgcodecs.pipeline.layout import lossy_leads
 from ecgcodecs.pipeline.limits import byte_budget, nearest_size_target, require_calibration
 from ecgcodecs.pipeline.originals import STORED_WHOLE, describe_original
@@ -21,6 +22,7 @@ from ecgcodecs.pipeline.plan import Plan, plan
 from ecgcodecs.pipeline.reference import filtered
 from ecgcodecs.pipeline.threads import thread_count
 from ecgcodecs.pipeline.writer import Job, Writer
+from ecgcodecs.quality.report import Report
 from ecgcodecs.record import Record
 from ecgcodecs.survey import survey, with_adc_that_holds
 from ecgcodecs.targets import Target
@@ -28,6 +30,7 @@ from ecgcodecs.targets import Target
 Progress = Callable[[float], object]
 
 _SHARE_OF_WRITING = 0.8
+_SHARE_OF_WRITING_WITH_REPORT = 0.6
 _SPOOL_BYTES = 1 << 24
 
 
@@ -67,6 +70,28 @@ def encode_file(
         _encode(record, out, chosen, verify, progress, threads)
 
 
+def encode_and_report(
+    record: Record,
+    path: str | PathLike[str],
+    target: str | Target = "lossless",
+    codec: str = AUTO,
+    options: Options | None = None,
+    *,
+    progress: Progress | None = None,
+    threads: int | None = None,
+) -> Report:
+    """`encode_file` with its check, and `evaluate`, for the price of decoding once."""
+    chosen, advance = plan(target, codec, options), _never_back(progress)
+    started, share = time.perf_counter(), _SHARE_OF_WRITING_WITH_REPORT
+    with atomic_file(path) as out, single_blas_thread():
+        job = _prepare(record, chosen, thread_count(threads))
+        _write(job, out, _between(0, share, advance))
+        seconds = time.perf_counter() - started
+        report = check_and_report(job, out, _between(share, 1, advance), record, seconds)
+        advance(1.0)
+    return report
+
+
 def _encode(
     record: Record,
     out: BinaryIO,
@@ -75,21 +100,30 @@ def _encode(
     progress: Progress | None,
     threads: int | None,
 ) -> None:
+    advance = _never_back(progress)
+    job = _prepare(record, chosen, thread_count(threads))
+    share = _SHARE_OF_WRITING if verify else 1.0
+    with single_blas_thread():
+        _write(job, out, _between(0, share, advance))
+        if verify:
+            check_promise(job, out, _between(share, 1, advance))
+    advance(1.0)
+
+
+def _never_back(progress: Progress | None) -> Callable[[float], None]:
     furthest = 0.0
 
-    def report(fraction: float) -> None:
+    def advance(fraction: float) -> None:
         nonlocal furthest
         furthest = max(furthest, fraction)
         if progress:
             progress(furthest)
 
-    job = _prepare(record, chosen, thread_count(threads))
-    share = _SHARE_OF_WRITING if verify else 1.0
-    with single_blas_thread():
-        _write(job, out, lambda fraction: report(share * fraction))
-        if verify:
-            check_promise(job, out, lambda fraction: report(share + (1 - share) * fraction))
-    report(1.0)
+    return advance
+
+
+def _between(start: float, end: float, advance: Callable[[float], None]) -> Callable[[float], None]:
+    return lambda fraction: advance(start + (end - start) * fraction)
 
 
 def _prepare(record: Record, chosen: Plan, threads: int) -> Job:

@@ -1,6 +1,7 @@
 """Decodes an .ecgz and reports how it differs from the record that it was made from."""
 
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from ecgcodecs.arrays import Ints
@@ -44,7 +45,18 @@ def evaluate(
 
     `every_window` lifts the cap on the length of each lead's `window_rms_uv`.
     """
-    archive = Archive(source, threads)
+    return examine(record, Archive(source, threads), encode_seconds, limits, every_window)[0]
+
+
+def examine(
+    record: Record,
+    archive: Archive,
+    encode_seconds: float | None,
+    limits: Limits | None = None,
+    every_window: bool = False,
+    progress: Callable[[float], None] = lambda share: None,
+) -> tuple[report.Report, list[str]]:
+    """The report, and the ways in which the samples miss their target."""
     decoded = archive.record()
     names = [lead.name for lead in decoded.leads]
     available = [lead.name for lead in record.leads]
@@ -54,16 +66,21 @@ def evaluate(
     scan = Scan(record, decoded.with_samples(timed), limits, every_window)
     target, described = archive.header.target, describe_archive(archive)
     lossy, against_filtered, discarded = lossy_leads(decoded, target), None, None
+
+    def advance(share: float) -> None:
+        scan.advance(share)
+        progress(share)
+
     if archive.reference:
-        errors = measure_errors(record, scan.changed, {}, scan.advance)
+        errors = measure_errors(record, scan.changed, {}, advance)
         kept = filtered(with_adcs_of(record, decoded), lossy, archive.reference)
         promised, discarded = archive.errors_against(kept, decoded), archive.reference.discards
         against_filtered = report.Filtered(discarded, *error_figures(decoded, promised, {}))
     else:
-        errors = promised = archive.errors_against(record, scan.changed, scan.advance)
+        errors = promised = archive.errors_against(record, scan.changed, advance)
 
     faults = broken_promises(target, decoded, promised, lossy, archive.size)
-    return report.Report(
+    made = report.Report(
         **vars(scan.assessment(errors, faults, discarded)),
         codec=archive.codec.name,
         target=str(target),
@@ -74,3 +91,4 @@ def evaluate(
         times=report.Times(encode_seconds, sum(samples.seconds for samples in timed)),
         warnings=described["warnings"],
     )
+    return made, faults

@@ -70,6 +70,7 @@ class Migration(migrations.Migration):
                 ("uploaded_bytes", models.BigIntegerField()),
                 ("synthetic", models.BooleanField(default=False)),
                 ("facts", models.JSONField(default=dict)),
+                ("archived_bytes", models.BigIntegerField(null=True)),
                 ("duration_s", models.FloatField(null=True)),
                 ("leads", models.JSONField(default=list)),
                 ("warnings", models.JSONField(default=list)),
@@ -236,6 +237,7 @@ class Migration(migrations.Migration):
                 ),
                 ("created_at", models.DateTimeField(default=django.utils.timezone.now)),
                 ("change_round", models.BigIntegerField(null=True)),
+                ("shares_blob", models.BooleanField(default=False)),
                 ("codec", models.CharField(max_length=64)),
                 ("target", models.CharField(max_length=64)),
                 ("lossless", models.BooleanField()),
@@ -395,12 +397,22 @@ class Migration(migrations.Migration):
             index=models.Index(fields=["team", "-created_at"], name="record_newest"),
         ),
         migrations.AddIndex(
+            model_name="record",
+            index=models.Index(
+                fields=["team", "uploaded_bytes", "archived_bytes"], name="record_totals"
+            ),
+        ),
+        migrations.AddIndex(
             model_name="job",
             index=models.Index(fields=["team", "-created_at"], name="job_newest"),
         ),
         migrations.AddIndex(
             model_name="job",
             index=models.Index(fields=["state", "sent_at"], name="job_state"),
+        ),
+        migrations.AddIndex(
+            model_name="job",
+            index=models.Index(fields=["team", "state", "-created_at"], name="job_by_state"),
         ),
         migrations.AddIndex(
             model_name="job",
@@ -422,6 +434,30 @@ class Migration(migrations.Migration):
             model_name="result",
             index=models.Index(
                 fields=["team", "change_round", "created_at"], name="result_changes"
+            ),
+        ),
+        migrations.AddIndex(
+            model_name="result",
+            index=models.Index(fields=["team", "verdict", "-created_at"], name="result_by_verdict"),
+        ),
+        migrations.AddIndex(
+            model_name="result",
+            index=models.Index(fields=["team", "codec", "-created_at"], name="result_by_codec"),
+        ),
+        migrations.AddIndex(
+            model_name="result",
+            index=models.Index(
+                fields=[
+                    "team",
+                    "codec",
+                    "lossless",
+                    "shares_blob",
+                    "bytes",
+                    "ratio",
+                    "prdn",
+                    "rms_uv",
+                ],
+                name="result_totals",
             ),
         ),
     ]
