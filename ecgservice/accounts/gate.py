@@ -93,7 +93,7 @@ def too_many(request: HttpRequest, error: throttling.LimitError) -> HttpResponse
 
 
 def _subject(request: HttpRequest, member: Membership, rule: routes.Rule) -> Model | None:
-    """Looked up before the view runs, which may delete it."""
+    """Looked up before the view runs: by its end, someone may have deleted it."""
     if not (rule.action and rule.model and request.resolver_match):
         return None
     ids = [each for each in request.resolver_match.kwargs.values() if isinstance(each, UUID)]
@@ -104,11 +104,7 @@ def _subject(request: HttpRequest, member: Membership, rule: routes.Rule) -> Mod
 
 def _record(admission: _Admission, request: HttpRequest, status: int) -> None:
     member, rule, subject = admission.member, admission.rule, admission.subject
-    # A form answers a change with a redirect.
-    succeeded = status < (HTTPStatus.BAD_REQUEST if rule.writes else HTTPStatus.MULTIPLE_CHOICES)
-    if not rule.action or not succeeded or request.method == "HEAD":
-        return
-    if rule.action in origin.current().recorded:
+    if not rule.action or status >= HTTPStatus.MULTIPLE_CHOICES or request.method == "HEAD":
         return
     if rule.action in (Action.LIST, Action.VIEW) or status == HTTPStatus.PARTIAL_CONTENT:
         audit.record_once(member, rule.action, subject)

@@ -17,7 +17,7 @@ class Rule:
     role: Role
     """The least that it takes."""
     action: Action | None = None
-    """Recorded after a success, unless a service has recorded it."""
+    """Recorded after a success."""
     model: str | None = None
     """What the id in the path names."""
     writes: bool = False
@@ -28,8 +28,9 @@ def read(action: Action | None = None, model: str | None = None, role: Role = Ro
     return Rule(role, action, model)
 
 
-def write(action: Action | None = None, model: str | None = None, role: Role = Role.MEMBER) -> Rule:
-    return Rule(role, action, model, writes=True)
+def write(role: Role = Role.MEMBER) -> Rule:
+    """The service that makes the change records it, in the same transaction."""
+    return Rule(role, writes=True)
 
 
 PROBES = {"healthz"}
@@ -45,13 +46,13 @@ RULES: dict[str, dict[str, Rule]] = {
     "api:comparison": {"GET": read(Action.LIST)},
     "api:decode": {"POST": read(Action.DOWNLOAD)},
     "api:records": {"GET": read(Action.LIST)},
-    "api:record": {"GET": read(Action.VIEW, RECORD), "DELETE": write(Action.DELETE, RECORD)},
+    "api:record": {"GET": read(Action.VIEW, RECORD), "DELETE": write()},
     "api:jobs": {"GET": read(Action.LIST)},
     "api:job": {"GET": read(Action.VIEW, JOB)},
-    "api:job-cancel": {"POST": write(model=JOB)},
-    "api:job-retry": {"POST": write(model=JOB)},
+    "api:job-cancel": {"POST": write()},
+    "api:job-retry": {"POST": write()},
     "api:results": {"GET": read(Action.LIST)},
-    "api:result": {"GET": read(Action.VIEW, RESULT), "DELETE": write(Action.DELETE, RESULT)},
+    "api:result": {"GET": read(Action.VIEW, RESULT), "DELETE": write()},
     "api:result-blob": {"GET": read(Action.DOWNLOAD, RESULT)},
     "api:result-decode": {"GET": read(Action.DOWNLOAD, RESULT)},
     "api:result-report": {"GET": read(Action.DOWNLOAD, RESULT)},
@@ -72,14 +73,14 @@ RULES: dict[str, dict[str, Rule]] = {
     "api:team-token": {"DELETE": write(role=Role.VIEWER)},
     "api:team-audit": {"GET": read(Action.LIST, role=Role.ADMIN)},
     "api:streams": {"GET": read(Action.LIST), "POST": write()},
-    "api:stream": {"GET": read(Action.VIEW, STREAM), "DELETE": write(model=STREAM)},
-    "api:stream-blocks": {"POST": write(model=STREAM)},
+    "api:stream": {"GET": read(Action.VIEW, STREAM), "DELETE": write()},
+    "api:stream-blocks": {"POST": write()},
     "api:stream-packets": {"GET": read(Action.VIEW, STREAM)},
     "api:stream-samples": {"GET": read(Action.VIEW, STREAM)},
-    "api:stream-close": {"POST": write(model=STREAM)},
+    "api:stream-close": {"POST": write()},
     "web:upload": {"GET": read(), "POST": write()},
     "web:sample": {"POST": write()},
-    "web:again": {"GET": read(Action.VIEW, RECORD), "POST": write(model=RECORD)},
+    "web:again": {"GET": read(Action.VIEW, RECORD), "POST": write()},
     "web:job": {"GET": read(Action.VIEW, JOB)},
     "web:results": {"GET": read(Action.LIST)},
     "web:result": {"GET": read(Action.VIEW, RESULT)},

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from uuid import UUID
 
 
@@ -12,8 +12,6 @@ class Origin:
     address: str | None = None
     route: str = ""
     token: UUID | None = None
-    recorded: set[str] = field(default_factory=set)
-    """The actions that are in the log already."""
 
 
 _current: ContextVar[Origin | None] = ContextVar("origin", default=None)

@@ -27,7 +27,6 @@ def record(actor: Membership | Team, action: Action, *objects: Model, **detail: 
     """
     events = [_event(actor, action, each, detail) for each in objects or [None]]
     Event.objects.bulk_create(events)
-    origin.current().recorded.add(action)
 
 
 def record_once(actor: Membership, action: Action, subject: Model | None, **detail: Any) -> None:
