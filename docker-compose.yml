@@ -12,6 +12,7 @@ x-service: &service
     REDIS_URL: redis://redis:6379/0
     ECG_ALLOWED_HOSTS: ${ECG_ALLOWED_HOSTS:-}
     ECG_BEHIND_TLS: ${ECG_BEHIND_TLS:-0}
+    ECG_METRICS_TOKEN: ${ECG_METRICS_TOKEN:-}
     ECG_SHUTDOWN_SECONDS: "30"
   depends_on:
     postgres:
@@ -32,7 +33,7 @@ services:
         - CMD
         - python
         - -c
-        - import urllib.request as r; r.urlopen("http://127.0.0.1:8000/healthz", timeout=5)
+        - import urllib.request as r; r.urlopen("http://127.0.0.1:8000/readyz", timeout=5)
       interval: 15s
       timeout: 10s
       start_period: 10m

@@ -11,6 +11,9 @@ usage: ecgservice COMMAND [--help]
   token USERNAME [--team T]   print an API token; a new user joins T, or a team of their own
                               (also --read-only, --days N, --list, --revoke ID)
   changepassword USERNAME     set the password with which a user logs in
+  verify [--quick]            audit every stored checksum
+  backup FILE                 copy the database, also while serving
+  restore FILE                fill an empty database from a backup
   migrate                     bring the database up to date
   help                        list Django's other commands
 

@@ -132,7 +132,7 @@ PROXIES = env.count("ECG_PROXIES", 1) if BEHIND_TLS or env.text("ECG_PROXIES") e
 if BEHIND_TLS:
     SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https")
     SECURE_SSL_REDIRECT = SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = True
-    SECURE_REDIRECT_EXEMPT = [r"^healthz$"]
+    SECURE_REDIRECT_EXEMPT = [r"^(healthz|readyz)$"]
     SECURE_HSTS_SECONDS = 365 * 24 * 3600
     SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = True
 
@@ -191,19 +191,23 @@ else:
         "polling_interval": 0.05,
     }
 
+# Monitoring
+
+METRICS_TOKEN = env.text("ECG_METRICS_TOKEN")
+_LOG_FORMAT = env.choice("ECG_LOG_FORMAT", ["json", "text"], "text" if os.isatty(2) else "json")
+_LOG_LEVEL = env.choice("ECG_LOG_LEVEL", ["debug", "info", "warning", "error"], "info")
 LOGGING = {
     "version": 1,
     "disable_existing_loggers": False,
     "formatters": {
-        "discreet": {
-            "class": "ecgservice.server.logs.DiscreetFormatter",
-            "format": "%(asctime)s %(levelname)s %(name)s %(message)s",
-        }
+        "json": {"class": "ecgservice.server.logs.JsonFormatter"},
+        "text": {"class": "ecgservice.server.logs.TextFormatter"},
     },
-    "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "discreet"}},
+    "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": _LOG_FORMAT}},
     "root": {"handlers": ["stderr"], "level": "WARNING"},
     "loggers": {
         "django": {"handlers": [], "level": "ERROR"},
-        "ecgservice": {"level": env.text("ECG_LOG_LEVEL", "INFO").upper()},
+        "gunicorn.error": {"handlers": [], "propagate": True},
+        "ecgservice": {"level": _LOG_LEVEL.upper()},
     },
 }

@@ -33,7 +33,7 @@ def write(role: Role = Role.MEMBER) -> Rule:
     return Rule(role, writes=True)
 
 
-PROBES = {"healthz"}
+PROBES = {"healthz", "readyz", "metrics"}
 """They need no member and are not limited: they must answer while the database does not."""
 
 PUBLIC = {"api:docs", "api:schema", "web:login", "web:logout", "web:setup", "web:password"}

@@ -6,6 +6,7 @@ from typing import ClassVar
 from django.db import models
 from django.utils import timezone
 
+from ecgservice import log_context
 from ecgservice.accounts.models import Team, User
 
 
@@ -126,6 +127,7 @@ class JobState(models.TextChoices):
 
 
 UNFINISHED = (JobState.QUEUED, JobState.RUNNING)
+UNCOUNTED = models.Q(counted=False, finished_at__isnull=False)
 
 
 _STATE_CHANGED = ~models.Q(numbered_state=models.F("state"))
@@ -164,6 +166,10 @@ class Job(Polled):
     """The facts for lack of which the job failed."""
     started_at = models.DateTimeField(null=True)
     finished_at = models.DateTimeField(null=True)
+    counted = models.BooleanField(default=False)
+    """Whether its end is in the tallies."""
+    request_id = models.CharField(max_length=128, blank=True, default=log_context.request_id)
+    """Of the request that made it, for the worker's log."""
 
     sent_at = models.DateTimeField(null=True)
     """When the broker last took the job's id; null while it has yet to."""
@@ -177,6 +183,7 @@ class Job(Polled):
         indexes = (
             *TeamOwned.Meta.indexes,
             models.Index(fields=["state", "sent_at"], name="job_state"),
+            models.Index(fields=["finished_at"], condition=UNCOUNTED, name="job_uncounted"),
             models.Index(fields=["team", "state", "-created_at"], name="job_by_state"),
             models.Index(fields=_BY_CHANGE, name="job_changes"),
             models.Index(
@@ -275,3 +282,17 @@ class IdempotencyKey(models.Model):
 
     def __str__(self) -> str:
         return f"idempotency key of batch {self.batch}"
+
+
+class Tally(models.Model):
+    """A total over every job that has ever finished, in any team; see `tallies`."""
+
+    name = models.CharField(max_length=16)
+    label = models.CharField(max_length=64)
+    value = models.FloatField(default=0.0)
+
+    class Meta:
+        constraints = (models.UniqueConstraint(fields=["name", "label"], name="one_tally"),)
+
+    def __str__(self) -> str:
+        return f"{self.name} {self.label}"

@@ -1,14 +1,40 @@
-from django.db import DatabaseError, connection
+"""What a supervisor and a load balancer ask."""
+
+import tempfile
+
+from django.conf import settings
+from django.db import Error, connection
 from django.http import HttpRequest, JsonResponse
 from django.views.decorators.http import require_safe
+
+from ecgservice import stopping
+from ecgservice.archive.models import Job
 
 
 @require_safe
 def healthz(request: HttpRequest) -> JsonResponse:
-    """Healthy means able to accept work, which takes the database but not the broker."""
-    try:
-        with connection.cursor() as cursor:
-            cursor.execute("SELECT 1")
-    except DatabaseError:
-        return JsonResponse({"status": "database unreachable"}, status=503)
+    """Alive. It asks nothing of the database, whose absence a restart would not cure."""
     return JsonResponse({"status": "ok"})
+
+
+@require_safe
+def readyz(request: HttpRequest) -> JsonResponse:
+    """Able to accept work, which takes the database and the disk but not the broker."""
+    obstacle = _obstacle()
+    return JsonResponse({"status": obstacle or "ok"}, status=503 if obstacle else 200)
+
+
+def _obstacle() -> str | None:
+    if stopping.requested.is_set():
+        return "stopping"
+    try:
+        Job.objects.exists()
+    except Error:
+        connection.close()
+        return "database unavailable"
+    try:
+        with tempfile.TemporaryFile(dir=settings.SCRATCH_DIR, buffering=0) as file:
+            file.write(bytes(4096))
+    except OSError:
+        return "disk unwritable"
+    return None

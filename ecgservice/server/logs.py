@@ -1,8 +1,12 @@
-"""Keeps patient data out of the logs."""
+"""Log lines, as text or JSON, with their request's id and without patient data."""
 
+import datetime as dt
+import json
 import logging
 import traceback
 from typing import Any
+
+from ecgservice import log_context
 
 
 class DiscreetFormatter(logging.Formatter):
@@ -19,6 +23,46 @@ class DiscreetFormatter(logging.Formatter):
             chain.append(error)
             error = error.__cause__ or error.__context__
         return "\n".join(map(_describe, reversed(chain)))
+
+
+class TextFormatter(DiscreetFormatter):
+    def formatMessage(self, record: logging.LogRecord) -> str:  # noqa: N802
+        ids = "".join(f" {name}={value}" for name, value in _ids(record).items())
+        return f"{_time(record)} {record.levelname} {record.name} {_message(record)}{ids}"
+
+
+class JsonFormatter(DiscreetFormatter):
+    """One object a line. `extra={"fields": {…}}` adds members."""
+
+    def format(self, record: logging.LogRecord) -> str:
+        line = {
+            "time": _time(record),
+            "level": record.levelname,
+            "logger": record.name,
+            "message": _message(record),
+            **_ids(record),
+            **getattr(record, "fields", {}),
+        }
+        if record.exc_info:
+            line["exception"] = self.formatException(record.exc_info)
+        return json.dumps(line, default=str)
+
+
+def _time(record: logging.LogRecord) -> str:
+    return dt.datetime.fromtimestamp(record.created, dt.UTC).isoformat(timespec="milliseconds")
+
+
+def _message(record: logging.LogRecord) -> str:
+    if record.name == "django.request" or str(record.msg).startswith("Error handling request"):
+        # Django and gunicorn put the URL in these, and it may hold a password link.
+        return "A request failed."
+    return record.getMessage()
+
+
+def _ids(record: logging.LogRecord) -> dict[str, str]:
+    # Django logs a failed request after the middleware has returned.
+    late = getattr(getattr(record, "request", None), "request_id", None)
+    return {**log_context.current(), **({"request_id": late} if late else {})}
 
 
 def _describe(error: BaseException) -> str:

@@ -15,6 +15,7 @@ from django.db import Error, connection
 
 from ecgservice.archive.services import jobs, sweeper
 from ecgservice.archive.services.queue import Lane
+from ecgservice.server import housekeeping
 from ecgservice.server.supervisor import Supervisor
 
 logger = logging.getLogger(__name__)
@@ -50,6 +51,7 @@ def run(listener: socket.socket | None, with_worker: bool, started: Callable[[],
             for lane in Lane:
                 supervisor.start(_name(lane), "celery", _worker_arguments(worker, lane))
             threading.Thread(target=sweeper.Sweeper().run, daemon=True).start()
+            threading.Thread(target=housekeeping.run, daemon=True).start()
         started()
         connection.close()
         ended = supervisor.wait()

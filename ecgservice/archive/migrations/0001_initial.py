@@ -5,6 +5,8 @@ import django.utils.timezone
 from django.conf import settings
 from django.db import migrations, models
 
+import ecgservice.log_context
+
 
 class Migration(migrations.Migration):
     initial = True
@@ -147,6 +149,13 @@ class Migration(migrations.Migration):
                 ("needs", models.JSONField(default=list)),
                 ("started_at", models.DateTimeField(null=True)),
                 ("finished_at", models.DateTimeField(null=True)),
+                ("counted", models.BooleanField(default=False)),
+                (
+                    "request_id",
+                    models.CharField(
+                        blank=True, default=ecgservice.log_context.request_id, max_length=128
+                    ),
+                ),
                 ("sent_at", models.DateTimeField(null=True)),
                 ("attempts", models.IntegerField(default=0)),
                 ("worker", models.CharField(blank=True, max_length=255)),
@@ -299,6 +308,25 @@ class Migration(migrations.Migration):
             },
         ),
         migrations.CreateModel(
+            name="Tally",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("name", models.CharField(max_length=16)),
+                ("label", models.CharField(max_length=64)),
+                ("value", models.FloatField(default=0.0)),
+            ],
+            options={
+                "constraints": [
+                    models.UniqueConstraint(fields=("name", "label"), name="one_tally")
+                ],
+            },
+        ),
+        migrations.CreateModel(
             name="BlobPiece",
             fields=[
                 (
@@ -409,6 +437,14 @@ class Migration(migrations.Migration):
         migrations.AddIndex(
             model_name="job",
             index=models.Index(fields=["state", "sent_at"], name="job_state"),
+        ),
+        migrations.AddIndex(
+            model_name="job",
+            index=models.Index(
+                condition=models.Q(("counted", False), ("finished_at__isnull", False)),
+                fields=["finished_at"],
+                name="job_uncounted",
+            ),
         ),
         migrations.AddIndex(
             model_name="job",

@@ -13,6 +13,7 @@ from django.db import transaction
 
 import ecgcodecs
 from ecgcodecs.errors import EcgError
+from ecgservice import log_context
 from ecgservice.archive import blobs
 from ecgservice.archive.models import Blob, Record, Result
 from ecgservice.archive.scratch import scratch_folder
@@ -31,7 +32,8 @@ def run(job_id: UUID | str, worker: str = "") -> None:
     if attempt is None:
         return
     started = time.monotonic()
-    with suppress(jobs.LeaseLostError):
+    ids = log_context.adding(job=str(job_id), request_id=attempt.job.request_id)
+    with ids, suppress(jobs.LeaseLostError):
         try:
             with attempt.heartbeat(), scratch_folder() as folder:
                 _compress(attempt, folder)

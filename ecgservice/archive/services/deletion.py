@@ -10,7 +10,7 @@ from django.db.models import QuerySet
 from django.shortcuts import get_object_or_404
 
 from ecgservice.accounts.models import Membership
-from ecgservice.archive import blobs
+from ecgservice.archive import blobs, tallies
 from ecgservice.archive.models import Deletion, IdempotencyKey, Job, Record, Result
 from ecgservice.audit import services as audit
 from ecgservice.audit.models import Action
@@ -56,6 +56,7 @@ def _delete_jobs(record: Record, jobs: QuerySet[Job]) -> None:
     _announce(record, Deletion.Kind.RESULT, dict(results.values_list("id", "job__external_id")))
     _announce(record, Deletion.Kind.JOB, dict(jobs.values_list("id", "external_id")))
     batches = set(jobs.exclude(batch=None).values_list("batch", flat=True))
+    tallies.count_finished(jobs)
     jobs.delete()
     # The key stays, so that a late repeat brings nothing back. File names are patient data.
     left = Job.objects.filter(batch__in=batches).values("batch")

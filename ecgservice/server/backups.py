@@ -1,0 +1,85 @@
+"""Copies the database, which holds everything, to one file and back."""
+
+import os
+import sqlite3
+import subprocess
+import tempfile
+from contextlib import closing
+from pathlib import Path
+
+from django.core.management import CommandError
+from django.db import connection
+from psycopg.conninfo import make_conninfo
+
+_SIGNATURES = {"sqlite": b"SQLite format 3\0", "postgresql": b"PGDMP"}
+_OUR_TABLE = "archive_blob"
+
+
+def back_up(path: Path) -> None:
+    """Of one moment, while the service runs. The file appears whole or not at all."""
+    if path.exists():
+        raise CommandError(f"{path} exists. A backup never replaces a file.")
+    if _OUR_TABLE not in connection.introspection.table_names():
+        raise CommandError("The database holds no service. Check ECG_DATA_DIR or DATABASE_URL.")
+    with tempfile.TemporaryDirectory(prefix=".backup-", dir=path.parent) as folder:
+        draft = Path(folder, "draft")
+        draft.touch(0o600)
+        if connection.vendor == "sqlite":
+            # Unlike a copy of the pages, this leaves out those that hold deleted data.
+            with connection.cursor() as cursor:
+                cursor.execute("VACUUM INTO %s", [str(draft)])
+        else:
+            _run("pg_dump", "--format=custom", "--compress=1", f"--file={draft}")
+        _sync(draft)
+        draft.rename(path)
+    _sync(path.parent)
+
+
+def restore(path: Path) -> None:
+    """Into an empty database, in one transaction."""
+    signature = _SIGNATURES[connection.vendor]
+    with path.open("rb") as file:
+        if file.read(len(signature)) != signature:
+            raise CommandError(f"{path} is no backup of a {connection.display_name} database.")
+    if connection.introspection.table_names():
+        raise CommandError(
+            "The database is not empty, and a restore never replaces data. "
+            "Point ECG_DATA_DIR or DATABASE_URL at a new one."
+        )
+    if connection.vendor == "sqlite":
+        _restore_sqlite(path.resolve())
+    else:
+        _run("pg_restore", "--single-transaction", "--no-owner", "--no-acl", str(path.resolve()))
+
+
+def _restore_sqlite(path: Path) -> None:
+    try:
+        with closing(sqlite3.connect(f"{path.as_uri()}?immutable=1", uri=True)) as source:
+            if source.execute("PRAGMA integrity_check").fetchall() != [("ok",)]:
+                raise sqlite3.DatabaseError("it fails SQLite's integrity check")
+            source.execute(f"SELECT 1 FROM {_OUR_TABLE} LIMIT 1")
+            source.backup(connection.connection)
+    except sqlite3.Error as error:
+        raise CommandError(f"{path} cannot be restored: {error}.") from None
+
+
+def _run(tool: str, *arguments: str) -> None:
+    """The password goes by the environment, where other users cannot see it."""
+    given = connection.get_connection_params()
+    password = {"PGPASSWORD": given.pop("password")} if given.get("password") else {}
+    address = make_conninfo(**{k: v for k, v in given.items() if isinstance(v, str | int)})
+    command = [tool, "--no-password", f"--dbname={address}", *arguments]
+    try:
+        done = subprocess.run(command, env=os.environ | password, capture_output=True, text=True)
+    except FileNotFoundError:
+        raise CommandError(f"{tool} is missing. Install PostgreSQL's client programs.") from None
+    if done.returncode:
+        raise CommandError(f"{tool} failed: {done.stderr.strip()}")
+
+
+def _sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)

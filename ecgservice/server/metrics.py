@@ -1,0 +1,117 @@
+"""Prometheus metrics. They are read from the database, so every web process gives the same.
+
+They are totals over all teams, for the operator alone: no label names a team, user or record.
+"""
+
+import secrets
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from itertools import accumulate
+
+from django.conf import settings
+from django.db import Error
+from django.db.models import Count, Min, Sum
+from django.db.models.functions import Coalesce
+from django.http import HttpRequest, HttpResponse
+from django.utils import timezone
+from django.views.decorators.http import require_safe
+from prometheus_client import generate_latest
+from prometheus_client.core import (
+    CounterMetricFamily,
+    GaugeMetricFamily,
+    HistogramMetricFamily,
+    Metric,
+)
+from prometheus_client.registry import Collector
+from prometheus_client.utils import floatToGoString
+
+from ecgservice.archive import tallies
+from ecgservice.archive.models import UNFINISHED, Job, JobState, Record, Result, Tally
+from ecgservice.archive.services import queue
+from ecgservice.server.problems import problem
+from ecgservice.streams.models import Stream, StreamState
+
+_TEXT_FORMAT = "text/plain; version=0.0.4; charset=utf-8"
+
+
+@require_safe
+def metrics(request: HttpRequest) -> HttpResponse:
+    expected = f"Bearer {settings.METRICS_TOKEN}".encode()
+    given = request.headers.get("Authorization", "").encode(errors="replace")
+    if not (settings.METRICS_TOKEN and secrets.compare_digest(given, expected)):
+        response = problem(401, "not_authenticated", "Send ECG_METRICS_TOKEN as a bearer token.")
+        response["WWW-Authenticate"] = "Bearer"
+        return response
+    try:
+        tallies.count_finished()
+        return HttpResponse(generate_latest(_Service()), _TEXT_FORMAT)
+    except Error:
+        return problem(503, "unavailable", "The database is unavailable. Try again.")
+
+
+class _Service(Collector):
+    def collect(self) -> Iterator[Metric]:
+        yield from _queues()
+        yield from _finished_jobs()
+        yield from _storage()
+        states = StreamState.OPEN, StreamState.CLOSING
+        streams = {state.value: Stream.objects.filter(state=state).count() for state in states}
+        yield _gauge("streams", "Live streams that have no record yet.", "state", streams)
+
+
+def _queues() -> Iterator[Metric]:
+    queued, running, waited, now = {}, {}, {}, timezone.now()
+    for lane in queue.Lane:
+        jobs = Job.objects.filter(lane.jobs)
+        found = jobs.filter(state=JobState.QUEUED).aggregate(n=Count("*"), first=Min("created_at"))
+        queued[lane.value] = found["n"]
+        waited[lane.value] = (now - (found["first"] or now)).total_seconds()
+        running[lane.value] = jobs.filter(state=JobState.RUNNING).count()
+    yield _gauge("queue_depth", "Jobs that wait for a worker.", "lane", queued)
+    yield _gauge("queue_oldest_seconds", "The age of the oldest of them.", "lane", waited)
+    yield _gauge("jobs_running", "Jobs that a worker holds.", "lane", running)
+    yield GaugeMetricFamily("ecg_broker_up", "1 if it answers.", int(queue.waiting() is not None))
+
+
+def _finished_jobs() -> Iterator[Metric]:
+    totals: dict[str, dict[str, float]] = defaultdict(dict)
+    for name, label, value in Tally.objects.values_list("name", "label", "value"):
+        totals[name][label] = value
+    ends = {state.value: 0.0 for state in JobState if state not in UNFINISHED} | totals["finished"]
+    yield _counter("jobs_finished", "Jobs that have ended.", "state", ends)
+    yield _counter("job_failures", "Failed jobs, by error code.", "code", totals["failures"])
+    yield _histogram("job_wait_seconds", "From submission to the last start.", totals["wait"])
+    yield _histogram("job_run_seconds", "From the last start to the end.", totals["run"])
+
+
+def _storage() -> Iterator[Metric]:
+    """As the teams' summaries would add up."""
+    records = Record.objects.aggregate(
+        uploaded=Sum("uploaded_bytes", default=0),
+        stored=Sum(Coalesce("archived_bytes", "uploaded_bytes"), default=0),
+    )
+    results = Result.objects.filter(shares_blob=False).aggregate(stored=Sum("bytes", default=0))
+    uploaded, stored = records["uploaded"], records["stored"] + results["stored"]
+    yield GaugeMetricFamily("ecg_uploaded_bytes", "The uploads of all stored records.", uploaded)
+    yield GaugeMetricFamily("ecg_stored_bytes", "What they and their results take.", stored)
+    yield GaugeMetricFamily("ecg_saved_bytes", "Uploaded minus stored.", uploaded - stored)
+
+
+def _gauge(name: str, meaning: str, label: str, values: Mapping[str, float]) -> Metric:
+    return _filled(GaugeMetricFamily(f"ecg_{name}", meaning, labels=[label]), values)
+
+
+def _counter(name: str, meaning: str, label: str, values: Mapping[str, float]) -> Metric:
+    return _filled(CounterMetricFamily(f"ecg_{name}", meaning, labels=[label]), values)
+
+
+def _filled(family: GaugeMetricFamily | CounterMetricFamily, values: Mapping[str, float]) -> Metric:
+    for label, value in sorted(values.items()):
+        family.add_metric([label], value)
+    return family
+
+
+def _histogram(name: str, meaning: str, tallied: Mapping[str, float]) -> Metric:
+    counts = accumulate(tallied.get(str(bound), 0.0) for bound in tallies.BUCKETS_S)
+    buckets = list(zip(map(floatToGoString, tallies.BUCKETS_S), counts, strict=True))
+    return HistogramMetricFamily(f"ecg_{name}", meaning, buckets, tallied.get("sum", 0.0))

@@ -1,0 +1,71 @@
+import io
+
+import pytest
+from django.core.management import CommandError, call_command
+
+from ecgservice.archive import integrity
+from ecgservice.archive.models import BlobPiece, Record, RecordFile, Result
+from ecgservice.archive.services import compression, delete_record
+from ecgservice.streams import services as streams
+from ecgservice.streams.models import Block, Packet, Stream
+from tests.service.recordings import LIVE, live_samples, wfdb_files
+
+FILES = wfdb_files("jane-doe", seconds=5)
+
+
+@pytest.fixture
+def stored(api, sent):
+    """An archived record with a lossy result, a staged record, and an open stream."""
+    api.encode(FILES, target="max=50")
+    compression.run(sent[0])
+    api.encode(FILES)
+    stream = streams.open_stream(api.member, **LIVE)
+    streams.post_block(api.member, stream.id, 0, live_samples(seconds=5))
+
+
+def verify(*arguments):
+    out = io.StringIO()
+    try:
+        call_command("verify", *arguments, stdout=out)
+    except CommandError as error:
+        return error.returncode, out.getvalue()
+    return 0, out.getvalue()
+
+
+def test_every_kind_of_damage_is_named_by_id(stored):
+    intact = (0, "Checked 2 records, 1 results and 1 streams: all intact.\n")
+    assert verify() == verify("--quick") == intact
+    result, stream = Result.objects.get(), Stream.objects.get()
+    staged = RecordFile.objects.exclude(staged=None).last()
+    for owner, row, column in [
+        (result, result.blob.pieces.get(), "data"),
+        (result.record, result.record.blob.pieces.get(), "data"),
+        (result.record, result.record.files.last(), "sha256"),
+        (staged.record, staged.staged.pieces.get(), "data"),
+        (stream, Block.objects.get(), "data"),
+        (stream, Packet.objects.last(), "data"),
+        (stream, stream, "checkpoint"),
+    ]:
+        rows, good = type(row).objects.filter(pk=row.pk), getattr(row, column)
+        bad = good[::-1] if column == "sha256" else good[:9] + bytes([good[9] ^ 1]) + good[10:]
+        rows.update(**{column: bad})
+        status, output = verify()
+        assert (status, output.count("\n")) == (1, 1), (row, output)
+        assert output.startswith(f"{owner} of team ")
+        assert "jane" not in output
+        rows.update(**{column: good})
+    BlobPiece.objects.all().delete()
+    status, output = verify("--quick")
+    assert (status, output.count("piece missing")) == (1, 3)
+
+
+def test_what_is_deleted_during_the_audit_is_no_damage(api, stored, monkeypatch):
+    check = integrity._fault_of_blob
+
+    def delete_then_check(*blob):
+        for record in Record.objects.all():
+            delete_record(api.member, record)
+        return check(*blob)
+
+    monkeypatch.setattr(integrity, "_fault_of_blob", delete_then_check)
+    assert verify()[0] == 0
