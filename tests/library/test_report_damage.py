@@ -58,6 +58,12 @@ def test_a_delay_is_not_taken_for_a_change_of_shape():
     assert [reason.code for reason in verdict.reasons] == ["r_shift", "window_error", "peak_error"]
 
 
+def test_a_paced_rhythm_without_p_waves_raises_no_alarm():
+    record = recording("mitdb/102").between(0, 300)
+    report = ecgcodecs.evaluate(record, ecgcodecs.encode(record, "diagnostic"))
+    assert report.verdict.level == "within_limits"
+
+
 @pytest.mark.parametrize("name", ["mitdb/109", "mitdb/203", "ptbxl/00001_hr"])
 @pytest.mark.parametrize(
     ("target", "level"),

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ecgcodecs.arrays import Floats, Ints
+from ecgcodecs.arrays import Bools, Floats, Ints
 from ecgcodecs.beats import Waves, delineate
 from ecgcodecs.beats.noise import beat_noise
 from ecgcodecs.quality.clinical.pairing import Pairs, pair_beats
@@ -67,12 +67,11 @@ class Measuring:
         windows = BeatWindows(stretch.seconds(pairs.peaks[beats]), stretch.seconds(stretch.edges))
         lags = np.zeros(len(pairs.peaks))
         lags[beats] = self._add_shifts(pairs.shifts[beats], stretch.rate, windows)
-        self._add_intervals(stretch, pairs, (old, new), beats, windows)
         before = Levels(stretch, stretch.before, old, 0.0)
         after = before if stretch.unchanged else Levels(stretch, stretch.after, old, lags)
         self._add_amplitudes((before, after), beats, windows)
-        if not stretch.unchanged:
-            self._check_p_segment((before, after), beats, windows)
+        p_changed = self._check_p_segment((before, after), beats, windows)
+        self._add_intervals(stretch, pairs, (old, new), beats, windows, p_changed)
         moves = boundary_shifts_ms(old, new, stretch.rate).values()
         sizes = np.abs([diagnostic_distortion_ms(old, new, stretch.rate), *moves])
         self._distortion.add(*windows.medians(sizes[:, beats]))
@@ -123,6 +122,7 @@ class Measuring:
         sides: tuple[Waves, Waves],
         beats: Ints,
         windows: BeatWindows,
+        p_changed: Bools,
     ) -> None:
         limits, (old, new) = self._limits, sides
         before = intervals_ms(old, pairs.peaks.astype(np.float64), stretch.rate)[:, beats]
@@ -131,6 +131,8 @@ class Measuring:
         # Where the delineator wavers in the original, a change of that size says nothing.
         scatter = _SD_PER_MAD * windows.medians(np.abs(before - usual[:, windows.window]))[0]
         changes[np.abs(changes) < scatter] = np.nan
+        # Without a clear P wave, the delineator can switch to another hump on the slightest cause.
+        changes[: INTERVALS.index("qrs_ms"), ~p_changed] = np.nan
         allowed = limits.p_ms, limits.pr_ms, limits.qrs_ms, limits.qt_ms, limits.qt_ms
         changes[~windows.agree(after - before, np.array(allowed)[:, None])] = np.nan
         for code, change, limit in zip(_INTERVAL_CODES, changes, allowed, strict=True):
@@ -163,10 +165,14 @@ class Measuring:
 
     def _check_p_segment(
         self, sides: tuple[Levels, Levels], beats: Ints, windows: BeatWindows
-    ) -> None:
+    ) -> Bools:
+        """Returns for each window whether some lead changed there by half of the limit."""
+        if sides[0] is sides[1]:
+            return np.zeros(len(windows.spans_s[0]), dtype=bool)
         changes = (sides[1].before_qrs() - sides[0].before_qrs())[..., beats]
         medians, counts = windows.medians(changes.reshape(-1, len(beats)))
         medians = np.where(counts > FEWEST_BEATS, medians, 0).reshape(*changes.shape[:2], -1)
         worst = np.take_along_axis(medians, np.abs(medians).argmax(axis=1)[:, None], axis=1)[:, 0]
         limit = self._limits.amplitude_uv
         self._findings.check("p_segment", worst * self._in_uv, limit, windows.spans_s, self._names)
+        return np.asarray((np.abs(worst * self._in_uv) > limit / 2).any(axis=0))
