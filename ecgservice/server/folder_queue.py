@@ -5,7 +5,6 @@ polls in between reads an empty message and stops. Its file of bindings has the 
 a kill at that moment would leave it empty for good, so bindings stay in memory.
 """
 
-import os
 import time
 import uuid
 from contextlib import suppress
@@ -23,13 +22,11 @@ class Channel(filesystem.Channel):
 
     def _get(self, queue: str) -> Any:  # type: ignore[override]
         """Whoever deletes a message has it. One that a power cut left empty is only lost."""
-        folder = Path(self.data_folder_in)
-        for name in sorted(os.listdir(folder)):
-            if name.endswith(f".{queue}.msg"):
-                with suppress(FileNotFoundError, ValueError):
-                    message = (folder / name).read_bytes()
-                    (folder / name).unlink()
-                    return loads(message)
+        for path in sorted(Path(self.data_folder_in).glob(f"*.{queue}.msg"), key=str):
+            with suppress(FileNotFoundError, ValueError):
+                message = path.read_bytes()
+                path.unlink()
+                return loads(message)
         raise Empty
 
     def _put(self, queue: str, payload: Any, **kwargs: Any) -> None:  # type: ignore[override]

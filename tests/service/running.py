@@ -8,12 +8,15 @@ import sys
 import time
 import uuid
 from contextlib import contextmanager
+from functools import partial
+from itertools import filterfalse
 from pathlib import Path
 from urllib.parse import urlsplit
 
 import psycopg
 import redis
 
+from ecgservice.server.supervisor import end_with_parent
 from tests.needs import require
 
 MANAGE = Path(__file__).resolve().parents[2] / "manage.py"
@@ -47,19 +50,34 @@ class Service:
     def log(self):
         return (self.folder / "serve.log").read_text()
 
-    def launch(self, arguments, ready):
-        """Starts an `ecgservice` command, and waits until it has printed `ready`."""
+    @property
+    def is_running(self):
+        return self.process is not None and self.process.poll() is None
+
+    def spawn(self, arguments):
+        """Starts an `ecgservice` command, which ends with the tests even if they are killed."""
         with (self.folder / "serve.log").open("w") as log:
             self.process = subprocess.Popen(
-                [sys.executable, MANAGE, *arguments], env=self.environment, stdout=log, stderr=log
+                [sys.executable, MANAGE, *arguments],
+                env=self.environment,
+                stdout=log,
+                stderr=log,
+                preexec_fn=partial(end_with_parent, os.getpid()),
             )
+
+    def await_line(self, ready):
         try:
             # The first start compiles the kernels.
-            wait_until(lambda: ready in self.log or self.process.poll() is not None, 600)
-            assert self.process.poll() is None, self.log
+            wait_until(lambda: ready in self.log or not self.is_running, 600)
+            assert self.is_running, self.log
         except BaseException:
             self.stop()
             raise
+
+    def launch(self, arguments, ready):
+        """Starts an `ecgservice` command, and waits until it has printed `ready`."""
+        self.spawn(arguments)
+        self.await_line(ready)
 
     def start(self, *arguments):
         self.launch(["serve", *arguments, "--port", "0"], ready="Serving on")
@@ -70,7 +88,32 @@ class Service:
     def stop(self):
         """Presses Ctrl-C and returns the exit status."""
         self.process.send_signal(signal.SIGINT)
-        return self.process.wait(30)
+        try:
+            return self.process.wait(30)
+        finally:
+            self.process.kill()
+
+    def kill(self):
+        """Sends SIGKILL to the command alone, and requires every process below it to end."""
+        if not self.is_running:
+            return
+        below = descendants(self.process.pid)
+        self.process.kill()
+        self.process.wait()
+        try:
+            wait_until(lambda: all(map(has_ended, below)), seconds=10)
+        finally:
+            for orphan in filterfalse(has_ended, below):
+                os.kill(int(orphan.name), signal.SIGKILL)
+
+    def forked(self, argument):
+        """The ids of the processes that do the work for the child with this argument."""
+        return [
+            int(process.name)
+            for child in descendants(self.process.pid)
+            if argument in (child / "cmdline").read_text().split("\0")
+            for process in descendants(child.name)
+        ]
 
     def command(self, *arguments):
         return subprocess.run(

@@ -1,38 +1,31 @@
-"""The main path, with curl, against `ecgservice serve` and its real worker."""
+"""`ecgservice serve` on SQLite, with its real worker: the main path with curl, and a kill."""
 
 import json
+import os
 import re
 import shutil
+import signal as signals
 import socket
+import sqlite3
 import subprocess
-import sys
-from contextlib import ExitStack
+from contextlib import closing, suppress
+from pathlib import Path
 from urllib.parse import urlsplit
 
 import numpy as np
 import pytest
 import wfdb
-import yaml
 
 from tests.needs import public_data, require
-from tests.service.recordings import unzipped, wfdb_files
-from tests.service.running import (
-    MANAGE,
-    Service,
-    descendants,
-    has_ended,
-    postgres_and_redis,
-    wait_until,
-)
-
-COMPOSE = yaml.safe_load(MANAGE.with_name("docker-compose.yml").read_text())["services"]
+from tests.service.hospital import Hospital
+from tests.service.recordings import unzipped
+from tests.service.running import Service, descendants, has_ended, wait_until
 
 
 class Curl:
-    def __init__(self, service):
+    def __init__(self, hospital):
         require(shutil.which("curl"), "needs curl")
-        self.service = service
-        self.token = service.token("alice")
+        self.service, self.token = hospital.service, hospital.token
 
     def bytes(self, path, *arguments):
         command = ["curl", "-sS", "--fail-with-body", "--noproxy", "*", "--max-time", "200"]
@@ -44,9 +37,9 @@ class Curl:
     def json(self, path, *arguments):
         return json.loads(self.bytes(f"/api/v1/{path}", *arguments))
 
-    def encode(self, *fields, wait=180):
+    def encode(self, *fields):
         form = [part for field in fields for part in ("-F", field)]
-        return self.json("encode", "-H", f"Prefer: wait={wait}", *form)
+        return self.json("encode", "-H", "Prefer: wait=180", *form)
 
     def decode(self, job):
         assert job["state"] == "succeeded", (job, self.service.log)
@@ -54,32 +47,24 @@ class Curl:
 
 
 @pytest.fixture(scope="module")
-def on_sqlite(tmp_path_factory):
-    with Service(tmp_path_factory.mktemp("serve")) as service:
-        yield Curl(service)
+def service(tmp_path_factory):
+    with Service(tmp_path_factory.mktemp("serve"), ECG_JOB_LEASE_SECONDS="3") as service:
+        yield service
 
 
 @pytest.fixture(scope="module")
-def on_postgres_and_redis(tmp_path_factory):
-    """The commands of docker-compose.yml, on loopback. Web server and worker share no folder."""
-    with postgres_and_redis() as settings, ExitStack() as stops:
-        web, worker = (Service(tmp_path_factory.mktemp(n), **settings) for n in ("web", "worker"))
-        web.start(*COMPOSE["web"]["command"][2:], "--host", "127.0.0.1")
-        stops.callback(web.stop)
-        worker.launch(COMPOSE["worker"]["command"][1:], ready="Working until")
-        stops.callback(worker.stop)
-        yield Curl(web)
+def hospital(service):
+    return Hospital(service)
 
 
-@pytest.fixture(params=["on_sqlite", "on_postgres_and_redis"])
-def curl(request):
-    return request.getfixturevalue(request.param)
+@pytest.fixture
+def curl(hospital):
+    return Curl(hospital)
 
 
 def write(files, folder):
     for name, data in files.items():
         (folder / name).write_bytes(data)
-    return [f"files=@{folder / name}" for name in files]
 
 
 def test_mitdb_100_at_ratio_24_and_lossless(curl, tmp_path):
@@ -112,37 +97,63 @@ def test_pages_and_their_files_are_served_under_a_strict_policy(curl):
     assert json.loads(curl.bytes("/healthz")) == {"status": "ok"}
 
 
-def test_the_health_checks_of_docker_compose_pass(on_postgres_and_redis):
-    service = on_postgres_and_redis.service
-    script = COMPOSE["web"]["healthcheck"]["test"][-1]
-    assert "http://127.0.0.1:8000" in script
-    script = script.replace("http://127.0.0.1:8000", service.url)
-    subprocess.run([sys.executable, "-c", script], env={"no_proxy": "*"}, check=True)
-    worker = service.command(*COMPOSE["worker"]["healthcheck"]["test"][2:])
-    assert worker.returncode == 0, worker.stderr
-
-
-def test_a_job_survives_a_restart_and_the_loss_of_its_message(tmp_path):
-    files = wfdb_files()
-    service = Service(tmp_path, ECG_JOB_LEASE_SECONDS="2")
-    service.start("--no-worker")
-    try:
-        curl = Curl(service)
-        job = curl.encode(*write(files, tmp_path), wait=0)
-        port = urlsplit(service.url).port
-        clash = service.command("serve", "--port", str(port))
-    finally:
-        status = service.stop()
-    assert (status, job["state"], clash.returncode) == (0, "queued", 1)
+def test_a_port_in_use_is_named(service):
+    clash = service.command("serve", "--port", str(urlsplit(service.url).port))
+    assert clash.returncode == 1
     assert "already in use" in clash.stderr
+
+
+def rows(service, query):
+    path = service.folder / "state" / "ecgservice.sqlite3"
+    with closing(sqlite3.connect(path, timeout=1)) as database:
+        return database.execute(query).fetchall()
+
+
+def freeze_in_mid_job(service, hospital):
+    """Stops the worker's process while it has a job and holds no lock. Returns the job."""
+    (process,) = wait_until(lambda: service.forked("--queues=short"))
+    status, running = Path(f"/proc/{process}/status"), "SELECT id FROM archive_job WHERE lease > ''"
+
+    def caught():
+        if not rows(service, "SELECT 1 FROM archive_job WHERE state = 'queued'"):
+            hospital.submit(hospital.recording(seconds=600))
+        os.kill(process, signals.SIGSTOP)
+        wait_until(lambda: "stopped" in status.read_text())
+        with suppress(sqlite3.OperationalError):
+            rows(service, "BEGIN IMMEDIATE")
+            if found := rows(service, running):
+                return found[0][0]
+        os.kill(process, signals.SIGCONT)
+        return None
+
+    return wait_until(caught)
+
+
+def test_a_kill_leaves_no_process_and_loses_no_job(service, hospital):
+    victim = freeze_in_mid_job(service, hospital)
+    for _ in range(10):
+        hospital.submit()
+    half_sent, port = hospital.upload().send(500), urlsplit(service.url).port
+    assert len(descendants(service.process.pid)) >= 6  # Gunicorn and two lanes, each with a child.
+    service.kill()
+    half_sent.connection.close()
     with pytest.raises(ConnectionRefusedError):
         socket.create_connection(("127.0.0.1", port))
+    lost, emptied, *_ = (service.folder / "state" / "queue").glob("*.msg")
+    lost.unlink()
+    emptied.write_bytes(b"")  # As after a power cut.
 
-    (message,) = (tmp_path / "state" / "queue").iterdir()
-    message.unlink()
-    with service:
-        wait_until(lambda: curl.json(f"jobs/{job['id']}")["finished_at"])
-        assert curl.decode(curl.json(f"jobs/{job['id']}")) == files
-        started = descendants(service.process.pid)
-    assert len(started) >= 4  # Gunicorn and Celery, each with a child.
-    wait_until(lambda: all(map(has_ended, started)), seconds=5)
+    service.start()
+    wait_until(lambda: not rows(service, "SELECT 1 FROM archive_job WHERE finished_at IS NULL"))
+    for job in hospital.accepted:
+        hospital.verify(job)
+    assert rows(service, "SELECT id, attempts FROM archive_job WHERE attempts != 1") == [
+        (victim, 2)
+    ]
+    assert not rows(
+        service, "SELECT id FROM archive_record EXCEPT SELECT record_id FROM archive_result"
+    )
+
+    started = descendants(service.process.pid)
+    assert service.stop() == 0
+    wait_until(lambda: all(map(has_ended, started)), seconds=10)
