@@ -7,9 +7,9 @@ from typing import Any
 
 from ecgcodecs.errors import UsageError
 
-_AMPLITUDES = "IEC 60601-2-25, accuracy of amplitude measurements"
-_INTERVALS = "IEC 60601-2-25, mean interval error on biological ECGs"
 _OWN = "our choice"
+_AMPLITUDES = f"{_OWN}: 0.25 mm on paper at 10 mm/mV"
+_INTERVALS = f"{_OWN}, near the CSE tolerances of its two ends in Augustyniak's Table 2"
 
 
 def _limit(default: float, meaning: str, source: str) -> Any:
@@ -20,15 +20,11 @@ def _limit(default: float, meaning: str, source: str) -> Any:
 class Limits:
     """A figure above its limit asks for a review."""
 
-    window_rms_uv: float = _limit(
-        25.0, "RMS error of a lead in any 10 s", "AHA 1990 (Bailey et al.), fidelity of 25 µV"
-    )
-    peak_uv: float = _limit(
-        100.0, "error of any one sample", "SCP-ECG (EN 1064), largest error; 1 mm on paper"
-    )
+    window_rms_uv: float = _limit(25.0, "RMS error of a lead in any 10 s", _AMPLITUDES)
+    peak_uv: float = _limit(100.0, "error of any one sample", f"{_OWN}: 1 mm on paper")
     beats: float = _limit(0.0, "beats lost, and beats added", _OWN)
     r_shift_ms: float = _limit(
-        4.0, "shift of the R peaks; one sample is always allowed", "ESC/NASPE 1996, 250 Hz for HRV"
+        4.0, "shift of the R peaks; one sample is always allowed", f"{_OWN}: 0.1 mm at 25 mm/s"
     )
     p_ms: float = _limit(10.0, "change of P duration", _INTERVALS)
     pr_ms: float = _limit(10.0, "change of the PR interval", _INTERVALS)
@@ -39,7 +35,7 @@ class Limits:
         50.0, "change of R amplitude", f"{_OWN}: 0.5 mm on paper, as one sample carries its noise"
     )
     amplitude_percent: float = _limit(
-        5.0, "change of P, R or T amplitude, where this allows more", _AMPLITUDES
+        5.0, "change of P, R or T amplitude, where this allows more", _OWN
     )
     st_uv: float = _limit(25.0, "change of the ST level", _AMPLITUDES)
     outside_factor: float = _limit(
