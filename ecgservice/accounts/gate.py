@@ -104,9 +104,11 @@ def _subject(request: HttpRequest, member: Membership, rule: routes.Rule) -> Mod
 
 def _record(admission: _Admission, request: HttpRequest, status: int) -> None:
     member, rule, subject = admission.member, admission.rule, admission.subject
-    if not rule.action or status >= HTTPStatus.MULTIPLE_CHOICES or request.method == "HEAD":
+    if not rule.action or status >= HTTPStatus.MULTIPLE_CHOICES:
         return
-    if rule.action in (Action.LIST, Action.VIEW) or status == HTTPStatus.PARTIAL_CONTENT:
-        audit.record_once(member, rule.action, subject)
+    # The headers of a download name the file.
+    action = Action.VIEW if request.method == "HEAD" and subject else rule.action
+    if action == Action.DOWNLOAD and status != HTTPStatus.PARTIAL_CONTENT:
+        audit.record(member, action, *([subject] if subject else []))
     else:
-        audit.record(member, rule.action, *([subject] if subject else []))
+        audit.record_once(member, action, subject)

@@ -90,6 +90,10 @@ RULES: dict[str, dict[str, Rule]] = {
 
 
 def rule_for(route: str, method: str) -> Rule:
-    """A method without a rule reads or writes as HTTP defines it, and is not recorded."""
+    """A method without a rule, which is to get a 405, reads or writes as HTTP defines it."""
     listed = RULES.get(route, {}).get("GET" if method == "HEAD" else method)
     return listed or (read() if method in ("GET", "HEAD", "OPTIONS") else write())
+
+
+def methods_of(route: str) -> list[str]:
+    return [*RULES[route], *(["HEAD"] if "GET" in RULES[route] else [])]

@@ -4,11 +4,12 @@ from typing import Any
 
 from django.contrib.auth.decorators import login_required
 from django.core.exceptions import PermissionDenied
-from django.http import HttpRequest, HttpResponse
+from django.http import HttpRequest, HttpResponse, HttpResponseNotAllowed
 from django_htmx.http import HttpResponseClientRefresh
 
-from ecgservice.accounts import gate
+from ecgservice.accounts import gate, routes
 from ecgservice.accounts.selectors import membership_of
+from ecgservice.audit import origin
 
 View = Callable[..., HttpResponse]
 
@@ -26,6 +27,10 @@ def for_members(view: View) -> View:
 
     @wraps(view)
     def guarded(request: HttpRequest, **kwargs: Any) -> HttpResponse:
+        # A function answers any method, and one without a rule would show a page unrecorded.
+        methods = routes.methods_of(origin.current().route)
+        if request.method not in methods:
+            return HttpResponseNotAllowed(methods)
         # A poll that followed the redirect would put the login page inside the current one.
         if is_poll(request) and not request.user.is_authenticated:
             return HttpResponseClientRefresh()

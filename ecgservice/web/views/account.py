@@ -72,7 +72,6 @@ def tokens(request: HttpRequest, member: Membership) -> HttpResponse:
     return render(request, "web/tokens.html", context)
 
 
-@require_POST
 @for_members
 def revoke_token(request: HttpRequest, member: Membership, token_id: UUID) -> HttpResponse:
     services.revoke_api_token(member, selectors.get_token(member, token_id))

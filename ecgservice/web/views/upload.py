@@ -8,7 +8,6 @@ from django.contrib import messages
 from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.shortcuts import redirect, render
 from django.urls import reverse
-from django.views.decorators.http import require_POST
 
 from ecgcodecs.errors import EcgError
 from ecgcodecs.formats import FORMATS
@@ -46,7 +45,6 @@ def upload(request: HttpRequest, member: Membership) -> HttpResponse:
     return render(request, "web/upload.html", {"form": form, **context})
 
 
-@require_POST
 @for_members
 def sample(request: HttpRequest, member: Membership) -> HttpResponse:
     return redirect("web:job", services.submit_sample(member, SAMPLE_ENCODING).id)

@@ -1,0 +1,204 @@
+"""Walks every route that Django knows, with every method, as each kind of caller."""
+
+import re
+from dataclasses import dataclass
+from functools import partial
+
+import pytest
+from django.conf import settings
+from django.db import connection, transaction
+from django.test import Client
+from django.test.utils import CaptureQueriesContext
+from django.urls import URLResolver, get_resolver, reverse
+
+from ecgservice.accounts import services as accounts
+from ecgservice.accounts.routes import PROBES, PUBLIC, RULES
+from ecgservice.api.problems import no_such_call
+from ecgservice.audit.models import Event
+from tests.service.route_calls import CALLS, NAME, Call, Ward
+
+METHODS = ("GET", "HEAD", "OPTIONS", "POST", "PUT", "PATCH", "DELETE")
+SAFE = METHODS[:3]
+WRITE = re.compile(r'(?:INSERT INTO|UPDATE|DELETE FROM) "(\w+)"')
+BOOKKEEPING = {"audit_event", "accounts_counter", "django_session"}
+
+# Stated here as well as in the table, so that a slip in the table shows.
+STORES_NOTHING = {"api:decode"}
+OWN_TOKENS = {"api:team-tokens", "api:team-token", "web:tokens", "web:revoke_token"}
+FOR_ADMINS = {"api:team-members", "api:team-member", "api:team-password-link", "api:team-audit"}
+
+
+def discover(patterns, namespace=""):
+    for each in patterns:
+        if isinstance(each, URLResolver):
+            inner = f"{namespace}{each.namespace}:" if each.namespace else namespace
+            yield from discover(each.url_patterns, inner)
+        elif each.callback is not no_such_call:
+            yield f"{namespace}{each.name or each.pattern}", each
+
+
+ROUTES = list(discover(get_resolver().url_patterns))
+GUARDED = [name for name, _ in ROUTES if name not in PROBES | PUBLIC]
+
+
+@dataclass
+class Visit:
+    route: str
+    method: str
+    call: Call
+    status: int
+    body: str
+    location: str
+    wrote: set
+    actions: set
+
+    def __repr__(self):
+        return f"{self.method} {self.route} {self.call.of or self.call.form}: {self.status}"
+
+    @property
+    def is_offered(self):
+        return self.method in CALLS[self.route]
+
+    @property
+    def is_change(self):
+        return self.method not in SAFE and self.route not in STORES_NOTHING
+
+    @property
+    def names_a_thing(self):
+        return bool(self.call.of or "{" in "".join(self.call.form.values()))
+
+
+@pytest.fixture
+def ward(db, django_capture_on_commit_callbacks):
+    return Ward(partial(django_capture_on_commit_callbacks, execute=True))
+
+
+def walk(ward, client, methods=METHODS):
+    """Each request is undone before the next."""
+    visits = []
+    for route in GUARDED:
+        for method in methods:
+            for call in CALLS[route].get(method) or next(iter(CALLS[route].values()))[:1]:
+                with transaction.atomic():
+                    visits.append(visit(ward, client, route, method, call))
+                    transaction.set_rollback(True)
+    return visits
+
+
+def visit(ward, client, route, method, call):
+    Event.objects.filter(action__in=["list", "view"]).delete()
+    earlier = list(Event.objects.values_list("id", flat=True))
+    connection.queries_log.clear()
+    with CaptureQueriesContext(connection) as queries:
+        response = ward.send(client, method, route, call)
+        body = response.getvalue().decode("latin-1")
+    assert response.status_code < 500, (method, route)
+    assert response["Content-Security-Policy"].startswith("default-src 'self'"), route
+    assert "unsafe" not in response["Content-Security-Policy"], route
+    wrote = {found[1] for query in queries if (found := WRITE.match(query["sql"]))} - BOOKKEEPING
+    actions = set(Event.objects.exclude(id__in=earlier).values_list("action", flat=True))
+    location = response.get("Location", "")
+    return Visit(route, method, call, response.status_code, body, location, wrote, actions)
+
+
+def client_of(member, **token):
+    """Pages go by its session, and the API by its token."""
+    client = Client(
+        headers={"Authorization": f"Bearer {accounts.issue_api_token(member, **token)}"}
+    )
+    client.force_login(member.user)
+    return client
+
+
+def test_every_route_is_in_one_table_and_has_a_call_for_each_method():
+    assert sorted(name for name, _ in ROUTES) == sorted([*PROBES, *PUBLIC, *RULES])
+    assert {name: set(calls) for name, calls in CALLS.items()} == {
+        name: set(rules) for name, rules in RULES.items()
+    }
+    for name, pattern in ROUTES:
+        if name in RULES and (view := getattr(pattern.callback, "view_class", None)):
+            handled = {each for each in METHODS if hasattr(view, each.lower())}
+            assert handled - {"HEAD", "OPTIONS"} == set(RULES[name]), name
+
+
+def test_the_teams_admin_succeeds_and_is_recorded(ward):
+    """So the refusals below are not for a bad request."""
+    for each in walk(ward, client_of(ward.admin.member)):
+        if not each.is_offered:
+            assert not each.wrote, each
+            assert NAME not in each.body, each
+            continue
+        assert each.status < 400, (each, each.body[:300])
+        assert bool(each.wrote) == each.is_change, (each, each.wrote)
+        if action := RULES[each.route][each.method].action:
+            assert each.actions == {action}, each
+        if each.method == "DELETE":
+            assert each.actions <= {"delete", "remove_member", "revoke_token"}, each
+        # A stream's opening stands for its blocks.
+        if NAME in each.body or (each.is_change and each.route != "api:stream-blocks"):
+            assert each.actions, each
+
+
+def test_nobody_is_sent_to_log_in(ward):
+    for each in walk(ward, Client()):
+        if each.route.startswith("api:"):
+            assert each.status == 401, each
+        elif each.is_offered or each.status != 405:
+            assert each.location.startswith(f"{reverse(settings.LOGIN_URL)}?next="), each
+        assert not each.wrote, each
+
+
+def test_another_teams_admin_finds_nothing(ward):
+    stranger = client_of(accounts.enrol("stranger", "other"))
+    for each in walk(ward, stranger):
+        if each.call.of or (each.names_a_thing and each.is_change):
+            assert each.status in ((404,) if each.is_offered else (404, 405)) or (
+                each.method == "OPTIONS"
+            ), each
+            assert not each.wrote, each
+        if not each.call.files:  # It brings its own copy of the ward's files.
+            assert [word for word in (NAME, *ward.ids.values()) if word in each.body] == [], each
+    summary = stranger.get("/api/v1/reports/summary").json()
+    assert (summary["records"], summary["results"], summary["stored_bytes"]) == (0, 0, 0)
+
+
+def test_a_viewer_reads_and_keeps_their_own_tokens(ward):
+    for each in walk(ward, client_of(accounts.enrol("viewer", "ward", "viewer"))):
+        if each.route in OWN_TOKENS and each.is_offered and not each.names_a_thing:
+            assert each.status < 300, each
+            continue
+        assert not each.wrote, each
+        if each.is_offered and each.route not in OWN_TOKENS:
+            refused = each.is_change or each.route in FOR_ADMINS
+            assert each.status == (403 if refused else 200), each
+
+
+def test_a_member_neither_manages_the_team_nor_deletes_what_others_made(ward):
+    for each in walk(ward, client_of(accounts.enrol("member", "ward"))):
+        if each.route in OWN_TOKENS and each.names_a_thing:
+            assert not each.wrote, each
+        elif each.is_offered and (each.route in FOR_ADMINS or each.method == "DELETE"):
+            assert (each.status, each.wrote) == (403, set()), each
+        elif each.is_offered:
+            assert each.status < 400, each
+
+
+def test_an_admins_read_only_token_changes_nothing_and_opens_no_page(ward):
+    client = client_of(ward.admin.member, read_only=True)
+    client.logout()
+    for each in walk(ward, client):
+        assert not each.wrote, each
+        if each.is_offered and each.route.startswith("api:"):
+            assert each.status == (403 if each.is_change else 200), each
+        elif each.is_offered:
+            assert each.location.startswith("/login"), each
+
+
+def test_a_session_changes_nothing_without_the_csrf_token(ward):
+    browser = Client(enforce_csrf_checks=True)
+    browser.force_login(ward.admin.member.user)
+    for each in walk(ward, browser, methods=METHODS[3:]):
+        assert (each.status, each.wrote) == (403, set()), each
+    for route in sorted(name for name in PUBLIC if name.startswith("web:")):
+        arguments = ["secret"] * len(dict(ROUTES)[route].pattern.converters)
+        assert browser.post(reverse(route, args=arguments)).status_code == 403, route
