@@ -43,7 +43,7 @@ def run(job_id: UUID | str, worker: str = "") -> None:
             logger.info("Job %s failed: %s.", job_id, error.code)
             nearest, needs = getattr(error, "nearest", None), getattr(error, "needs", ())
             attempt.fail(error.code, str(error), nearest or "", needs)
-        except jobs.LeaseLostError:
+        except (jobs.LeaseLostError, Record.DoesNotExist):
             logger.warning("Job %s is no longer this worker's.", job_id)
         except Exception as fault:
             logger.exception("Job %s broke off in attempt %d.", job_id, attempt.job.attempts)
