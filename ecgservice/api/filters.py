@@ -1,5 +1,6 @@
 """What narrows a list. Each field's source is the lookup that it stands for."""
 
+import datetime as dt
 from typing import Any
 
 from rest_framework import serializers as s
@@ -8,12 +9,25 @@ from ecgservice.api.inputs import PageSerializer
 from ecgservice.archive.models import Deletion, JobState, Verdict
 
 
+class _JustBefore(s.DateTimeField):
+    """SQLite compares times as text, and its clock writes .5 where Python writes .500000.
+
+    Comparing with the microsecond before gives the right answer for both.
+    """
+
+    def to_internal_value(self, value: Any) -> dt.datetime:
+        try:
+            return super().to_internal_value(value) - dt.timedelta(microseconds=1)
+        except OverflowError:
+            self.fail("overflow")
+
+
 def _from(column: str) -> s.DateTimeField:
-    return s.DateTimeField(source=f"{column}__gte", required=False, help_text="At or after.")
+    return _JustBefore(source=f"{column}__gt", required=False, help_text="At or after.")
 
 
 def _before(column: str) -> s.DateTimeField:
-    return s.DateTimeField(source=f"{column}__lt", required=False, help_text="Strictly before.")
+    return _JustBefore(source=f"{column}__lte", required=False, help_text="Strictly before.")
 
 
 class RecordFilter(PageSerializer):
@@ -48,7 +62,7 @@ class JobFilter(PolledFilter):
     batch = s.UUIDField(required=False)
     codec = s.CharField(required=False, help_text="As submitted, so it may be auto.")
     verdict = s.ListField(
-        source="result__verdict__in", child=s.ChoiceField(Verdict.choices), required=False
+        source="verdict__in", child=s.ChoiceField(Verdict.choices), required=False
     )
     finished_after = _from("finished_at")
     finished_before = _before("finished_at")

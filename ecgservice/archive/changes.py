@@ -15,7 +15,8 @@ from ecgservice.accounts.models import Team
 from ecgservice.archive.models import UNFINISHED, ChangeCounter, Job, Polled
 
 ORDER = ("change_round", "created_at", "id")
-MOST_IN_A_ROUND = 1000
+MOST_IN_A_ROUND = 200
+"""SQLite rewrites a result with its whole report, so this bounds the time of a poll."""
 
 
 def catch_up(team: Team, model: type[Polled]) -> tuple[int, bool]:

@@ -164,6 +164,8 @@ class Job(Polled):
     nearest_target = models.CharField(max_length=64, blank=True)
     needs = models.JSONField(default=list)
     """The facts for lack of which the job failed."""
+    verdict = models.CharField(max_length=16, blank=True)
+    """Its result's, so that a list need not visit every result to find a rare one."""
     started_at = models.DateTimeField(null=True)
     finished_at = models.DateTimeField(null=True)
     counted = models.BooleanField(default=False)

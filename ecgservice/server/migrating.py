@@ -9,6 +9,8 @@ from django.core.management import call_command
 from django.db import connection
 from django.db.migrations.executor import MigrationExecutor
 
+from ecgservice.archive import planner
+
 _ADVISORY_LOCK = int.from_bytes(b"ecgz")
 
 
@@ -17,6 +19,7 @@ def migrate() -> None:
         executor = MigrationExecutor(connection)
         if executor.migration_plan(executor.loader.graph.leaf_nodes()):
             call_command("migrate", interactive=False, verbosity=0, skip_checks=True)
+            planner.describe_indexes()
 
 
 @contextmanager

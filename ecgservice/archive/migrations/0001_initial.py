@@ -147,6 +147,7 @@ class Migration(migrations.Migration):
                 ("error_code", models.CharField(blank=True, max_length=64)),
                 ("nearest_target", models.CharField(blank=True, max_length=64)),
                 ("needs", models.JSONField(default=list)),
+                ("verdict", models.CharField(blank=True, max_length=16)),
                 ("started_at", models.DateTimeField(null=True)),
                 ("finished_at", models.DateTimeField(null=True)),
                 ("counted", models.BooleanField(default=False)),

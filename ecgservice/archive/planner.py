@@ -1,0 +1,41 @@
+"""Tells SQLite's query planner what the archive's indexes are worth.
+
+PostgreSQL gathers statistics by itself. SQLite does not, and then takes a team for ten rows: it
+walks through all of a team's results to find those of one record. Its manual advises fixed figures
+in `sqlite_stat1` where plans must hold at any size.
+"""
+
+from django.db import connection, transaction
+
+from ecgservice.archive.models import Deletion, Job, Record, Result
+
+_ROWS = 1_000_000
+_DISTINCT_VALUES = {
+    **{"team_id": 1, "created_by_id": 1, "retry_of_id": 1},
+    **{"state": 5, "codec": 5, "verdict": 4, "lossless": 2, "change_round": 10_000},
+}
+"""Any other column is taken to single out a row or two."""
+
+
+def describe_indexes() -> None:
+    """Call after migrating. It holds for this connection and for those opened later."""
+    if connection.vendor != "sqlite":
+        return
+    with transaction.atomic(), connection.cursor() as cursor:
+        cursor.execute("ANALYZE sqlite_master")  # Creates the table of statistics.
+        for table in (model._meta.db_table for model in (Record, Job, Result, Deletion)):
+            cursor.execute("DELETE FROM sqlite_stat1 WHERE tbl = %s", [table])
+            cursor.execute("SELECT name, partial FROM pragma_index_list(%s)", [table])
+            for index, partial in cursor.fetchall():
+                cursor.execute("SELECT name FROM pragma_index_info(%s) ORDER BY seqno", [index])
+                stat = _rows_for_each_prefix([name for (name,) in cursor.fetchall()], partial)
+                cursor.execute("INSERT INTO sqlite_stat1 VALUES (%s, %s, %s)", [table, index, stat])
+        cursor.execute("ANALYZE sqlite_master")  # Reads it again.
+
+
+def _rows_for_each_prefix(columns: list[str], partial: bool) -> str:
+    """A partial index lists work that is still to be done, which is little."""
+    rows = [_ROWS // 1000 if partial else _ROWS]
+    for column in columns:
+        rows.append(max(rows[-1] // _DISTINCT_VALUES.get(column, _ROWS // 2), 1))
+    return " ".join(map(str, rows))
