@@ -2,6 +2,7 @@ import signal
 from collections.abc import Callable
 
 import ecgcodecs
+from ecgcodecs.synthetic import synthetic_ecg
 
 
 def prepare(say: Callable[[str], object]) -> None:
@@ -10,3 +11,10 @@ def prepare(say: Callable[[str], object]) -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.default_int_handler)
     ecgcodecs.fill_kernel_cache(say)
+
+
+def load() -> None:
+    """Call before forking. Each process would otherwise spend a second on its first ECG."""
+    record = synthetic_ecg(seconds=4, rate=250, leads=2)
+    for target in ("lossless", "diagnostic"):
+        ecgcodecs.encode(record, target, threads=1)
