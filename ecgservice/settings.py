@@ -22,7 +22,8 @@ STREAM_IDLE_MINUTES = env.count("ECG_STREAM_IDLE_MINUTES", 24 * 60)
 WEB_PROCESSES = env.count("ECG_WEB_PROCESSES", 2)
 WEB_THREADS = env.count("ECG_WEB_THREADS", 8)
 WORKER_PROCESSES = env.count("ECG_WORKER_PROCESSES", min(max(_CORES, 2), 4))
-JOB_THREADS = env.count("ECG_JOB_THREADS", min(_CORES, 4))
+# Each thread of a long job holds a chunk, and a third would take its process near 600 MB.
+JOB_THREADS = env.count("ECG_JOB_THREADS", min(_CORES, 2))
 LONG_JOB_BYTES = env.count("ECG_LONG_JOB_MB", 4) * 1_000_000
 JOB_LEASE_SECONDS = env.count("ECG_JOB_LEASE_SECONDS", 60)
 JOB_ATTEMPTS = env.count("ECG_JOB_ATTEMPTS", 3)

@@ -34,8 +34,8 @@ def describe_indexes() -> None:
 
 
 def _rows_for_each_prefix(columns: list[str], partial: bool) -> str:
-    """A partial index lists work that is still to be done, which is little."""
-    rows = [_ROWS // 1000 if partial else _ROWS]
+    """A partial index lists work that is still to be done, which is usually little."""
+    rows = [_ROWS // 10 if partial else _ROWS]
     for column in columns:
         rows.append(max(rows[-1] // _DISTINCT_VALUES.get(column, _ROWS // 2), 1))
     return " ".join(map(str, rows))

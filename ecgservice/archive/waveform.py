@@ -6,13 +6,14 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import numpy as np
+from django.conf import settings
 
 import ecgcodecs
 from ecgcodecs.arrays import Floats
 from ecgcodecs.errors import UsageError
 from ecgcodecs.record import Lead, Record
 from ecgservice.archive.blobs import open_blob
-from ecgservice.archive.models import Result
+from ecgservice.archive.models import Blob, Result
 
 MOST_SAMPLES = 1 << 25
 """In one window, over all leads: this bounds the time that a request spends decoding."""
@@ -25,9 +26,14 @@ def original_and_decoded(result: Result) -> Iterator[tuple[Record, Record]]:
     """Both are decoded only where they are read."""
     assert result.record.blob is not None
     with ExitStack() as stack:
-        original = decoded = ecgcodecs.open_record(stack.enter_context(open_blob(result.blob)))
+
+        def opened(blob: Blob) -> Record:
+            source = stack.enter_context(open_blob(blob))
+            return ecgcodecs.open_record(source, threads=settings.JOB_THREADS)
+
+        original = decoded = opened(result.blob)
         if not result.lossless:
-            original = ecgcodecs.open_record(stack.enter_context(open_blob(result.record.blob)))
+            original = opened(result.record.blob)
             # The result's rate and gain count: they may have been supplied after the upload.
             original = decoded.with_samples(lead.samples for lead in original.all_leads)
         yield original, decoded

@@ -1,3 +1,4 @@
+import gc
 import signal
 from collections.abc import Callable
 
@@ -18,3 +19,6 @@ def load() -> None:
     record = synthetic_ecg(seconds=4, rate=250, leads=2)
     for target in ("lossless", "diagnostic"):
         ecgcodecs.encode(record, target, threads=1)
+    # Numba leaves so many objects that each full collection would hold a request up for 0.2 s.
+    gc.collect()
+    gc.freeze()

@@ -20,6 +20,13 @@ from ecgservice.server.supervisor import Supervisor
 
 logger = logging.getLogger(__name__)
 
+# Left alone, glibc keeps each thread's freed arrays for that thread, so memory creeps up.
+_ALLOCATOR = {
+    "MALLOC_ARENA_MAX": "1",
+    "MALLOC_MMAP_THRESHOLD_": "2000000",
+    "MALLOC_TRIM_THRESHOLD_": "32000000",
+}
+
 
 def listen(host: str, port: int) -> socket.socket:
     """Takes the port before the slow steps, so that a clash shows at once."""
@@ -38,6 +45,8 @@ def run(listener: socket.socket | None, with_worker: bool, started: Callable[[],
     """Returns once every process has stopped."""
     run_id = os.environ["ECG_SCRATCH_PREFIX"] = os.urandom(6).hex()
     worker = f"{run_id}@{socket.gethostname()}"
+    for name, value in _ALLOCATOR.items():
+        os.environ.setdefault(name, value)
     sweeper.clear_scratch()
     if os.geteuid() == 0:
         logger.warning("Running as root. For real data, run as an ordinary user.")
