@@ -9,7 +9,7 @@ from uuid import UUID
 
 from django.apps import apps
 from django.core.exceptions import PermissionDenied
-from django.db import DatabaseError
+from django.db import Error
 from django.db.models import Model
 from django.http import HttpRequest, HttpResponseBase
 from django.shortcuts import render
@@ -58,14 +58,11 @@ class Gate:
                     _record(admission, request, response.status_code)
                 elif response.status_code == HTTPStatus.UNAUTHORIZED:
                     throttling.count_anonymous_request(origin.current().address)
-            except throttling.LimitError as error:
-                return too_many(request, error)
-            except DatabaseError:
+            except (throttling.LimitError, Error) as error:
                 # What cannot be recorded is not handed out.
-                logger.exception("A request could not be recorded.")
-                response.close()
-                response = problem(503, "unavailable", "The database is unavailable. Try again.")
-                response["Retry-After"] = "5"
+                if response.streaming:
+                    response.close()
+                return _refusal(request, error)
             return response
 
     def process_view(self, request: HttpRequest, *view: Any) -> HttpResponseBase | None:
@@ -74,16 +71,21 @@ class Gate:
         if source.route in routes.PUBLIC:
             try:
                 throttling.count_anonymous_request(source.address)
-            except throttling.LimitError as error:
-                return too_many(request, error)
+            except (throttling.LimitError, Error) as error:
+                return _refusal(request, error)
         return None
 
     def process_exception(self, request: HttpRequest, error: Exception) -> HttpResponseBase | None:
-        return too_many(request, error) if isinstance(error, throttling.LimitError) else None
+        return _refusal(request, error) if isinstance(error, throttling.LimitError) else None
 
 
-def too_many(request: HttpRequest, error: throttling.LimitError) -> HttpResponseBase:
+def _refusal(request: HttpRequest, error: Exception) -> HttpResponseBase:
     response: HttpResponseBase
+    if not isinstance(error, throttling.LimitError):
+        logger.error("A request could not be counted or recorded.", exc_info=error)
+        response = problem(503, "unavailable", "The database is unavailable. Try again.")
+        response["Retry-After"] = "5"
+        return response
     if origin.current().route.startswith("web:") and request.accepts("text/html"):
         response = render(request, "429.html", {"reason": error}, status=429)
     else:

@@ -24,6 +24,7 @@ class Call:
 
 BLOCK = live_samples(seconds=4).tolist()
 UPLOAD, STORED = Call(files="files"), Call(form={"record": "{record}"})
+POLL = Call(form={"order": "changed"})
 LOSSLESS = {"quality": "identical"}
 
 CALLS = {
@@ -34,18 +35,18 @@ CALLS = {
     "api:decode": {"POST": [Call(files="file")]},
     "api:records": {"GET": [Call()]},
     "api:record": {"GET": [Call("record")], "DELETE": [Call("record")]},
-    "api:jobs": {"GET": [Call(), STORED]},
+    "api:jobs": {"GET": [Call(), STORED, POLL]},
     "api:job": {"GET": [Call("job")]},
     "api:job-cancel": {"POST": [Call("waiting")]},
     "api:job-retry": {"POST": [Call("failed")]},
-    "api:results": {"GET": [Call(), STORED]},
+    "api:results": {"GET": [Call(), STORED, POLL]},
     "api:result": {"GET": [Call("result")], "DELETE": [Call("result")]},
     "api:result-blob": {"GET": [Call("result")]},
     "api:result-decode": {"GET": [Call("result")]},
     "api:result-report": {"GET": [Call("result")]},
     "api:result-waveform": {"GET": [Call("result")]},
     "api:result-rhythm": {"GET": [Call("result")]},
-    "api:deletions": {"GET": [Call()]},
+    "api:deletions": {"GET": [Call(), POLL]},
     "api:codecs": {"GET": [Call()]},
     "api:summary": {"GET": [Call()]},
     "api:team": {"GET": [Call()]},
@@ -95,6 +96,8 @@ class Ward:
         admin.client.delete(f"/api/v1/records/{deleted}")
         stream = self._post("streams", LIVE | {"name": NAME})["id"]
         self._post(f"streams/{stream}/blocks", {"number": 0, "samples": BLOCK})
+        for name in "jobs", "results", "deletions":  # The first poll after a change numbers it.
+            admin.get(name, order="changed")
         self.blob = admin.download(f"results/{job['result']}/blob")
         self.ids = {
             **{name: job[name] for name in ("record", "result", "batch")},
@@ -116,6 +119,9 @@ class Ward:
                 {"a.ecgz": self.blob} if call.files == "file" else self.files
             )
         return client.post(path, form)
+
+    def shown_in(self, text):
+        return [word for word in (NAME, *self.ids.values()) if word in text]
 
     def _post(self, path, body):
         response = self.admin.client.post(f"/api/v1/{path}", body, "application/json")

@@ -71,7 +71,7 @@ def test_sign_ins_tokens_and_members_are_recorded(api, client):
     api.client.patch(path, {"role": "viewer"}, "application/json")
     api.client.delete(path)
 
-    assert [" ".join(each) for each in story(api, "username", "action", since=since)] == [
+    assert [" ".join(each) for each in story(api, "username", "action", created_after=since)] == [
         *("alice add_member", "alice create_password_link", "bob set_password", "bob sign_in"),
         *("bob sign_out", "bob sign_in_failed", "bob sign_in"),
         *("bob create_token", "bob revoke_token", "alice change_role", "alice remove_member"),

@@ -1,6 +1,7 @@
 """Walks every route that Django knows, with every method, as each kind of caller."""
 
 import re
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 
@@ -8,7 +9,6 @@ import pytest
 from django.conf import settings
 from django.db import connection, transaction
 from django.test import Client
-from django.test.utils import CaptureQueriesContext
 from django.urls import URLResolver, get_resolver, reverse
 
 from ecgservice.accounts import services as accounts
@@ -19,7 +19,7 @@ from tests.service.route_calls import CALLS, NAME, Call, Ward
 
 METHODS = ("GET", "HEAD", "OPTIONS", "POST", "PUT", "PATCH", "DELETE")
 SAFE = METHODS[:3]
-WRITE = re.compile(r'(?:INSERT INTO|UPDATE|DELETE FROM) "(\w+)"')
+WRITE = re.compile(r'^(?:INSERT (?:OR \w+ )?INTO|UPDATE|DELETE FROM) "(\w+)"')
 BOOKKEEPING = {"audit_event", "accounts_counter", "django_session"}
 
 # Stated here as well as in the table, so that a slip in the table shows.
@@ -75,6 +75,7 @@ def ward(db, django_capture_on_commit_callbacks):
 
 def walk(ward, client, methods=METHODS):
     """Each request is undone before the next."""
+    Event.objects.all().delete()
     visits = []
     for route in GUARDED:
         for method in methods:
@@ -86,19 +87,28 @@ def walk(ward, client, methods=METHODS):
 
 
 def visit(ward, client, route, method, call):
-    Event.objects.filter(action__in=["list", "view"]).delete()
-    earlier = list(Event.objects.values_list("id", flat=True))
-    connection.queries_log.clear()
-    with CaptureQueriesContext(connection) as queries:
+    with tables_written() as tables:
         response = ward.send(client, method, route, call)
         body = response.getvalue().decode("latin-1")
     assert response.status_code < 500, (method, route)
     assert response["Content-Security-Policy"].startswith("default-src 'self'"), route
     assert "unsafe" not in response["Content-Security-Policy"], route
-    wrote = {found[1] for query in queries if (found := WRITE.match(query["sql"]))} - BOOKKEEPING
-    actions = set(Event.objects.exclude(id__in=earlier).values_list("action", flat=True))
+    wrote = tables - BOOKKEEPING
+    actions = {event.action for event in Event.objects.all()} if "audit_event" in tables else set()
     location = response.get("Location", "")
     return Visit(route, method, call, response.status_code, body, location, wrote, actions)
+
+
+@contextmanager
+def tables_written():
+    tables = set()
+
+    def watch(execute, sql, *rest):
+        tables.update(WRITE.findall(sql))
+        return execute(sql, *rest)
+
+    with connection.execute_wrapper(watch):
+        yield tables
 
 
 def client_of(member, **token):
@@ -157,7 +167,7 @@ def test_another_teams_admin_finds_nothing(ward):
             ), each
             assert not each.wrote, each
         if not each.call.files:  # It brings its own copy of the ward's files.
-            assert [word for word in (NAME, *ward.ids.values()) if word in each.body] == [], each
+            assert not ward.shown_in(each.body), each
     summary = stranger.get("/api/v1/reports/summary").json()
     assert (summary["records"], summary["results"], summary["stored_bytes"]) == (0, 0, 0)
 
@@ -200,5 +210,21 @@ def test_a_session_changes_nothing_without_the_csrf_token(ward):
     for each in walk(ward, browser, methods=METHODS[3:]):
         assert (each.status, each.wrote) == (403, set()), each
     for route in sorted(name for name in PUBLIC if name.startswith("web:")):
-        arguments = ["secret"] * len(dict(ROUTES)[route].pattern.converters)
-        assert browser.post(reverse(route, args=arguments)).status_code == 403, route
+        assert browser.post(open_path(route)).status_code == 403, route
+
+
+def test_the_open_routes_show_nothing_of_a_team_and_change_nothing(ward):
+    for route in sorted(PROBES | PUBLIC):
+        # The schema is slow to make, and HEAD would make it again.
+        for method in ("GET", *METHODS[2:]):
+            with tables_written() as tables:
+                response = Client().generic(method, open_path(route))
+            assert response.status_code != 500, (method, route)
+            assert not ward.shown_in(response.text), (method, route)
+            assert tables <= BOOKKEEPING, (method, route)
+    for token in "", ward.admin.token:
+        assert Client().get("/metrics", HTTP_AUTHORIZATION=f"Bearer {token}").status_code == 401
+
+
+def open_path(route):
+    return reverse(route, args=["wrong"] * len(dict(ROUTES)[route].pattern.converters))

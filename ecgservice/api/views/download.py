@@ -60,7 +60,6 @@ class DecodeResultView(DownloadView):
 
 class DecodeUploadView(DownloadView):
     parser_classes = (MultiPartParser,)
-    stores_nothing = True
 
     @extend_schema(
         request=DecodeSerializer,
@@ -91,7 +90,7 @@ class ReportView(DownloadView):
 
 
 def _decoded(request: Request, download: downloads.Download) -> HttpResponseBase:
-    response = send_file(request, download.file, download.name)
+    response = send_file(request, download.file, download.name, ranges=download.is_repeatable)
     response["ECG-Format"] = download.format
     notes = list(download.notes)
     # Proxies refuse long headers.

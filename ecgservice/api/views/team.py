@@ -6,18 +6,18 @@ from uuid import UUID
 from django.conf import settings
 from django.db.models import QuerySet
 from django.urls import reverse
-from drf_spectacular.utils import OpenApiExample, extend_schema
+from drf_spectacular.utils import OpenApiExample, extend_schema, extend_schema_view
 from rest_framework import serializers as s
-from rest_framework.generics import ListAPIView
-from rest_framework.pagination import CursorPagination
 from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.views import APIView
 
 from ecgservice.accounts import members, selectors, services
-from ecgservice.accounts.models import ApiToken, Membership, Role
+from ecgservice.accounts.models import ApiToken, Membership, Role, Team
 from ecgservice.api.access import member_of, team_of
+from ecgservice.api.filters import RecordFilter
 from ecgservice.api.inputs import Input, PageSerializer
+from ecgservice.api.views.browse import TeamList
 from ecgservice.audit.models import Action, Event
 from ecgservice.audit.selectors import events
 
@@ -38,14 +38,13 @@ class NewTokenSerializer(Input):
     member = s.UUIDField(required=False, help_text="For an admin: whom the token acts as.")
 
 
-class EventFilterSerializer(PageSerializer):
+class EventFilter(RecordFilter):
+    external_id = None  # type: ignore[assignment]
     action = s.ChoiceField(Action.choices, required=False)
     username = s.CharField(required=False)
     token = s.UUIDField(required=False)
     object_id = s.UUIDField(required=False)
     record = s.UUIDField(required=False, help_text="Events of the record, its jobs and results.")
-    since = s.DateTimeField(required=False, source="created_at__gte")
-    before = s.DateTimeField(required=False, source="created_at__lt")
 
 
 class MemberSerializer(s.ModelSerializer):
@@ -98,19 +97,6 @@ class EventSerializer(s.ModelSerializer):
         read_only_fields = fields
 
 
-class Paged(ListAPIView):
-    class Pages(CursorPagination):
-        ordering = ("-created_at", "-id")
-        page_size = 100
-        page_size_query_param = "limit"
-
-    pagination_class = Pages
-
-    def filters(self, query: type[PageSerializer] = PageSerializer) -> dict[str, Any]:
-        given = query.read(self.request.query_params)
-        return {name: given[name] for name in given.keys() - {"cursor", "limit"}}
-
-
 def _example(**value: Any) -> list[OpenApiExample]:
     return [OpenApiExample("Example", value, request_only=True)]
 
@@ -122,13 +108,13 @@ class TeamView(APIView):
         return Response(TeamSerializer(member_of(request)).data)
 
 
-class MembersView(Paged):
+@extend_schema_view(get=extend_schema(parameters=[PageSerializer]))
+class MembersView(TeamList):
     """The team's members, newest first. For admins."""
 
+    selector = staticmethod(selectors.members)
+    query = PageSerializer
     serializer_class = MemberSerializer
-
-    def get_queryset(self) -> QuerySet[Membership]:
-        return selectors.members(team_of(self.request)).filter(**self.filters())
 
     @extend_schema(
         request=NewMemberSerializer,
@@ -174,13 +160,15 @@ class PasswordLinkView(APIView):
         return Response({"url": url, "expires_at": link.expires_at}, 201)
 
 
-class TokensView(Paged):
+@extend_schema_view(get=extend_schema(parameters=[PageSerializer]))
+class TokensView(TeamList):
     """The caller's tokens; for an admin, the whole team's."""
 
+    query = PageSerializer
     serializer_class = TokenSerializer
 
-    def get_queryset(self) -> QuerySet[ApiToken]:
-        return selectors.tokens(member_of(self.request)).filter(**self.filters())
+    def selector(self, team: Team) -> QuerySet[ApiToken]:
+        return selectors.tokens(member_of(self.request))
 
     @extend_schema(
         request=NewTokenSerializer,
@@ -205,11 +193,10 @@ class TokenView(APIView):
         return Response(status=204)
 
 
-@extend_schema(parameters=[EventFilterSerializer])
-class AuditView(Paged):
+@extend_schema(parameters=[EventFilter])
+class AuditView(TeamList):
     """The team's audit log, newest first. For admins."""
 
+    selector = staticmethod(events)
+    query = EventFilter
     serializer_class = EventSerializer
-
-    def get_queryset(self) -> QuerySet[Event]:
-        return events(member_of(self.request)).filter(**self.filters(EventFilterSerializer))
