@@ -24,6 +24,7 @@ from benchmarks import (
     wong,
 )
 from benchmarks.measuring import BrokenPromiseError
+from benchmarks.service import holter, lists, throughput
 from benchmarks.tables import Figure, print_figures
 from ecgcodecs import EcgError
 
@@ -48,6 +49,10 @@ SECTIONS: dict[str, Section] = {
     "alesanco": alesanco.run,
     "augustyniak": augustyniak.run,
     "wong": wong.run,
+    "holter": holter.run,
+    "throughput": throughput.run,
+    "workers": throughput.run_workers,
+    "lists": lists.run,
 }
 
 

@@ -14,6 +14,7 @@ from benchmarks.leads import chunk_bytes
 from benchmarks.lossy import count_kept_beats
 from benchmarks.measuring import BrokenPromiseError, Size, mean_ratio, pooled_ratio
 from benchmarks.peers import PEERS
+from benchmarks.service import holter
 from benchmarks.tables import Figure
 from ecgcodecs.synthetic import synthetic_ecg
 from tests.library.signals import ecg_rows, record_of
@@ -170,3 +171,15 @@ def test_a_failed_download_leaves_no_half_record(mirror, tmp_path, capsys, path,
     (project / path).write_bytes(good)
     assert run() == 0
     assert contents(tmp_path / "svdb")["800.dat"] == b"samples"
+
+
+def test_the_holter_file_is_its_sources_in_turn_at_250_hz(tmp_path):
+    records = [synthetic_ecg(6, 500, 2, seed=seed) for seed in (1, 2)]
+    for number, record in enumerate(records):
+        ecgcodecs.export(record, tmp_path / str(number))
+    sources = sorted(tmp_path.glob("*/*.hea"))
+    made = ecgcodecs.read(holter.piece_together(sources, 4, tmp_path))
+    assert [(lead.rate, len(lead)) for lead in made.leads] == [(250, 2000)] * 3
+    expected = np.concatenate([record.leads[0].physical[:2000:2] for record in records])
+    assert np.median(np.abs(made.leads[0].physical - expected)) < 0.02
+    assert np.array_equal(made.leads[2].digital[1000:], made.leads[1].digital[:1000])

@@ -1,0 +1,72 @@
+"""Lists, the summary and a submission, with 100,000 results of one team stored."""
+
+import datetime as dt
+import statistics
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from benchmarks.data import sample
+from benchmarks.service.client import Client, files_of
+from benchmarks.service.running import SET_UP, running
+from benchmarks.speed import timed
+from benchmarks.tables import Figure, print_table
+
+RESULTS = 100_000
+REPEATS = 5
+_TARGETS = ("lossless", "lossless", "diagnostic", "rms=25")
+
+
+def _lists(client: Client, stored: int) -> dict[str, Callable[[], object]]:
+    """Filters that match nothing, or one old row, are the hard ones: they cannot stop early."""
+    (old,) = client.get("jobs", external_id=f"order-{stored // 10}").json()["results"]
+    long_ago = dt.datetime.fromisoformat(old["created_at"])
+    of_all = [{}, {"external_id": old["external_id"]}, {"created_before": long_ago}]
+    of_work: list[dict[str, Any]] = [
+        *({"record": old["record"]}, {"batch": old["batch"]}, {"codec": "dct"}),
+        *({"verdict": "outside_limits"}, {"verdict": ["identical", "review"]}),
+        *({"order": "changed"}, {"order": "changed", "external_id": old["external_id"]}),
+    ]
+    of_jobs: list[dict[str, Any]] = [
+        *({"state": "failed"}, {"state": ["succeeded", "failed"]}),
+        *({"finished_before": long_ago}, {"finished_after": dt.datetime.now(dt.UTC)}),
+    ]
+    queries = {"records": of_all, "jobs": of_all + of_work + of_jobs, "results": of_all + of_work}
+    calls = {"reports/summary": partial(client.get, "reports/summary")}
+    for path, choices in queries.items():
+        calls |= {_label(path, query): partial(client.get, path, **query) for query in choices}
+        link = client.get(path, created_before=long_ago, limit=1).json()["next"]
+        calls[f"{path}?cursor"] = partial(client.get, link.replace("limit=1", "limit=100"))
+    return dict(calls)
+
+
+def _label(path: str, query: dict[str, Any]) -> str:
+    names = (f"{name}, several" if isinstance(v, list) else name for name, v in query.items())
+    return f"{path}?{'&'.join(names)}".removesuffix("?")
+
+
+def _median_ms(call: Callable[[], object]) -> float:
+    return 1000 * statistics.median(timed(call, time.perf_counter) for _ in range(REPEATS))
+
+
+def run(records: int | None) -> list[Figure]:
+    stored = RESULTS if records is None else 100 * records
+    sources = [files_of(header) for header in sample("ptbxl", len(_TARGETS))]
+    with running() as service:
+        client = service.client()
+        for files, target in zip(sources, _TARGETS, strict=True):
+            client.encode(files, target=target)
+        service.python("benchmarks.service.filling", str(stored))
+        times = {name: _median_ms(call) for name, call in _lists(client, stored).items()}
+        counted = client.get("reports/summary").json()["results"]
+        lone_ms = _median_ms(partial(client.encode, sources[0]))
+    print_table(
+        [f"{counted:,} results, {SET_UP}", "ms"],
+        ([f"`{name}`", f"{ms:.0f}"] for name, ms in times.items()),
+    )
+    return [
+        Figure("summary, ms", times.pop("reports/summary"), 300, decimals=0),
+        Figure("slowest list, ms", max(times.values()), 300, decimals=0),
+        Figure("one ECG with `Prefer: wait` among them, ms", lone_ms, 1000, decimals=0),
+    ]

@@ -1,0 +1,136 @@
+"""Starts a service of its own on a free loopback port, and removes all of it afterwards."""
+
+import os
+import re
+import subprocess
+import sys
+import tempfile
+import time
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+from urllib.parse import urlsplit
+
+import psycopg
+import redis
+
+from benchmarks.measuring import BrokenPromiseError
+from benchmarks.service.client import Client
+
+POSTGRES_URL = os.environ.get("ECG_BENCHMARK_POSTGRES_URL")
+REDIS_URL = os.environ.get("ECG_BENCHMARK_REDIS_URL", "redis://127.0.0.1:6379/0")
+SET_UP = "PostgreSQL" if POSTGRES_URL else "SQLite"
+_SERVICE_SETTINGS = re.compile("ECG_|DJANGO_|CELERY_|DATABASE_URL|REDIS_URL")
+_FIRST_START_S = 900
+"""It compiles the kernels."""
+
+
+class Service:
+    def __init__(self, stack: ExitStack, settings: dict[str, str]) -> None:
+        self._stack = stack
+        self.folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        own = {k: v for k, v in os.environ.items() if not _SERVICE_SETTINGS.match(k)}
+        servers = stack.enter_context(_postgres_and_redis(POSTGRES_URL)) if POSTGRES_URL else {}
+        self._environment = own | servers | settings | {"ECG_DATA_DIR": str(self.folder / "state")}
+        self._processes: list[subprocess.Popen[bytes]] = []
+        self._url = self._token = ""
+
+    def serve(self, *arguments: str) -> None:
+        self._url = self._launch(["serve", "--port", "0", *arguments], r"Serving on (\S+)/ ")[1]
+        self._token = self.python("ecgservice", "token", "benchmark").strip()
+
+    def add_worker(self) -> None:
+        self._launch(["worker"], "Working until")
+
+    def client(self) -> Client:
+        return self._stack.enter_context(closing(Client(self._url, self._token)))
+
+    def python(self, module: str, *arguments: str) -> str:
+        """Runs a module with the service's settings."""
+        command = [sys.executable, "-m", module, *arguments]
+        return subprocess.check_output(command, env=self._environment, text=True)
+
+    def peaks_mb(self) -> dict[str, float]:
+        """The highest resident memory that any process of each kind has reached. Linux only."""
+        peaks: dict[str, float] = {}
+        for folder in self._process_folders():
+            command = (folder / "cmdline").read_text()
+            kind = next((name for name in ("gunicorn", "celery") if name in command), "supervisor")
+            kilobytes = (folder / "status").read_text().partition("VmHWM:")[2].split()[0]
+            peaks[kind] = max(peaks.get(kind, 0), int(kilobytes) * 1024 / 1e6)
+        return peaks
+
+    def cpu_seconds(self) -> float:
+        """Of all its processes so far; PostgreSQL and Redis are not among them."""
+        stats = (
+            (folder / "stat").read_text().rpartition(")")[2].split()
+            for folder in self._process_folders()
+        )
+        return sum(int(stat[11]) + int(stat[12]) for stat in stats) / os.sysconf("SC_CLK_TCK")
+
+    def database_bytes(self) -> int:
+        """Without the write-ahead log, which does not grow with what is stored."""
+        if url := self._environment.get("DATABASE_URL"):
+            with psycopg.connect(url) as database:
+                ((size,),) = database.execute("SELECT pg_database_size(current_database())")
+                return int(size)
+        return (self.folder / "state" / "ecgservice.sqlite3").stat().st_size
+
+    def _process_folders(self) -> list[Path]:
+        return [folder for process in self._processes for folder in _family(process.pid)]
+
+    def _launch(self, arguments: list[str], ready: str) -> re.Match[str]:
+        log = self.folder / f"{len(self._processes)}.log"
+        with log.open("w") as out:
+            command = [sys.executable, "-m", "ecgservice", *arguments]
+            process = subprocess.Popen(command, env=self._environment, stdout=out, stderr=out)
+        self._processes.append(process)
+        self._stack.callback(process.wait)
+        self._stack.callback(process.terminate)
+        wait_until(
+            lambda: process.poll() is not None or re.search(ready, log.read_text()), _FIRST_START_S
+        )
+        if found := re.search(ready, log.read_text()):
+            return found
+        raise BrokenPromiseError(f"The service did not start: {log.read_text()}")
+
+
+@contextmanager
+def running(*arguments: str, **settings: str) -> Iterator[Service]:
+    """`ecgservice serve` with these arguments, and default settings apart from those given."""
+    with ExitStack() as stack:
+        service = Service(stack, settings)
+        service.serve(*arguments)
+        yield service
+
+
+def wait_until(condition: Callable[[], object], seconds: float) -> None:
+    deadline = time.monotonic() + seconds
+    while not condition():
+        if time.monotonic() > deadline:
+            raise BrokenPromiseError(f"The service was still not done after {seconds:g} s.")
+        time.sleep(0.2)
+
+
+def _family(pid: int) -> list[Path]:
+    folder = Path("/proc", str(pid))
+    children = " ".join(listed.read_text() for listed in folder.glob("task/*/children")).split()
+    return [folder, *(member for child in children for member in _family(int(child)))]
+
+
+@contextmanager
+def _postgres_and_redis(admin_url: str) -> Iterator[dict[str, str]]:
+    name, parts = f"ecgservice_benchmark_{uuid.uuid4().hex}", urlsplit(admin_url)
+    with psycopg.connect(admin_url, autocommit=True) as admin, redis.from_url(REDIS_URL) as broker:
+        admin.execute(f"CREATE DATABASE {name}")
+        try:
+            yield {
+                "DATABASE_URL": f"postgresql://{parts.netloc}/{name}?{parts.query}",
+                "REDIS_URL": REDIS_URL,
+                "ECG_REDIS_PREFIX": f"{name}:",
+            }
+        finally:
+            admin.execute(f"DROP DATABASE {name} WITH (FORCE)")
+            for key in broker.scan_iter(f"{name}:*"):
+                broker.delete(key)
