@@ -6,7 +6,7 @@ from typing import BinaryIO
 from ecgcodecs.arrays import Ints
 from ecgcodecs.errors import DamagedFileError
 
-PIECE_BYTES = 1 << 20
+COPY_BYTES = 1 << 20
 """How much of a long run of bytes is held at once."""
 
 _LONGEST_VARINT = 9
@@ -88,8 +88,8 @@ class StreamReader(Reader):
         return data
 
     def pieces(self, count: int) -> Iterator[bytes]:
-        for done in range(0, count, PIECE_BYTES):
-            yield self.take(min(PIECE_BYTES, count - done))
+        for done in range(0, count, COPY_BYTES):
+            yield self.take(min(COPY_BYTES, count - done))
 
 
 def in_range(value: int, lowest: int, highest: int) -> int:

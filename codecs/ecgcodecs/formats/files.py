@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from ecgcodecs.binary import PIECE_BYTES
+from ecgcodecs.binary import COPY_BYTES
 from ecgcodecs.errors import FormatError
 
 _LONGEST_PART_BYTES = 255
@@ -55,8 +55,8 @@ def read_exactly(path: Path, start: int, count: int) -> bytes:
 
 
 def copy_bytes(path: Path, start: int, stop: int) -> Iterator[bytes]:
-    for position in range(start, stop, PIECE_BYTES):
-        yield read_exactly(path, position, min(PIECE_BYTES, stop - position))
+    for position in range(start, stop, COPY_BYTES):
+        yield read_exactly(path, position, min(COPY_BYTES, stop - position))
 
 
 def size_of(path: Path) -> int:
