@@ -59,6 +59,18 @@ WAVEFORM = {
         }
     ],
 }
+SUMMARY = {
+    **{"records": 1, "results": 1, "uploaded_bytes": 11_024, "stored_bytes": 4450},
+    "saved_bytes": 6574,
+    "jobs": {"queued": 0, "running": 0, "succeeded": 1, "failed": 0, "cancelled": 0},
+    "verdicts": {"identical": 0, "within_limits": 1, "review": 0, "outside_limits": 0},
+    "codecs": [
+        {
+            **{"codec": "transform", "lossless": False, "results": 1, "total_bytes": 1250},
+            **{"mean_ratio": 8.0, "mean_prdn": 2.0, "mean_rms_uv": 4.6},
+        }
+    ],
+}
 PROBLEM = {
     **{"type": "about:blank", "title": "Not Found", "status": 404, "code": "not_found"},
     "detail": "Your team has nothing with this id.",
@@ -66,7 +78,10 @@ PROBLEM = {
 
 
 def answers(**by_name: dict[str, Any]) -> list[OpenApiExample]:
-    return [OpenApiExample(name, value, response_only=True) for name, value in by_name.items()]
+    return [
+        OpenApiExample(name, value, response_only=True, status_codes=[200, 202])
+        for name, value in by_name.items()
+    ]
 
 
 def _requests(record: str | list[str], target: str) -> list[OpenApiExample]:
@@ -79,7 +94,7 @@ def _requests(record: str | list[str], target: str) -> list[OpenApiExample]:
 
 
 SUBMISSIONS = {
-    "EncodeSerializer": _requests(_RECORD, "lossless"),
-    "BatchSerializer": _requests([_RECORD], "diagnostic"),
-    "CompareSerializer": _requests(_RECORD, "prdn=5"),
+    "EncodeSerializer": _requests(_RECORD, "lossless") + answers(Accepted=ACCEPTED_JOB),
+    "BatchSerializer": _requests([_RECORD], "diagnostic") + answers(Batch=BATCH),
+    "CompareSerializer": _requests(_RECORD, "max=10") + answers(Comparison=COMPARISON),
 }

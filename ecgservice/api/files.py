@@ -31,11 +31,12 @@ def send_file(
     name: str,
     content_type: str | None = None,
     sha256: str | None = None,
+    ranges: bool = True,
 ) -> HttpResponseBase:
-    """Closes the file. Its ETag is its SHA-256, so parts of two versions can never be joined."""
+    """Closes the file. Its ETag is its SHA-256. Without `ranges` it is always sent whole."""
     try:
         sha256 = sha256 or _sha256(file)
-        response = _answer(request, file, f'"{sha256}"')
+        response = _answer(request, file, f'"{sha256}"', ranges)
     except BaseException:
         file.close()
         raise
@@ -75,13 +76,13 @@ def download_schema(content: dict[str, Any], parameters: list[Any]) -> Any:
     return extend_schema(parameters=[*parameters, *headers, etag, span], responses=responses)
 
 
-def _answer(request: Request, file: IO[bytes], etag: str) -> HttpResponseBase:
+def _answer(request: Request, file: IO[bytes], etag: str, ranges: bool) -> HttpResponseBase:
     size = file.seek(0, io.SEEK_END)
     if request.method == "POST":
         return _part(file, range(size))
     if unmet := unmet_condition(request, etag):
         return unmet
-    span = _asked_range(request, etag, size)
+    span = _asked_range(request, etag, size) if ranges else None
     if span is None:
         response = _part(file, range(size), with_body=request.method != "HEAD")
     elif span:
@@ -91,7 +92,7 @@ def _answer(request: Request, file: IO[bytes], etag: str) -> HttpResponseBase:
     else:
         response = problem(416, "range_not_satisfiable", f"The file has {size:,} bytes.")
         response["Content-Range"] = f"bytes */{size}"
-    response["Accept-Ranges"] = "bytes"
+    response["Accept-Ranges"] = "bytes" if ranges else "none"
     return response
 
 

@@ -35,13 +35,6 @@ class RecordFilter(PageSerializer):
     created_after = _from("created_at")
     created_before = _before("created_at")
 
-    def validate(self, attrs: dict[str, Any]) -> dict[str, Any]:
-        """An unset variable in `external_id=$ID` must not list everything."""
-        given = self.initial_data
-        if empty := [name for name in given if name != "cursor" and not given[name]]:
-            raise s.ValidationError({name: ["It needs a value."] for name in empty})
-        return attrs
-
 
 class PolledFilter(RecordFilter):
     order = s.ChoiceField(

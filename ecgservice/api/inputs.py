@@ -10,6 +10,7 @@ from uuid import UUID
 
 from django.conf import settings
 from django.core.files.uploadedfile import UploadedFile
+from django.http import QueryDict
 from drf_spectacular.utils import extend_schema_field
 from rest_framework import serializers
 from rest_framework.request import Request
@@ -22,21 +23,52 @@ _TARGETS = ", ".join(kind.example for kind in ecgcodecs.TARGET_KINDS.values())
 _CODECS = ", ".join(codec["name"] for codec in ecgcodecs.describe_codecs())
 
 
+_JSON_TYPES: dict[Any, tuple[str, tuple[type, ...]]] = {
+    serializers.CharField | serializers.UUIDField: ("a string", (str,)),
+    serializers.IntegerField | serializers.FloatField: ("a number", (int, float)),
+    serializers.BooleanField: ("true or false", (bool,)),
+}
+
+
 class Input(serializers.Serializer):
-    """Refuses unknown fields: a misspelt `target` must not quietly mean lossless."""
+    """Refuses what Django REST framework would ignore or convert.
+
+    A misspelt `target` must not quietly mean lossless, nor an empty `external_id` every job.
+    """
 
     def to_internal_value(self, data: Any) -> Any:
-        known = self.fields.keys()
-        if isinstance(data, Mapping) and (extra := data.keys() - known - {"csrfmiddlewaretoken"}):
-            message = f"There is no such field. The fields are {', '.join(known)}."
-            raise serializers.ValidationError({name: [message] for name in sorted(extra)})
+        if isinstance(data, Mapping):
+            names = sorted(data.keys() - {"csrfmiddlewaretoken"})
+            if faults := {name: [fault] for name in names if (fault := self._fault(data, name))}:
+                raise serializers.ValidationError(faults)
         return super().to_internal_value(data)
+
+    def _fault(self, data: Mapping[str, Any], name: str) -> str | None:
+        if name not in self.fields:
+            return f"There is no such field. The fields are {', '.join(self.fields)}."
+        field = self.fields[name]
+        if not isinstance(data, QueryDict):
+            return _wrong_type(field, data[name])
+        if "" in data.getlist(name) and not getattr(field, "allow_blank", False):
+            return "It is empty. Give it a value, or leave it out."
+        if len(data.getlist(name)) > 1 and not isinstance(field, serializers.ListField):
+            return "It may be sent only once."
+        return None
 
     @classmethod
     def read(cls, data: Any) -> dict[str, Any]:
         serializer = cls(data=data)
         serializer.is_valid(raise_exception=True)
         return dict(serializer.validated_data)
+
+
+def _wrong_type(field: serializers.Field, value: Any) -> str | None:
+    if isinstance(field, serializers.ListField) and isinstance(value, list):
+        return next(filter(None, (_wrong_type(field.child, item) for item in value)), None)
+    for kind, (wording, types) in _JSON_TYPES.items():
+        if isinstance(field, kind) and value is not None and type(value) not in types:
+            return f"Send {wording}."
+    return None
 
 
 class Seconds(serializers.FloatField):
@@ -131,7 +163,9 @@ class SubmissionFields(Input):
     def read_submission(cls, request: Request) -> Asked:
         key, given = _idempotency_key(request), cls.read(request.data)
         record = given.get("record", [])
-        facts = {name: given[name] for name in ("fs", "unit", "gain") if name in given}
+        facts: dict[str, Any] = {
+            name: given[name] for name in ("fs", "unit", "gain") if name in given
+        }
         codec, options = given.get("codec", "auto"), given.get("options", {})
         return Asked(
             given.get("files", []),
@@ -213,7 +247,9 @@ class LeadChoiceSerializer(Input):
 
 
 class PageSerializer(Input):
-    cursor = serializers.CharField(required=False, help_text="From an earlier answer.")
+    cursor = serializers.CharField(
+        required=False, allow_blank=True, help_text="From an earlier answer."
+    )
     limit = serializers.IntegerField(
         min_value=1, max_value=1000, required=False, help_text="The page size; by default 100."
     )

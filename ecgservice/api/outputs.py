@@ -91,13 +91,11 @@ class ReceiptSerializer(s.Serializer):
     )
 
 
-@extend_schema_serializer(examples=examples.answers(Accepted=examples.ACCEPTED_JOB))
 class AcceptedJobSerializer(JobSerializer, ReceiptSerializer):
     class Meta(JobSerializer.Meta):
         fields = (*JobSerializer.Meta.fields, "received", "skipped")  # type: ignore[assignment]
 
 
-@extend_schema_serializer(examples=examples.answers(Batch=examples.BATCH))
 class BatchJobsSerializer(ReceiptSerializer):
     id = s.UUIDField()
     jobs = JobSerializer(many=True)
@@ -191,6 +189,7 @@ class CodecFiguresSerializer(s.Serializer):
     mean_rms_uv = s.FloatField(allow_null=True)
 
 
+@extend_schema_serializer(examples=examples.answers(Summary=examples.SUMMARY))
 class SummarySerializer(s.Serializer):
     records = s.IntegerField()
     results = s.IntegerField()

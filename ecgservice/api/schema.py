@@ -10,6 +10,11 @@ from rest_framework import serializers
 from ecgservice.api import examples
 from ecgservice.server.problems import MEDIA_TYPE
 
+_HEAD_TOO_LARGE = {
+    "description": "The web server itself refuses the length of the URL or of a header.",
+    "content": {"text/html": {"schema": {"type": "string"}}},
+}
+
 
 class ProblemSerializer(serializers.Serializer):
     """An RFC 9457 problem document."""
@@ -63,7 +68,13 @@ class ProblemAwareSchema(AutoSchema):
                 if status == "4XX":
                     content[MEDIA_TYPE]["example"] = examples.PROBLEM
                 operation["responses"][status] = {"description": description, "content": content}
+            for status in "414", "431":
+                operation["responses"][status] = _HEAD_TOO_LARGE
         return operation
+
+    def get_summary(self) -> str | None:
+        """The description's first sentence, which the docs page shows beside the path."""
+        return " ".join(self.get_description().split()).partition(". ")[0].rstrip(".") or None
 
 
 class BearerScheme(OpenApiAuthenticationExtension):

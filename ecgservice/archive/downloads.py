@@ -24,6 +24,11 @@ class Download:
     format: str
     notes: list[str]
 
+    @property
+    def is_repeatable(self) -> bool:
+        """Whether asking again gives the same bytes. DICOM and FHIR get new ids each time."""
+        return self.format not in ("dicom", "fhir")
+
 
 def decode(
     source: BinaryIO | Path,

@@ -65,7 +65,7 @@ class BatchesView(APIView):
             sent = services.submit_uploads(member, given.files, given.encoding, (), given.tracking)
         batch = sent.jobs[0].batch
         jobs = selectors.wait_for_batch(member.team, batch, inputs.seconds_to_wait(request))
-        body = {"id": batch, "jobs": outputs.JobSerializer(jobs, many=True).data, "skipped": []}
+        body = outputs.BatchJobsSerializer({"id": batch, "jobs": jobs, "skipped": []}).data
         return _accepted(sent, body, f"{reverse('api:jobs')}?batch={batch}")
 
 

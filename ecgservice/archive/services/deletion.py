@@ -55,7 +55,7 @@ def _delete_jobs(record: Record, jobs: QuerySet[Job]) -> None:
     results = Result.objects.filter(job__in=jobs)
     _announce(record, Deletion.Kind.RESULT, dict(results.values_list("id", "job__external_id")))
     _announce(record, Deletion.Kind.JOB, dict(jobs.values_list("id", "external_id")))
-    batches = set(jobs.exclude(batch=None).values_list("batch", flat=True))
+    batches = {batch for batch in jobs.values_list("batch", flat=True) if batch}
     tallies.count_finished(jobs)
     jobs.delete()
     # The key stays, so that a late repeat brings nothing back. File names are patient data.
