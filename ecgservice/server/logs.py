@@ -26,9 +26,10 @@ class DiscreetFormatter(logging.Formatter):
 
 
 class TextFormatter(DiscreetFormatter):
-    def formatMessage(self, record: logging.LogRecord) -> str:  # noqa: N802
+    def format(self, record: logging.LogRecord) -> str:
         ids = "".join(f" {name}={value}" for name, value in _ids(record).items())
-        return f"{_time(record)} {record.levelname} {record.name} {_message(record)}{ids}"
+        stack = f"\n{self.formatException(record.exc_info)}" if record.exc_info else ""
+        return f"{_time(record)} {record.levelname} {record.name} {_message(record)}{ids}{stack}"
 
 
 class JsonFormatter(DiscreetFormatter):

@@ -69,3 +69,18 @@ def test_what_is_deleted_during_the_audit_is_no_damage(api, stored, monkeypatch)
 
     monkeypatch.setattr(integrity, "_fault_of_blob", delete_then_check)
     assert verify()[0] == 0
+
+
+def test_backup_and_restore_never_replace_anything(transactional_db, tmp_path):
+    backup, other = tmp_path / "backup", tmp_path / "other"
+    other.write_text("notes")
+    call_command("backup", backup, stdout=io.StringIO())
+    for command, path, cause in [
+        ("backup", other, "never replaces a file"),
+        ("backup", tmp_path / "missing" / "backup", "Cannot write"),
+        ("restore", backup, "not empty"),
+        ("restore", other, "no backup of a SQLite"),
+    ]:
+        with pytest.raises(CommandError, match=cause):
+            call_command(command, path)
+    assert (other.read_text(), sorted(tmp_path.iterdir())) == ("notes", [backup, other])
