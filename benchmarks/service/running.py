@@ -110,7 +110,7 @@ def wait_until(condition: Callable[[], object], seconds: float) -> None:
     while not condition():
         if time.monotonic() > deadline:
             raise BrokenPromiseError(f"The service was still not done after {seconds:g} s.")
-        time.sleep(0.2)
+        time.sleep(0.3)
 
 
 def _family(pid: int) -> list[Path]:

@@ -9,6 +9,7 @@ import io
 import shutil
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from itertools import islice
 from pathlib import Path
 from typing import Any, BinaryIO
 from uuid import UUID
@@ -19,6 +20,7 @@ from django.utils import timezone
 from ecgservice.archive.models import Blob, BlobPiece
 
 PIECE_BYTES = 1 << 21
+_DELETED_AT_ONCE = 32
 
 
 class BlobGoneError(Exception):
@@ -52,13 +54,16 @@ def release(ids: Collection[UUID]) -> None:
 
 
 def delete_loose(ids: Iterable[UUID]) -> None:
-    for blob_id in ids:
-        loose = Blob.objects.filter(id=blob_id, loose_since__isnull=False)
-        if loose.exists():
+    """Small blobs share a transaction; a large one has its own, so that no lock is held long."""
+    remaining, loose = iter(ids), Blob.objects.filter(loose_since__isnull=False)
+    while some := list(islice(remaining, _DELETED_AT_ONCE)):
+        sizes = dict(loose.filter(id__in=some).values_list("id", "size"))
+        small = [blob_id for blob_id, size in sizes.items() if size <= PIECE_BYTES]
+        for group in filter(None, [small, *([blob_id] for blob_id in sizes.keys() - small)]):
             # Blanking the checksum takes the row's lock, so `keep` comes before or fails.
             with transaction.atomic():
-                if loose.update(sha256=""):
-                    loose.delete()
+                if loose.filter(id__in=group).update(sha256=""):
+                    loose.filter(id__in=group, sha256="").delete()
 
 
 def open_blob(blob: Blob) -> BinaryIO:
@@ -69,7 +74,7 @@ def open_blob(blob: Blob) -> BinaryIO:
 def copy_to(blob: Blob, path: Path) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     with open_blob(blob) as source, path.open("wb") as copy:
-        shutil.copyfileobj(source, copy, blob.piece_size)
+        shutil.copyfileobj(source, copy)
 
 
 def sha256_of(path: Path) -> str:

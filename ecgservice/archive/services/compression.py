@@ -15,7 +15,7 @@ import ecgcodecs
 from ecgcodecs.errors import EcgError
 from ecgservice import log_context
 from ecgservice.archive import blobs
-from ecgservice.archive.models import Blob, Job, Record, Result
+from ecgservice.archive.models import Blob, Record, Result
 from ecgservice.archive.scratch import scratch_folder
 from ecgservice.archive.services import jobs, originals
 from ecgservice.archive.services.encoding import require_scale
@@ -85,10 +85,9 @@ def _span(attempt: jobs.Attempt, start: float, end: float) -> Callable[[float], 
 
 @transaction.atomic
 def _save_result(attempt: jobs.Attempt, blob: Blob, report: dict[str, Any]) -> None:
-    attempt.succeed()
+    attempt.succeed(report["verdict"]["level"])
     blobs.keep(blob)
     Record.objects.filter(id=attempt.job.record_id).update(facts=attempt.job.facts)
-    Job.objects.filter(id=attempt.job.id).update(verdict=report["verdict"]["level"])
     report = storable(report)
     Result.objects.create(
         team_id=attempt.job.team_id,

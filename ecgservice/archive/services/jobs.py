@@ -53,9 +53,11 @@ class Attempt:
                 connection.close()
             self._reported_at = time.monotonic()
 
-    def succeed(self) -> None:
+    def succeed(self, verdict: str) -> None:
         """Call in the transaction that saves the result."""
-        self._update(state=JobState.SUCCEEDED, progress=1.0, finished_at=Now(), **_NO_LEASE)
+        self._update(
+            state=JobState.SUCCEEDED, verdict=verdict, progress=1.0, finished_at=Now(), **_NO_LEASE
+        )
 
     def fail(
         self, code: str, message: str, nearest_target: str = "", needs: Sequence[str] = ()

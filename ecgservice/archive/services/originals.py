@@ -6,7 +6,6 @@ from pathlib import Path
 
 from django.conf import settings
 from django.db import transaction
-from django.db.models import Sum
 
 import ecgcodecs
 from ecgcodecs.errors import DamagedFileError
@@ -53,18 +52,20 @@ def archive(record: Record, verified: Path) -> None:
     restored = list(described["files"]) if described["restores_original"] else []
     with blobs.storing([verified]) as (blob,), transaction.atomic():
         replaced = record.files.filter(name__in=restored, staged__isnull=False)
-        raw = []
-        given_up = replaced.aggregate(size=Sum("size", default=0))["size"]
+        sizes, raw = dict(replaced.values_list("staged", "size")), []
         if Record.objects.filter(id=record.id, blob=None).update(
             blob=blob,
-            archived_bytes=record.uploaded_bytes - given_up + blob.size,
+            archived_bytes=record.uploaded_bytes - sum(sizes.values()) + blob.size,
             duration_s=described["duration_s"],
             leads=described["leads"],
             warnings=described["warnings"],
         ):
             blobs.keep(blob)
-            raw = list(replaced.values_list("staged", flat=True))
+            raw = list(sizes)
             replaced.update(staged=None)
             blobs.release(raw)
     blobs.delete_loose(raw)
-    record.refresh_from_db()
+    if raw:
+        record.blob = blob
+    else:
+        record.refresh_from_db(fields=["blob"])

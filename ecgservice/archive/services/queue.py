@@ -5,9 +5,11 @@ waits for a Holter file.
 """
 
 import logging
+import threading
 from collections.abc import Iterable
 from enum import StrEnum
 from itertools import islice
+from typing import cast
 from uuid import UUID
 
 from django.conf import settings
@@ -22,6 +24,7 @@ from ecgservice.celery import app
 logger = logging.getLogger(__name__)
 
 _SENT_AT_ONCE = 100
+_held = threading.local()
 
 
 class Lane(StrEnum):
@@ -37,12 +40,11 @@ class Lane(StrEnum):
 def send(job_ids: Iterable[UUID]) -> None:
     """Gives up quietly when the broker is down, leaving `sent_at` for the sweeper to see."""
     remaining = iter(job_ids)
-    with app.connection_for_write(transport_options={"max_retries": 0}) as broker:
-        while ids := list(islice(remaining, _SENT_AT_ONCE)):
-            sent = _publish(ids, broker)
-            Job.objects.filter(id__in=sent).update(sent_at=Now())
-            if len(sent) < len(ids):
-                return
+    while ids := list(islice(remaining, _SENT_AT_ONCE)):
+        sent = _publish(ids)
+        Job.objects.filter(id__in=sent).update(sent_at=Now())
+        if len(sent) < len(ids):
+            return
 
 
 def waiting(*lanes: Lane) -> int | None:
@@ -55,10 +57,18 @@ def waiting(*lanes: Lane) -> int | None:
             return None
 
 
-def _publish(ids: list[UUID], broker: Connection) -> list[UUID]:
+def _broker() -> Connection:
+    """This thread's connection, which it keeps until it fails."""
+    if not hasattr(_held, "broker"):
+        _held.broker = app.connection_for_write(transport_options={"max_retries": 0})
+    return cast(Connection, _held.broker)
+
+
+def _publish(ids: list[UUID]) -> list[UUID]:
     """The ids that the broker took."""
     from ecgservice.archive.tasks import run_job
 
+    broker = _broker()
     long = set(Job.objects.filter(Lane.LONG.jobs, id__in=ids).values_list("id", flat=True))
     for count, job_id in enumerate(ids):
         lane = Lane.LONG if job_id in long else Lane.SHORT
@@ -66,5 +76,7 @@ def _publish(ids: list[UUID], broker: Connection) -> list[UUID]:
             run_job.apply_async([str(job_id)], connection=broker, queue=lane.value)
         except (KombuError, OSError, *broker.connection_errors, *broker.channel_errors):
             logger.warning("The broker is unreachable; job %s will be sent later.", job_id)
+            del _held.broker
+            broker.collect()
             return ids[:count]
     return ids
