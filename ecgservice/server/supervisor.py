@@ -12,6 +12,8 @@ from functools import partial
 from types import FrameType
 from typing import NamedTuple, Self
 
+from ecgservice.server import forking
+
 _PR_SET_PDEATHSIG = 1
 _POLL_S = 0.05
 
@@ -55,7 +57,7 @@ class Supervisor:
     def start(self, name: str, module: str, arguments: Sequence[str], *fds: int) -> None:
         """Call before starting any thread. In a session of its own, a child misses Ctrl-C."""
         self._children[name] = subprocess.Popen(
-            [sys.executable, "-m", module, *arguments],
+            [sys.executable, "-m", forking.__name__, module, *arguments],
             stdin=subprocess.DEVNULL,
             pass_fds=fds,
             start_new_session=True,

@@ -94,7 +94,7 @@ class Cluster:
         return self.jobs("state = 'running'")
 
     def await_finished(self):
-        wait_until(lambda: not self.jobs("finished_at IS NULL"), seconds=240)
+        wait_until(lambda: not self.jobs("finished_at IS NULL LIMIT 1"), seconds=240)
 
     def messages(self):
         """How many wait in Redis, untouched by any worker."""

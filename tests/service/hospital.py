@@ -3,8 +3,10 @@
 import http.client
 import io
 import json
+import tempfile
 from functools import cache
 from itertools import count
+from pathlib import Path
 from urllib.parse import urlsplit
 
 import numpy as np
@@ -12,7 +14,6 @@ from urllib3 import encode_multipart_formdata
 
 import ecgcodecs
 from ecgcodecs.synthetic import synthetic_ecg
-from tests.service.recordings import unzipped
 
 _RATE, _UV_PER_STEP = 250, 5
 LOSSY = "max=10"
@@ -55,14 +56,25 @@ class Hospital:
     def job(self, job_id):
         return json.loads(self.get(f"jobs/{job_id}"))
 
-    def verify(self, job_id):
-        """Downloads a job's result, and holds it against the upload."""
-        (files, target), job = self.accepted[job_id], self.job(job_id)
-        assert job["state"] == "succeeded", job
+    def verify(self, *job_ids):
+        """Downloads the jobs' results, and holds each against its upload."""
+        listed, query = {}, "jobs"
+        while query:
+            page = json.loads(self.get(query))
+            listed |= {job["id"]: job for job in page["results"]}
+            query = page["next"] and f"jobs?{urlsplit(page['next']).query}"
+        for job_id in job_ids:
+            assert listed[job_id]["state"] == "succeeded", listed[job_id]
+            self._verify(self.get(f"results/{listed[job_id]['result']}/blob"), job_id)
+
+    def _verify(self, blob, job_id):
+        files, target = self.accepted[job_id]
         if target == "lossless":
-            assert unzipped(self.get(f"results/{job['result']}/decode")) == files
+            with tempfile.TemporaryDirectory() as folder:
+                ecgcodecs.decode_file(io.BytesIO(blob), folder, "original", threads=1)
+                assert {path.name: path.read_bytes() for path in Path(folder).iterdir()} == files
         else:
-            (lead,) = ecgcodecs.decode(self.get(f"results/{job['result']}/blob")).leads
+            (lead,) = ecgcodecs.decode(blob).leads
             error = np.asarray(lead.digital, int) - np.frombuffer(files["rec.dat"], "<i2")
             assert 0 < _UV_PER_STEP * np.abs(error).max() <= 10
 

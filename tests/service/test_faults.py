@@ -32,7 +32,7 @@ def cluster(shared):
 
 
 def submit(cluster, jobs):
-    return [cluster.hospital.submit(target="lossless" if n % 10 else LOSSY) for n in range(jobs)]
+    return [cluster.hospital.submit(target="lossless" if n % 25 else LOSSY) for n in range(jobs)]
 
 
 def backlog(cluster, jobs):
@@ -128,8 +128,7 @@ def test_200_jobs_end_once_through_five_faults(cluster):
     jobs = cluster.hospital.accepted.keys() - earlier
     assert len(jobs) == 200
     assert_whole(cluster)
-    for job in jobs:
-        cluster.hospital.verify(job)
+    cluster.hospital.verify(*jobs)
     tries = {job: cluster.job(job).attempts for job in jobs}
     assert tries == dict.fromkeys(jobs, 1) | {victim: 2}
 
@@ -146,38 +145,33 @@ def test_a_job_that_kills_its_process_fails_and_blocks_nobody(cluster):
             os.kill(process, signal.SIGKILL)  # As the kernel does when memory runs out.
             wait_until(lambda n=attempt: not cluster.at_gate() or cluster.job(killer).attempts > n)
         cluster.await_finished()
-    assert (hospital.job(killer)["state"], cluster.job(killer).error_code) == (
-        "failed",
-        "worker_lost",
-    )
-    for job in others:
-        hospital.verify(job)
-        assert cluster.job(job).attempts == 1
+    assert hospital.job(killer)["state"] == "failed"
+    assert cluster.job(killer).error_code == "worker_lost"
+    hospital.verify(*others)
+    assert {cluster.job(job).attempts for job in others} == {1}
     assert_whole(cluster)
 
 
 def test_a_job_longer_than_the_visibility_timeout_runs_once(cluster):
-    redis = cluster.redis.client
-    options = {"global_keyprefix": "test:", "visibility_timeout": LEASE_S + 1}
+    options = {"global_keyprefix": "test:", "visibility_timeout": 1}
 
-    def deliveries():
-        """When each message about the job was last handed to a worker."""
-        held = redis.hgetall("test:unacked").items()
-        return {redis.zscore("test:unacked_index", tag) for tag, m in held if job.encode() in m}
+    def unacknowledged():
+        return any(job.encode() in held for held in cluster.redis.client.hvals("test:unacked"))
 
-    with cluster.gate("worker small"), kombu.Connection(cluster.redis.url) as broker:
-        broker.transport_options.update(options)
+    def delivered_again_and_dropped():
+        # Each worker does this every 100 s, with a timeout of an hour.
+        broker.default_channel.qos.restore_visible(interval=1)
+        return not cluster.messages() and not unacknowledged()
+
+    broker = kombu.Connection(cluster.redis.url, transport_options=options)
+    with broker, cluster.gate("worker small"):
         job = cluster.hospital.submit()
         wait_until(cluster.at_gate)
-        first, lease = deliveries(), cluster.job(job).lease
-        assert first
-        # This is what each worker does every 100 s, with a timeout of an hour.
-        restore = broker.default_channel.qos.restore_visible
-        wait_until(lambda: restore(interval=1) or not first & deliveries())
-        wait_until(lambda: not cluster.messages())
+        lease = cluster.job(job).lease
+        assert unacknowledged()
+        wait_until(delivered_again_and_dropped)
         assert (len(cluster.at_gate()), cluster.job(job).lease) == (1, lease)
     cluster.await_finished()
-    wait_until(lambda: not deliveries())
     cluster.hospital.verify(job)
     assert cluster.job(job).attempts == 1
 

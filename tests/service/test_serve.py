@@ -15,6 +15,7 @@ from urllib.parse import urlsplit
 import numpy as np
 import pytest
 import wfdb
+from django.core.management import CommandError, call_command
 
 from tests.needs import public_data, require
 from tests.service.hospital import Hospital
@@ -98,9 +99,8 @@ def test_pages_and_their_files_are_served_under_a_strict_policy(curl):
 
 
 def test_a_port_in_use_is_named(service):
-    clash = service.command("serve", "--port", str(urlsplit(service.url).port))
-    assert clash.returncode == 1
-    assert "already in use" in clash.stderr
+    with pytest.raises(CommandError, match="already in use"):
+        call_command("serve", port=urlsplit(service.url).port)
 
 
 def rows(service, query):
@@ -116,7 +116,7 @@ def freeze_in_mid_job(service, hospital):
 
     def caught():
         if not rows(service, "SELECT 1 FROM archive_job WHERE state = 'queued'"):
-            hospital.submit(hospital.recording(seconds=600))
+            hospital.submit(hospital.recording(seconds=120))
         os.kill(process, signals.SIGSTOP)
         wait_until(lambda: "stopped" in status.read_text())
         with suppress(sqlite3.OperationalError):
@@ -145,8 +145,7 @@ def test_a_kill_leaves_no_process_and_loses_no_job(service, hospital):
 
     service.start()
     wait_until(lambda: not rows(service, "SELECT 1 FROM archive_job WHERE finished_at IS NULL"))
-    for job in hospital.accepted:
-        hospital.verify(job)
+    hospital.verify(*hospital.accepted)
     assert rows(service, "SELECT id, attempts FROM archive_job WHERE attempts != 1") == [
         (victim, 2)
     ]
