@@ -56,7 +56,7 @@ def fault_of_result(result: Result) -> str | None:
 def _fault_of_blob(blob: Blob, expected: str | None = None) -> str | None:
     try:
         with blobs.open_blob(blob) as file:
-            found = hashlib.file_digest(file, "sha256").hexdigest()  # type: ignore[arg-type]
+            found = hashlib.file_digest(file, "sha256").hexdigest()  # type: ignore[call-overload]
     except blobs.BlobGoneError:
         return "has a piece missing or cut"
     if {found} != {blob.sha256, expected or found}:

@@ -67,7 +67,7 @@ def _run(tool: str, *arguments: str) -> None:
     """The password goes by the environment, where other users cannot see it."""
     given = connection.get_connection_params()
     password = {"PGPASSWORD": given.pop("password")} if given.get("password") else {}
-    address = make_conninfo(**{k: v for k, v in given.items() if isinstance(v, str | int)})
+    address = make_conninfo("", **{k: v for k, v in given.items() if isinstance(v, str | int)})
     command = [tool, "--no-password", f"--dbname={address}", *arguments]
     try:
         done = subprocess.run(command, env=os.environ | password, capture_output=True, text=True)
