@@ -72,6 +72,11 @@ class ProblemAwareSchema(AutoSchema):
                 operation["responses"][status] = _HEAD_TOO_LARGE
         return operation
 
+    def map_parsers(self) -> list[Any]:
+        """A call that takes JSON is described by that alone, unless it names its forms."""
+        media = super().map_parsers()
+        return ["application/json"] if "application/json" in media else media
+
     def get_summary(self) -> str | None:
         """The description's first sentence, which the docs page shows beside the path."""
         return " ".join(self.get_description().split()).partition(". ")[0].rstrip(".") or None

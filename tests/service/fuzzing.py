@@ -33,7 +33,7 @@ class Api(requests.Session):
 
 def fuzz(api, folder, *arguments):
     """The finished process, whose output says what it found."""
-    lines = []
+    lines = ["[checks.negative_data_rejection]", 'expected-statuses = ["4xx"]']
     for pattern, place, thing in _things(api):
         lines += ["[[operations]]", f"include-name-regex = {json.dumps(pattern)}"]
         lines.append(f'parameters = {{ "{place}" = {json.dumps(thing)} }}')

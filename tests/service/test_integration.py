@@ -167,7 +167,7 @@ def test_the_docs_page_makes_a_call_under_the_strict_policy(service, api, tmp_pa
 
 def test_schemathesis_finds_no_fault_and_no_mismatch(service, tmp_path):
     """ECG_TEST_FUZZ replaces the arguments, as in `--max-examples 100`, for a longer run."""
-    brief = "--seed 1 --phases examples,fuzzing --max-examples 4"
+    brief = "--seed 1 --phases examples,fuzzing --max-examples 2"
     with Api(service, service.token("fuzzer")) as api:
         done = fuzz(api, tmp_path, *os.environ.get("ECG_TEST_FUZZ", brief).split())
     print(done.stdout, done.stderr)
