@@ -139,9 +139,11 @@ def descendants(pid):
 
 def has_ended(process_folder):
     try:
-        return "zombie" in (process_folder / "status").read_text()
+        status = (process_folder / "status").read_text()
     except (FileNotFoundError, ProcessLookupError):
         return True
+    # A process shows as a zombie while its other threads still hold its files.
+    return "zombie" in status and "Threads:\t1\n" in status
 
 
 def wait_until(condition, seconds=60):
