@@ -39,6 +39,6 @@ class Channel(filesystem.Channel):
 class Transport(filesystem.Transport):
     Channel = Channel
 
-    def drain_events(self, connection: Any, **kwargs: Any) -> None:
+    def drain_events(self, connection: Any, timeout: Any = None, **kwargs: Any) -> None:
         """Celery acknowledges only between these calls, and would idle for 2 s after a job."""
         super().drain_events(connection, timeout=self.polling_interval)

@@ -8,7 +8,7 @@ from ecgservice import stopping
 from ecgservice.server.supervisor import end_with_parent
 
 
-class WebProcess(ThreadWorker):  # type: ignore[misc]
+class WebProcess(ThreadWorker):
     def init_process(self) -> None:
         end_with_parent(self.ppid)
         super().init_process()
