@@ -12,7 +12,7 @@ import ecgcodecs
 from ecgservice.archive import tasks
 from ecgservice.archive.models import Blob, BlobPiece, Job, Result
 from ecgservice.archive.services import compression, jobs, queue, sweeper
-from ecgservice.server.logs import DiscreetFormatter
+from ecgservice.server.logs import JsonFormatter
 from tests.service.recordings import wfdb_files
 
 
@@ -93,7 +93,7 @@ def test_a_fault_is_retried_and_its_message_stays_out_of_the_log(job, monkeypatc
         raise ValueError("jane doe".upper())
 
     monkeypatch.setattr(ecgcodecs, "read", fail)
-    caplog.handler.setFormatter(DiscreetFormatter())
+    caplog.handler.setFormatter(JsonFormatter())
     for expected in ("queued", 1), ("queued", 2), ("failed", 3):
         compression.run(job.id)
         assert standing(job) == expected
