@@ -15,7 +15,7 @@ from ecgservice.accounts.models import Team
 from ecgservice.archive.models import UNFINISHED, ChangeCounter, Job, Polled
 
 ORDER = ("change_round", "created_at", "id")
-MOST_IN_A_ROUND = 200
+MOST_IN_A_ROUND = 50
 """SQLite rewrites a result with its whole report, so this bounds the time of a poll."""
 
 
