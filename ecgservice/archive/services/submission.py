@@ -18,7 +18,7 @@ from ecgcodecs import Batch
 from ecgcodecs.errors import FormatError, UsageError
 from ecgservice.accounts.models import Membership
 from ecgservice.archive import blobs
-from ecgservice.archive.models import Job, Record, RecordFile
+from ecgservice.archive.models import Blob, Job, Record, RecordFile
 from ecgservice.archive.scratch import scratch_folder
 from ecgservice.archive.services.encoding import Encoding, require_scale
 from ecgservice.archive.services.orders import UNTRACKED, Order, Submission, Tracking
@@ -136,6 +136,22 @@ def _require_readable(batch: Batch, encoding: Encoding) -> None:
         require_scale(recording, encoding.target)
 
 
+def stage_record(staged: Sequence[tuple[Path, Blob]], **fields: object) -> Record:
+    """A new record that owns these stored files. Call in a transaction."""
+    record = Record.objects.create(uploaded_bytes=sum(blob.size for _, blob in staged), **fields)
+    root = os.path.commonpath([path.parent for path, _ in staged])
+    for path, blob in staged:
+        blobs.keep(blob)
+        RecordFile.objects.create(
+            record=record,
+            name=path.relative_to(root).as_posix(),
+            size=blob.size,
+            sha256=blob.sha256,
+            staged=blob,
+        )
+    return record
+
+
 def _stage(
     order: Order, batch: Batch, skipped: Sequence[str] = (), synthetic: bool = False
 ) -> Submission:
@@ -148,25 +164,15 @@ def _stage(
         records = []
         for files in groups:
             staged = [(path, next(remaining)) for path in files]
-            record = Record.objects.create(
+            record = stage_record(
+                staged,
                 team=member.team,
                 created_by=member.user,
                 name=files[0].stem[:255],
-                uploaded_bytes=sum(blob.size for _, blob in staged),
                 synthetic=synthetic,
                 facts=order.facts,
                 external_id=order.tracking.external_id,
             )
-            root = os.path.commonpath([path.parent for path in files])
-            for path, blob in staged:
-                blobs.keep(blob)
-                RecordFile.objects.create(
-                    record=record,
-                    name=path.relative_to(root).as_posix(),
-                    size=blob.size,
-                    sha256=blob.sha256,
-                    staged=blob,
-                )
             records.append(record)
         faults = dict(zip(records[len(batch.records) :], batch.broken.values(), strict=True))
         audit.record(member, Action.UPLOAD, *records)

@@ -22,9 +22,10 @@ import ecgcodecs
 from ecgcodecs.errors import EcgError
 from ecgservice.accounts.models import Membership, Role, Team
 from ecgservice.archive import blobs
-from ecgservice.archive.models import Blob, Record, RecordFile
+from ecgservice.archive.models import Blob
 from ecgservice.archive.scratch import scratch_folder
 from ecgservice.archive.services import Encoding, submit_record
+from ecgservice.archive.services.submission import stage_record
 from ecgservice.audit import services as audit
 from ecgservice.audit.models import Action
 from ecgservice.streams.errors import StreamError
@@ -134,18 +135,13 @@ def _make_record(stream: Stream) -> None:
 
 
 def _hand_over(stream: Stream, files: Mapping[Path, Blob]) -> None:
-    record = Record.objects.create(
+    record = stage_record(
+        list(files.items()),
         team=stream.team,
         created_by=stream.created_by,
         name=stream.name,
         external_id=stream.external_id,
-        uploaded_bytes=sum(blob.size for blob in files.values()),
     )
-    for path, blob in files.items():
-        blobs.keep(blob)
-        RecordFile.objects.create(
-            record=record, name=path.name, size=blob.size, sha256=blob.sha256, staged=blob
-        )
     # Whoever opened the stream was allowed to, though they may have left the team since.
     opener = Membership(team=stream.team, user=stream.created_by, role=Role.MEMBER)
     ecg = [lead["name"] for lead in stream.leads if lead["ecg"]]
