@@ -21,7 +21,7 @@ from benchmarks.service.client import Client, files_of, succeeded
 from benchmarks.service.running import SET_UP, running, wait_until
 from benchmarks.speed import timed
 from benchmarks.tables import Figure, print_table
-from ecgcodecs.pipeline.reader import Archive
+from ecgcodecs.pipeline.reader import EcgzReader
 
 RATE, LEADS, STEP_UV = 250, 3, 5
 PIECE_S = 1800
@@ -110,7 +110,7 @@ def _result_of(client: Client, job: Any) -> str:
 
 def _hard_starts(blobs: list[bytes]) -> list[float]:
     """Windows all along the record, and ones that need two chunks of either file, or of both."""
-    tracks = [Archive(blob).header.tracks[0] for blob in blobs]
+    tracks = [EcgzReader(blob).header.tracks[0] for blob in blobs]
     one, other = (np.arange(0, track.length, track.chunk_length)[1:] for track in tracks)
     middles = [*np.linspace(0, tracks[0].length, _SPREAD_WINDOWS + 2)[1:-1], *one[-2:], *other[-2:]]
     if len(one) and len(other):

@@ -16,7 +16,7 @@ from rest_framework import serializers
 from rest_framework.request import Request
 
 import ecgcodecs
-from ecgcodecs.errors import UsageError
+from ecgcodecs import UsageError
 from ecgservice.archive.services import Encoding, Tracking
 
 _TARGETS = ", ".join(kind.example for kind in ecgcodecs.TARGET_KINDS.values())

@@ -12,7 +12,7 @@ from django.views.decorators.csrf import csrf_exempt
 from rest_framework import exceptions as rest
 from rest_framework.serializers import as_serializer_error
 
-from ecgcodecs.errors import EcgError, MissingFactsError, UsageError
+from ecgcodecs import EcgError, MissingFactsError, UsageError
 from ecgservice.accounts.members import ConflictError
 from ecgservice.accounts.throttling import LimitError
 from ecgservice.archive.blobs import BlobGoneError

@@ -6,7 +6,7 @@ from uuid import UUID
 from django.db.models import Count, Exists, OuterRef, Q, QuerySet, Sum
 from django.http import Http404
 
-from ecgcodecs.errors import FormatError, MissingFactsError, UnreachableTargetError, UsageError
+from ecgcodecs import FormatError, MissingFactsError, UnreachableTargetError, UsageError
 from ecgservice.accounts.models import Team
 from ecgservice.archive import selectors
 from ecgservice.archive.models import UNFINISHED, Job, JobState

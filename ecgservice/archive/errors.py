@@ -1,6 +1,6 @@
 """Requests that are well formed, and refused for what the service holds or received."""
 
-from ecgcodecs.errors import EcgError
+from ecgcodecs import EcgError
 
 
 class ChecksumError(EcgError):

@@ -9,7 +9,7 @@ import numpy as np
 from django.conf import settings
 
 from ecgcodecs import inspection
-from ecgcodecs.pipeline.reader import Archive
+from ecgcodecs.hosting import EcgzReader
 from ecgservice.archive.blobs import open_blob
 from ecgservice.archive.models import Result
 from ecgservice.archive.selectors import NEWEST_FIRST
@@ -27,13 +27,13 @@ class Contents:
 
 def contents(result: Result) -> Contents:
     with open_blob(result.blob) as source:
-        return Contents(inspection.byte_budget(source), inspection.coded_leads(Archive(source)))
+        return Contents(inspection.byte_budget(source), inspection.coded_leads(EcgzReader(source)))
 
 
 def ecg_calibrations(result: Result) -> list[bool]:
     """For each lead that the result took as ECG, whether its size in µV is known."""
     with open_blob(result.blob) as source:
-        leads = Archive(source).outline().leads
+        leads = EcgzReader(source).outline().leads
     return [lead.is_calibrated for lead in leads if lead.is_ecg and len(lead)]
 
 
@@ -46,7 +46,7 @@ def newest_by_codec(result: Result) -> dict[str, Result]:
 def detail(result: Result, view: str, lead: int, chunk: int, piece: int) -> dict[str, Any]:
     """One of the views of `ecgcodecs.inspection`, ready for JSON."""
     with open_blob(result.blob) as source:
-        part = inspection.Part(Archive(source, settings.JOB_THREADS), lead, chunk)
+        part = inspection.Part(EcgzReader(source, settings.JOB_THREADS), lead, chunk)
         if view == "image":
             return _packed(inspection.beat_image(part, piece))
         if view == "templates":

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from django.db.models import Model, QuerySet
 
-from ecgcodecs.errors import EcgError
+from ecgcodecs import EcgError
 from ecgservice.archive import blobs
 from ecgservice.archive.models import Blob, Record, Result
 from ecgservice.archive.scratch import scratch_folder

@@ -12,9 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecgcodecs.arrays import Bools, Floats, Ints
-from ecgcodecs.errors import DamagedFileError
-from ecgcodecs.record import Lead, Record
+from ecgcodecs import DamagedFileError, Lead, Record
+from ecgcodecs.hosting import Bools, Floats, Ints
 from ecgservice.archive.models import OverviewPiece, Result
 
 QUICK_SAMPLES = 1 << 21

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from django.conf import settings
 
-from ecgcodecs.errors import EcgError
+from ecgcodecs import EcgError
 
 ABANDONED_AFTER = dt.timedelta(days=1)
 

@@ -9,10 +9,10 @@ import numpy as np
 from django.conf import settings
 
 import ecgcodecs
-from ecgcodecs.arrays import Bools, Floats
-from ecgcodecs.errors import UsageError
-from ecgcodecs.record import Lead, Record
-from ecgservice.archive import overview, waveform_marks
+from ecgcodecs import Lead, Record, UsageError
+from ecgcodecs.hosting import Bools, Floats
+from ecgcodecs.inspection import marks
+from ecgservice.archive import overview
 from ecgservice.archive.blobs import open_blob
 from ecgservice.archive.models import Blob, Result
 
@@ -79,7 +79,7 @@ def traces(
     for step in range(steps):
         for reader in readers:
             reader.read_part(step, steps)
-    found = waveform_marks.waves(original, decoded, start, end) if waves else None
+    found = marks.waves(original, decoded, start, end) if waves else None
     return _answer(decoded, start, end, [reader.to_dict() for reader in readers], found)
 
 
@@ -126,8 +126,8 @@ def _answer(
         "longest_decoded_s": longest,
         "leads": leads,
         "waves": waves,
-        "gaps": waveform_marks.gaps(record, start, end),
-        **waveform_marks.annotations(record, start, end),
+        "gaps": marks.gaps(record, start, end),
+        **marks.annotations(record, start, end),
     }
 
 

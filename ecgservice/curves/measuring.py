@@ -16,9 +16,8 @@ from django.db.models import F
 from django.db.models.functions import Now
 
 import ecgcodecs
-from ecgcodecs.comparison.curves import Excerpt, excerpt_of
-from ecgcodecs.errors import EcgError
-from ecgcodecs.methods import AUTO
+from ecgcodecs import EcgError
+from ecgcodecs.hosting import AUTO, Excerpt, excerpt_of
 from ecgservice.archive.blobs import open_blob
 from ecgservice.archive.models import JobState, Record
 from ecgservice.archive.outages import outlast

@@ -4,7 +4,7 @@ import datetime as dt
 from collections.abc import Iterable, Iterator
 from itertools import islice
 
-from ecgcodecs.formats.spreadsheet import text_cell
+from ecgcodecs.hosting import text_cell
 from ecgservice.dashboard.selectors.table import Row
 
 COLUMNS = (

@@ -9,7 +9,7 @@ from urllib.parse import urlencode
 from django.db.models import Q
 from django.utils import timezone
 
-from ecgcodecs.methods import CODECS
+from ecgcodecs.hosting import CODECS
 from ecgservice.archive.storable import storable
 
 PERIODS = {

@@ -3,7 +3,7 @@ import signal
 from collections.abc import Callable
 
 import ecgcodecs
-from ecgcodecs.synthetic import synthetic_ecg
+from ecgcodecs import synthetic_ecg
 
 
 def prepare(say: Callable[[str], object]) -> None:

@@ -1,4 +1,4 @@
-from ecgcodecs.errors import EcgError
+from ecgcodecs import EcgError
 
 
 class StreamError(EcgError):

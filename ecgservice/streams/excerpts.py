@@ -12,12 +12,8 @@ import numpy as np
 from django.db.models import Q, QuerySet
 
 import ecgcodecs
-from ecgcodecs.arrays import Ints
-from ecgcodecs.container.header import MOST_TRACK_LEADS
-from ecgcodecs.errors import DamagedFileError, UsageError
-from ecgcodecs.quality.verdict import clock
-from ecgcodecs.record import Lead
-from ecgcodecs.synthetic import sample_record
+from ecgcodecs import DamagedFileError, Lead, UsageError
+from ecgcodecs.hosting import MOST_TRACK_LEADS, Ints, clock, sample_record
 from ecgservice.accounts.models import Team
 from ecgservice.archive.blobs import BlobGoneError, open_blob
 from ecgservice.archive.models import Blob, Record

@@ -1,7 +1,6 @@
 """Holds a stream's blocks, packets and checkpoint against their checksums."""
 
-from ecgcodecs import LiveDecoder, LiveEncoder
-from ecgcodecs.errors import EcgError
+from ecgcodecs import EcgError, LiveDecoder, LiveEncoder
 from ecgservice.streams import selectors, signal
 from ecgservice.streams.models import Stream, StreamState
 

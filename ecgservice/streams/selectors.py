@@ -11,9 +11,8 @@ import numpy as np
 from django.db.models import QuerySet
 from django.shortcuts import get_object_or_404
 
-from ecgcodecs import LiveDecoder
-from ecgcodecs.arrays import Ints
-from ecgcodecs.errors import DamagedFileError, UsageError
+from ecgcodecs import DamagedFileError, LiveDecoder, UsageError
+from ecgcodecs.hosting import Ints
 from ecgservice import stopping
 from ecgservice.accounts.models import Team
 from ecgservice.archive.selectors import NEWEST_FIRST

@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ecgcodecs.arrays import Ints
-from ecgcodecs.errors import DamagedFileError
-from ecgcodecs.record import ArraySamples, Lead
+from ecgcodecs import ArraySamples, DamagedFileError, Lead
+from ecgcodecs.hosting import Ints
 from ecgservice.streams.models import Block, Stream
 
 SAMPLE = np.dtype("<i4")

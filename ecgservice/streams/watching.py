@@ -6,8 +6,8 @@ from typing import Any
 from django.db.models.functions import Length
 from django.utils import timezone
 
-from ecgcodecs.arrays import Ints
-from ecgcodecs.errors import DamagedFileError
+from ecgcodecs import DamagedFileError
+from ecgcodecs.hosting import Ints
 from ecgservice.accounts.models import Team
 from ecgservice.streams import selectors, signal
 from ecgservice.streams.models import Packet, Stream, StreamState

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from ecgcodecs.errors import UsageError
-from ecgcodecs.methods import CODECS
+from ecgcodecs import UsageError
+from ecgcodecs.hosting import CODECS
 from ecgservice.archive import inspection
 from ecgservice.archive.models import Result
 from ecgservice.archive.services import Encoding

@@ -3,7 +3,7 @@
 from typing import Any
 
 from ecgcodecs import TARGET_KINDS
-from ecgcodecs.targets import TargetKind
+from ecgcodecs.hosting import TargetKind
 from ecgservice.web.templatetags.wording import target_words
 
 _IDENTICAL = "lossless", "Identical", "Nothing changes. You get your files back byte for byte."

@@ -6,8 +6,7 @@ from typing import Any
 from django import forms
 
 import ecgcodecs
-from ecgcodecs.errors import EcgError
-from ecgcodecs.targets import TARGET_KINDS, Target
+from ecgcodecs import TARGET_KINDS, EcgError, Target
 
 SAMPLE = "sample"
 _TARGETS = {

@@ -17,7 +17,7 @@ import ecgcodecs
 from ecgcodecs.binary import Reader
 from ecgcodecs.container.frames import FrameWriter, Kind
 from ecgcodecs.methods import available_codecs
-from ecgcodecs.pipeline.reader import Archive
+from ecgcodecs.pipeline.reader import EcgzReader
 
 SEPARATOR = b"\n--frame--\n"
 AS_FRAMES, WITH_INDEX, AS_FILE = range(3)
@@ -93,7 +93,7 @@ def _salvage(blob):
 
 
 def _restore(blob):
-    Archive(blob, threads=1).restore(None)
+    EcgzReader(blob, threads=1).restore(None)
 
 
 _CODEC_USES = (_decode, ecgcodecs.stored_beats)

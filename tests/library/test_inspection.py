@@ -11,7 +11,7 @@ from ecgcodecs import inspection
 from ecgcodecs.errors import UsageError
 from ecgcodecs.inspection import NothingToShowError, Part, budget, importance, packets
 from ecgcodecs.methods import CODECS
-from ecgcodecs.pipeline.reader import Archive
+from ecgcodecs.pipeline.reader import EcgzReader
 from ecgcodecs.synthetic import synthetic_beats
 from tests.library.signals import ecg_rows, noise_of, record_of
 from tests.needs import require
@@ -38,7 +38,7 @@ def two_chunks(monkeypatch):
 def second_half(record, codec, target="rms=50", **options):
     """The odd beat's lead and chunk, and the file."""
     blob = ecgcodecs.encode(record, target=target, codec=codec, options=options)
-    return Part(Archive(blob), lead=1, chunk=1), blob
+    return Part(EcgzReader(blob), lead=1, chunk=1), blob
 
 
 def with_invalid(record, start, stop):
@@ -85,7 +85,7 @@ def test_a_planted_beat_is_in_the_unusual_template_that_links_to_it(record):
     assert odd.shape.min() == pytest.approx(5 * record.leads[1].digital[ODD], rel=0.25)
     listed = sum(len(template.times_s) for template in gallery.templates)
     assert listed + gallery.partial_beats == (ecgcodecs.stored_beats(blob) >= 20 * RATE).sum()
-    assert all(each.usual for each in inspection.gallery(Part(Archive(blob), 0, 1)).templates)
+    assert all(each.usual for each in inspection.gallery(Part(EcgzReader(blob), 0, 1)).templates)
 
 
 def test_bits_per_beat_add_up_to_the_payload_and_errors_are_the_decoders(record, monkeypatch):
@@ -137,7 +137,7 @@ def test_a_signal_without_beats_says_what_it_lacks():
     wave = record_of([np.rint(500 * np.sin(np.arange(2500) / 400)).astype(int)], gain=None)
 
     def part(codec, target="prdn=5"):
-        return Part(Archive(ecgcodecs.encode(wave, target=target, codec=codec)), 0, 0)
+        return Part(EcgzReader(ecgcodecs.encode(wave, target=target, codec=codec)), 0, 0)
 
     with pytest.raises(NothingToShowError, match="No whole beat"):
         inspection.gallery(part("codebook"))
@@ -155,7 +155,7 @@ def test_the_budget_names_every_byte(record, tmp_path, monkeypatch):
     uploaded = ecgcodecs.read(next(path for path in files if path.suffix == ".hea"))
     for target, own in ("lossless", "envelope"), ("diagnostic", "repairs"):
         blob = ecgcodecs.encode(uploaded, target=target)
-        archive, found = Archive(blob), inspection.byte_budget(io.BytesIO(blob))
+        archive, found = EcgzReader(blob), inspection.byte_budget(io.BytesIO(blob))
         assert set(found.uses) == {"samples", "invalid", "header", "framing", own}
         assert found.uses["header"] == 2 * len(archive.header.packed)
         assert sum(found.uses.values()) == len(blob)
@@ -168,7 +168,7 @@ def test_the_budget_names_every_byte(record, tmp_path, monkeypatch):
             assert chunk.bits_per_second == 8 * chunk.bytes / 20 / 2
 
     monkeypatch.setattr(budget, "MOST_READ_BYTES", 0)
-    monkeypatch.setattr(Archive, "chunk_body", None)
+    monkeypatch.setattr(EcgzReader, "chunk_body", None)
     unopened = inspection.byte_budget(io.BytesIO(blob))
     assert (unopened.tracks, unopened.splits_layers) == (found.tracks, False)
     assert unopened.uses["samples"] == sum(map(len, bodies))

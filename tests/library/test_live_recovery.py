@@ -11,7 +11,7 @@ import pytest
 
 from ecgcodecs import EcgError, LiveDecoder, LiveEncoder
 from ecgcodecs.live import framing
-from ecgcodecs.live.stream import Stream
+from ecgcodecs.live.header import LiveHeader
 from tests.library.live_streams import (
     BEAT_CODECS,
     RATE,
@@ -103,7 +103,7 @@ def test_every_flipped_bit_is_caught_and_a_resent_packet_is_taken(codec):
 @pytest.mark.parametrize("codec", TYPICAL)
 def test_nonsense_behind_a_sound_checksum_never_raises_another_error(codec):
     header, packets, _ = stream_of(codec)
-    key, draw, discarded = Stream.parse(header).key, random.Random(0), 0
+    key, draw, discarded = LiveHeader.parse(header).key, random.Random(0), 0
     body = framing.unseal(packets[0], 0, None, key).body
     for _ in range(60):
         data = bytearray(body.data)

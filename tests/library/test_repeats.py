@@ -10,7 +10,7 @@ import ecgcodecs
 from ecgcodecs.container.frames import FrameReader, Key, Kind
 from ecgcodecs.container.header import Header
 from ecgcodecs.methods import PREDICTIVE
-from ecgcodecs.pipeline.reader import Archive
+from ecgcodecs.pipeline.reader import EcgzReader
 from tests.library.formats.support import put
 from tests.library.signals import ecg_rows
 
@@ -68,7 +68,7 @@ def test_salvage_marks_the_repeats_of_a_lost_chunk(record, monkeypatch):
     "repeats", [[(5, 10, 0)], [(13_700, 10, 0)], [(9, 0, 0)], [(50, 10, 0), (55, 10, 0)]]
 )
 def test_a_header_with_impossible_repeats_is_refused(record, repeats):
-    header = Archive(ecgcodecs.encode(record)).header
+    header = EcgzReader(ecgcodecs.encode(record)).header
     leads = [msgspec.structs.replace(header.description.leads[0], repeats=repeats)]
     with pytest.raises(ecgcodecs.FormatError, match="repeats"):
         Header.build(1, 1, header.target, msgspec.structs.replace(header.description, leads=leads))

@@ -9,7 +9,7 @@ from django.test import Client
 import ecgcodecs
 from ecgcodecs import inspection
 from ecgcodecs.methods import CODECS
-from ecgcodecs.pipeline.reader import Archive
+from ecgcodecs.pipeline.reader import EcgzReader
 from ecgservice.archive.models import BlobPiece, Job, Result
 from tests.library.signals import ecg_rows, record_of
 from tests.service.recordings import wfdb_files
@@ -44,7 +44,7 @@ def test_each_view_is_one_button_away_and_then_one_link(api, caller, monkeypatch
         assert f'/results/{made.id}/inside">Open the {codec}' in viewer.get(f"/{path}/inside").text
 
     sent = viewer.get(f"/results/{made.id}/inside/detail", {"lead": 1}).json()
-    part = inspection.Part(Archive(api.download(f"results/{made.id}/blob")), 1, 0)
+    part = inspection.Part(EcgzReader(api.download(f"results/{made.id}/blob")), 1, 0)
     shades = np.frombuffer(base64.b64decode(sent["pixels"]), np.int8) / 127
     stored = inspection.beat_image(part).stored.ravel()
     assert sent["peak"] * shades * np.abs(shades) == pytest.approx(stored, abs=sent["peak"] / 100)

@@ -1,4 +1,4 @@
-"""Facts that files lack, mixed batches, and exports without identifiers."""
+"""SignalParameters that files lack, mixed batches, and exports without identifiers."""
 
 import json
 

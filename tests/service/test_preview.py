@@ -9,10 +9,11 @@ from django.test import Client
 import ecgcodecs
 from ecgcodecs import ArraySamples, Calibration, Target
 from ecgcodecs.pipeline.plan import plan_encoding
+from ecgcodecs.preview import excerpts, trials
 from ecgcodecs.synthetic import synthetic_ecg
 from ecgservice.accounts import services as accounts
+from ecgservice.archive import preview as subject
 from ecgservice.archive.models import Job
-from ecgservice.archive.preview import excerpts, subject, trials
 from ecgservice.web.quality_scale import kind_scale, plain_scale
 from tests.service.recordings import wfdb_files
 

@@ -5,8 +5,9 @@ import pytest
 
 import ecgcodecs
 from ecgcodecs import Annotation, AnnotationSet, ArraySamples, Calibration, Gap, Lead, Record
+from ecgcodecs.inspection import marks
 from ecgcodecs.synthetic import synthetic_ecg
-from ecgservice.archive import overview, waveform, waveform_marks
+from ecgservice.archive import overview, waveform
 from ecgservice.archive.models import OverviewPiece, Result
 from ecgservice.web.viewer import viewer_context
 from tests.service.recordings import wfdb_files
@@ -172,7 +173,7 @@ def test_gaps_and_the_rarest_annotations_are_listed(record, monkeypatch):
     listed = [(mark["time"], mark["text"] or mark["note"]) for mark in answer["annotations"]]
     assert listed == [(1, "asleep"), (10, "N"), (11, "N"), (12, "V")]
 
-    monkeypatch.setattr(waveform_marks, "MOST_MARKS", 10)
+    monkeypatch.setattr(marks, "MOST_MARKS", 10)
     answer = waveform.traces(marked, marked, 0, 40, 100)
     assert [mark["time"] for mark in answer["annotations"]] == [1, 12]
     assert answer["annotations_left_out"] == 39

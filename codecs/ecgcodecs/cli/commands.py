@@ -11,7 +11,7 @@ import ecgcodecs
 from ecgcodecs import Batch, EcgError, FormatError, MissingFactsError, Record, UsageError
 from ecgcodecs.cli import printing
 from ecgcodecs.comparison.plotting import picture_format
-from ecgcodecs.formats.facts import Facts
+from ecgcodecs.formats.signal_parameters import SignalParameters
 from ecgcodecs.pipeline.output_files import atomic_file
 from ecgcodecs.pipeline.plan import plan_encoding
 
@@ -25,7 +25,7 @@ def encode(arguments: Arguments) -> int:
             raise UsageError(f"An option is written KEY=VALUE, not {pair!r}.")
     request = arguments.target, arguments.codec, dict(p.split("=", 1) for p in arguments.option)
     plan_encoding(*request)
-    Facts(arguments.fs, arguments.unit, arguments.gain)
+    SignalParameters(arguments.fs, arguments.unit, arguments.gain)
     batch = _gather(arguments)
     count = len(batch.records) + len(batch.broken)
     several = count > 1

@@ -8,7 +8,6 @@ from pathlib import Path
 from ecgcodecs.errors import FormatError, UsageError
 from ecgcodecs.formats import aecg, arrays, dicom, edf, fhir, ishne, muse, scp, sierra, table, wfdb
 from ecgcodecs.formats.base import HEAD_BYTES, Exporter, Format
-from ecgcodecs.formats.facts import Facts
 from ecgcodecs.formats.files import (
     FileIndex,
     absolute,
@@ -19,6 +18,7 @@ from ecgcodecs.formats.files import (
     size_of,
 )
 from ecgcodecs.formats.refusals import refusal, require_file
+from ecgcodecs.formats.signal_parameters import SignalParameters
 from ecgcodecs.formats.upload import unpack
 from ecgcodecs.record import Record
 
@@ -59,10 +59,10 @@ def read(
 ) -> Record:
     """The one record that these files form. Samples stay on disk until they are asked for.
 
-    `fs`, `unit` and `gain` supply what the files do not state; see `Facts`. `ecg` names exactly the
+    `fs`, `unit` and `gain` supply what the files do not state. `ecg` names exactly the
     leads to take as ECG.
     """
-    facts = Facts(fs, unit, gain)
+    facts = SignalParameters(fs, unit, gain)
     if not paths:
         raise UsageError("No file was given.")
     for path in paths:

@@ -6,7 +6,7 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import BinaryIO, ClassVar, Protocol
 
-from ecgcodecs.formats.facts import Facts
+from ecgcodecs.formats.signal_parameters import SignalParameters
 from ecgcodecs.record import Record
 
 HEAD_BYTES = 1 << 16
@@ -36,7 +36,7 @@ class Format(ABC):
         return []
 
     @abstractmethod
-    def read(self, main: Path, named: Sequence[Path], facts: Facts) -> Record:
+    def read(self, main: Path, named: Sequence[Path], facts: SignalParameters) -> Record:
         """The record, with lazy samples and its `original`.
 
         Files that `main` refers to are found beside it; `named` are those that the user listed.

@@ -14,12 +14,12 @@ from typing import BinaryIO
 from ecgcodecs.errors import FormatError
 from ecgcodecs.formats.base import CreateFile, Format
 from ecgcodecs.formats.envelopes import restore_files
-from ecgcodecs.formats.facts import Facts
 from ecgcodecs.formats.fields import stated, terminated_text
 from ecgcodecs.formats.files import FileIndex, is_file, read_bytes, size_of
 from ecgcodecs.formats.frames import Coding, Region, file_envelope, rebuild
 from ecgcodecs.formats.lead_codes import TWELVE_LEADS
 from ecgcodecs.formats.limits import MAX_ANNOTATION_BYTES, MAX_HEADER_BYTES
+from ecgcodecs.formats.signal_parameters import SignalParameters
 from ecgcodecs.record import Annotation, AnnotationSet, Lead, Original, Record
 
 _SIGNAL_MAGIC, _BEATS_MAGIC = b"ISHNE1.0", b"ANN  1.0"
@@ -103,7 +103,7 @@ class Ishne(Format):
         beats = {path.name: path for path in namesakes if _opens_with(path, _BEATS_MAGIC)}
         return [path for name, path in beats.items() if name != main.name]
 
-    def read(self, main: Path, named: Sequence[Path], facts: Facts) -> Record:
+    def read(self, main: Path, named: Sequence[Path], facts: SignalParameters) -> Record:
         if _opens_with(main, _BEATS_MAGIC):
             raise FormatError(
                 f"{main.name} holds ISHNE beat annotations and no signal. "

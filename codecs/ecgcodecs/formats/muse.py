@@ -16,8 +16,8 @@ from ecgcodecs.formats.documents.envelope import (
 )
 from ecgcodecs.formats.documents.source import Source, Span
 from ecgcodecs.formats.documents.xml_tree import Element
-from ecgcodecs.formats.facts import Facts
 from ecgcodecs.formats.lead_codes import usual_name
+from ecgcodecs.formats.signal_parameters import SignalParameters
 from ecgcodecs.record import Annotation, AnnotationSet, ArraySamples, Group, Lead, Record
 from ecgcodecs.record.units import microvolts_per
 
@@ -50,7 +50,7 @@ class Muse(DocumentFormat):
     def recognises(self, head: bytes) -> bool:
         return xml_tree.root_name(head) == "RestingECG"
 
-    def interpret(self, source: Source, facts: Facts) -> tuple[Record, list[Splice]]:
+    def interpret(self, source: Source, facts: SignalParameters) -> tuple[Record, list[Splice]]:
         root = xml_tree.parse(source)
         require_few_leads(len(root.all("Waveform/LeadData")))
         waveforms = [waveform for waveform in root.all("Waveform") if waveform.all("LeadData")]

@@ -18,9 +18,9 @@ from ecgcodecs.formats.documents.envelope import (
 )
 from ecgcodecs.formats.documents.source import Source
 from ecgcodecs.formats.documents.xml_tree import Element
-from ecgcodecs.formats.facts import Facts
 from ecgcodecs.formats.lead_codes import LIMB_LEADS, TWELVE_LEADS, usual_name
 from ecgcodecs.formats.limits import MAX_XLI_SAMPLES
+from ecgcodecs.formats.signal_parameters import SignalParameters
 from ecgcodecs.record import ArraySamples, Group, Lead, Record
 
 _VERSIONS = ("1.03", "1.04")
@@ -44,7 +44,7 @@ class Sierra(DocumentFormat):
     def recognises(self, head: bytes) -> bool:
         return xml_tree.root_name(head) == "restingecgdata"
 
-    def interpret(self, source: Source, facts: Facts) -> tuple[Record, list[Splice]]:
+    def interpret(self, source: Source, facts: SignalParameters) -> tuple[Record, list[Splice]]:
         root = xml_tree.parse(source)
         version = root.get("documentinfo/documentversion")
         if not version.startswith(_VERSIONS):

@@ -1,5 +1,6 @@
-"""What a stored .ecgz holds, read by the codecs' own parsers. Not part of the public interface."""
+"""What a stored .ecgz holds, read by the codecs' own parsers. The service's pages draw it."""
 
+from ecgcodecs.inspection import marks
 from ecgcodecs.inspection.budget import Budget, byte_budget
 from ecgcodecs.inspection.image import BeatImage, beat_image
 from ecgcodecs.inspection.importance import weighting
@@ -18,5 +19,6 @@ __all__ = [
     "byte_budget",
     "coded_leads",
     "gallery",
+    "marks",
     "weighting",
 ]

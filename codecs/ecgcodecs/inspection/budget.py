@@ -6,7 +6,7 @@ from typing import BinaryIO
 
 from ecgcodecs.container.frames import FrameReader, Key, Kind, frame_size
 from ecgcodecs.pipeline.chunks import HAS_MASK, split_body
-from ecgcodecs.pipeline.reader import Archive
+from ecgcodecs.pipeline.reader import EcgzReader
 
 MOST_READ_BYTES = 1 << 25
 """The chunks of a larger file are measured from the index, and so not split into layers."""
@@ -44,7 +44,7 @@ class Budget:
 
 
 def byte_budget(source: BinaryIO) -> Budget:
-    archive = Archive(source)
+    archive = EcgzReader(source)
     lengths = FrameReader(source).body_lengths()
     splits_layers = archive.size <= MOST_READ_BYTES and not archive.codec.missing()
     uses: Counter[str] = Counter()
@@ -63,7 +63,7 @@ def byte_budget(source: BinaryIO) -> Budget:
     return Budget(used, _tracks(archive, lengths), splits_layers)
 
 
-def _tracks(archive: Archive, lengths: dict[Key, int]) -> list[TrackBytes]:
+def _tracks(archive: EcgzReader, lengths: dict[Key, int]) -> list[TrackBytes]:
     leads, tracks = archive.header.description.leads, archive.header.tracks
     groups = ["", *(f" ({name})" for name in archive.header.description.groups)]
     chunks: list[list[ChunkBytes]] = [[] for _ in tracks]

@@ -14,7 +14,7 @@ from ecgcodecs.errors import UsageError
 from ecgcodecs.methods.base import Codec, Shape
 from ecgcodecs.pipeline.chunks import open_body
 from ecgcodecs.pipeline.layout import lossy_leads
-from ecgcodecs.pipeline.reader import Archive
+from ecgcodecs.pipeline.reader import EcgzReader
 from ecgcodecs.pipeline.reference import FilteredSamples
 from ecgcodecs.record import Record
 
@@ -36,7 +36,7 @@ class CodedLead:
     chunks: list[Span]
 
 
-def coded_leads(archive: Archive) -> list[CodedLead]:
+def coded_leads(archive: EcgzReader) -> list[CodedLead]:
     """The leads that the file's lossy codec was given."""
     record, leads = archive.outline(), []
     for index in lossy_leads(record, archive.header.target):
@@ -50,7 +50,7 @@ def coded_leads(archive: Archive) -> list[CodedLead]:
 class Part:
     """Sample numbers count from the chunk's start."""
 
-    def __init__(self, archive: Archive, lead: int, chunk: int) -> None:
+    def __init__(self, archive: EcgzReader, lead: int, chunk: int) -> None:
         record = archive.outline()
         if lead not in lossy_leads(record, archive.header.target):
             raise UsageError(f"Lead {lead} is not one that this file codes with loss.")
@@ -121,5 +121,5 @@ def pick(choices: Sequence[_T], number: int, what: str) -> _T:
     return choices[number]
 
 
-def _track_of(archive: Archive, lead: int) -> Track:
+def _track_of(archive: EcgzReader, lead: int) -> Track:
     return archive.header.tracks[archive.header.description.leads[lead].track]

@@ -7,7 +7,7 @@ import numpy as np
 from ecgcodecs.arrays import Ints
 from ecgcodecs.errors import UnreachableTargetError, VerificationError
 from ecgcodecs.live.framing import Progress
-from ecgcodecs.live.stream import Stream
+from ecgcodecs.live.header import LiveHeader
 from ecgcodecs.pipeline.chunks import Source
 from ecgcodecs.pipeline.limits import ChunkLimits, beat_limits, chunk_limits
 from ecgcodecs.targets import Target
@@ -23,7 +23,7 @@ _CUSHION_S = 0.4
 _LONGEST_DEBT_S = 10
 
 
-def error_limits(stream: Stream, source: Source) -> ChunkLimits:
+def error_limits(stream: LiveHeader, source: Source) -> ChunkLimits:
     """The target, held on one packet alone."""
     if stream.target.is_lossless:
         return ChunkLimits(peak=np.zeros(len(source.leads), dtype=np.int64))
@@ -33,7 +33,7 @@ def error_limits(stream: Stream, source: Source) -> ChunkLimits:
     return ChunkLimits(energy=beat_limits(stream.target, source, whole)[:, 0])
 
 
-def check_packet(stream: Stream, source: Source, decoded: Ints, limits: ChunkLimits) -> None:
+def check_packet(stream: LiveHeader, source: Source, decoded: Ints, limits: ChunkLimits) -> None:
     """`decoded` comes from the packet's bytes, by the decoder's own code."""
     if decoded.shape == source.samples.shape:
         marks = zip(stream.leads, source.samples, decoded, strict=True)
@@ -48,7 +48,7 @@ def check_packet(stream: Stream, source: Source, decoded: Ints, limits: ChunkLim
 class Budget:
     """The bytes of a stream under `bps` or `ratio`: its header, its packets and their framing."""
 
-    def __init__(self, stream: Stream) -> None:
+    def __init__(self, stream: LiveHeader) -> None:
         self._target, self._header = stream.target, len(stream.header)
         if stream.target.kind == "bps":
             self._per_sample = stream.target.value * len(stream.leads) / stream.rate / 8

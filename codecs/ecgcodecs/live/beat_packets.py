@@ -10,9 +10,9 @@ from ecgcodecs.arrays import Ints
 from ecgcodecs.binary import Reader, sized
 from ecgcodecs.live.allowances import check_packet, error_limits
 from ecgcodecs.live.framing import Body, Progress, overhead
+from ecgcodecs.live.header import LiveHeader
 from ecgcodecs.live.runs import Run, Sent
 from ecgcodecs.live.samples import Holder
-from ecgcodecs.live.stream import Stream
 from ecgcodecs.methods.packets import Allowance, Packet
 from ecgcodecs.pipeline.chunks import Source, energies, settle
 from ecgcodecs.pipeline.invalid import pack_mask, unpack_mask
@@ -26,7 +26,7 @@ _STEP_S = 0.5
 class BeatDecoder:
     """From a refresh packet on."""
 
-    def __init__(self, stream: Stream) -> None:
+    def __init__(self, stream: LiveHeader) -> None:
         decoder = stream.codec.packet_decoder(len(stream.leads), stream.rate)
         assert decoder is not None
         self._leads, self._decoder = stream.leads, decoder
@@ -42,7 +42,7 @@ class BeatDecoder:
 
 
 class BeatRun(Run):
-    def __init__(self, stream: Stream, first: Progress) -> None:
+    def __init__(self, stream: LiveHeader, first: Progress) -> None:
         super().__init__(stream, first)
         leads = len(stream.leads)
         encoder = stream.codec.packet_encoder(leads, stream.rate, stream.options, self._allow)

@@ -10,9 +10,9 @@ from ecgcodecs.binary import Reader, varint
 from ecgcodecs.container.header import MOST_CHUNK_SAMPLES
 from ecgcodecs.live.allowances import check_packet, error_limits
 from ecgcodecs.live.framing import Body, Progress, overhead
+from ecgcodecs.live.header import LiveHeader
 from ecgcodecs.live.runs import Run, Sent
 from ecgcodecs.live.samples import Holder
-from ecgcodecs.live.stream import Stream
 from ecgcodecs.methods.image.options import BUFFER
 from ecgcodecs.pipeline.chunks import decode_body
 from ecgcodecs.pipeline.error_search import meet_error
@@ -24,7 +24,7 @@ _OWN_BEAT_S = 0.15
 _SEARCH_S = 5
 
 
-def decode_block(stream: Stream, body: Body) -> Ints:
+def decode_block(stream: LiveHeader, body: Body) -> Ints:
     reader = Reader(body.data)
     length = reader.varint(1, min(stream.refresh_samples, MOST_CHUNK_SAMPLES // len(stream.leads)))
     return decode_body(reader.rest(), stream.leads, length)
@@ -33,7 +33,7 @@ def decode_block(stream: Stream, body: Body) -> Ints:
 class BlockRun(Run):
     least_samples = 1
 
-    def __init__(self, stream: Stream, first: Progress) -> None:
+    def __init__(self, stream: LiveHeader, first: Progress) -> None:
         super().__init__(stream, first)
         self._longest = min(stream.refresh_samples, stream.codec.chunk_samples // len(stream.leads))
         self.delay_s = self._longest / stream.rate
@@ -71,7 +71,7 @@ class BlockRun(Run):
 class _Buffer:
     """Counts beats until there are enough for an image."""
 
-    def __init__(self, stream: Stream) -> None:
+    def __init__(self, stream: LiveHeader) -> None:
         self._stream, self._beats = stream, int(stream.options[BUFFER.name])
         self._detector = LiveDetector(len(stream.leads), stream.rate)
         self._holder = Holder(stream.leads)

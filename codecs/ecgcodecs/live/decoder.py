@@ -9,7 +9,7 @@ from ecgcodecs.errors import DamagedFileError
 from ecgcodecs.live import framing
 from ecgcodecs.live.beat_packets import BeatDecoder
 from ecgcodecs.live.blocks import decode_block
-from ecgcodecs.live.stream import Stream
+from ecgcodecs.live.header import LiveHeader
 from ecgcodecs.live.wrapping import as_bytes
 from ecgcodecs.record import Lead
 from ecgcodecs.targets import Target
@@ -40,7 +40,7 @@ class LiveDecoder:
     """Turns packets into samples. Each sample is given, or reported lost, once and in order."""
 
     def __init__(self, header: bytes) -> None:
-        self._stream = Stream.parse(header)
+        self._stream = LiveHeader.parse(header)
         self._position = self._sequence = 0
         self._needs_refresh = self._ended = False
         self._beats: BeatDecoder | None = None

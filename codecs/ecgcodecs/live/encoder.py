@@ -12,9 +12,9 @@ from ecgcodecs.live.allowances import Budget
 from ecgcodecs.live.beat_packets import BeatRun
 from ecgcodecs.live.blocks import BlockRun
 from ecgcodecs.live.framing import END, Progress, seal
+from ecgcodecs.live.header import LiveHeader
 from ecgcodecs.live.runs import Run
 from ecgcodecs.live.samples import Backlog, Intake
-from ecgcodecs.live.stream import Stream
 from ecgcodecs.live.wrapping import Wrapping
 from ecgcodecs.methods import AUTO
 from ecgcodecs.methods.base import Options
@@ -58,9 +58,9 @@ class LiveEncoder:
         *,
         refresh_s: float | None = None,
     ) -> None:
-        self._open(Stream.start(leads, target, codec, options, refresh_s))
+        self._open(LiveHeader.start(leads, target, codec, options, refresh_s))
 
-    def _open(self, stream: Stream) -> None:
+    def _open(self, stream: LiveHeader) -> None:
         self._stream, self._intake = stream, Intake(stream.leads)
         self._budget = Budget(stream) if stream.target.limits_size else None
         self._adopt(_State(Backlog.empty(len(stream.leads)), Progress(), Progress()))
@@ -126,7 +126,7 @@ class LiveEncoder:
     def resume(cls, checkpoint: bytes) -> Self:
         """An encoder, in any process, that carries on as the one that gave the checkpoint would."""
         reader = _CHECKPOINT.open(checkpoint)
-        stream, encoder = Stream.parse(reader.sized()), cls.__new__(cls)
+        stream, encoder = LiveHeader.parse(reader.sized()), cls.__new__(cls)
         encoder._open(stream)
         refreshed, now = _read_progress(reader), _read_progress(reader)
         ended = bool(reader.varint(highest=1))

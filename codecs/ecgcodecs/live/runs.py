@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from ecgcodecs.arrays import Ints
 from ecgcodecs.live.allowances import Budget
 from ecgcodecs.live.framing import Body, Progress, seal
-from ecgcodecs.live.stream import Stream
+from ecgcodecs.live.header import LiveHeader
 
 Sent = tuple[bytes, Progress]
 """A packet, and where the stream stands after it."""
@@ -20,7 +20,7 @@ class Run(ABC):
     least_samples: int
     """The run is over with the first packet that brings it to this length."""
 
-    def __init__(self, stream: Stream, first: Progress) -> None:
+    def __init__(self, stream: LiveHeader, first: Progress) -> None:
         self._stream, self._first, self._now = stream, first, first
         self._budget = Budget(stream) if stream.target.limits_size else None
 

@@ -7,7 +7,7 @@ from typing import BinaryIO
 from ecgcodecs.errors import DamagedFileError, VerificationError
 from ecgcodecs.pipeline.evaluation import examine
 from ecgcodecs.pipeline.layout import lossy_leads
-from ecgcodecs.pipeline.reader import Archive
+from ecgcodecs.pipeline.reader import EcgzReader
 from ecgcodecs.pipeline.writer import Job
 from ecgcodecs.quality.promise import broken_promises
 from ecgcodecs.quality.report import Report
@@ -36,11 +36,11 @@ def check_and_report(
 
 
 @contextmanager
-def _checking(job: Job, written: BinaryIO) -> Iterator[tuple[Archive, Record, list[str]]]:
+def _checking(job: Job, written: BinaryIO) -> Iterator[tuple[EcgzReader, Record, list[str]]]:
     """The block adds the faults of the samples to the list; this checks all else, and raises."""
     faults: list[str] = []
     try:
-        archive = Archive(written, job.threads)
+        archive = EcgzReader(written, job.threads)
         decoded = archive.record()
         yield archive, decoded, faults
         if decoded.annotations != tuple(job.record.annotations):

@@ -14,7 +14,7 @@ from ecgcodecs.container.frames import FORMAT_VERSION
 from ecgcodecs.errors import UsageError
 from ecgcodecs.pipeline.originals import SAMPLES_ONLY
 from ecgcodecs.pipeline.output_files import atomic_folder
-from ecgcodecs.pipeline.reader import Archive, Input
+from ecgcodecs.pipeline.reader import EcgzReader, Input
 from ecgcodecs.record import Record
 from ecgcodecs.record.identifiers import LEFT_OUT, without_identifiers
 
@@ -37,7 +37,7 @@ def open_record(source: Input, *, salvage: bool = False, threads: int | None = N
 
     With `salvage`, damaged stretches read as invalid samples and `warnings` lists them.
     """
-    return Archive(source, threads).record(salvage)
+    return EcgzReader(source, threads).record(salvage)
 
 
 def decode(
@@ -49,7 +49,7 @@ def decode(
     threads: int | None = None,
 ) -> Record:
     """The record, or its part from `start` to `end` in seconds, in memory."""
-    archive = Archive(source, threads)
+    archive = EcgzReader(source, threads)
     record = archive.record(salvage).between(start, end)
     if not salvage:
         archive.require_chunks(start or 0, math.inf if end is None else end)
@@ -67,7 +67,7 @@ def stored_beats(source: Input, lead: str | None = None) -> Ints:
 
     The limits of `diagnostic` refer to these. Stretches that are kept exact have none.
     """
-    archive = Archive(source)
+    archive = EcgzReader(source)
     index, length = _lead_in(archive, lead)
     return archive.beats_of(index)(0, length)
 
@@ -77,12 +77,12 @@ def stored_cuts(source: Input, lead: str | None = None) -> Ints:
 
     A limit that holds on every beat refers to these. A stretch that is kept exact is one beat.
     """
-    archive = Archive(source)
+    archive = EcgzReader(source)
     index, length = _lead_in(archive, lead)
     return np.union1d(archive.cuts_of(index)(0, length), [0, length])
 
 
-def _lead_in(archive: Archive, lead: str | None) -> tuple[int, int]:
+def _lead_in(archive: EcgzReader, lead: str | None) -> tuple[int, int]:
     """The lead's index and length."""
     record = archive.outline()
     candidates = record.leads if lead is None else record.select([lead]).leads
@@ -102,7 +102,7 @@ def decode_file(
     threads: int | None = None,
 ) -> Export:
     """Writes the uploaded files, or an export, in constant memory: all of it or nothing."""
-    archive = Archive(source, threads)
+    archive = EcgzReader(source, threads)
     whole = start is None and end is None and not salvage
     if as_format is None:
         as_format = ORIGINAL if whole and identifiers and archive.restores_original else "wfdb"
@@ -153,7 +153,7 @@ def info(source: Input, *, beats: bool = False) -> dict[str, Any]:
 
     With `beats`, each ECG lead also lists its `stored_beats`.
     """
-    archive = Archive(source)
+    archive = EcgzReader(source)
     described = describe_archive(archive)
     for index, lead in enumerate(described["leads"]):
         if beats and lead["ecg"]:
@@ -161,7 +161,7 @@ def info(source: Input, *, beats: bool = False) -> dict[str, Any]:
     return described
 
 
-def describe_archive(archive: Archive) -> dict[str, Any]:
+def describe_archive(archive: EcgzReader) -> dict[str, Any]:
     header, record = archive.header, archive.outline()
     original = header.description.original
     samples_only = header.target.is_lossless and original is None
@@ -201,4 +201,4 @@ def describe_archive(archive: Archive) -> dict[str, Any]:
 
 def verify(source: Input, *, threads: int | None = None) -> None:
     """Decodes all of it, and raises DamagedFileError unless every byte is as it was written."""
-    Archive(source, threads).verify()
+    EcgzReader(source, threads).verify()

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from ecgcodecs.arrays import Ints
 from ecgcodecs.pipeline.decoding import describe_archive
 from ecgcodecs.pipeline.layout import lossy_leads
-from ecgcodecs.pipeline.reader import Archive, Input
+from ecgcodecs.pipeline.reader import EcgzReader, Input
 from ecgcodecs.pipeline.reference import filtered, with_adcs_of
 from ecgcodecs.quality import report
 from ecgcodecs.quality.assessment import Scan, error_figures
@@ -45,12 +45,12 @@ def evaluate(
 
     `every_window` lifts the cap on the length of each lead's `window_rms_uv`.
     """
-    return examine(record, Archive(source, threads), encode_seconds, limits, every_window)[0]
+    return examine(record, EcgzReader(source, threads), encode_seconds, limits, every_window)[0]
 
 
 def examine(
     record: Record,
-    archive: Archive,
+    archive: EcgzReader,
     encode_seconds: float | None,
     limits: Limits | None = None,
     every_window: bool = False,

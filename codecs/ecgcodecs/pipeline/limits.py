@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ecgcodecs.arrays import Floats, Ints
-from ecgcodecs.errors import UsageError
+from ecgcodecs.errors import MissingFactsError, UsageError
 from ecgcodecs.pipeline.chunks import Source, energies
+from ecgcodecs.pipeline.layout import lossy_leads
 from ecgcodecs.pipeline.repair.choice import WindowLimits
 from ecgcodecs.pipeline.repair.pulses import LARGEST_TOLERANCE
 from ecgcodecs.quality.beat_error import beat_references
@@ -42,6 +43,18 @@ def require_calibration(lead: Lead, target: Target) -> None:
             f"Lead {lead.name!r} has no calibration in volts, so {target} cannot be checked. "
             "Give its gain, or choose a target that needs none, such as prdn or ratio."
         )
+
+
+def require_scale(record: Record, target: str) -> None:
+    """Asks for the unit and gain where a limit in µV meets a lead without them."""
+    parsed = Target.parse(target)
+    for lead in (record.leads[index] for index in lossy_leads(record, parsed)):
+        try:
+            require_calibration(lead, parsed)
+        except UsageError as error:
+            if all(part.gain for part in lead.calibrations):
+                raise
+            raise MissingFactsError(str(error), ("unit", "gain")) from None
 
 
 def chunk_limits(target: Target, source: Source, surveys: list[LeadSurvey]) -> ChunkLimits:

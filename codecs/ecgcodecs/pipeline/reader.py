@@ -39,7 +39,7 @@ Input = bytes | bytearray | memoryview | str | os.PathLike[str] | BinaryIO
 """An .ecgz as its bytes, its path, or a seekable binary file."""
 
 
-class Archive:
+class EcgzReader:
     def __init__(self, source: Input, threads: int | None = None) -> None:
         self._threads = thread_count(threads)
         self._frames = FrameReader(_open(source))

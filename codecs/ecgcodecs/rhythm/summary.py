@@ -15,7 +15,7 @@ from ecgcodecs.methods.codebook.periods import HEAD_S
 from ecgcodecs.methods.codebook.templates import HEAD_SAMPLES, MOST_TEMPLATES, TEMPLATE_SAMPLES
 from ecgcodecs.pipeline.chunks import open_body
 from ecgcodecs.pipeline.layout import lossy_leads
-from ecgcodecs.pipeline.reader import Archive, Input
+from ecgcodecs.pipeline.reader import EcgzReader, Input
 from ecgcodecs.record import Gap, Lead
 from ecgcodecs.rhythm.intervals import are_early, end_pauses, heart_rate, intervals_before
 from ecgcodecs.rhythm.shapes import PEAK_SAMPLE, Shapes
@@ -31,7 +31,7 @@ def rhythm_summary(source: Input, lead: str | None = None) -> dict[str, Any]:
 
     The file must be of the `codebook` codec. No residual and no sample is decoded.
     """
-    archive = Archive(source)
+    archive = EcgzReader(source)
     if not isinstance(archive.codec, Codebook):
         raise UsageError(
             f"A rhythm summary is read from the templates of the codebook codec, and this file's "
@@ -98,7 +98,7 @@ class _Tally:
         return template / (calibration.gain or 1.0)
 
 
-def _read_track(archive: Archive, number: int, tallies: dict[int, _Tally]) -> None:
+def _read_track(archive: EcgzReader, number: int, tallies: dict[int, _Tally]) -> None:
     track, rate = archive.header.tracks[number], next(iter(tallies.values())).lead.rate
     for chunk in range(track.chunk_count):
         start, stop = track.span(chunk)

@@ -7,7 +7,7 @@ import numpy as np
 from drf_spectacular.utils import extend_schema_field
 from rest_framework import serializers as s
 
-from ecgcodecs.arrays import Ints
+from ecgcodecs.hosting import Ints
 from ecgservice.api.filters import RecordFilter, any_of
 from ecgservice.api.inputs import Finite, Input, Options
 from ecgservice.streams.models import StreamState

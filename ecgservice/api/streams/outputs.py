@@ -7,7 +7,7 @@ from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import extend_schema_field
 from rest_framework import serializers as s
 
-from ecgcodecs.arrays import Ints
+from ecgcodecs.hosting import Ints
 from ecgservice.api.outputs import OptionalText
 from ecgservice.streams import selectors
 from ecgservice.streams.models import Packet, Stream

@@ -14,7 +14,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.views import APIView
 
-from ecgcodecs.reporting.schema import report_schema
+from ecgcodecs.hosting import report_schema
 from ecgservice.api.access import team_of
 from ecgservice.api.files import BINARY, ZIP, download_schema, send_file, unmet_condition
 from ecgservice.api.inputs import DecodeSerializer, ExportSerializer, ReportFormatSerializer

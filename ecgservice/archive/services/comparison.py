@@ -4,9 +4,8 @@ from collections.abc import Sequence
 
 from django.core.files.uploadedfile import UploadedFile
 
-from ecgcodecs.errors import UsageError
-from ecgcodecs.methods import CODECS
-from ecgcodecs.pipeline.plan import plan_encoding
+from ecgcodecs import UsageError
+from ecgcodecs.hosting import CODECS, plan_encoding
 from ecgservice.accounts.models import Membership
 from ecgservice.archive.models import Record
 from ecgservice.archive.services.encoding import Encoding

@@ -12,13 +12,13 @@ from django.conf import settings
 from django.db import transaction
 
 import ecgcodecs
-from ecgcodecs.errors import EcgError
+from ecgcodecs import EcgError
+from ecgcodecs.hosting import require_scale
 from ecgservice import log_context
 from ecgservice.archive import blobs, overview
 from ecgservice.archive.models import Blob, OverviewPiece, Record, Result
 from ecgservice.archive.scratch import scratch_folder
 from ecgservice.archive.services import jobs, originals
-from ecgservice.archive.services.encoding import require_scale
 from ecgservice.archive.storable import storable
 
 logger = logging.getLogger(__name__)

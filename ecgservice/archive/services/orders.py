@@ -8,9 +8,8 @@ from typing import Any
 
 from django.db import transaction
 
-from ecgcodecs.errors import FormatError
-from ecgcodecs.formats.facts import Facts
-from ecgcodecs.pipeline.plan import plan_encoding
+from ecgcodecs import FormatError
+from ecgcodecs.hosting import SignalParameters, plan_encoding
 from ecgservice.accounts.models import Membership, Role
 from ecgservice.archive import selectors
 from ecgservice.archive.errors import DeletedError
@@ -61,7 +60,7 @@ class Order:
         self.codecs = list(codecs) or [encoding.codec]
         self.batch = uuid.uuid4()
         plan = plan_encoding(encoding.target, self.codecs[0], dict(encoding.options))
-        self.facts = Facts(**encoding.facts).given()
+        self.facts = SignalParameters(**encoding.facts).given()
         self._fields: dict[str, Any] = {
             "target": str(plan.target),
             "options": dict(encoding.options),

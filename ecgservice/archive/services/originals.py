@@ -8,7 +8,7 @@ from django.conf import settings
 from django.db import transaction
 
 import ecgcodecs
-from ecgcodecs.errors import DamagedFileError
+from ecgcodecs import DamagedFileError
 from ecgservice.archive import blobs
 from ecgservice.archive.models import Record
 from ecgservice.archive.storable import storable

@@ -14,13 +14,13 @@ from django.db import transaction
 from django.http import Http404
 
 import ecgcodecs
-from ecgcodecs import Batch
-from ecgcodecs.errors import FormatError, UsageError
+from ecgcodecs import Batch, FormatError, UsageError
+from ecgcodecs.hosting import require_scale
 from ecgservice.accounts.models import Membership
 from ecgservice.archive import blobs
 from ecgservice.archive.models import Blob, Job, Record, RecordFile
 from ecgservice.archive.scratch import scratch_folder
-from ecgservice.archive.services.encoding import Encoding, require_scale
+from ecgservice.archive.services.encoding import Encoding
 from ecgservice.archive.services.orders import UNTRACKED, Order, Submission, Tracking
 from ecgservice.archive.services.uploads import receipts, receive
 from ecgservice.audit import services as audit
@@ -69,7 +69,7 @@ def submit_records(
 
 def submit_sample(member: Membership, encoding: Encoding) -> Job:
     """A generated 12-lead record, marked as synthetic."""
-    from ecgcodecs.synthetic import sample_record
+    from ecgcodecs.hosting import sample_record
 
     order = Order(member, encoding)
     with scratch_folder() as folder:

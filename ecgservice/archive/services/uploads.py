@@ -10,8 +10,8 @@ from pathlib import Path
 
 from django.core.files.uploadedfile import UploadedFile
 
-from ecgcodecs.errors import FormatError, UsageError
-from ecgcodecs.formats import safe_name
+from ecgcodecs import FormatError, UsageError
+from ecgcodecs.hosting import safe_name
 from ecgservice.archive.errors import ChecksumError
 
 

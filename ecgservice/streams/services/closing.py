@@ -18,8 +18,8 @@ from django.db.models import QuerySet
 from django.shortcuts import get_object_or_404
 from django.utils import timezone
 
-from ecgcodecs.errors import EcgError
-from ecgcodecs.pipeline.plan import plan_encoding
+from ecgcodecs import EcgError
+from ecgcodecs.hosting import plan_encoding
 from ecgservice.accounts.models import Membership, Role, Team
 from ecgservice.archive import blobs
 from ecgservice.archive.models import Blob, Record

@@ -6,9 +6,8 @@ from pathlib import Path
 import numpy as np
 
 import ecgcodecs
-from ecgcodecs.arrays import Ints
-from ecgcodecs.errors import VerificationError
-from ecgcodecs.record import read_in_step
+from ecgcodecs import VerificationError
+from ecgcodecs.hosting import Ints, read_in_step
 from ecgservice.streams import signal
 from ecgservice.streams.models import Stream
 

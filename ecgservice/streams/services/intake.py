@@ -8,10 +8,8 @@ import numpy as np
 from django.conf import settings
 from django.db import transaction
 
-from ecgcodecs import LiveEncoder
-from ecgcodecs.arrays import Ints
-from ecgcodecs.errors import EcgError, UsageError
-from ecgcodecs.live.stream import Stream as LiveHeader
+from ecgcodecs import EcgError, LiveEncoder, UsageError
+from ecgcodecs.hosting import Ints, LiveHeader
 from ecgservice.accounts.models import Membership, Role, Team
 from ecgservice.audit import services as audit
 from ecgservice.audit.models import Action

@@ -13,9 +13,8 @@ from django.db.models import F
 from django.shortcuts import get_object_or_404
 from django.utils import timezone
 
-from ecgcodecs.errors import EcgError
-from ecgcodecs.live.stream import Stream as LiveHeader
-from ecgcodecs.targets import Target
+from ecgcodecs import EcgError, Target
+from ecgcodecs.hosting import LiveHeader
 from ecgservice.accounts.models import Membership, Role, Team
 from ecgservice.archive.models import Record
 from ecgservice.audit import services as audit

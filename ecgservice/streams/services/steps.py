@@ -13,9 +13,8 @@ from django.db.models import QuerySet
 from django.shortcuts import get_object_or_404
 from django.utils import timezone
 
-from ecgcodecs import LiveDecoder, LiveEncoder
-from ecgcodecs.arrays import Ints
-from ecgcodecs.errors import VerificationError
+from ecgcodecs import LiveDecoder, LiveEncoder, VerificationError
+from ecgcodecs.hosting import Ints
 from ecgservice.accounts.models import Membership, Role
 from ecgservice.archive.models import Record
 from ecgservice.streams import selectors, signal

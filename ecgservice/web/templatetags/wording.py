@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 from django import template
 
-from ecgcodecs.quality.verdict import clock
-from ecgcodecs.reporting.tables import UNDEFINED, VERDICTS, figure
+from ecgcodecs.hosting import UNDEFINED, VERDICTS, clock, figure
 
 register = template.Library()
 register.filter(clock)

@@ -8,7 +8,7 @@ from django.shortcuts import render
 from django.urls import reverse
 
 import ecgcodecs
-from ecgcodecs.errors import EcgError
+from ecgcodecs import EcgError
 from ecgservice.accounts.models import Membership
 from ecgservice.archive.errors import WrongStateError
 from ecgservice.archive.models import Record

@@ -8,10 +8,9 @@ from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.shortcuts import redirect, render
 from django_htmx.http import HttpResponseClientRefresh
 
-from ecgcodecs.errors import EcgError, UsageError
+from ecgcodecs import EcgError, UsageError
+from ecgcodecs.hosting import CODECS, HIGHEST, PRESETS, SECTIONS, ImportanceFunction
 from ecgcodecs.inspection import NothingToShowError
-from ecgcodecs.methods import CODECS
-from ecgcodecs.methods.importance.function import HIGHEST, PRESETS, SECTIONS, ImportanceFunction
 from ecgservice.accounts.models import Membership
 from ecgservice.archive import inspection, selectors, services
 from ecgservice.archive.models import JobState, Result

@@ -9,8 +9,8 @@ from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.shortcuts import redirect, render
 from django.urls import reverse
 
-from ecgcodecs.errors import EcgError
-from ecgcodecs.record.units import microvolts_per
+from ecgcodecs import EcgError
+from ecgcodecs.hosting import microvolts_per
 from ecgservice.accounts.models import Membership, Team
 from ecgservice.archive.models import Record
 from ecgservice.archive.selectors import get_record

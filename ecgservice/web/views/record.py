@@ -7,7 +7,7 @@ from django.http import HttpRequest, HttpResponse, HttpResponseBase
 from django.shortcuts import render
 from rest_framework.request import Request
 
-from ecgcodecs.errors import DamagedFileError
+from ecgcodecs import DamagedFileError
 from ecgservice.accounts.models import Membership
 from ecgservice.api.files import send_file
 from ecgservice.archive import selectors

@@ -6,9 +6,7 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import render
 
 from ecgcodecs import Report
-from ecgcodecs.formats import EXPORTERS
-from ecgcodecs.quality.report import LEVELS, Reason
-from ecgcodecs.reporting.tables import clinical_tables, undefined_notes
+from ecgcodecs.hosting import EXPORTERS, LEVELS, Reason, clinical_tables, undefined_notes
 from ecgservice.accounts.models import Membership
 from ecgservice.archive import selectors
 from ecgservice.web.access import for_members

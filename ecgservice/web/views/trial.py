@@ -10,18 +10,15 @@ from django.utils.http import urlencode
 from rest_framework.exceptions import ValidationError
 
 import ecgcodecs
-from ecgcodecs import TARGET_KINDS, Target
-from ecgcodecs.errors import EcgError
-from ecgcodecs.methods import AUTO
-from ecgcodecs.pipeline.plan import plan_encoding
+from ecgcodecs import TARGET_KINDS, EcgError, Target
+from ecgcodecs.hosting import AUTO, plan_encoding, require_scale
 from ecgservice.accounts.models import Membership
 from ecgservice.api.inputs import WindowSerializer
 from ecgservice.api.problems import handle_exception
+from ecgservice.archive import preview as previews
 from ecgservice.archive import selectors, services
 from ecgservice.archive.blobs import BlobGoneError
 from ecgservice.archive.models import UNFINISHED, Record
-from ecgservice.archive.preview import subject as previews
-from ecgservice.archive.services.encoding import require_scale
 from ecgservice.gate.problems import problem
 from ecgservice.web.access import for_members, is_poll
 from ecgservice.web.quality_scale import kind_scale, plain_scale

@@ -9,8 +9,8 @@ from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.shortcuts import redirect, render
 from django.urls import reverse
 
-from ecgcodecs.errors import EcgError
-from ecgcodecs.formats import FORMATS
+from ecgcodecs import EcgError
+from ecgcodecs.hosting import FORMATS
 from ecgservice.accounts.models import Membership
 from ecgservice.archive import selectors, services
 from ecgservice.archive.services import Encoding, Submission

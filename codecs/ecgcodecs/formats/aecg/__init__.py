@@ -10,7 +10,7 @@ from ecgcodecs.formats.documents import xml_tree
 from ecgcodecs.formats.documents.envelope import DocumentFormat, Splice, number_splices
 from ecgcodecs.formats.documents.source import Source
 from ecgcodecs.formats.documents.xml_tree import Element
-from ecgcodecs.formats.facts import Facts
+from ecgcodecs.formats.signal_parameters import SignalParameters
 from ecgcodecs.record import Group, Record
 
 _SUBJECT = "componentOf/timepointEvent/componentOf/subjectAssignment/subject/trialSubject"
@@ -24,7 +24,7 @@ class Aecg(DocumentFormat):
     def recognises(self, head: bytes) -> bool:
         return xml_tree.root_name(head) == "AnnotatedECG"
 
-    def interpret(self, source: Source, facts: Facts) -> tuple[Record, list[Splice]]:
+    def interpret(self, source: Source, facts: SignalParameters) -> tuple[Record, list[Splice]]:
         root = xml_tree.parse(source)
         sets = sequence_sets(source, root)
         main = sets[0]

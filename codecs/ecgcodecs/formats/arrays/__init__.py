@@ -9,8 +9,8 @@ from ecgcodecs.formats.arrays.envelope import rebuild
 from ecgcodecs.formats.arrays.reader import read_record
 from ecgcodecs.formats.base import CreateFile, Format
 from ecgcodecs.formats.envelopes import restore_files
-from ecgcodecs.formats.facts import Facts
 from ecgcodecs.formats.files import read_bytes
+from ecgcodecs.formats.signal_parameters import SignalParameters
 from ecgcodecs.record import Record
 
 
@@ -28,7 +28,7 @@ class Mat(_Arrays):
     def recognises(self, head: bytes) -> bool:
         return matlab.recognises(head)
 
-    def read(self, main: Path, named: Sequence[Path], facts: Facts) -> Record:
+    def read(self, main: Path, named: Sequence[Path], facts: SignalParameters) -> Record:
         return read_record(self.name, main, matlab.variables_in(main), facts)
 
 
@@ -39,7 +39,7 @@ class Npy(_Arrays):
     def recognises(self, head: bytes) -> bool:
         return head.startswith(npy.MAGIC) or npz.recognises(head)
 
-    def read(self, main: Path, named: Sequence[Path], facts: Facts) -> Record:
+    def read(self, main: Path, named: Sequence[Path], facts: SignalParameters) -> Record:
         is_single = read_bytes(main, 0, len(npy.MAGIC)) == npy.MAGIC
         variables = [npy.variable_in(main)] if is_single else npz.variables_in(main)
         return read_record(self.name, main, variables, facts)

@@ -13,10 +13,10 @@ from ecgcodecs.errors import FormatError, MissingFactsError
 from ecgcodecs.formats.arrays import envelope
 from ecgcodecs.formats.arrays.gridded import Gridded, on_grid
 from ecgcodecs.formats.arrays.variables import Variable
-from ecgcodecs.formats.facts import Facts
 from ecgcodecs.formats.files import first_few
 from ecgcodecs.formats.grids import Grid
 from ecgcodecs.formats.limits import MAX_LEADS
+from ecgcodecs.formats.signal_parameters import SignalParameters
 from ecgcodecs.record import Lead, Original, Record
 from ecgcodecs.record.units import looks_like_ecg
 
@@ -26,7 +26,9 @@ _TIME = re.compile(r"(.*\.)?(t|tm|ts|time\w*)", re.IGNORECASE)
 _AXIS_SAMPLES = 1000
 
 
-def read_record(kind: str, path: Path, variables: Sequence[Variable], facts: Facts) -> Record:
+def read_record(
+    kind: str, path: Path, variables: Sequence[Variable], facts: SignalParameters
+) -> Record:
     chosen = _signals(path, variables)
     facts = replace(facts, fs=_stated_rate(variables) or facts.fs)
     _require_facts(path, chosen, facts)
@@ -85,7 +87,7 @@ def _stated_rate(variables: Sequence[Variable]) -> float | None:
     return None
 
 
-def _require_facts(path: Path, chosen: Sequence[Variable], facts: Facts) -> None:
+def _require_facts(path: Path, chosen: Sequence[Variable], facts: SignalParameters) -> None:
     try:
         facts.require(path.name, "fs", "unit")
     except MissingFactsError as error:
@@ -101,7 +103,7 @@ def _lead_names(variable: Variable) -> list[str]:
     return [stem] if count == 1 and stem != "signal" else [f"{stem} {n}" for n in range(count)]
 
 
-def _lead(name: str, column: Gridded, facts: Facts) -> Lead:
+def _lead(name: str, column: Gridded, facts: SignalParameters) -> Lead:
     assert facts.fs is not None
     assert facts.unit is not None
     invalid = column.grid.invalid if column.has_invalid else None

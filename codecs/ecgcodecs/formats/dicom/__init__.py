@@ -9,8 +9,8 @@ from typing import BinaryIO
 
 from ecgcodecs.formats.base import CreateFile, Format
 from ecgcodecs.formats.envelopes import restore_files
-from ecgcodecs.formats.facts import Facts
 from ecgcodecs.formats.frames import rebuild
+from ecgcodecs.formats.signal_parameters import SignalParameters
 from ecgcodecs.record import Record
 
 _FIRST_VRS = (b"UL", b"OB", b"CS", b"UI", b"DA", b"TM", b"SQ")
@@ -23,7 +23,7 @@ class Dicom(Format):
     def recognises(self, head: bytes) -> bool:
         return head[128:132] == b"DICM" or _starts_with_element(head.removeprefix(b"DICM"))
 
-    def read(self, main: Path, named: Sequence[Path], facts: Facts) -> Record:
+    def read(self, main: Path, named: Sequence[Path], facts: SignalParameters) -> Record:
         from ecgcodecs.formats.dicom.reader import read_record
 
         return read_record(main)

@@ -27,8 +27,8 @@ from ecgcodecs.errors import DamagedFileError, FormatError, MissingFactsError
 from ecgcodecs.formats.base import CreateFile, Format
 from ecgcodecs.formats.documents import binary_text, number_text
 from ecgcodecs.formats.documents.source import WIDE_ENCODINGS, Source, Span, load
-from ecgcodecs.formats.facts import Facts
 from ecgcodecs.formats.limits import MAX_DOCUMENT_BYTES, MAX_LEADS
+from ecgcodecs.formats.signal_parameters import SignalParameters
 from ecgcodecs.record import Lead, Original, Record
 
 BASE64, NUMBERS, SEPARATED = range(3)
@@ -45,10 +45,10 @@ class Splice:
 class DocumentFormat(Format):
     """A format of one file of text. Subclasses say what it means and where its samples are."""
 
-    def interpret(self, source: Source, facts: Facts) -> tuple[Record, list[Splice]]:
+    def interpret(self, source: Source, facts: SignalParameters) -> tuple[Record, list[Splice]]:
         raise NotImplementedError
 
-    def read(self, main: Path, named: Sequence[Path], facts: Facts) -> Record:
+    def read(self, main: Path, named: Sequence[Path], facts: SignalParameters) -> Record:
         source = load(main)
         try:
             record, splices = self.interpret(source, facts)

@@ -10,7 +10,7 @@ from ecgcodecs.formats.edf.header import looks_like_header
 from ecgcodecs.formats.edf.reader import read_record
 from ecgcodecs.formats.edf.writer import export, export_bdf
 from ecgcodecs.formats.envelopes import restore_files
-from ecgcodecs.formats.facts import Facts
+from ecgcodecs.formats.signal_parameters import SignalParameters
 from ecgcodecs.record import Record
 
 __all__ = ["Edf", "export", "export_bdf"]
@@ -23,7 +23,7 @@ class Edf(Format):
     def recognises(self, head: bytes) -> bool:
         return looks_like_header(head)
 
-    def read(self, main: Path, named: Sequence[Path], facts: Facts) -> Record:
+    def read(self, main: Path, named: Sequence[Path], facts: SignalParameters) -> Record:
         return read_record(main, facts)
 
     def restore(

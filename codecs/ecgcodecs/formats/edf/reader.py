@@ -12,10 +12,10 @@ from ecgcodecs.formats.edf.annotations import Timeline
 from ecgcodecs.formats.edf.envelope import ANNOTATIONS
 from ecgcodecs.formats.edf.header import Header, Signal, count_in, load_header, number_in
 from ecgcodecs.formats.edf.identity import read_identity, read_start
-from ecgcodecs.formats.facts import Facts
 from ecgcodecs.formats.files import size_of
 from ecgcodecs.formats.frames import Region
 from ecgcodecs.formats.limits import MAX_ANNOTATION_BYTES
+from ecgcodecs.formats.signal_parameters import SignalParameters
 from ecgcodecs.record import Lead, Original, Record, Samples
 from ecgcodecs.record.units import looks_like_ecg
 
@@ -23,7 +23,7 @@ from ecgcodecs.record.units import looks_like_ecg
 _MARK = re.compile(r" ?\b(invalid|samples):(-?\d{1,12})\b", re.ASCII)
 
 
-def read_record(path: Path, facts: Facts) -> Record:
+def read_record(path: Path, facts: SignalParameters) -> Record:
     header = load_header(path)
     warnings: list[str] = []
     region = _region(path, header, warnings)
@@ -137,12 +137,12 @@ def _calibrated(lead: Lead, signal: Signal, warnings: list[str]) -> Lead:
     )
 
 
-def _with_given_unit(lead: Lead, facts: Facts, warnings: list[str]) -> Lead:
+def _with_given_unit(lead: Lead, facts: SignalParameters, warnings: list[str]) -> Lead:
     """EDF+ calls a signal without a dimension uncalibrated, but some writers just leave it out."""
     if lead.unit or lead.gain is None or not (facts.unit and looks_like_ecg(lead.name, facts.unit)):
         return lead
     if facts.gain:
-        return replace(lead, gain=None)  # `Facts.calibrate` takes it from here.
+        return replace(lead, gain=None)  # `SignalParameters.calibrate` takes it from here.
     warnings.append(f"Lead {lead.name!r} has no unit. As given, its values are in {facts.unit}.")
     return replace(lead, unit=facts.unit)
 

@@ -2,9 +2,9 @@
 
 from ecgcodecs.formats.documents.envelope import DocumentFormat, Splice
 from ecgcodecs.formats.documents.source import Source, opening
-from ecgcodecs.formats.facts import Facts
 from ecgcodecs.formats.fhir.reader import read_record
 from ecgcodecs.formats.fhir.writer import export
+from ecgcodecs.formats.signal_parameters import SignalParameters
 from ecgcodecs.record import Record
 
 __all__ = ["Fhir", "export"]
@@ -21,5 +21,5 @@ class Fhir(DocumentFormat):
         content = opening(head)
         return content.startswith((b"{", b"[")) and any(mark in content for mark in _MARKS)
 
-    def interpret(self, source: Source, facts: Facts) -> tuple[Record, list[Splice]]:
+    def interpret(self, source: Source, facts: SignalParameters) -> tuple[Record, list[Splice]]:
         return read_record(source, facts)

@@ -16,11 +16,11 @@ from ecgcodecs.formats.documents import json_tree
 from ecgcodecs.formats.documents.envelope import Splice, number_splices, require_few_leads
 from ecgcodecs.formats.documents.json_tree import Node
 from ecgcodecs.formats.documents.source import Source
-from ecgcodecs.formats.facts import Facts
 from ecgcodecs.formats.fhir import sampled
 from ecgcodecs.formats.fhir.sampled import Block
 from ecgcodecs.formats.fhir.terms import NO_ZONE_NOTE
 from ecgcodecs.formats.grids import INVALID
+from ecgcodecs.formats.signal_parameters import SignalParameters
 from ecgcodecs.record import ArraySamples, Calibration, Gap, Group, Lead, Record
 
 _CLOCK_TOLERANCE_S = 0.002
@@ -81,7 +81,7 @@ class _Run:
         return tuple(map(_joined, zip(*rows, strict=True)))
 
 
-def read_record(source: Source, facts: Facts) -> tuple[Record, list[Splice]]:
+def read_record(source: Source, facts: SignalParameters) -> tuple[Record, list[Splice]]:
     resources = list(_resources(json_tree.parse(source, "data"), ""))
     warnings: list[str] = []
     runs: list[_Run] = []

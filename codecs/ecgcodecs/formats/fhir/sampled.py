@@ -11,7 +11,6 @@ from ecgcodecs.formats.documents.envelope import require_few_leads
 from ecgcodecs.formats.documents.json_tree import Node
 from ecgcodecs.formats.documents.number_text import Numbers
 from ecgcodecs.formats.documents.source import Source, Span
-from ecgcodecs.formats.facts import Facts
 from ecgcodecs.formats.fhir.terms import MDC_SYSTEMS, plainest
 from ecgcodecs.formats.lead_codes import (
     LEAD_NAMES,
@@ -20,6 +19,7 @@ from ecgcodecs.formats.lead_codes import (
     lead_code,
     usual_name,
 )
+from ecgcodecs.formats.signal_parameters import SignalParameters
 from ecgcodecs.record import ArraySamples, Lead
 from ecgcodecs.record.units import microvolts_per
 
@@ -59,7 +59,9 @@ def _holders(observation: Node) -> list[Node]:
     return [part for part in parts if part["valueSampledData"]]
 
 
-def blocks(source: Source, observation: Node, facts: Facts, warnings: list[str]) -> list[Block]:
+def blocks(
+    source: Source, observation: Node, facts: SignalParameters, warnings: list[str]
+) -> list[Block]:
     parts, rate = _holders(observation), _stated_rate(observation)
     channels = [_channel(part, place, rate, facts, warnings) for place, part in enumerate(parts)]
     found: list[Block] = []
@@ -77,7 +79,7 @@ def blocks(source: Source, observation: Node, facts: Facts, warnings: list[str])
 
 
 def _channel(
-    part: Node, place: int, stated_rate: float, facts: Facts, notes: list[str]
+    part: Node, place: int, stated_rate: float, facts: SignalParameters, notes: list[str]
 ) -> _Channel:
     sampled, concept = part["valueSampledData"], part["code"]
     if sampled["codeMap"] or sampled["offsets"]:
@@ -140,7 +142,9 @@ def _stated_rate(observation: Node) -> float:
     return 0.0
 
 
-def _rate(sampled: Node, stated: float, is_ecg: bool, facts: Facts, notes: list[str]) -> float:
+def _rate(
+    sampled: Node, stated: float, is_ecg: bool, facts: SignalParameters, notes: list[str]
+) -> float:
     key = "interval" if sampled["interval"] else "period"
     if not sampled[key]:
         if not stated:

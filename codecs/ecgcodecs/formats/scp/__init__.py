@@ -6,10 +6,10 @@ from typing import BinaryIO
 
 from ecgcodecs.formats.base import CreateFile, Format
 from ecgcodecs.formats.envelopes import restore_files
-from ecgcodecs.formats.facts import Facts
 from ecgcodecs.formats.scp.envelope import rebuild
 from ecgcodecs.formats.scp.reader import read_record
 from ecgcodecs.formats.scp.sections import looks_like_scp
+from ecgcodecs.formats.signal_parameters import SignalParameters
 from ecgcodecs.record import Record
 
 
@@ -20,7 +20,7 @@ class Scp(Format):
     def recognises(self, head: bytes) -> bool:
         return looks_like_scp(head)
 
-    def read(self, main: Path, named: Sequence[Path], facts: Facts) -> Record:
+    def read(self, main: Path, named: Sequence[Path], facts: SignalParameters) -> Record:
         return read_record(main)
 
     def restore(

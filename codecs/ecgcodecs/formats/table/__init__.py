@@ -6,7 +6,7 @@ from typing import BinaryIO
 
 from ecgcodecs.formats.base import CreateFile, Format
 from ecgcodecs.formats.envelopes import restore_files
-from ecgcodecs.formats.facts import Facts
+from ecgcodecs.formats.signal_parameters import SignalParameters
 from ecgcodecs.formats.table import annotations
 from ecgcodecs.formats.table.dialect import looks_like_table
 from ecgcodecs.formats.table.envelope import rebuild
@@ -28,7 +28,7 @@ class Table(Format):
     def companions(self, main: Path, others: Sequence[Path]) -> list[Path]:
         return annotations.beside(main, others)
 
-    def read(self, main: Path, named: Sequence[Path], facts: Facts) -> Record:
+    def read(self, main: Path, named: Sequence[Path], facts: SignalParameters) -> Record:
         dialect = dialect_of(main)
         if not named and has_leads_as_rows(main, dialect):
             return Sideways().read(main, named, facts)

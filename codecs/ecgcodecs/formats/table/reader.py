@@ -11,10 +11,10 @@ from pathlib import Path
 from ecgcodecs.errors import FormatError, MissingFactsError
 from ecgcodecs.formats.base import HEAD_BYTES
 from ecgcodecs.formats.comments import with_comments
-from ecgcodecs.formats.facts import Facts
 from ecgcodecs.formats.files import read_bytes, size_of
 from ecgcodecs.formats.grids import Grid
 from ecgcodecs.formats.limits import MAX_HEADER_BYTES, MAX_LEADS, MAX_TABLE_EVENTS
+from ecgcodecs.formats.signal_parameters import SignalParameters
 from ecgcodecs.formats.table.annotations import read_annotations
 from ecgcodecs.formats.table.clock import parse_moment
 from ecgcodecs.formats.table.dialect import Dialect, counts_columns, sniff
@@ -35,7 +35,9 @@ _UNITS = {1.0: "seconds", 1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nan
 _UNIX_TIMES = (9e8, 4e9)
 
 
-def read_record(path: Path, dialect: Dialect, named: Sequence[Path], facts: Facts) -> Record:
+def read_record(
+    path: Path, dialect: Dialect, named: Sequence[Path], facts: SignalParameters
+) -> Record:
     try:
         record = _read(path, dialect, named, facts)
     except FormatError as error:
@@ -50,7 +52,7 @@ def _no_table(path: Path, cause: str) -> FormatError:
     return FormatError(f"{path.name} cannot be read as a table: {cause}.")
 
 
-def _read(path: Path, dialect: Dialect, named: Sequence[Path], facts: Facts) -> Record:
+def _read(path: Path, dialect: Dialect, named: Sequence[Path], facts: SignalParameters) -> Record:
     heading = read_heading(dialect)
     if heading.rate is not None and not 0 < heading.rate < math.inf:
         raise FormatError(f"it gives a sampling rate of {heading.rate:g}")
@@ -93,7 +95,7 @@ def dialect_of(path: Path) -> Dialect:
     raise _no_table(path, "it has no rows of numbers")
 
 
-def _ask_early(name: str, heading: Heading, dialect: Dialect, facts: Facts) -> None:
+def _ask_early(name: str, heading: Heading, dialect: Dialect, facts: SignalParameters) -> None:
     """Asks for rate and unit together, before a long file is read."""
     values = [
         column
@@ -147,7 +149,7 @@ def _grids(scan: Scan) -> dict[int, Grid]:
     return grids
 
 
-def _rate(scan: Scan, heading: Heading, facts: Facts) -> tuple[float, float]:
+def _rate(scan: Scan, heading: Heading, facts: SignalParameters) -> tuple[float, float]:
     """The rate, and the seconds in one unit of the time or counter column."""
     timeline, period, given = scan.timeline, scan.timeline.period, heading.rate or facts.fs
     column = None if scan.timer is None else scan.columns[scan.timer]
@@ -206,7 +208,9 @@ def _start(scan: Scan, seconds: float) -> dt.datetime | dt.time | None:
     return None
 
 
-def _lead(integers: Integers, number: int, index: int, rate: float, facts: Facts) -> Lead:
+def _lead(
+    integers: Integers, number: int, index: int, rate: float, facts: SignalParameters
+) -> Lead:
     column, grid = integers.scan.columns[index], integers.grids[index]
     raw = column.steps and (column.grid is not None or (grid.gain, grid.baseline) == (1, 0))
     gain: float | None

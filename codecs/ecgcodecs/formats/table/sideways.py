@@ -16,9 +16,9 @@ from ecgcodecs.formats.documents.envelope import (
     require_few_leads,
 )
 from ecgcodecs.formats.documents.source import Source, Span
-from ecgcodecs.formats.facts import Facts
 from ecgcodecs.formats.files import read_bytes, size_of
 from ecgcodecs.formats.limits import MAX_HEADER_BYTES, MAX_TABLE_COLUMNS
+from ecgcodecs.formats.signal_parameters import SignalParameters
 from ecgcodecs.formats.table.dialect import MISSING, NUMBER, Dialect, is_comment, unquoted
 from ecgcodecs.formats.table.heading import general_heading, name_and_unit
 from ecgcodecs.formats.table.reader import dialect_of
@@ -61,7 +61,7 @@ class Sideways(DocumentFormat):
         """The first bytes cannot tell, so `Table` hands these files over."""
         return False
 
-    def interpret(self, source: Source, facts: Facts) -> tuple[Record, list[Splice]]:
+    def interpret(self, source: Source, facts: SignalParameters) -> tuple[Record, list[Splice]]:
         dialect = dialect_of(source.path)
         heading = general_heading(dialect)
         rows = [row for row in _rows(source, dialect) if not row.is_axis()]
@@ -110,7 +110,9 @@ def _rows(source: Source, dialect: Dialect) -> Iterator[_Row]:
         yield _Row(title if named else "", numbers)
 
 
-def _lead(name: str, unit: str | None, numbers: number_text.Numbers, facts: Facts) -> Lead:
+def _lead(
+    name: str, unit: str | None, numbers: number_text.Numbers, facts: SignalParameters
+) -> Lead:
     assert facts.fs is not None
     grid = numbers.grid
     return Lead(

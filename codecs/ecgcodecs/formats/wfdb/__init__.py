@@ -6,7 +6,7 @@ from typing import BinaryIO
 
 from ecgcodecs.formats.base import CreateFile, Format
 from ecgcodecs.formats.envelopes import restore_files
-from ecgcodecs.formats.facts import Facts
+from ecgcodecs.formats.signal_parameters import SignalParameters
 from ecgcodecs.formats.wfdb.envelope import rebuild
 from ecgcodecs.formats.wfdb.header import looks_like_header
 from ecgcodecs.formats.wfdb.locate import companions, explain_stray
@@ -27,7 +27,7 @@ class Wfdb(Format):
     def companions(self, main: Path, others: Sequence[Path]) -> list[Path]:
         return companions(main, others)
 
-    def read(self, main: Path, named: Sequence[Path], facts: Facts) -> Record:
+    def read(self, main: Path, named: Sequence[Path], facts: SignalParameters) -> Record:
         return read_record(main, named)
 
     def restore(

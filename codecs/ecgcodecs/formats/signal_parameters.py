@@ -16,7 +16,7 @@ _QUESTIONS = {
 
 
 @dataclass(frozen=True)
-class Facts:
+class SignalParameters:
     """Each fills a gap. None overrides a file, so one set can serve a mixed batch."""
 
     fs: float | None = None

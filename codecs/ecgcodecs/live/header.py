@@ -33,7 +33,7 @@ _PACKET_REFRESH_S = 10.0
 
 
 @dataclass(frozen=True)
-class Stream:
+class LiveHeader:
     header: bytes
     leads: tuple[Lead, ...]
     """Without samples."""
@@ -50,7 +50,7 @@ class Stream:
         codec: str,
         options: Options | None,
         refresh_s: float | None,
-    ) -> "Stream":
+    ) -> "LiveHeader":
         chosen = plan_encoding(target, codec, options)
         if BUFFER.name in chosen.options:
             chosen = plan_encoding(target, codec, {BUFFER.name: _LIVE_BUFFER, **(options or {})})
@@ -68,7 +68,7 @@ class Stream:
         return cls.parse(_HEADER.wrap(settings + header.packed))
 
     @classmethod
-    def parse(cls, data: bytes) -> "Stream":
+    def parse(cls, data: bytes) -> "LiveHeader":
         reader = _HEADER.open(data)
         _, refresh_s = _SETTINGS.unpack(reader.take(_SETTINGS.size))
         header = Header.parse(reader.rest())

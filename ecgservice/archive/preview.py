@@ -11,19 +11,23 @@ import numpy as np
 from django.conf import settings
 
 import ecgcodecs
-from ecgcodecs import Target
-from ecgcodecs.errors import EcgError, UsageError
-from ecgcodecs.formats.facts import Facts
-from ecgcodecs.pipeline.plan import Plan, plan_encoding
-from ecgcodecs.pipeline.reader import Archive
-from ecgcodecs.record.units import microvolts_per
+from ecgcodecs import EcgError, Target, UsageError
+from ecgcodecs.hosting import (
+    EcgzReader,
+    Plan,
+    SignalParameters,
+    Size,
+    Trials,
+    microvolts_per,
+    plan_encoding,
+    require_scale,
+    samples_a_second,
+)
 from ecgservice.archive import selectors, waveform
 from ecgservice.archive.blobs import open_blob
 from ecgservice.archive.errors import WrongStateError
 from ecgservice.archive.models import Record, Result
-from ecgservice.archive.preview.excerpts import samples_a_second
-from ecgservice.archive.preview.trials import Size, Trials
-from ecgservice.archive.services.encoding import Encoding, require_scale
+from ecgservice.archive.services.encoding import Encoding
 
 _MOST_STRIP_SAMPLES, _LONGEST_STRIP_S = 150_000, 40
 _RECORDS_HELD = 8
@@ -64,11 +68,11 @@ class Subject:
         """Its samples cannot be read."""
         assert self.record.blob is not None
         with open_blob(self.record.blob) as source:
-            copy = Archive(source).outline()
+            copy = EcgzReader(source).outline()
         if self.like is None:
-            return Facts(**self.record.facts).calibrate(copy)
+            return SignalParameters(**self.record.facts).calibrate(copy)
         with open_blob(self.like.blob) as source:
-            return replace(Archive(source).outline(), lossy=copy.lossy)
+            return replace(EcgzReader(source).outline(), lossy=copy.lossy)
 
     @contextmanager
     def opened(self) -> Iterator[ecgcodecs.Record]:

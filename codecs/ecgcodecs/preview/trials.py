@@ -8,15 +8,16 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Literal
 
-import ecgcodecs
-from ecgcodecs import Record, Target
 from ecgcodecs.arrays import Ints
 from ecgcodecs.errors import UnreachableTargetError, UsageError
 from ecgcodecs.methods import CODECS
+from ecgcodecs.pipeline.decoding import decode, info
+from ecgcodecs.pipeline.encoding import encode
 from ecgcodecs.pipeline.limits import byte_budget
-from ecgcodecs.record import Samples
+from ecgcodecs.preview import excerpts
+from ecgcodecs.record import Record, Samples
 from ecgcodecs.record.survey import lead_seconds
-from ecgservice.archive.preview import excerpts
+from ecgcodecs.targets import Target
 
 _WHOLE_UP_TO = 1.5
 """Times the length of the pieces. Up to there, coding all of a record is no more work."""
@@ -75,7 +76,7 @@ class Trials:
     ) -> Record:
         """`record`, as it comes back from the codec at least from `start` to `end`."""
         if self.is_whole:
-            return ecgcodecs.decode(self._whole_blob(target, codec), threads=1)
+            return decode(self._whole_blob(target, codec), threads=1)
         # Alone, a strip would have no beats to learn from, and set its own PRD and budget.
         of_whole_record = target.limits_size or target.kind in ("prd", "prdn")
         context = self._long if of_whole_record else self._short
@@ -88,7 +89,7 @@ class Trials:
                 f"{target} leaves too few bytes for a strip to be shown. The whole record may "
                 "still meet it; if not, its job names the nearest target that can be met."
             ) from None
-        coded = ecgcodecs.decode(blob, threads=1).leads
+        coded = decode(blob, threads=1).leads
         patched = [
             _Patched(lead.samples, lead.index_at(first), after.read(len(before), len(after)))
             for lead, before, after in zip(record.leads, context.leads, coded, strict=True)
@@ -103,7 +104,7 @@ class Trials:
         blob = _encode(self._long, target, codec)
         long, short = self._long.duration, self._short.duration
         per_second = max(len(blob) - len(_encode(self._short, target, codec)), 0) / (long - short)
-        used = CODECS[ecgcodecs.info(blob)["codec"]]
+        used = CODECS[info(blob)["codec"]]
         # Each chunk starts afresh.
         samples = self._duration * excerpts.samples_a_second(self._long)
         chunks = math.ceil(samples / used.chunk_samples)
@@ -122,7 +123,7 @@ class Trials:
 
 
 def _encode(record: Record, target: Target, codec: str) -> bytes:
-    return ecgcodecs.encode(record, target, codec, verify=False, threads=1)
+    return encode(record, target, codec, verify=False, threads=1)
 
 
 @dataclass(frozen=True)

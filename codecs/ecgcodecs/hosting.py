@@ -1,0 +1,70 @@
+"""What a program that hosts the codecs needs beyond the public names.
+
+The service imports `ecgcodecs`, this module and `ecgcodecs.inspection`, and nothing else of the
+library; `.importlinter` enforces that. These names are not public. They change together with the
+service, which is released with them.
+"""
+
+from ecgcodecs.arrays import Bools, Floats, Ints
+from ecgcodecs.comparison.curves import Excerpt, excerpt_of
+from ecgcodecs.container.header import MOST_TRACK_LEADS
+from ecgcodecs.formats import EXPORTERS, FORMATS, safe_name
+from ecgcodecs.formats.signal_parameters import SignalParameters
+from ecgcodecs.formats.spreadsheet import text_cell
+from ecgcodecs.live.header import LiveHeader
+from ecgcodecs.methods import AUTO, CODECS
+from ecgcodecs.methods.importance.function import HIGHEST, PRESETS, SECTIONS, ImportanceFunction
+from ecgcodecs.pipeline.limits import require_scale
+from ecgcodecs.pipeline.plan import Plan, plan_encoding
+from ecgcodecs.pipeline.reader import EcgzReader
+from ecgcodecs.preview.excerpts import samples_a_second
+from ecgcodecs.preview.trials import Size, Trials
+from ecgcodecs.quality.report import LEVELS, Reason
+from ecgcodecs.quality.verdict import clock
+from ecgcodecs.record import read_in_step
+from ecgcodecs.record.units import microvolts_per
+from ecgcodecs.reporting.schema import report_schema
+from ecgcodecs.reporting.tables import UNDEFINED, VERDICTS, clinical_tables, figure, undefined_notes
+from ecgcodecs.synthetic import sample_record
+from ecgcodecs.targets import TargetKind
+
+__all__ = [
+    "AUTO",
+    "CODECS",
+    "EXPORTERS",
+    "FORMATS",
+    "HIGHEST",
+    "LEVELS",
+    "MOST_TRACK_LEADS",
+    "PRESETS",
+    "SECTIONS",
+    "UNDEFINED",
+    "VERDICTS",
+    "Bools",
+    "EcgzReader",
+    "Excerpt",
+    "Floats",
+    "ImportanceFunction",
+    "Ints",
+    "LiveHeader",
+    "Plan",
+    "Reason",
+    "SignalParameters",
+    "Size",
+    "TargetKind",
+    "Trials",
+    "clinical_tables",
+    "clock",
+    "excerpt_of",
+    "figure",
+    "microvolts_per",
+    "plan_encoding",
+    "read_in_step",
+    "report_schema",
+    "require_scale",
+    "safe_name",
+    "sample_record",
+    "samples_a_second",
+    "text_cell",
+    "undefined_notes",
+]
