@@ -14,7 +14,7 @@ DOCS = Path(__file__).parents[2] / "docs"
 
 
 def test_the_manual_lists_exactly_the_public_names():
-    section = (DOCS / "library.md").read_text().partition("## What is public")[2]
+    section = (DOCS / "reference/python.md").read_text().partition("## What is public")[2]
     table = next(block for block in section.split("\n\n") if block.startswith("|"))
     assert sorted(re.findall(r"`(\w+)`", table)) == sorted(ecgcodecs.__all__)
 

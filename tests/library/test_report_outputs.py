@@ -19,7 +19,8 @@ from ecgcodecs.reporting.strip import worst_strip
 from ecgcodecs.reporting.tables import clinical_tables
 from ecgcodecs.synthetic import synthetic_ecg
 
-PUBLISHED = json.loads((Path(__file__).parents[2] / "docs/report.schema.json").read_text("utf-8"))
+SCHEMA_FILE = Path(__file__).parents[2] / "docs/reference/report.schema.json"
+PUBLISHED = json.loads(SCHEMA_FILE.read_text("utf-8"))
 MM_PER_POINT = 25.4 / 72
 BLUE, BLACK, INK, BOLD_GRID = "14508c", "14181c", "17262a", "eaa9a2"
 
@@ -79,7 +80,7 @@ def leaves(node):
 
 def test_the_published_schema_is_the_reports_own():
     jsonschema.Draft202012Validator.check_schema(PUBLISHED)
-    how = "python -m ecgcodecs.reporting.schema > docs/report.schema.json"
+    how = "python -m ecgcodecs.reporting.schema > docs/reference/report.schema.json"
     assert report_schema() == PUBLISHED, f"Only additions keep the schema's number. Run {how}"
 
 

@@ -19,7 +19,7 @@ from tests.service.fuzzing import Api, fuzz
 from tests.service.recordings import unzipped, wfdb_files
 from tests.service.running import Service, postgres_and_redis, wait_until
 
-GUIDE = Path(__file__).resolve().parents[2] / "docs" / "integration.md"
+GUIDE = Path(__file__).resolve().parents[2] / "docs/guide/integrate.md"
 FILES = wfdb_files("100", seconds=10)
 
 

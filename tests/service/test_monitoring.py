@@ -130,7 +130,7 @@ def test_a_fault_is_logged_with_its_id_but_without_message_or_url(api, monkeypat
 def test_the_table_of_settings_lists_exactly_those_that_are_read():
     package = Path(ecgservice.__file__).parent
     source = (package / "settings.py").read_text() + (package / "environment.py").read_text()
-    page = (package.parent / "docs" / "operations.md").read_text()
+    page = (package.parent / "docs/guide/operate.md").read_text()
     table = page.partition("## Settings")[2].partition("\n## ")[0]
     variables = "".join(re.findall(r"^\|[^|]*", table, re.MULTILINE))
     name = r"\b(ECG_[A-Z_]+|[A-Z]+_URL)\b"

@@ -150,7 +150,7 @@ def test_a_backup_made_while_serving_gives_back_the_same_bytes(client, new_servi
 
 
 def test_the_example_in_the_manual_runs(client, monkeypatch, capsys):
-    page = MANAGE.with_name("docs").joinpath("streams.md").read_text()
+    page = MANAGE.with_name("docs").joinpath("reference/api.md").read_text()
     given = {"ECG_URL": f"{client.service.url}/api/v1", "ECG_TOKEN": client.token, "no_proxy": "*"}
     for name, value in given.items():
         monkeypatch.setenv(name, value)
