@@ -12,9 +12,9 @@ from benchmarks.data import PUBLIC_DATA
 from benchmarks.measuring import BrokenPromiseError
 from benchmarks.tables import Figure, print_table
 from ecgcodecs import EcgError, MissingFactsError, Record
-from ecgcodecs.formats import find_records
 from ecgcodecs.methods.base import Options
 from ecgcodecs.pipeline.originals import STORED_WHOLE
+from ecgcodecs.reading.records import find_records
 
 SAMPLES = PUBLIC_DATA / "formats"
 FLOOR = 0.85

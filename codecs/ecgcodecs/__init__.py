@@ -17,8 +17,6 @@ from ecgcodecs.errors import (
     UsageError,
     VerificationError,
 )
-from ecgcodecs.formats import read
-from ecgcodecs.formats.batch import Batch, gather
 from ecgcodecs.live import LiveDecoder, LiveEncoder, LiveSamples
 from ecgcodecs.methods import describe_codecs
 from ecgcodecs.pipeline.decoding import (
@@ -38,6 +36,8 @@ from ecgcodecs.pipeline.evaluation import evaluate
 from ecgcodecs.quality.assessment import assess
 from ecgcodecs.quality.limits import Limits
 from ecgcodecs.quality.report import Assessment, Report
+from ecgcodecs.reading.batch import Batch, gather
+from ecgcodecs.reading.records import read
 from ecgcodecs.record import (
     Annotation,
     AnnotationSet,

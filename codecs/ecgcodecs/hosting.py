@@ -8,12 +8,12 @@ service, which is released with them.
 from ecgcodecs.arrays import Bools, Floats, Ints
 from ecgcodecs.comparison.curves import Excerpt, excerpt_of
 from ecgcodecs.container.header import MOST_TRACK_LEADS
-from ecgcodecs.formats import EXPORTERS, FORMATS, safe_name
-from ecgcodecs.formats.signal_parameters import SignalParameters
-from ecgcodecs.formats.spreadsheet import text_cell
+from ecgcodecs.formats import EXPORTERS, FORMATS
 from ecgcodecs.live.header import LiveHeader
 from ecgcodecs.methods import AUTO, CODECS
 from ecgcodecs.methods.importance.function import HIGHEST, PRESETS, SECTIONS, ImportanceFunction
+from ecgcodecs.parsing.files import safe_name
+from ecgcodecs.parsing.spreadsheet import text_cell
 from ecgcodecs.pipeline.limits import require_scale
 from ecgcodecs.pipeline.plan import Plan, plan_encoding
 from ecgcodecs.pipeline.reader import EcgzReader
@@ -22,6 +22,7 @@ from ecgcodecs.preview.trials import Size, Trials
 from ecgcodecs.quality.report import LEVELS, Reason
 from ecgcodecs.quality.verdict import clock
 from ecgcodecs.record import read_in_step
+from ecgcodecs.record.signal_parameters import SignalParameters
 from ecgcodecs.record.units import microvolts_per
 from ecgcodecs.reporting.schema import report_schema
 from ecgcodecs.reporting.tables import UNDEFINED, VERDICTS, clinical_tables, figure, undefined_notes

@@ -14,11 +14,11 @@ import numba
 from llvmlite.binding import get_host_cpu_name
 
 from ecgcodecs.errors import UsageError
-from ecgcodecs.formats import read
 from ecgcodecs.jit import kernel
 from ecgcodecs.methods import CODECS, PREDICTIVE, available_codecs
 from ecgcodecs.pipeline.encoding import encode
 from ecgcodecs.pipeline.threads import thread_count
+from ecgcodecs.reading.records import read
 from ecgcodecs.synthetic import synthetic_ecg
 from ecgcodecs.targets import TARGET_KINDS
 

@@ -155,13 +155,13 @@ def test_the_budget_names_every_byte(record, tmp_path, monkeypatch):
     uploaded = ecgcodecs.read(next(path for path in files if path.suffix == ".hea"))
     for target, own in ("lossless", "envelope"), ("diagnostic", "repairs"):
         blob = ecgcodecs.encode(uploaded, target=target)
-        archive, found = EcgzReader(blob), inspection.byte_budget(io.BytesIO(blob))
+        reader, found = EcgzReader(blob), inspection.byte_budget(io.BytesIO(blob))
         assert set(found.uses) == {"samples", "invalid", "header", "framing", own}
-        assert found.uses["header"] == 2 * len(archive.header.packed)
+        assert found.uses["header"] == 2 * len(reader.header.packed)
         assert sum(found.uses.values()) == len(blob)
         assert 0 < found.uses["framing"] < 110
         (track,) = found.tracks
-        bodies = [archive.chunk_body(0, chunk) for chunk in (0, 1)]
+        bodies = [reader.chunk_body(0, chunk) for chunk in (0, 1)]
         for chunk, body, start_s in zip(track.chunks, bodies, (0, 20), strict=True):
             # Marker, kind, stream, number, two bytes of length, and the checksum.
             assert (chunk.start_s, chunk.bytes) == (start_s, len(body) + 10)

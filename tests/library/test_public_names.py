@@ -1,4 +1,5 @@
 import importlib
+import inspect
 import pkgutil
 import re
 from pathlib import Path
@@ -27,7 +28,9 @@ def test_the_manual_imports_nothing_internal():
 def test_no_exported_name_hides_a_module():
     found = pkgutil.walk_packages(ecgcodecs.__path__, "ecgcodecs.")
     for parent, _, name in (module.name.rpartition(".") for module in found):
-        assert name not in getattr(importlib.import_module(parent), "__all__", ())
+        package = importlib.import_module(parent)
+        if name in getattr(package, "__all__", ()):
+            assert inspect.ismodule(getattr(package, name)), f"{parent}.{name}"
 
 
 @pytest.mark.parametrize("make", [list, np.int16, np.uint64, lambda v: np.c_[v, v][:, 1]])

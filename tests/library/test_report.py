@@ -14,8 +14,8 @@ import ecgcodecs
 from ecgcodecs import ArraySamples, Gap, Lead, Limits, Record, Report, UsageError, assess
 from ecgcodecs.beats import Waves
 from ecgcodecs.quality.clinical.waves import intervals_ms
+from ecgcodecs.quality.diagnostic_distortion import wedd
 from ecgcodecs.quality.verdict import clock
-from ecgcodecs.quality.wavelet_distortion import wedd
 from tests.library.signals import ecg_rows, record_of
 
 RATE = 500

@@ -124,10 +124,10 @@ def _add_recording(parser: argparse.ArgumentParser, metavar: str) -> None:
     )
     parser.add_argument("--leads", type=names, metavar="A,B", help="only these leads")
     parser.add_argument("--ecg", type=names, metavar="A,B", help="take exactly these leads as ECG")
-    facts = parser.add_argument_group("for files that do not state them")
-    facts.add_argument("--fs", type=float, metavar="HZ", help="the sampling rate")
-    facts.add_argument("--unit", help="the unit, such as mV or uV")
-    facts.add_argument(
+    signal_parameters = parser.add_argument_group("for files that do not state them")
+    signal_parameters.add_argument("--fs", type=float, metavar="HZ", help="the sampling rate")
+    signal_parameters.add_argument("--unit", help="the unit, such as mV or uV")
+    signal_parameters.add_argument(
         "--gain", type=float, help="how much of the file's numbers makes one unit; default: 1"
     )
 

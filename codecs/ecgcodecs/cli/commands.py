@@ -11,9 +11,9 @@ import ecgcodecs
 from ecgcodecs import Batch, EcgError, FormatError, MissingFactsError, Record, UsageError
 from ecgcodecs.cli import printing
 from ecgcodecs.comparison.plotting import picture_format
-from ecgcodecs.formats.signal_parameters import SignalParameters
 from ecgcodecs.pipeline.output_files import atomic_file
 from ecgcodecs.pipeline.plan import plan_encoding
+from ecgcodecs.record.signal_parameters import SignalParameters
 
 Arguments = argparse.Namespace
 

@@ -2,23 +2,24 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import AbstractContextManager
+from dataclasses import replace
 from pathlib import Path
-from typing import BinaryIO, ClassVar, Protocol
+from typing import BinaryIO, ClassVar
 
-from ecgcodecs.formats.signal_parameters import SignalParameters
-from ecgcodecs.record import Record
+from ecgcodecs.errors import FormatError, MissingFactsError
+from ecgcodecs.parsing.documents.envelope import (
+    Splice,
+    envelope_of,
+    require_few_leads,
+    restore_document,
+)
+from ecgcodecs.parsing.documents.source import Source, load
+from ecgcodecs.parsing.files import CreateFile
+from ecgcodecs.record import Original, Record
+from ecgcodecs.record.signal_parameters import SignalParameters
 
 HEAD_BYTES = 1 << 16
 """How much of a file a format is recognised by."""
-
-
-class Sink(Protocol):
-    def write(self, data: bytes, /) -> object: ...
-
-
-CreateFile = Callable[[str], AbstractContextManager[Sink]]
-"""Opens an output file by name, to be written front to back. Several may be open at once."""
 
 
 class Format(ABC):
@@ -36,7 +37,9 @@ class Format(ABC):
         return []
 
     @abstractmethod
-    def read(self, main: Path, named: Sequence[Path], facts: SignalParameters) -> Record:
+    def read(
+        self, main: Path, named: Sequence[Path], signal_parameters: SignalParameters
+    ) -> Record:
         """The record, with lazy samples and its `original`.
 
         Files that `main` refers to are found beside it; `named` are those that the user listed.
@@ -47,6 +50,37 @@ class Format(ABC):
         self, record: Record, envelope: BinaryIO, sizes: Mapping[str, int], create: CreateFile
     ) -> None:
         """Write the files in `sizes` again, from the samples and the (untrusted) envelope."""
+
+
+class DocumentFormat(Format):
+    """A format of one file of text. Subclasses say what it means and where its samples are."""
+
+    def interpret(
+        self, source: Source, signal_parameters: SignalParameters
+    ) -> tuple[Record, list[Splice]]:
+        raise NotImplementedError
+
+    def read(
+        self, main: Path, named: Sequence[Path], signal_parameters: SignalParameters
+    ) -> Record:
+        source = load(main)
+        try:
+            record, splices = self.interpret(source, signal_parameters)
+            if not any(map(len, record.leads)):
+                raise FormatError("It holds no signal.")
+            require_few_leads(len(record.all_leads))
+        except MissingFactsError:
+            raise
+        except FormatError as error:
+            raise FormatError(f"{main.name} cannot be read as {self.title}. {error}") from None
+        envelope = envelope_of(source, splices)
+        original = Original(self.name, {main.name: main}, lambda: [envelope])
+        return replace(record, name=main.stem, original=original)
+
+    def restore(
+        self, record: Record, envelope: BinaryIO, sizes: Mapping[str, int], create: CreateFile
+    ) -> None:
+        restore_document(record, envelope, sizes, create)
 
 
 Exporter = Callable[[Record, CreateFile], list[str]]

@@ -12,15 +12,15 @@ from pathlib import Path
 from typing import BinaryIO
 
 from ecgcodecs.errors import FormatError
-from ecgcodecs.formats.base import CreateFile, Format
-from ecgcodecs.formats.envelopes import restore_files
-from ecgcodecs.formats.fields import stated, terminated_text
-from ecgcodecs.formats.files import FileIndex, is_file, read_bytes, size_of
-from ecgcodecs.formats.frames import Coding, Region, file_envelope, rebuild
-from ecgcodecs.formats.lead_codes import TWELVE_LEADS
-from ecgcodecs.formats.limits import MAX_ANNOTATION_BYTES, MAX_HEADER_BYTES
-from ecgcodecs.formats.signal_parameters import SignalParameters
+from ecgcodecs.formats.base import Format
+from ecgcodecs.parsing.codes import TWELVE_LEADS
+from ecgcodecs.parsing.envelopes import restore_files
+from ecgcodecs.parsing.fields import stated, terminated_text
+from ecgcodecs.parsing.files import CreateFile, FileIndex, is_file, read_bytes, size_of
+from ecgcodecs.parsing.frames import Coding, Region, file_envelope, rebuild
+from ecgcodecs.parsing.limits import MAX_ANNOTATION_BYTES, MAX_HEADER_BYTES
 from ecgcodecs.record import Annotation, AnnotationSet, Lead, Original, Record
+from ecgcodecs.record.signal_parameters import SignalParameters
 
 _SIGNAL_MAGIC, _BEATS_MAGIC = b"ISHNE1.0", b"ANN  1.0"
 _FIXED_BYTES = 522
@@ -103,7 +103,9 @@ class Ishne(Format):
         beats = {path.name: path for path in namesakes if _opens_with(path, _BEATS_MAGIC)}
         return [path for name, path in beats.items() if name != main.name]
 
-    def read(self, main: Path, named: Sequence[Path], facts: SignalParameters) -> Record:
+    def read(
+        self, main: Path, named: Sequence[Path], signal_parameters: SignalParameters
+    ) -> Record:
         if _opens_with(main, _BEATS_MAGIC):
             raise FormatError(
                 f"{main.name} holds ISHNE beat annotations and no signal. "
@@ -113,8 +115,8 @@ class Ishne(Format):
         warnings: list[str] = []
         region = _region(main, header, warnings)
         if header.rate <= 0:
-            facts.require(main.name, "fs")
-        rate = float(header.rate if header.rate > 0 else facts.fs or 0)
+            signal_parameters.require(main.name, "fs")
+        rate = float(header.rate if header.rate > 0 else signal_parameters.fs or 0)
         block = read_bytes(main, 0, min(header.offset, MAX_HEADER_BYTES))
         if header.checksum not in (0, *_checksums(block[_CHECKED_FROM:])):
             warnings.append("The header fails its checksum.")

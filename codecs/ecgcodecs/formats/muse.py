@@ -6,19 +6,19 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from ecgcodecs.errors import FormatError
-from ecgcodecs.formats import fields
-from ecgcodecs.formats.documents import binary_text, xml_tree
-from ecgcodecs.formats.documents.envelope import (
-    DocumentFormat,
+from ecgcodecs.formats.base import DocumentFormat
+from ecgcodecs.parsing import fields
+from ecgcodecs.parsing.codes import usual_name
+from ecgcodecs.parsing.documents import binary_text, xml_tree
+from ecgcodecs.parsing.documents.envelope import (
     Splice,
     base64_splice,
     require_few_leads,
 )
-from ecgcodecs.formats.documents.source import Source, Span
-from ecgcodecs.formats.documents.xml_tree import Element
-from ecgcodecs.formats.lead_codes import usual_name
-from ecgcodecs.formats.signal_parameters import SignalParameters
+from ecgcodecs.parsing.documents.source import Source, Span
+from ecgcodecs.parsing.documents.xml_tree import Element
 from ecgcodecs.record import Annotation, AnnotationSet, ArraySamples, Group, Lead, Record
+from ecgcodecs.record.signal_parameters import SignalParameters
 from ecgcodecs.record.units import microvolts_per
 
 # Multiples of leads I and II, and a divisor. The divisor goes into the gain, so nothing is rounded.
@@ -50,7 +50,9 @@ class Muse(DocumentFormat):
     def recognises(self, head: bytes) -> bool:
         return xml_tree.root_name(head) == "RestingECG"
 
-    def interpret(self, source: Source, facts: SignalParameters) -> tuple[Record, list[Splice]]:
+    def interpret(
+        self, source: Source, signal_parameters: SignalParameters
+    ) -> tuple[Record, list[Splice]]:
         root = xml_tree.parse(source)
         require_few_leads(len(root.all("Waveform/LeadData")))
         waveforms = [waveform for waveform in root.all("Waveform") if waveform.all("LeadData")]

@@ -7,21 +7,21 @@ import numpy as np
 
 from ecgcodecs.arrays import Ints
 from ecgcodecs.errors import FormatError
-from ecgcodecs.formats import fields
-from ecgcodecs.formats.documents import binary_text, number_text, xli, xml_tree
-from ecgcodecs.formats.documents.envelope import (
-    DocumentFormat,
+from ecgcodecs.formats.base import DocumentFormat
+from ecgcodecs.parsing import fields
+from ecgcodecs.parsing.codes import LIMB_LEADS, TWELVE_LEADS, usual_name
+from ecgcodecs.parsing.documents import binary_text, number_text, xli, xml_tree
+from ecgcodecs.parsing.documents.envelope import (
     Splice,
     base64_splice,
     number_splices,
     require_few_leads,
 )
-from ecgcodecs.formats.documents.source import Source
-from ecgcodecs.formats.documents.xml_tree import Element
-from ecgcodecs.formats.lead_codes import LIMB_LEADS, TWELVE_LEADS, usual_name
-from ecgcodecs.formats.limits import MAX_XLI_SAMPLES
-from ecgcodecs.formats.signal_parameters import SignalParameters
+from ecgcodecs.parsing.documents.source import Source
+from ecgcodecs.parsing.documents.xml_tree import Element
+from ecgcodecs.parsing.limits import MAX_XLI_SAMPLES
 from ecgcodecs.record import ArraySamples, Group, Lead, Record
+from ecgcodecs.record.signal_parameters import SignalParameters
 
 _VERSIONS = ("1.03", "1.04")
 _STANDARD_SETS = ("STD-12", "10-WIRE", "MASON-LIKAR", "MOD-12")
@@ -44,7 +44,9 @@ class Sierra(DocumentFormat):
     def recognises(self, head: bytes) -> bool:
         return xml_tree.root_name(head) == "restingecgdata"
 
-    def interpret(self, source: Source, facts: SignalParameters) -> tuple[Record, list[Splice]]:
+    def interpret(
+        self, source: Source, signal_parameters: SignalParameters
+    ) -> tuple[Record, list[Splice]]:
         root = xml_tree.parse(source)
         version = root.get("documentinfo/documentversion")
         if not version.startswith(_VERSIONS):

@@ -44,13 +44,13 @@ class Budget:
 
 
 def byte_budget(source: BinaryIO) -> Budget:
-    archive = EcgzReader(source)
+    reader = EcgzReader(source)
     lengths = FrameReader(source).body_lengths()
-    splits_layers = archive.size <= MOST_READ_BYTES and not archive.codec.missing()
+    splits_layers = reader.size <= MOST_READ_BYTES and not reader.codec.missing()
     uses: Counter[str] = Counter()
     for key, length in lengths.items():
         if key.kind == Kind.CHUNK and splits_layers:
-            _, layers, payload = split_body(archive.chunk_body(key.stream, key.number))
+            _, layers, payload = split_body(reader.chunk_body(key.stream, key.number))
             uses["samples"] += len(payload)
             for flag, layer in layers.items():
                 uses["invalid" if flag == HAS_MASK else "repairs"] += len(layer)
@@ -58,14 +58,14 @@ def byte_budget(source: BinaryIO) -> Budget:
             uses["samples"] += length
         elif key.kind != Kind.INDEX:
             uses[_USE_OF_KIND[Kind(key.kind)]] += length
-    uses["framing"] = archive.size - uses.total()
+    uses["framing"] = reader.size - uses.total()
     used = {use: uses[use] for use in USES if uses[use]}
-    return Budget(used, _tracks(archive, lengths), splits_layers)
+    return Budget(used, _tracks(reader, lengths), splits_layers)
 
 
-def _tracks(archive: EcgzReader, lengths: dict[Key, int]) -> list[TrackBytes]:
-    leads, tracks = archive.header.description.leads, archive.header.tracks
-    groups = ["", *(f" ({name})" for name in archive.header.description.groups)]
+def _tracks(reader: EcgzReader, lengths: dict[Key, int]) -> list[TrackBytes]:
+    leads, tracks = reader.header.description.leads, reader.header.tracks
+    groups = ["", *(f" ({name})" for name in reader.header.description.groups)]
     chunks: list[list[ChunkBytes]] = [[] for _ in tracks]
     for key in sorted(key for key in lengths if key.kind == Kind.CHUNK):
         track, size = tracks[key.stream], frame_size(key, lengths[key])

@@ -36,11 +36,11 @@ class CodedLead:
     chunks: list[Span]
 
 
-def coded_leads(archive: EcgzReader) -> list[CodedLead]:
+def coded_leads(reader: EcgzReader) -> list[CodedLead]:
     """The leads that the file's lossy codec was given."""
-    record, leads = archive.outline(), []
-    for index in lossy_leads(record, archive.header.target):
-        lead, track = record.leads[index], _track_of(archive, index)
+    record, leads = reader.outline(), []
+    for index in lossy_leads(record, reader.header.target):
+        lead, track = record.leads[index], _track_of(reader, index)
         spans = map(track.span, range(track.chunk_count))
         chunks = [(start / lead.rate, stop / lead.rate) for start, stop in spans]
         leads.append(CodedLead(index, lead.name, chunks))
@@ -50,25 +50,25 @@ def coded_leads(archive: EcgzReader) -> list[CodedLead]:
 class Part:
     """Sample numbers count from the chunk's start."""
 
-    def __init__(self, archive: EcgzReader, lead: int, chunk: int) -> None:
-        record = archive.outline()
-        if lead not in lossy_leads(record, archive.header.target):
+    def __init__(self, reader: EcgzReader, lead: int, chunk: int) -> None:
+        record = reader.outline()
+        if lead not in lossy_leads(record, reader.header.target):
             raise UsageError(f"Lead {lead} is not one that this file codes with loss.")
-        self.archive, self.index, self.lead = archive, lead, record.leads[lead]
-        self.track = _track_of(archive, lead)
+        self.reader, self.index, self.lead = reader, lead, record.leads[lead]
+        self.track = _track_of(reader, lead)
         self.row = self.track.leads.index(lead)
         self.start, stop = self.track.span(pick(range(self.track.chunk_count), chunk, "Chunk"))
         self.shape = Shape(len(self.track.leads), stop - self.start, self.lead.rate)
-        body = archive.chunk_body(archive.header.description.leads[lead].track, chunk)
+        body = reader.chunk_body(reader.header.description.leads[lead].track, chunk)
         self._codec, self.payload, self._invalid = open_body(body, self.shape)
 
     def codec(self, kind: type[_C]) -> _C:
-        if not isinstance(self.archive.codec, kind):
-            raise UsageError(f"The codec {self.archive.codec.name} stores no such thing.")
+        if not isinstance(self.reader.codec, kind):
+            raise UsageError(f"The codec {self.reader.codec.name} stores no such thing.")
         if not isinstance(self._codec, kind):
             raise NothingToShowError(
                 "This chunk is stored as plain samples, which took fewer bytes than the codec "
-                f"{self.archive.codec.name} would have."
+                f"{self.reader.codec.name} would have."
             )
         return self._codec
 
@@ -103,9 +103,9 @@ class Part:
         `original` has the uploaded samples under the file's own description of its leads.
         """
         lead, span = original.leads[self.index], (self.start + first, self.start + stop)
-        reference = self.archive.reference
+        reference = self.reader.reference
         wanted = (FilteredSamples(lead, reference) if reference else lead).read(*span)
-        decoded = self.archive.record().leads[self.index].read(*span)
+        decoded = self.reader.record().leads[self.index].read(*span)
         return wanted, (decoded - wanted) * self.scales[first:stop]
 
 
@@ -121,5 +121,5 @@ def pick(choices: Sequence[_T], number: int, what: str) -> _T:
     return choices[number]
 
 
-def _track_of(archive: EcgzReader, lead: int) -> Track:
-    return archive.header.tracks[archive.header.description.leads[lead].track]
+def _track_of(reader: EcgzReader, lead: int) -> Track:
+    return reader.header.tracks[reader.header.description.leads[lead].track]

@@ -26,10 +26,10 @@ _STEP_S = 0.5
 class BeatDecoder:
     """From a refresh packet on."""
 
-    def __init__(self, stream: LiveHeader) -> None:
-        decoder = stream.codec.packet_decoder(len(stream.leads), stream.rate)
+    def __init__(self, header: LiveHeader) -> None:
+        decoder = header.codec.packet_decoder(len(header.leads), header.rate)
         assert decoder is not None
-        self._leads, self._decoder = stream.leads, decoder
+        self._leads, self._decoder = header.leads, decoder
 
     def decode(self, body: Body) -> Ints:
         reader = Reader(body.data)
@@ -42,14 +42,14 @@ class BeatDecoder:
 
 
 class BeatRun(Run):
-    def __init__(self, stream: LiveHeader, first: Progress) -> None:
-        super().__init__(stream, first)
-        leads = len(stream.leads)
-        encoder = stream.codec.packet_encoder(leads, stream.rate, stream.options, self._allow)
+    def __init__(self, header: LiveHeader, first: Progress) -> None:
+        super().__init__(header, first)
+        leads = len(header.leads)
+        encoder = header.codec.packet_encoder(leads, header.rate, header.options, self._allow)
         assert encoder is not None
-        self.delay_s, self.least_samples = encoder.delay_s, stream.refresh_samples
-        self._encoder, self._decoder = encoder, BeatDecoder(stream)
-        self._holder, self._step = Holder(stream.leads), math.ceil(_STEP_S * stream.rate)
+        self.delay_s, self.least_samples = encoder.delay_s, header.refresh_samples
+        self._encoder, self._decoder = encoder, BeatDecoder(header)
+        self._holder, self._step = Holder(header.leads), math.ceil(_STEP_S * header.rate)
         self._samples = np.zeros((leads, 0), dtype=np.int64)
         self._pushed = self._allowed = 0
         self._booked = first.size
@@ -70,8 +70,8 @@ class BeatRun(Run):
     def _allow(self, filled: Ints) -> Allowance:
         start, length = self._allowed, filled.shape[1]
         self._allowed += length
-        source = self._stream.source(self._samples[:, start : start + length])
-        limits = ChunkLimits() if self._budget else error_limits(self._stream, source)
+        source = self._header.source(self._samples[:, start : start + length])
+        limits = ChunkLimits() if self._budget else error_limits(self._header, source)
         self._asked.append((source, limits))
         if limits.energy is not None:
             return Allowance(energy=limits.energy.copy())
@@ -87,8 +87,8 @@ class BeatRun(Run):
         layers = _layers(source, _residual(source, packet.decoded, limits))
         body = Body(layers + packet.payload, packet.is_refresh, bool(layers))
         if packet.is_refresh:
-            self._decoder = BeatDecoder(self._stream)
-        check_packet(self._stream, source, self._decoder.decode(body), limits)
+            self._decoder = BeatDecoder(self._header)
+        check_packet(self._header, source, self._decoder.decode(body), limits)
         return self._seal(body, source.samples.shape[1])
 
 

@@ -24,24 +24,24 @@ _OWN_BEAT_S = 0.15
 _SEARCH_S = 5
 
 
-def decode_block(stream: LiveHeader, body: Body) -> Ints:
+def decode_block(header: LiveHeader, body: Body) -> Ints:
     reader = Reader(body.data)
-    length = reader.varint(1, min(stream.refresh_samples, MOST_CHUNK_SAMPLES // len(stream.leads)))
-    return decode_body(reader.rest(), stream.leads, length)
+    length = reader.varint(1, min(header.refresh_samples, MOST_CHUNK_SAMPLES // len(header.leads)))
+    return decode_body(reader.rest(), header.leads, length)
 
 
 class BlockRun(Run):
     least_samples = 1
 
-    def __init__(self, stream: LiveHeader, first: Progress) -> None:
-        super().__init__(stream, first)
-        self._longest = min(stream.refresh_samples, stream.codec.chunk_samples // len(stream.leads))
-        self.delay_s = self._longest / stream.rate
-        self._options, self._buffer = stream.options, None
-        if BUFFER.name in stream.options:
-            self._buffer = _Buffer(stream)
+    def __init__(self, header: LiveHeader, first: Progress) -> None:
+        super().__init__(header, first)
+        self._longest = min(header.refresh_samples, header.codec.chunk_samples // len(header.leads))
+        self.delay_s = self._longest / header.rate
+        self._options, self._buffer = header.options, None
+        if BUFFER.name in header.options:
+            self._buffer = _Buffer(header)
             # One image, even where the codec finds a few more beats than were counted here.
-            self._options = {**stream.options, BUFFER.name: BUFFER.maximum}
+            self._options = {**header.options, BUFFER.name: BUFFER.maximum}
 
     def advance(self, samples: Ints, is_last: bool) -> Iterator[Sent]:
         samples = samples[:, : self._longest]
@@ -51,35 +51,35 @@ class BlockRun(Run):
             yield self._send(samples)
 
     def _send(self, samples: Ints) -> Sent:
-        stream, length = self._stream, samples.shape[1]
-        source, head = stream.source(np.ascontiguousarray(samples)), varint(length)
-        encoder = stream.codec.prepare(source.chunk, stream.target, self._options)
+        header, length = self._header, samples.shape[1]
+        source, head = header.source(np.ascontiguousarray(samples)), varint(length)
+        encoder = header.codec.prepare(source.chunk, header.target, self._options)
         if self._budget:
             start, limits = self._now.position, ChunkLimits()
             room = self._budget.grant(start, length, self._now.size, is_refresh=True)
             room -= overhead(start, is_refresh=True) + len(head)
-            search = SizeSearch(stream.codec, encoder, source, step_weights(source.leads))
+            search = SizeSearch(header.codec, encoder, source, step_weights(source.leads))
             chunk = search.fit(max(room, 1))
         else:
-            limits = error_limits(stream, source)
-            chunk = source.smaller_of_stored_and(meet_error(stream.codec, encoder, source, limits))
+            limits = error_limits(header, source)
+            chunk = source.smaller_of_stored_and(meet_error(header.codec, encoder, source, limits))
         body = Body(head + chunk, is_refresh=True)
-        check_packet(stream, source, decode_block(stream, body), limits)
+        check_packet(header, source, decode_block(header, body), limits)
         return self._seal(body, length)
 
 
 class _Buffer:
     """Counts beats until there are enough for an image."""
 
-    def __init__(self, stream: LiveHeader) -> None:
-        self._stream, self._beats = stream, int(stream.options[BUFFER.name])
-        self._detector = LiveDetector(len(stream.leads), stream.rate)
-        self._holder = Holder(stream.leads)
+    def __init__(self, header: LiveHeader) -> None:
+        self._header, self._beats = header, int(header.options[BUFFER.name])
+        self._detector = LiveDetector(len(header.leads), header.rate)
+        self._holder = Holder(header.leads)
         self._peaks: list[int] = []
         self._searched = 0
 
     def full_at(self, samples: Ints) -> int | None:
-        rate = self._stream.rate
+        rate = self._header.rate
         while len(self._peaks) < self._beats and self._searched < samples.shape[1]:
             part = samples[:, self._searched : self._searched + int(_SEARCH_S * rate)]
             self._searched += part.shape[1]

@@ -9,8 +9,8 @@ from ecgcodecs.errors import DamagedFileError
 from ecgcodecs.live import framing
 from ecgcodecs.live.beat_packets import BeatDecoder
 from ecgcodecs.live.blocks import decode_block
+from ecgcodecs.live.framing import as_bytes
 from ecgcodecs.live.header import LiveHeader
-from ecgcodecs.live.wrapping import as_bytes
 from ecgcodecs.record import Lead
 from ecgcodecs.targets import Target
 
@@ -40,7 +40,7 @@ class LiveDecoder:
     """Turns packets into samples. Each sample is given, or reported lost, once and in order."""
 
     def __init__(self, header: bytes) -> None:
-        self._stream = LiveHeader.parse(header)
+        self._header = LiveHeader.parse(header)
         self._position = self._sequence = 0
         self._needs_refresh = self._ended = False
         self._beats: BeatDecoder | None = None
@@ -49,15 +49,15 @@ class LiveDecoder:
     @property
     def leads(self) -> tuple[Lead, ...]:
         """The leads' descriptions, without samples."""
-        return self._stream.leads
+        return self._header.leads
 
     @property
     def target(self) -> Target:
-        return self._stream.target
+        return self._header.target
 
     @property
     def codec(self) -> str:
-        return self._stream.codec.name
+        return self._header.codec.name
 
     @property
     def position(self) -> int:
@@ -85,7 +85,7 @@ class LiveDecoder:
         """
         packet = as_bytes(packet, "packet")
         try:
-            frame = framing.unseal(packet, self._position, self._crc, self._stream.key)
+            frame = framing.unseal(packet, self._position, self._crc, self._header.key)
             if frame is None:
                 self._needs_refresh |= not (self._ended or self._looks_old(packet))
             elif frame.start >= self._position and not self._ended:
@@ -104,10 +104,10 @@ class LiveDecoder:
     def _decode(self, body: framing.Body) -> Ints:
         if body.is_end:
             return self._nothing()
-        if not self._stream.has_beat_packets:
-            return decode_block(self._stream, body)
+        if not self._header.has_beat_packets:
+            return decode_block(self._header, body)
         if body.is_refresh or self._beats is None:
-            self._beats = BeatDecoder(self._stream)
+            self._beats = BeatDecoder(self._header)
         return self._beats.decode(body)
 
     def _looks_old(self, packet: bytes) -> bool:

@@ -11,11 +11,10 @@ from ecgcodecs.errors import UsageError
 from ecgcodecs.live.allowances import Budget
 from ecgcodecs.live.beat_packets import BeatRun
 from ecgcodecs.live.blocks import BlockRun
-from ecgcodecs.live.framing import END, Progress, seal
+from ecgcodecs.live.framing import END, Progress, Wrapping, seal
 from ecgcodecs.live.header import LiveHeader
 from ecgcodecs.live.runs import Run
 from ecgcodecs.live.samples import Backlog, Intake
-from ecgcodecs.live.wrapping import Wrapping
 from ecgcodecs.methods import AUTO
 from ecgcodecs.methods.base import Options
 from ecgcodecs.pipeline.stored import pack_stored, unpack_stored
@@ -60,15 +59,15 @@ class LiveEncoder:
     ) -> None:
         self._open(LiveHeader.start(leads, target, codec, options, refresh_s))
 
-    def _open(self, stream: LiveHeader) -> None:
-        self._stream, self._intake = stream, Intake(stream.leads)
-        self._budget = Budget(stream) if stream.target.limits_size else None
-        self._adopt(_State(Backlog.empty(len(stream.leads)), Progress(), Progress()))
+    def _open(self, header: LiveHeader) -> None:
+        self._header, self._intake = header, Intake(header.leads)
+        self._budget = Budget(header) if header.target.limits_size else None
+        self._adopt(_State(Backlog.empty(len(header.leads)), Progress(), Progress()))
 
     @property
     def header(self) -> bytes:
         """What a LiveDecoder starts from."""
-        return self._stream.header
+        return self._header.packed
 
     @property
     def delay_s(self) -> float:
@@ -101,7 +100,7 @@ class LiveEncoder:
         if self._state.ended:
             return []
         packets = self._code(self._state.backlog, is_last=True)
-        end, now = seal(END, 0, self._state.now, self._stream.key)
+        end, now = seal(END, 0, self._state.now, self._header.key)
         self._state = replace(self._state.refreshing_now(), refreshed=now, now=now, ended=True)
         return [*packets, end]
 
@@ -126,23 +125,23 @@ class LiveEncoder:
     def resume(cls, checkpoint: bytes) -> Self:
         """An encoder, in any process, that carries on as the one that gave the checkpoint would."""
         reader = _CHECKPOINT.open(checkpoint)
-        stream, encoder = LiveHeader.parse(reader.sized()), cls.__new__(cls)
-        encoder._open(stream)
+        header, encoder = LiveHeader.parse(reader.sized()), cls.__new__(cls)
+        encoder._open(header)
         refreshed, now = _read_progress(reader), _read_progress(reader)
         ended = bool(reader.varint(highest=1))
-        longest = stream.refresh_samples + int(2 * encoder.delay_s * stream.rate) + 2
+        longest = header.refresh_samples + int(2 * encoder.delay_s * header.rate) + 2
         length = reader.varint(highest=longest)
         in_range(now.position - refreshed.position, 0, length)
         backlog = encoder._state.backlog
         if length:
-            samples = unpack_stored(reader.rest(), len(stream.leads), length)
+            samples = unpack_stored(reader.rest(), len(header.leads), length)
             backlog = backlog.extended(encoder._intake.checked(samples))
         encoder._adopt(_State(backlog, refreshed, now, ended))
         return encoder
 
     def _adopt(self, state: _State) -> None:
-        kind = BeatRun if self._stream.has_beat_packets else BlockRun
-        self._run: Run = kind(self._stream, state.refreshed)
+        kind = BeatRun if self._header.has_beat_packets else BlockRun
+        self._run: Run = kind(self._header, state.refreshed)
         self._state, self._is_replaying = state, state.now != state.refreshed
 
     def _code(self, backlog: Backlog, is_last: bool) -> list[bytes]:

@@ -1,14 +1,22 @@
-"""The bytes around a packet's body: its sequence number, its place and its checksum."""
+"""The bytes around what a live stream sends.
+
+A packet's body gets a sequence number, its place and a checksum. A header or a checkpoint gets a
+magic, a version and a CRC-32.
+"""
 
 import zlib
 from dataclasses import dataclass
 
 from ecgcodecs.binary import Reader, varint
+from ecgcodecs.errors import DamagedFileError, NewerFormatError, UsageError
 
 SEQUENCE_NUMBERS = 64
 _IS_REFRESH, _HAS_LAYERS = 0x80, 0x40
 _CHECK_BYTES = 3
 _LAST_SAMPLE = 2**48
+
+_VERSION = 1
+CRC_BYTES = 4
 
 
 @dataclass(frozen=True)
@@ -84,3 +92,31 @@ def sequence_of(packet: bytes) -> int:
 
 def _check(crc: int) -> bytes:
     return crc.to_bytes(4, "little")[:_CHECK_BYTES]
+
+
+def as_bytes(data: object, what: str) -> bytes:
+    if not isinstance(data, bytes | bytearray | memoryview):
+        raise UsageError(f"A live {what} is bytes, not {type(data).__name__}.")
+    return bytes(data)
+
+
+@dataclass(frozen=True)
+class Wrapping:
+    magic: bytes
+    what: str
+
+    def wrap(self, content: bytes) -> bytes:
+        data = self.magic + bytes([_VERSION]) + content
+        return data + zlib.crc32(data).to_bytes(CRC_BYTES, "little")
+
+    def open(self, data: bytes) -> Reader:
+        data = as_bytes(data, self.what)
+        if not data.startswith(self.magic):
+            raise DamagedFileError(f"This is not the {self.what} of a live stream.")
+        data, crc = data[:-CRC_BYTES], int.from_bytes(data[-CRC_BYTES:], "little")
+        if zlib.crc32(data) != crc:
+            raise DamagedFileError(f"The live stream's {self.what} is damaged or cut off.")
+        reader = Reader(data[len(self.magic) :])
+        if (version := reader.byte()) != _VERSION:
+            raise NewerFormatError.unknown(f"version {version} of the live {self.what}")
+        return reader

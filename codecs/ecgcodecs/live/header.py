@@ -10,7 +10,7 @@ from numbers import Real
 from ecgcodecs.arrays import Ints
 from ecgcodecs.container.header import MOST_TRACK_LEADS, Header, Track, build_record, describe
 from ecgcodecs.errors import NewerFormatError, UsageError
-from ecgcodecs.live.wrapping import CRC_BYTES, Wrapping
+from ecgcodecs.live.framing import CRC_BYTES, Wrapping
 from ecgcodecs.methods import codec_for
 from ecgcodecs.methods.base import REFERENCE_OPTION, Codec, Options
 from ecgcodecs.methods.image.options import BUFFER
@@ -34,7 +34,7 @@ _PACKET_REFRESH_S = 10.0
 
 @dataclass(frozen=True)
 class LiveHeader:
-    header: bytes
+    packed: bytes
     leads: tuple[Lead, ...]
     """Without samples."""
     target: Target
@@ -94,7 +94,7 @@ class LiveHeader:
     @cached_property
     def key(self) -> int:
         """Starts the checksum of every refresh packet."""
-        return int.from_bytes(self.header[-CRC_BYTES:], "little")
+        return int.from_bytes(self.packed[-CRC_BYTES:], "little")
 
     @property
     def refresh_samples(self) -> int:

@@ -20,14 +20,14 @@ class Run(ABC):
     least_samples: int
     """The run is over with the first packet that brings it to this length."""
 
-    def __init__(self, stream: LiveHeader, first: Progress) -> None:
-        self._stream, self._first, self._now = stream, first, first
-        self._budget = Budget(stream) if stream.target.limits_size else None
+    def __init__(self, header: LiveHeader, first: Progress) -> None:
+        self._header, self._first, self._now = header, first, first
+        self._budget = Budget(header) if header.target.limits_size else None
 
     @abstractmethod
     def advance(self, samples: Ints, is_last: bool) -> Iterator[Sent]:
         """The next packets, given all the samples so far from the run's first one on."""
 
     def _seal(self, body: Body, length: int) -> Sent:
-        packet, self._now = seal(body, length, self._now, self._stream.key)
+        packet, self._now = seal(body, length, self._now, self._header.key)
         return packet, self._now

@@ -49,10 +49,10 @@ def decode(
     threads: int | None = None,
 ) -> Record:
     """The record, or its part from `start` to `end` in seconds, in memory."""
-    archive = EcgzReader(source, threads)
-    record = archive.record(salvage).between(start, end)
+    reader = EcgzReader(source, threads)
+    record = reader.record(salvage).between(start, end)
     if not salvage:
-        archive.require_chunks(start or 0, math.inf if end is None else end)
+        reader.require_chunks(start or 0, math.inf if end is None else end)
     count = sum(map(len, record.all_leads))
     if count > _MOST_SAMPLES_IN_MEMORY:
         raise UsageError(
@@ -67,9 +67,9 @@ def stored_beats(source: Input, lead: str | None = None) -> Ints:
 
     The limits of `diagnostic` refer to these. Stretches that are kept exact have none.
     """
-    archive = EcgzReader(source)
-    index, length = _lead_in(archive, lead)
-    return archive.beats_of(index)(0, length)
+    reader = EcgzReader(source)
+    index, length = _lead_in(reader, lead)
+    return reader.beats_of(index)(0, length)
 
 
 def stored_cuts(source: Input, lead: str | None = None) -> Ints:
@@ -77,14 +77,14 @@ def stored_cuts(source: Input, lead: str | None = None) -> Ints:
 
     A limit that holds on every beat refers to these. A stretch that is kept exact is one beat.
     """
-    archive = EcgzReader(source)
-    index, length = _lead_in(archive, lead)
-    return np.union1d(archive.cuts_of(index)(0, length), [0, length])
+    reader = EcgzReader(source)
+    index, length = _lead_in(reader, lead)
+    return np.union1d(reader.cuts_of(index)(0, length), [0, length])
 
 
-def _lead_in(archive: EcgzReader, lead: str | None) -> tuple[int, int]:
+def _lead_in(reader: EcgzReader, lead: str | None) -> tuple[int, int]:
     """The lead's index and length."""
-    record = archive.outline()
+    record = reader.outline()
     candidates = record.leads if lead is None else record.select([lead]).leads
     chosen = next((one for one in candidates if one.is_ecg), candidates[0])
     return record.leads.index(chosen), len(chosen)
@@ -102,12 +102,12 @@ def decode_file(
     threads: int | None = None,
 ) -> Export:
     """Writes the uploaded files, or an export, in constant memory: all of it or nothing."""
-    archive = EcgzReader(source, threads)
+    reader = EcgzReader(source, threads)
     whole = start is None and end is None and not salvage
     if as_format is None:
-        as_format = ORIGINAL if whole and identifiers and archive.restores_original else "wfdb"
+        as_format = ORIGINAL if whole and identifiers and reader.restores_original else "wfdb"
     if as_format != ORIGINAL:
-        record = archive.record(salvage).between(start, end)
+        record = reader.record(salvage).between(start, end)
         return export(record, folder, as_format, identifiers=identifiers)
     if not identifiers:
         raise UsageError(
@@ -119,7 +119,7 @@ def decode_file(
             "The original files come back only whole. For a part, choose a format such as wfdb."
         )
     with atomic_folder(folder) as (create, files):
-        archive.restore(create)
+        reader.restore(create)
     return Export(ORIGINAL, files, [])
 
 
@@ -153,26 +153,26 @@ def info(source: Input, *, beats: bool = False) -> dict[str, Any]:
 
     With `beats`, each ECG lead also lists its `stored_beats`.
     """
-    archive = EcgzReader(source)
-    described = describe_archive(archive)
+    reader = EcgzReader(source)
+    described = describe_ecgz(reader)
     for index, lead in enumerate(described["leads"]):
         if beats and lead["ecg"]:
-            lead["beats"] = archive.beats_of(index)(0, lead["samples"]).tolist()
+            lead["beats"] = reader.beats_of(index)(0, lead["samples"]).tolist()
     return described
 
 
-def describe_archive(archive: EcgzReader) -> dict[str, Any]:
-    header, record = archive.header, archive.outline()
+def describe_ecgz(reader: EcgzReader) -> dict[str, Any]:
+    header, record = reader.header, reader.outline()
     original = header.description.original
     samples_only = header.target.is_lossless and original is None
     return {
         "format_version": FORMAT_VERSION,
-        "codec": archive.codec.name,
+        "codec": reader.codec.name,
         "codec_version": header.codec_version,
         "target": str(header.target),
         "options": header.description.options,
         "lossless": header.target.is_lossless,
-        "discarded": archive.reference.discards if archive.reference else None,
+        "discarded": reader.reference.discards if reader.reference else None,
         "name": record.name,
         "start": header.description.start,
         "duration_s": record.duration,
@@ -191,7 +191,7 @@ def describe_archive(archive: EcgzReader) -> dict[str, Any]:
         ],
         "groups": [group.name for group in record.groups],
         "chunks": sum(track.chunk_count for track in header.tracks) if header.has_chunks else 0,
-        "bytes": archive.size,
+        "bytes": reader.size,
         "uploaded_bytes": record.uploaded_bytes,
         "restores_original": original is not None,
         "files": original.files if original else {},

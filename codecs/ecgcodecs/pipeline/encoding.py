@@ -12,7 +12,6 @@ from typing import BinaryIO
 from ecgcodecs.errors import FormatError, UnreachableTargetError
 from ecgcodecs.methods import AUTO
 from ecgcodecs.methods.base import Options
-from ecgcodecs.pipeline.blas import single_blas_thread
 from ecgcodecs.pipeline.check import check_and_report, check_promise
 from ecgcodecs.pipeline.layout import lossy_leads
 from ecgcodecs.pipeline.limits import byte_budget, nearest_size_target, require_calibration
@@ -20,8 +19,8 @@ from ecgcodecs.pipeline.originals import STORED_WHOLE, describe_original
 from ecgcodecs.pipeline.output_files import atomic_file
 from ecgcodecs.pipeline.plan import Plan, plan_encoding
 from ecgcodecs.pipeline.reference import filtered
-from ecgcodecs.pipeline.threads import thread_count
-from ecgcodecs.pipeline.writer import Job, Writer
+from ecgcodecs.pipeline.threads import single_blas_thread, thread_count
+from ecgcodecs.pipeline.writer import PreparedRecord, Writer
 from ecgcodecs.quality.report import Report
 from ecgcodecs.record import Record
 from ecgcodecs.record.survey import survey, with_adc_that_holds
@@ -84,10 +83,10 @@ def encode_and_report(
     chosen, advance = plan_encoding(target, codec, options), _never_back(progress)
     started, share = time.perf_counter(), _SHARE_OF_WRITING_WITH_REPORT
     with atomic_file(path) as out, single_blas_thread():
-        job = _prepare(record, chosen, thread_count(threads))
-        _write(job, out, _between(0, share, advance))
+        prepared = _prepare(record, chosen, thread_count(threads))
+        _write(prepared, out, _between(0, share, advance))
         seconds = time.perf_counter() - started
-        report = check_and_report(job, out, _between(share, 1, advance), record, seconds)
+        report = check_and_report(prepared, out, _between(share, 1, advance), record, seconds)
         advance(1.0)
     return report
 
@@ -101,12 +100,12 @@ def _encode(
     threads: int | None,
 ) -> None:
     advance = _never_back(progress)
-    job = _prepare(record, chosen, thread_count(threads))
+    prepared = _prepare(record, chosen, thread_count(threads))
     share = _SHARE_OF_WRITING if verify else 1.0
     with single_blas_thread():
-        _write(job, out, _between(0, share, advance))
+        _write(prepared, out, _between(0, share, advance))
         if verify:
-            check_promise(job, out, _between(share, 1, advance))
+            check_promise(prepared, out, _between(share, 1, advance))
     advance(1.0)
 
 
@@ -126,7 +125,7 @@ def _between(start: float, end: float, advance: Callable[[float], None]) -> Call
     return lambda fraction: advance(start + (end - start) * fraction)
 
 
-def _prepare(record: Record, chosen: Plan, threads: int) -> Job:
+def _prepare(record: Record, chosen: Plan, threads: int) -> PreparedRecord:
     target = chosen.target
     if not any(map(len, record.leads)):
         raise FormatError(f"Record {record.name!r} holds no samples.")
@@ -148,24 +147,26 @@ def _prepare(record: Record, chosen: Plan, threads: int) -> Job:
         warnings.append(STORED_WHOLE)
     if not target.is_lossless and not lossy:
         warnings.append("No lead was taken as ECG, so every sample is kept exactly.")
-    return Job(replace(record, warnings=tuple(warnings)), surveys, chosen, original, threads)
+    return PreparedRecord(
+        replace(record, warnings=tuple(warnings)), surveys, chosen, original, threads
+    )
 
 
-def _write(job: Job, out: BinaryIO, progress: Callable[[float], None]) -> None:
-    target = job.plan.target
-    lossy = lossy_leads(job.record, target)
-    budget = byte_budget(target, job.record) if target.limits_size else None
-    try_exact = bool(lossy) and job.plan.may_go_exact
-    if try_exact and budget is not None and _replace_with_exact(job, out, budget, progress):
+def _write(prepared: PreparedRecord, out: BinaryIO, progress: Callable[[float], None]) -> None:
+    target, codec = prepared.plan.target, prepared.plan.codec
+    lossy = lossy_leads(prepared.record, target)
+    budget = byte_budget(target, prepared.record) if target.limits_size else None
+    try_exact = bool(lossy) and prepared.plan.may_go_exact
+    if try_exact and budget is not None and _replace_with_exact(prepared, out, budget, progress):
         return
-    size = Writer(job, lossy, progress).write(out)
+    size = Writer(prepared, lossy, progress).write(out)
     assert size is not None
     if try_exact and (budget is None or size > budget):
-        size = _replace_with_exact(job, out, size, progress) or size
+        size = _replace_with_exact(prepared, out, size, progress) or size
     if budget is not None and size > budget:
-        nearest = nearest_size_target(target, job.record, size)
+        nearest = nearest_size_target(target, prepared.record, size)
         raise UnreachableTargetError(
-            f"{target} cannot be reached: the smallest file that {job.plan.codec.name} makes of "
+            f"{target} cannot be reached: the smallest file that {codec.name} makes of "
             f"this record has {size} bytes, and the target allows {budget}. The nearest target "
             f"that can be met is {nearest}.",
             str(nearest),
@@ -173,11 +174,11 @@ def _write(job: Job, out: BinaryIO, progress: Callable[[float], None]) -> None:
 
 
 def _replace_with_exact(
-    job: Job, out: BinaryIO, most_bytes: int, progress: Callable[[float], None]
+    prepared: PreparedRecord, out: BinaryIO, most_bytes: int, progress: Callable[[float], None]
 ) -> int | None:
     """Overwrites `out` with exact samples, if they take no more than `most_bytes`."""
     with tempfile.SpooledTemporaryFile(_SPOOL_BYTES) as exact:
-        writer = Writer(job, [], lambda _: progress(0.0))
+        writer = Writer(prepared, [], lambda _: progress(0.0))
         size = writer.write(exact, give_up_above=most_bytes)  # type: ignore[arg-type]
         if size is not None:
             exact.seek(0)

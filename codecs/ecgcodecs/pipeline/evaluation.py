@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from ecgcodecs.arrays import Ints
-from ecgcodecs.pipeline.decoding import describe_archive
+from ecgcodecs.pipeline.decoding import describe_ecgz
 from ecgcodecs.pipeline.layout import lossy_leads
 from ecgcodecs.pipeline.reader import EcgzReader, Input
 from ecgcodecs.pipeline.reference import filtered, with_adcs_of
@@ -50,43 +50,43 @@ def evaluate(
 
 def examine(
     record: Record,
-    archive: EcgzReader,
+    reader: EcgzReader,
     encode_seconds: float | None,
     limits: Limits | None = None,
     every_window: bool = False,
     progress: Callable[[float], None] = lambda share: None,
 ) -> tuple[report.Report, list[str]]:
     """The report, and the ways in which the samples miss their target."""
-    decoded = archive.record()
+    decoded = reader.record()
     names = [lead.name for lead in decoded.leads]
     available = [lead.name for lead in record.leads]
     if names != available and set(names) <= set(available):
         record = record.select(names)
     timed = [_TimedSamples(lead.samples) for lead in decoded.all_leads]
     scan = Scan(record, decoded.with_samples(timed), limits, every_window)
-    target, described = archive.header.target, describe_archive(archive)
+    target, described = reader.header.target, describe_ecgz(reader)
     lossy, against_filtered, discarded = lossy_leads(decoded, target), None, None
 
     def advance(share: float) -> None:
         scan.advance(share)
         progress(share)
 
-    if archive.reference:
+    if reader.reference:
         errors = measure_errors(record, scan.changed, {}, advance)
-        kept = filtered(with_adcs_of(record, decoded), lossy, archive.reference)
-        promised, discarded = archive.errors_against(kept, decoded), archive.reference.discards
+        kept = filtered(with_adcs_of(record, decoded), lossy, reader.reference)
+        promised, discarded = reader.errors_against(kept, decoded), reader.reference.discards
         against_filtered = report.Filtered(discarded, *error_figures(decoded, promised, {}))
     else:
-        errors = promised = archive.errors_against(record, scan.changed, advance)
+        errors = promised = reader.errors_against(record, scan.changed, advance)
 
-    faults = broken_promises(target, decoded, promised, lossy, archive.size)
+    faults = broken_promises(target, decoded, promised, lossy, reader.size)
     made = report.Report(
         **vars(scan.assessment(errors, faults, discarded)),
-        codec=archive.codec.name,
+        codec=reader.codec.name,
         target=str(target),
         options=described["options"],
         lossless=target.is_lossless,
-        size=report.Size.of(decoded, archive.size),
+        size=report.Size.of(decoded, reader.size),
         filtered=against_filtered,
         times=report.Times(encode_seconds, sum(samples.seconds for samples in timed)),
         warnings=described["warnings"],

@@ -8,11 +8,12 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
-from ecgcodecs import formats
 from ecgcodecs.container.header import OriginalEntry
 from ecgcodecs.container.pieces import PIECE_BYTES, as_file
 from ecgcodecs.errors import DamagedFileError, EcgError, FormatError
-from ecgcodecs.formats.base import CreateFile, Sink
+from ecgcodecs.formats import FORMATS
+from ecgcodecs.parsing.files import CreateFile, Sink
+from ecgcodecs.reading.records import read
 from ecgcodecs.record import Original, Record, read_in_step
 
 _DIGEST_BYTES = 16
@@ -55,7 +56,7 @@ def envelope_of(original: Original, entry: OriginalEntry) -> Iterator[bytes]:
 
 
 def reread(entry: OriginalEntry, files: Mapping[str, Path]) -> Record:
-    return formats.read(*files.values(), fs=entry.fs, unit=entry.unit, gain=entry.gain)
+    return read(*files.values(), fs=entry.fs, unit=entry.unit, gain=entry.gain)
 
 
 def restore(
@@ -84,7 +85,7 @@ def restore(
     else:
         assert record is not None
         try:
-            formats.FORMATS[entry.format].restore(record, source, entry.files, create_checked)
+            FORMATS[entry.format].restore(record, source, entry.files, create_checked)
         except FormatError as error:
             raise DamagedFileError(f"The .ecgz is damaged: {error}") from error
     if _digest(check.hash.digest() for check in checks.values()) != entry.digest:

@@ -9,8 +9,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from ecgcodecs.errors import FormatError
-from ecgcodecs.formats import safe_name
-from ecgcodecs.formats.base import CreateFile
+from ecgcodecs.parsing.files import CreateFile, safe_name
 
 _PARTIAL = ".ecgz-partial-"
 

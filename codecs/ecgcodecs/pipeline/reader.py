@@ -20,8 +20,8 @@ from ecgcodecs.container.header import Header, build_record
 from ecgcodecs.container.pieces import read_pieces
 from ecgcodecs.errors import DamagedFileError, FormatError, NewerFormatError, UsageError
 from ecgcodecs.formats import FORMATS
-from ecgcodecs.formats.base import CreateFile
 from ecgcodecs.methods import codec_for
+from ecgcodecs.parsing.files import CreateFile
 from ecgcodecs.pipeline import originals
 from ecgcodecs.pipeline.chunks import beats_in_body, cuts_in_body
 from ecgcodecs.pipeline.decoded_samples import ChunkCache, MarksInBody, StoredSamples

@@ -37,7 +37,7 @@ _MOST_KEPT_SAMPLES = 1 << 21
 
 
 @dataclass(frozen=True)
-class Job:
+class PreparedRecord:
     """A surveyed record, and what to do with it."""
 
     record: Record
@@ -63,16 +63,19 @@ def _as_stored(record: Record, lossy: list[int]) -> Record:
 
 
 class Writer:
-    def __init__(self, job: Job, lossy: list[int], progress: Callable[[float], None]) -> None:
+    def __init__(
+        self, prepared: PreparedRecord, lossy: list[int], progress: Callable[[float], None]
+    ) -> None:
         """Leads other than `lossy` are kept exact."""
-        self._job, self._plan, self._lossy, self._progress = job, job.plan, lossy, progress
-        record = _as_stored(job.record, lossy)
+        self._prepared, self._plan = prepared, prepared.plan
+        self._lossy, self._progress = lossy, progress
+        record = _as_stored(prepared.record, lossy)
         self._leads = record.all_leads
-        self._tracks = lay_out(job.record, job.plan, lossy)
-        codec = job.plan.codec if lossy else PREDICTIVE
-        options = job.plan.changed_options if codec is job.plan.codec else {}
-        description = describe(record, self._tracks, options=options, original=job.original)
-        self._header = Header.build(codec.number, codec.version, job.plan.target, description)
+        self._tracks = lay_out(prepared.record, prepared.plan, lossy)
+        codec = prepared.plan.codec if lossy else PREDICTIVE
+        options = prepared.plan.changed_options if codec is prepared.plan.codec else {}
+        description = describe(record, self._tracks, options=options, original=prepared.original)
+        self._header = Header.build(codec.number, codec.version, prepared.plan.target, description)
 
         numbers = range(len(self._tracks) if self._header.has_chunks else 0)
         self._exact_places, self._lossy_places = (
@@ -81,7 +84,7 @@ class Writer:
             )
             for wanted in (False, True)
         )
-        passes = 2 if job.plan.target.limits_size and len(self._lossy_places) > 1 else 1
+        passes = 2 if prepared.plan.target.limits_size and len(self._lossy_places) > 1 else 1
         self._steps_in_all = len(self._exact_places) + passes * len(self._lossy_places)
         self._steps_done = 0
 
@@ -104,12 +107,12 @@ class Writer:
         return None if give_up_above is not None and frames.size > give_up_above else frames.size
 
     def _write_all_but_samples(self, frames: FrameWriter) -> None:
-        record, dictionary = self._job.record, self._header.dictionary
+        record, dictionary = self._prepared.record, self._header.dictionary
         frames.write(Kind.HEADER, self._header.packed)
         if record.annotations:
             write_pieces(frames, Kind.ANNOTATIONS, [pack_annotations(record.annotations)], b"")
-        if record.original and self._job.original:
-            envelope = envelope_of(record.original, self._job.original)
+        if record.original and self._prepared.original:
+            envelope = envelope_of(record.original, self._prepared.original)
             write_pieces(frames, Kind.ENVELOPE, envelope, dictionary)
 
     def _write_exact_chunks(self, frames: FrameWriter, give_up_above: int | None) -> None:
@@ -134,7 +137,7 @@ class Writer:
         """`work` on each chunk, by default the lossy ones."""
         places = self._lossy_places if places is None else places
         sources = ((place, self._read(place)) for place in places)
-        threads = max(min(self._job.threads, len(places)), 1)
+        threads = max(min(self._prepared.threads, len(places)), 1)
         for outcome in map_in_order(lambda pair: work(*pair), sources, threads):
             self._steps_done += 1
             self._progress(self._steps_done / self._steps_in_all)
@@ -155,7 +158,7 @@ class Writer:
             assert isinstance(encoder, BeatEncoder)
             body = meet_on_every_beat(plan.codec, encoder, source, plan.target)
             return source.smaller_of_stored_and(body)
-        surveys = [self._job.surveys[index] for index in self._tracks[place[0]].leads]
+        surveys = [self._prepared.surveys[index] for index in self._tracks[place[0]].leads]
         limits = chunk_limits(plan.target, source, surveys)
         body = meet_error(plan.codec, encoder, source, limits)
         if plan.rival and 8 * len(body) > _RIVAL_BITS_PER_SAMPLE * source.samples.size:
@@ -165,7 +168,7 @@ class Writer:
 
     def _fit_budget(self, frames: FrameWriter) -> Iterator[bytes]:
         """Bodies that fill the budget, or the smallest there are if it is too small."""
-        budget = byte_budget(self._plan.target, self._job.record) - frames.size
+        budget = byte_budget(self._plan.target, self._prepared.record) - frames.size
         budget -= self._framing_to_come(frames, max(budget, 0))
         weights = np.ones(len(self._leads))
         weights[self._lossy] = step_weights([self._leads[index] for index in self._lossy])
@@ -180,10 +183,10 @@ class Writer:
         is_short = sum(len(self._leads[index]) for index in self._lossy) <= _MOST_KEPT_SAMPLES
 
         def curve(place: Place, source: Source) -> Curve:
-            prepared = search(place, source)
+            analysed = search(place, source)
             if is_short:
-                kept[place] = prepared
-            return prepared.curve(budget)
+                kept[place] = analysed
+            return analysed.curve(budget)
 
         def fit(place: Place, source: Source) -> bytes:
             return (kept.pop(place, None) or search(place, source)).fit(shares[place], coarseness)

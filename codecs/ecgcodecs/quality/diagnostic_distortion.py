@@ -1,6 +1,13 @@
-"""Augustyniak's diagnostic distortion D: how far a beat's five wave boundaries have moved."""
+"""Two measures of diagnostic distortion.
+
+Augustyniak's D says how far a beat's five wave boundaries have moved. WEDD (Manikandan and
+Dandapat, 2007) weighs the error in each wavelet subband by that subband's energy.
+"""
+
+from collections.abc import Iterator
 
 import numpy as np
+import pywt
 
 from ecgcodecs.arrays import Floats
 from ecgcodecs.beats import Waves
@@ -12,6 +19,9 @@ WEIGHTS = {
     for name, tolerance in TOLERANCES_MS.items()
 }
 """Its equation 1: inverse to the tolerances, and adding up to 1."""
+
+_WAVELET = "bior4.4"
+_LEVELS = 5
 
 
 def boundary_shifts_ms(original: Waves, changed: Waves, rate: float) -> dict[str, Floats]:
@@ -29,3 +39,23 @@ def diagnostic_distortion_ms(original: Waves, changed: Waves, rate: float) -> Fl
     weights = np.array(list(WEIGHTS.values()))[:, None] * ~np.isnan(shifts)
     total = weights.sum(axis=0)
     return np.nansum(weights * shifts, axis=0) / np.where(total > 0, total, np.nan)
+
+
+def wedd(original: Floats, changed: Floats) -> Floats:
+    """Each subband's PRD, weighted by its share of the original's energy, in per cent.
+
+    It is taken along the last axis, about each signal's mean. NaN where the original is flat.
+    """
+    flat = np.ptp(original, axis=-1) == 0
+    if changed is original:
+        return np.where(flat, np.nan, 0.0)
+    signal, error = (np.array(list(_band_energies(x))) for x in (original, changed - original))
+    return 100 * np.sqrt(signal * error).sum(axis=0) / np.where(flat, np.nan, signal.sum(axis=0))
+
+
+def _band_energies(signal: Floats) -> Iterator[Floats]:
+    smooth = signal - signal.mean(axis=-1, keepdims=True)
+    for _ in range(_LEVELS):
+        smooth, detail = pywt.dwt(smooth, _WAVELET, "periodization")
+        yield np.einsum("...i,...i", detail, detail)
+    yield np.einsum("...i,...i", smooth, smooth)

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from ecgcodecs.arrays import Floats
+from ecgcodecs.quality.diagnostic_distortion import wedd
 from ecgcodecs.quality.findings import Findings
 from ecgcodecs.quality.limits import Limits
 from ecgcodecs.quality.report import Window
 from ecgcodecs.quality.stretch import Stretch, known_in_microvolts, window_length
 from ecgcodecs.quality.tallies import Mean, defined
-from ecgcodecs.quality.wavelet_distortion import wedd
 from ecgcodecs.record import Lead
 
 WORST_WINDOWS = 5

@@ -209,7 +209,7 @@ class Original:
     envelope: Callable[[], Iterable[bytes]] | None
     """Yields every byte that is not a sample; None where the files cannot be rebuilt."""
     facts: Mapping[str, Any] = field(default_factory=dict)
-    """The `fs`, `unit` and `gain` that the user supplied, which reading the files again needs."""
+    """The signal parameters that the user supplied, which reading the files again needs."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -79,7 +79,7 @@ def pages(report: Report, strip: Strip, name: str) -> list[Page]:
 
 def _title(page: Page, report: Report, name: str) -> float:
     count = len(report.leads)
-    facts = [
+    details = [
         f"{count} lead{'s' * (count != 1)}",
         f"length {clock(report.duration_s)}",
         f"target {report.target}",
@@ -88,7 +88,7 @@ def _title(page: Page, report: Report, name: str) -> float:
     ]
     page.text(LEFT, 16, "ECG COMPRESSION REPORT", 7.5, ACCENT, bold=True)
     page.text(LEFT, 24, f"Record {name}", 17, bold=True)
-    page.text(LEFT, 29.5, "  ·  ".join(facts), 8.5, MUTED)
+    page.text(LEFT, 29.5, "  ·  ".join(details), 8.5, MUTED)
     return 34
 
 

@@ -5,7 +5,7 @@ from dataclasses import fields, is_dataclass
 from functools import cache
 from typing import Any, NamedTuple, get_args, get_type_hints
 
-from ecgcodecs.formats.spreadsheet import text_cell
+from ecgcodecs.parsing.spreadsheet import text_cell
 from ecgcodecs.quality.report import Change, LeadFigures, Reason, Report, Window
 
 

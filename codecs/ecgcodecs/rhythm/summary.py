@@ -31,24 +31,24 @@ def rhythm_summary(source: Input, lead: str | None = None) -> dict[str, Any]:
 
     The file must be of the `codebook` codec. No residual and no sample is decoded.
     """
-    archive = EcgzReader(source)
-    if not isinstance(archive.codec, Codebook):
+    reader = EcgzReader(source)
+    if not isinstance(reader.codec, Codebook):
         raise UsageError(
             f"A rhythm summary is read from the templates of the codebook codec, and this file's "
-            f"codec is {archive.codec.name}. Encode the recording with the codec codebook."
+            f"codec is {reader.codec.name}. Encode the recording with the codec codebook."
         )
-    record = archive.outline()
+    record = reader.outline()
     names = None if lead is None else [one.name for one in record.select([lead]).leads]
-    coded = lossy_leads(record, archive.header.target)
+    coded = lossy_leads(record, reader.header.target)
     wanted = [index for index in coded if names is None or record.leads[index].name in names]
     if not wanted:
         subject = "This file has no lead that" if lead is None else f"Lead {lead!r} is not one that"
         raise UsageError(f"{subject} was taken as ECG, so there is no rhythm to summarise.")
-    threshold = archive.codec.parse_options(archive.header.description.options)["similarity"] / 100
+    threshold = reader.codec.parse_options(reader.header.description.options)["similarity"] / 100
     tallies = {index: _Tally(record.leads[index], Shapes(threshold)) for index in wanted}
-    for number, track in enumerate(archive.header.tracks):
+    for number, track in enumerate(reader.header.tracks):
         if rows := {row: tallies[i] for row, i in enumerate(track.leads) if i in tallies}:
-            _read_track(archive, number, rows)
+            _read_track(reader, number, rows)
     return {
         "name": record.name,
         "duration_s": record.duration,
@@ -98,12 +98,12 @@ class _Tally:
         return template / (calibration.gain or 1.0)
 
 
-def _read_track(archive: EcgzReader, number: int, tallies: dict[int, _Tally]) -> None:
-    track, rate = archive.header.tracks[number], next(iter(tallies.values())).lead.rate
+def _read_track(reader: EcgzReader, number: int, tallies: dict[int, _Tally]) -> None:
+    track, rate = reader.header.tracks[number], next(iter(tallies.values())).lead.rate
     for chunk in range(track.chunk_count):
         start, stop = track.span(chunk)
         shape = Shape(len(track.leads), stop - start, rate)
-        codec, payload, invalid = open_body(archive.chunk_body(number, chunk), shape)
+        codec, payload, invalid = open_body(reader.chunk_body(number, chunk), shape)
         # Where coding saved nothing, the pipeline stored plain samples, which have no indices.
         indices = codec.indices(payload, shape) if isinstance(codec, Codebook) else None
         for row, tally in tallies.items():

@@ -4,7 +4,7 @@ import os
 import random
 from contextlib import suppress
 
-from ecgcodecs import formats
+import ecgcodecs
 from ecgcodecs.errors import EcgError
 from tests.library.formats.support import envelope_of, put, restored
 from tests.library.formats.test_damage import damaged
@@ -12,17 +12,17 @@ from tests.library.formats.test_damage import damaged
 ROUNDS = int(os.environ.get("ECG_FUZZ_ROUNDS", "60"))
 
 
-def read_back(folder, files, **facts):
+def read_back(folder, files, **signal_parameters):
     """The record in these files, once it has rebuilt them."""
-    record = formats.read(*put(folder, files), **facts)
+    record = ecgcodecs.read(*put(folder, files), **signal_parameters)
     if record.original.envelope:
         assert restored(record.loaded(), envelope_of(record)) == files
     return record
 
 
-def survivors(folder, files, **facts):
+def survivors(folder, files, **signal_parameters):
     """Damages the envelope and the files. Yields the records that could still be read."""
-    rng, record = random.Random(0), read_back(folder, files, **facts).loaded()
+    rng, record = random.Random(0), read_back(folder, files, **signal_parameters).loaded()
     envelope = envelope_of(record) if record.original.envelope else None
     for _ in range(ROUNDS if envelope else 0):
         with suppress(EcgError):
@@ -32,10 +32,10 @@ def survivors(folder, files, **facts):
         name = rng.choice(list(files))
         data = damaged(files[name], rng) if rng.random() < 0.3 else overwritten(files[name], rng)
         try:
-            formats.read(*put(folder, files | {name: data}), **facts)
+            ecgcodecs.read(*put(folder, files | {name: data}), **signal_parameters)
         except EcgError:
             continue
-        yield read_back(folder, files | {name: data}, **facts)
+        yield read_back(folder, files | {name: data}, **signal_parameters)
 
 
 def overwritten(data, rng):

@@ -7,7 +7,7 @@ import zlib
 
 import numpy as np
 
-from ecgcodecs.formats.documents import xli
+from ecgcodecs.parsing.documents import xli
 
 TWELVE = ["I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6"]
 WAVES = np.random.default_rng(0).integers(-40, 41, (12, 40)).cumsum(axis=1)

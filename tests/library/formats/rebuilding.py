@@ -13,8 +13,8 @@ from tests.library.formats.support import envelope_of, put, restored
 from tests.library.formats.test_damage import ROUNDS
 
 
-def read(folder, content, **facts):
-    return formats.read(*put(folder, {"recording": content}), **facts)
+def read(folder, content, **signal_parameters):
+    return ecgcodecs.read(*put(folder, {"recording": content}), **signal_parameters)
 
 
 def rebuilt(record, envelope):
@@ -22,15 +22,15 @@ def rebuilt(record, envelope):
     return data
 
 
-def read_and_rebuild(folder, content, **facts):
-    record = read(folder, content, **facts)
+def read_and_rebuild(folder, content, **signal_parameters):
+    record = read(folder, content, **signal_parameters)
     assert rebuilt(record, envelope_of(record)) == (folder / "recording").read_bytes()
     return record
 
 
 def assert_comes_back(path, folder):
     """Through an .ecgz, whose size is returned."""
-    ecgcodecs.encode_file(formats.read(path), folder / "out.ecgz", "lossless", threads=1)
+    ecgcodecs.encode_file(ecgcodecs.read(path), folder / "out.ecgz", "lossless", threads=1)
     ecgcodecs.decode_file(folder / "out.ecgz", folder / "back")
     assert (folder / "back" / path.name).read_bytes() == path.read_bytes()
     return (folder / "out.ecgz").stat().st_size

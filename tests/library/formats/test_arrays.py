@@ -6,7 +6,6 @@ import pytest
 import scipy.io
 
 import ecgcodecs
-from ecgcodecs import formats
 from ecgcodecs.errors import FormatError, MissingFactsError
 from ecgcodecs.formats.arrays import matlab
 from ecgcodecs.record import ArraySamples, Lead, Record
@@ -14,7 +13,7 @@ from tests.library.formats.binary_support import read_back, survivors
 from tests.library.formats.support import envelope_of, put, restored
 from tests.needs import public_data
 
-FACTS = {"fs": 250, "unit": "mV"}
+SIGNAL_PARAMETERS = {"fs": 250, "unit": "mV"}
 STEPS = np.random.default_rng(0).integers(-9, 10, (2, 3000)).cumsum(axis=1)
 
 
@@ -44,7 +43,7 @@ def physical(record):
 def test_any_type_order_and_orientation(tmp_path, dtype, order, turn):
     values = STEPS[:, :200] % 100
     files = npy(np.array(values.T if turn else values, dtype, order=order))
-    record = read_back(tmp_path, files, **FACTS, gain=200)
+    record = read_back(tmp_path, files, **SIGNAL_PARAMETERS, gain=200)
     np.testing.assert_array_equal(physical(record), values / 200)
     assert len(envelope_of(record)) < 200
 
@@ -63,7 +62,7 @@ def test_any_type_order_and_orientation(tmp_path, dtype, order, turn):
     ],
 )
 def test_floats_that_are_integers_times_a_step(tmp_path, values, gain):
-    record = read_back(tmp_path, npy(values), **FACTS)
+    record = read_back(tmp_path, npy(values), **SIGNAL_PARAMETERS)
     np.testing.assert_array_equal([lead.digital for lead in record.leads], STEPS)
     assert record.leads[0].gain == pytest.approx(gain)
     assert len(envelope_of(record)) < 200
@@ -74,14 +73,14 @@ def test_floats_that_are_integers_times_a_step(tmp_path, values, gain):
 def test_true_floats_get_a_stated_grid_and_nan_is_invalid(tmp_path, dtype, error):
     values = np.sin(np.arange(2000) / 7).astype(dtype)
     values[5:9] = np.nan, -np.nan, np.inf, -0.0
-    record = read_back(tmp_path, npy(values), **FACTS)
+    record = read_back(tmp_path, npy(values), **SIGNAL_PARAMETERS)
     np.testing.assert_allclose(physical(record)[0], np.where(values > 9, np.nan, values), 0, error)
     assert "rounded to steps of" in record.warnings[0]
 
 
 @pytest.mark.parametrize("values", [[1e300, 1], [5e-324, 0], [np.nan] * 2, [2**63 - 1, -(2**63)]])
 def test_extreme_numbers_rebuild(tmp_path, values):
-    record = read_back(tmp_path, npy(np.array(values)), **FACTS)
+    record = read_back(tmp_path, npy(np.array(values)), **SIGNAL_PARAMETERS)
     assert np.abs(record.leads[0].digital).max() <= 2**31
 
 
@@ -90,7 +89,7 @@ def test_physionet_val_in_every_version(tmp_path, options):
     values = STEPS.astype("i2")
     values[1, 7] = -32768
     files = mat({"text": "abc", "val": values, "marks": np.arange(3.0)}, **options)
-    record = read_back(tmp_path, files, **FACTS)
+    record = read_back(tmp_path, files, **SIGNAL_PARAMETERS)
     np.testing.assert_array_equal(physical(record), np.where(values == -32768, np.nan, values))
     assert "marks" in record.warnings[0]
     ecgcodecs.decode_file(ecgcodecs.encode(record), tmp_path / "out")
@@ -109,7 +108,7 @@ def test_structures_several_variables_and_a_stated_rate(tmp_path):
 def test_an_npz_is_one_record_and_comes_back_as_it_was(tmp_path, save):
     files = npz(save, names=["I", "II"], ecg=STEPS / 200, fs=500, more=STEPS[0], extra=[{}])
     ((path,),) = ecgcodecs.gather(put(tmp_path, files), tmp_path / "scratch").records
-    record = formats.read(path, unit="mV")
+    record = ecgcodecs.read(path, unit="mV")
     assert [(x.name, x.rate) for x in record.leads] == [
         ("ecg 0", 500),
         ("ecg 1", 500),
@@ -143,7 +142,9 @@ WAVE = np.arange(600) * 37 % 211 - 100
 def test_a_file_that_is_stored_whole_is_always_read_as_the_same_integers(
     tmp_path, values, gain, baseline, first
 ):
-    (lead,) = read_back(tmp_path, mat({"x": values}, do_compression=True), **FACTS).leads
+    (lead,) = read_back(
+        tmp_path, mat({"x": values}, do_compression=True), **SIGNAL_PARAMETERS
+    ).leads
     assert (lead.gain, lead.baseline) == pytest.approx((gain, baseline), rel=1e-12)
     assert lead.read(0, 2).tolist() == first
 
@@ -153,16 +154,16 @@ def test_big_endian_files(tmp_path):
     parts = struct.pack(">8I2H4s2H2h", 6, 8, 6, 0, 5, 8, 1, 2, 1, 1, b"x", 4, 3, 1, -2)
     new = b"MATLAB".ljust(124) + b"\1\0MI" + struct.pack(">2I", 14, len(parts)) + parts
     for data in (old, new):
-        assert physical(read_back(tmp_path, {"r": data}, **FACTS)).tolist() == [[1, -2]]
+        assert physical(read_back(tmp_path, {"r": data}, **SIGNAL_PARAMETERS)).tolist() == [[1, -2]]
 
 
 def test_rate_and_unit_are_asked_for_unless_a_header_names_the_file(tmp_path):
     data = mat({"val": STEPS[:1].astype("i2")}, format="4")["r"]
     paths = put(tmp_path, {"r.mat": data, "r.hea": "r 1 300 3000\nr.mat 16+24\n"})
     with pytest.raises(MissingFactsError, match=r"r\.hea") as error:
-        formats.read(paths[0])
+        ecgcodecs.read(paths[0])
     assert error.value.needs == ("fs", "unit")
-    assert formats.read(*paths).original.format == "wfdb"
+    assert ecgcodecs.read(*paths).original.format == "wfdb"
 
 
 @pytest.mark.parametrize(
@@ -187,11 +188,11 @@ def test_rate_and_unit_are_asked_for_unless_a_header_names_the_file(tmp_path):
 def test_refusals_name_the_cause(tmp_path, monkeypatch, files, cause):
     monkeypatch.setattr(matlab, "MAX_UNPACKED_ARRAY_BYTES", 100_000)
     with pytest.raises(FormatError, match=cause):
-        read_back(tmp_path, files, **FACTS)
+        read_back(tmp_path, files, **SIGNAL_PARAMETERS)
 
 
 def test_a_stored_envelope_keeps_its_meaning(tmp_path):
-    original = read_back(tmp_path, npy(np.zeros(3, "f4")), **FACTS).original
+    original = read_back(tmp_path, npy(np.zeros(3, "f4")), **SIGNAL_PARAMETERS).original
     record = Record([Lead("", 1, ArraySamples([3, 5, -(2**31)]))], original=original)
     strip = b">f4\3\0\1" + struct.pack("<ddB", 2, 1, 0) + bytes([1, 0, 1, 2])
     rebuilt = restored(record, b"\x80\1" + bytes(128) + strip)["r"]
@@ -210,13 +211,17 @@ def test_a_stored_envelope_keeps_its_meaning(tmp_path):
     ],
 )
 def test_damage_gives_a_record_that_rebuilds_or_an_error(tmp_path, files):
-    peaks = [abs(x.digital).max() for r in survivors(tmp_path, files, **FACTS) for x in r.leads]
+    peaks = [
+        abs(x.digital).max()
+        for r in survivors(tmp_path, files, **SIGNAL_PARAMETERS)
+        for x in r.leads
+    ]
     assert 0 < max(peaks) <= 2**31
 
 
 def test_a_real_file_agrees_with_scipy(tmp_path):
     path = public_data("formats/mat/cu02m.mat")
-    (lead,) = read_back(tmp_path, {"r": path.read_bytes()}, **FACTS).leads
+    (lead,) = read_back(tmp_path, {"r": path.read_bytes()}, **SIGNAL_PARAMETERS).leads
     (values,) = scipy.io.loadmat(path)["val"]
     np.testing.assert_array_equal(lead.digital, values)
     np.testing.assert_array_equal(lead.invalid, values == -32768)

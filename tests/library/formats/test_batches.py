@@ -1,4 +1,4 @@
-"""Mixed uploads, and the facts that a user supplies."""
+"""Mixed uploads, and the signal parameters that a user supplies."""
 
 import json
 from dataclasses import replace
@@ -8,7 +8,7 @@ import pytest
 import ecgcodecs
 from ecgcodecs import FormatError, MissingFactsError, UsageError
 from ecgcodecs.cli import main
-from ecgcodecs.formats import limits
+from ecgcodecs.parsing import limits
 from tests.library.formats.support import put
 from tests.library.formats.test_uploads import RECORD, zipped
 
@@ -73,7 +73,11 @@ def test_ecgz_asks_for_the_facts_and_takes_them(tmp_path, capsys):
     bare, out = str(*put(tmp_path, BARE)), str(tmp_path / "bare.ecgz")
     assert main(["encode", bare, "-o", out]) == 1
     assert "--fs and --unit" in capsys.readouterr().err
-    facts = ["--fs", "130", "--unit", "uV", "--gain", "2"]
-    assert main(["encode", bare, "-o", out, *facts]) == main(["report", bare, out, *facts]) == 0
+    signal_parameters = ["--fs", "130", "--unit", "uV", "--gain", "2"]
+    assert (
+        main(["encode", bare, "-o", out, *signal_parameters])
+        == main(["report", bare, out, *signal_parameters])
+        == 0
+    )
     (lead,) = ecgcodecs.decode(out).leads
     assert (lead.rate, lead.physical[3]) == (130, 4.5)

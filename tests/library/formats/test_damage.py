@@ -6,8 +6,10 @@ import zipfile
 
 import pytest
 
-from ecgcodecs import formats
+import ecgcodecs
 from ecgcodecs.errors import DamagedFileError, EcgError
+from ecgcodecs.reading.records import find_records
+from ecgcodecs.reading.unpacking import unpack
 from tests.library.formats.support import assert_rebuilds, envelope_of, exported, put, restored
 
 ROUNDS = int(os.environ.get("ECG_FUZZ_ROUNDS", "300"))
@@ -42,20 +44,20 @@ def test_whatever_is_read_also_rebuilds_and_exports(tmp_path):
         name = rng.choice(list(FILES))
         paths = put(tmp_path, FILES | {name: damaged(FILES[name], rng)})
         try:
-            record = formats.read(*paths)
+            record = ecgcodecs.read(*paths)
         except EcgError:
             continue
         accepted += 1
         if max(map(len, record.leads)) < 10_000:
             assert_rebuilds(record)
             exported(record, tmp_path / str(attempt))
-            for group in formats.find_records((tmp_path / str(attempt)).iterdir()):
-                formats.read(*group)
+            for group in find_records((tmp_path / str(attempt)).iterdir()):
+                ecgcodecs.read(*group)
     assert 0 < accepted < ROUNDS
 
 
 def test_a_damaged_envelope_is_refused_or_gives_files_of_the_right_sizes(tmp_path):
-    record = formats.read(*put(tmp_path, FILES)).loaded()
+    record = ecgcodecs.read(*put(tmp_path, FILES)).loaded()
     envelope, rng = envelope_of(record), random.Random(0)
     for cut in range(len(envelope)):
         with pytest.raises(DamagedFileError):
@@ -75,7 +77,7 @@ def test_a_damaged_zip_is_refused_or_stays_in_scratch(tmp_path):
     for _ in range(ROUNDS):
         try:
             paths = put(tmp_path, {"z": whole[:4] + damaged(whole[4:], rng)})
-            files = formats.unpack(paths, tmp_path / "scratch")
+            files = unpack(paths, tmp_path / "scratch")
         except EcgError:
             continue
         assert all(path.resolve().is_relative_to(tmp_path / "scratch") for path in files)
@@ -83,7 +85,7 @@ def test_a_damaged_zip_is_refused_or_stays_in_scratch(tmp_path):
 
 def test_a_stored_envelope_keeps_its_meaning(tmp_path):
     files = {"r.hea": "r 2\nr.dat 16+1\nr.dat 16:1\n", "r.dat": b"P\1\0\2\0\3\0\4\0T"}
-    record = formats.read(*put(tmp_path, files))
+    record = ecgcodecs.read(*put(tmp_path, files))
     packing = bytes([16, 1, *b"P", 2, 0, 2, 0, 1, 1, 0, 1, 1, 1, 1])
     envelope = packing + bytes([1, 2, 2, 0]) + b"\0T\0" + files["r.hea"].encode()
     assert restored(record, envelope)["r.dat"] == files["r.dat"]

@@ -11,6 +11,7 @@ import pytest
 from pydicom import uid
 from pydicom.dataset import FileMetaDataset
 
+import ecgcodecs
 from ecgcodecs import formats
 from ecgcodecs.errors import FormatError
 from ecgcodecs.formats.dicom.values import coded, dataset
@@ -187,7 +188,7 @@ def test_a_long_file_stays_on_disk(tmp_path):
     read(tmp_path, dicom(multiplex()))
     paths = put(tmp_path, {"long": dicom(multiplex(np.ones((4 << 20, 2), "<i2")))})
     tracemalloc.start()
-    last = formats.read(*paths).leads[1].read((4 << 20) - 1, 4 << 20)
+    last = ecgcodecs.read(*paths).leads[1].read((4 << 20) - 1, 4 << 20)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert last.tolist() == [1]

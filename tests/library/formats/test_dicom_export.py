@@ -10,6 +10,7 @@ import pydicom
 import pytest
 from pydicom import uid
 
+import ecgcodecs
 from ecgcodecs import formats
 from ecgcodecs.formats.dicom import layout
 from ecgcodecs.record import (
@@ -63,7 +64,7 @@ FULL = Record(
 
 def test_everything_is_read_back_and_pydicom_gets_the_same_values(tmp_path):
     (path,), notes = exported(FULL, tmp_path)
-    back, theirs = formats.read(path), pydicom.dcmread(path)
+    back, theirs = ecgcodecs.read(path), pydicom.dcmread(path)
     assert essentials(back.all_leads) == essentials(FULL.all_leads)
     for field in ("start", "gaps", "annotations", "patient", "comments", "lossy"):
         assert getattr(back, field) == getattr(FULL, field)
@@ -99,7 +100,7 @@ def test_each_export_is_a_new_instance_and_an_exact_one_is_original(tmp_path):
 def test_the_sop_class_holds_the_record(tmp_path, leads, expected):
     (path,), _ = exported(Record(leads), tmp_path)
     assert pydicom.dcmread(path).SOPClassUID == expected
-    for ours, back in zip(leads, formats.read(path).leads, strict=True):
+    for ours, back in zip(leads, ecgcodecs.read(path).leads, strict=True):
         np.testing.assert_array_equal(back.digital, ours.digital)
 
 
@@ -107,20 +108,20 @@ def test_the_sop_class_holds_the_record(tmp_path, leads, expected):
 def test_invalid_samples_get_a_value_that_no_valid_one_has(tmp_path, valid):
     ours = lead([9, *valid], invalid_code=9)
     (path,), _ = exported(Record((ours,)), tmp_path)
-    np.testing.assert_array_equal(formats.read(path).leads[0].physical, ours.physical)
+    np.testing.assert_array_equal(ecgcodecs.read(path).leads[0].physical, ours.physical)
 
 
 def test_samples_that_cannot_be_exact_are_noted(tmp_path):
     (path,), notes = exported(Record((lead([9, -(2**31), 2**31 - 1], invalid_code=9),)), tmp_path)
     assert "Not every sample is exact" in notes
-    assert formats.read(path).leads[0].invalid.tolist() == [True, False, False]
+    assert ecgcodecs.read(path).leads[0].invalid.tolist() == [True, False, False]
 
 
 def test_a_change_of_gain_or_too_many_bytes_starts_another_file(tmp_path, monkeypatch):
     monkeypatch.setattr(layout, "MOST_DATA_BYTES", 20)
     ours = lead(range(7), recalibrations=(Calibration(2, 50.0, 1.0),))
     paths, notes = exported(replace(FULL, leads=(ours,), gaps=()), tmp_path)
-    parts = [formats.read(path) for path in paths]
+    parts = [ecgcodecs.read(path) for path in paths]
     assert np.concatenate([p.leads[0].physical for p in parts]).tolist() == ours.physical.tolist()
     assert [(part.start - FULL.start).microseconds for part in parts] == [0, 4000, 8000]
     assert all(part.lossy for part in parts)
@@ -130,14 +131,14 @@ def test_a_change_of_gain_or_too_many_bytes_starts_another_file(tmp_path, monkey
 @pytest.mark.parametrize("start", [None, dt.time(0, 0), dt.time(8, 15)])
 def test_a_missing_date_stays_missing(tmp_path, start):
     (path,), notes = exported(Record((lead(),), start=start), tmp_path)
-    assert formats.read(path).start == start
+    assert ecgcodecs.read(path).start == start
     assert "requires a date" in notes
 
 
 def test_a_days_beats_fit(tmp_path):
     beats = (AnnotationSet("atr", 500.0, tuple(Annotation(tick, "N") for tick in range(20_000))),)
     (path,), _ = exported(Record((lead([0] * 19_000),), annotations=beats), tmp_path)
-    assert formats.read(path).annotations == beats
+    assert ecgcodecs.read(path).annotations == beats
 
 
 @pytest.mark.parametrize(

@@ -9,9 +9,8 @@ import struct
 import pytest
 
 import ecgcodecs
-from ecgcodecs import formats
 from ecgcodecs.errors import DamagedFileError, EcgError, FormatError
-from ecgcodecs.formats.documents import json_tree, number_text, source, xml_tree
+from ecgcodecs.parsing.documents import json_tree, number_text, source, xml_tree
 from tests.library.formats.documents import aecg, digits, fhir, muse, sierra
 from tests.library.formats.rebuilding import read_and_rebuild, rebuilt
 from tests.library.formats.support import envelope_of
@@ -162,7 +161,7 @@ def test_a_stored_splice_of_numbers_keeps_its_meaning(tmp_path):
 )
 def test_real_files_come_back_and_beat_general_compressors(tmp_path, name):
     path = public_data(f"formats/{name}")
-    content, record = path.read_bytes(), formats.read(path)
+    content, record = path.read_bytes(), ecgcodecs.read(path)
     assert rebuilt(record, envelope_of(record)) == content
     assert not record.warnings
     best = min(len(lzma.compress(content)), len(bz2.compress(content)))

@@ -4,6 +4,7 @@ import edfio
 import numpy as np
 import pytest
 
+import ecgcodecs
 from ecgcodecs import formats
 from ecgcodecs.errors import FormatError
 from ecgcodecs.record import Annotation, ArraySamples, Gap, Lead, Record
@@ -74,14 +75,14 @@ def test_calibration(tmp_path, fields, gain, baseline):
 
 
 @pytest.mark.parametrize(
-    ("facts", "gain", "unit"),
+    ("signal_parameters", "gain", "unit"),
     [({}, 200, ""), ({"unit": "mV"}, 200, "mV"), ({"unit": "uV", "gain": 2}, 2, "uV")],
 )
-def test_an_empty_physical_dimension_means_uncalibrated(tmp_path, facts, gain, unit):
+def test_an_empty_physical_dimension_means_uncalibrated(tmp_path, signal_parameters, gain, unit):
     signals = [changed(ECG, unit="", count=2), ("Resp", *changed(ECG, unit="", count=2)[1:])]
-    record = read_back(tmp_path, edf(FOUR, signals), **facts)
+    record = read_back(tmp_path, edf(FOUR, signals), **signal_parameters)
     assert [(x.gain, x.unit) for x in record.leads] == [(gain, unit), (200, "")]
-    assert len(record.warnings) == bool(facts)
+    assert len(record.warnings) == bool(signal_parameters)
 
 
 def test_after_2084_only_the_recording_field_defines_the_date(tmp_path):
@@ -179,7 +180,7 @@ def test_damage_gives_a_record_that_rebuilds_and_exports_or_an_error(tmp_path):
             formats.EXPORTERS["edf"](record, lambda _: (tmp_path / "out").open("wb"))
         except FormatError:
             continue
-        assert formats.read(tmp_path / "out").leads
+        assert ecgcodecs.read(tmp_path / "out").leads
     assert count > 10
 
 

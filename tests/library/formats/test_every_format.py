@@ -10,7 +10,7 @@ import ecgcodecs
 from benchmarks import formats as public
 from ecgcodecs import Annotation, AnnotationSet, ArraySamples, EcgError, Gap, Lead, formats
 from ecgcodecs.cli import main
-from ecgcodecs.formats import find_records
+from ecgcodecs.reading.records import find_records
 from ecgcodecs.synthetic import synthetic_ecg
 from tests.needs import public_data
 

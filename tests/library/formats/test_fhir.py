@@ -28,8 +28,8 @@ from tests.needs import public_data
 START = dt.datetime(2021, 2, 3, 8, 15, tzinfo=dt.timezone(dt.timedelta(hours=1)))
 
 
-def read(folder, resource, **facts):
-    return read_and_rebuild(folder, json.dumps(resource), **facts)
+def read(folder, resource, **signal_parameters):
+    return read_and_rebuild(folder, json.dumps(resource), **signal_parameters)
 
 
 def bundle(*resources):

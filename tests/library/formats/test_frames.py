@@ -4,9 +4,9 @@ from contextlib import nullcontext
 import numpy as np
 import pytest
 
-from ecgcodecs.formats import frames
-from ecgcodecs.formats.envelopes import restore_files
-from ecgcodecs.formats.frames import Coding, Region
+from ecgcodecs.parsing import frames
+from ecgcodecs.parsing.envelopes import restore_files
+from ecgcodecs.parsing.frames import Coding, Region
 from ecgcodecs.record import ArraySamples, Lead
 
 

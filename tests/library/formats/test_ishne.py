@@ -5,8 +5,8 @@ from binascii import crc_hqx
 import numpy as np
 import pytest
 
-from ecgcodecs import formats
 from ecgcodecs.errors import FormatError
+from ecgcodecs.reading.records import find_records
 from tests.library.formats.binary_support import read_back, survivors
 from tests.library.formats.support import put
 from tests.needs import public_data
@@ -63,7 +63,7 @@ def test_lead_specification_codes(tmp_path):
 
 def test_beat_files_stay_with_their_own_signal(tmp_path):
     paths = put(tmp_path, {f"{d}/{name}": data for d in "ab" for name, data in FILES.items()})
-    assert formats.find_records(paths) == [tuple(paths[:2]), tuple(paths[2:])]
+    assert find_records(paths) == [tuple(paths[:2]), tuple(paths[2:])]
 
 
 @pytest.mark.parametrize(

@@ -9,9 +9,9 @@ import pytest
 
 from ecgcodecs.binary import Reader
 from ecgcodecs.errors import DamagedFileError
-from ecgcodecs.formats.grids import INVALID
-from ecgcodecs.formats.numerals import describe, respell, to_integers
-from ecgcodecs.formats.tokens import Tokens
+from ecgcodecs.parsing.grids import INVALID
+from ecgcodecs.parsing.numerals import describe, respell, to_integers
+from ecgcodecs.parsing.tokens import Tokens
 from tests.library.formats.test_damage import ROUNDS, damaged
 
 STEPS = np.random.default_rng(0).integers(-400, 400, 2000).tolist()

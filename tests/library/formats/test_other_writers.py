@@ -20,11 +20,11 @@ STEPS = ecg_rows(seconds=6, leads=2)
 MV = STEPS / 200
 SHORT = MV[:, :100]
 NAMED = pd.DataFrame(MV, index=["I", "II"])
-FACTS = {"fs": 250, "unit": "mV"}
+SIGNAL_PARAMETERS = {"fs": 250, "unit": "mV"}
 
 
-def read(folder, content, **facts):
-    return ecgcodecs.read(*put(folder, {"ecg.csv": content}), **facts)
+def read(folder, content, **signal_parameters):
+    return ecgcodecs.read(*put(folder, {"ecg.csv": content}), **signal_parameters)
 
 
 def values(record):
@@ -52,7 +52,7 @@ def bare(rows, **options):
     ids=lambda _: "",
 )
 def test_leads_as_rows_are_read_and_given_back(tmp_path, content, expected):
-    record = read(tmp_path, content, **FACTS)
+    record = read(tmp_path, content, **SIGNAL_PARAMETERS)
     expected = np.where(SHORT[0, 9] == SHORT, np.nan, SHORT) if expected is None else expected
     np.testing.assert_allclose(values(record), expected)
     blob = ecgcodecs.encode(record)
@@ -66,18 +66,18 @@ def test_a_row_names_its_lead_and_unit_but_not_the_rate(tmp_path):
     with pytest.raises(MissingFactsError) as asked:
         read(tmp_path, content)
     assert asked.value.needs == ("fs",)
-    leads = read(tmp_path, content, **FACTS).leads
+    leads = read(tmp_path, content, **SIGNAL_PARAMETERS).leads
     assert [(lead.name, lead.unit) for lead in leads] == [("I", "uV"), ("II", "uV")]
 
 
 def test_damaged_rows_give_a_result_or_an_error_of_ours(tmp_path):
     rng, content = random.Random(0), NAMED.iloc[:, :80].to_csv().encode()
-    record = read(tmp_path, content, **FACTS)
+    record = read(tmp_path, content, **SIGNAL_PARAMETERS)
     assert record.original.format == "text-rows"
     envelope, restore = envelope_of(record), ecgcodecs.formats.FORMATS["text-rows"].restore
     for _ in range(ROUNDS):
         with suppress(EcgError):
-            values(read(tmp_path, damaged(content, rng), **FACTS))
+            values(read(tmp_path, damaged(content, rng), **SIGNAL_PARAMETERS))
         with suppress(EcgError):
             source = io.BytesIO(damaged(envelope, rng))
             restore(record, source, {"ecg.csv": len(content)}, lambda _: io.BytesIO())
@@ -93,12 +93,12 @@ def test_damaged_rows_give_a_result_or_an_error_of_ours(tmp_path):
     ],
 )
 def test_column_numbers_are_no_samples(tmp_path, frame, options):
-    record = read(tmp_path, frame.to_csv(**options), **FACTS)
+    record = read(tmp_path, frame.to_csv(**options), **SIGNAL_PARAMETERS)
     np.testing.assert_allclose(values(record), frame.to_numpy().T)
 
 
 def test_column_numbers_that_may_be_samples_are_a_warning(tmp_path):
-    record = read(tmp_path, pd.DataFrame(STEPS.T).to_csv(index=False), **FACTS)
+    record = read(tmp_path, pd.DataFrame(STEPS.T).to_csv(index=False), **SIGNAL_PARAMETERS)
     assert "may number the columns" in record.warnings[0]
 
 
@@ -121,13 +121,15 @@ def test_a_column_of_timedeltas_gives_the_rate(tmp_path):
 )
 def test_a_refusal_names_its_cause(tmp_path, content, cause):
     with pytest.raises(FormatError, match=cause):
-        read(tmp_path, content, **FACTS)
+        read(tmp_path, content, **SIGNAL_PARAMETERS)
 
 
 def test_times_and_ages_are_not_ecg(tmp_path):
     np.save(tmp_path / "ecg.npy", [np.arange(MV.shape[1]) / 250, MV[0]])
-    array = ecgcodecs.read(tmp_path / "ecg.npy", **FACTS)
-    table = read(tmp_path, pd.DataFrame({"age": 61, "II": MV[0]}).to_csv(index=False), **FACTS)
+    array = ecgcodecs.read(tmp_path / "ecg.npy", **SIGNAL_PARAMETERS)
+    table = read(
+        tmp_path, pd.DataFrame({"age": 61, "II": MV[0]}).to_csv(index=False), **SIGNAL_PARAMETERS
+    )
     for record in array, table:
         assert [lead.is_ecg for lead in record.leads] == [False, True]
 

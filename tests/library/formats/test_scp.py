@@ -7,7 +7,7 @@ from binascii import crc_hqx
 import numpy as np
 import pytest
 
-from ecgcodecs import formats
+import ecgcodecs
 from ecgcodecs.errors import FormatError
 from ecgcodecs.record import ArraySamples
 from tests.library.formats.rebuilding import (
@@ -251,8 +251,8 @@ def test_damage(tmp_path, bodies):
 
 @pytest.mark.parametrize("twin", ["dicom/ecgtoolkit_Example.dcm", "aecg/hl7_Example_aECG.xml"])
 def test_the_public_sample_agrees_with_its_twins(twin):
-    ours = formats.read(public_data("formats/scp/ecgtoolkit_Example.scp"))
-    theirs = formats.read(public_data(f"formats/{twin}"))
+    ours = ecgcodecs.read(public_data("formats/scp/ecgtoolkit_Example.scp"))
+    theirs = ecgcodecs.read(public_data(f"formats/{twin}"))
     assert (ours.start, ours.patient["id"]) == (theirs.start, theirs.patient["id"])
     for mine, others in ((ours, theirs), (ours.groups[0], theirs.groups[0])):
         by_name = {lead.name: lead for lead in others.leads}
@@ -270,4 +270,4 @@ def test_the_public_sample_comes_back(tmp_path):
 
 def test_a_vendors_imitation_is_refused():
     with pytest.raises(FormatError, match="not SCP-ECG"):
-        formats.read(public_data("formats/scp/62.SCP"))
+        ecgcodecs.read(public_data("formats/scp/62.SCP"))

@@ -10,7 +10,6 @@ import numpy as np
 import pytest
 
 import ecgcodecs
-from ecgcodecs import formats
 from ecgcodecs.errors import DamagedFileError, EcgError, FormatError, MissingFactsError
 from ecgcodecs.formats.table import rows as table_rows
 from ecgcodecs.record import Gap
@@ -30,9 +29,9 @@ SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")
 def read(tmp_path):
     """Reads a file with this content, and checks that it can be rebuilt."""
 
-    def read(content, **facts):
+    def read(content, **signal_parameters):
         (path,) = put(tmp_path, {"ecg.csv": content})
-        record = formats.read(path, **facts)
+        record = ecgcodecs.read(path, **signal_parameters)
         assert restored(record, envelope_of(record)) == {"ecg.csv": path.read_bytes()}
         return record
 
@@ -278,7 +277,7 @@ def test_a_damaged_envelope_is_refused_or_gives_the_right_size(read):
 )
 def test_real_files(name, rate, layout):
     path = public_data(f"formats/text/{name}")
-    record, data = formats.read(path, fs=130, unit="uV"), path.read_bytes()
+    record, data = ecgcodecs.read(path, fs=130, unit="uV"), path.read_bytes()
     assert record.leads[0].rate == rate
     assert record.leads[0].physical.tolist() == np.loadtxt(path, **layout).tolist()
     assert restored(record, envelope_of(record)) == {name: data}

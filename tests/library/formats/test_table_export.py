@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import ecgcodecs
 from ecgcodecs import formats
-from ecgcodecs.formats.spreadsheet import as_text, from_text
+from ecgcodecs.parsing.spreadsheet import as_text, from_text
 from ecgcodecs.record import (
     Annotation,
     AnnotationSet,
@@ -59,7 +60,7 @@ def test_values_are_exact_with_no_needless_digits(tmp_path):
 )
 def test_leads_come_back(tmp_path, lead):
     export(Record((lead,)), tmp_path)
-    assert list(map(facts_of, formats.read(tmp_path / "record.csv").leads)) == [facts_of(lead)]
+    assert list(map(facts_of, ecgcodecs.read(tmp_path / "record.csv").leads)) == [facts_of(lead)]
     table = pd.read_csv(tmp_path / "record.csv", comment="#")
     np.testing.assert_allclose(table.iloc[:, 1], lead.physical, rtol=1e-14)
     np.testing.assert_allclose(table["time (s)"], np.arange(len(lead)) / lead.rate, atol=1e-6)
@@ -77,7 +78,7 @@ def test_the_rest_comes_back_and_no_text_is_a_formula(tmp_path):
         lossy="lossy: rms=10",
     )
     assert export(record, tmp_path) == []
-    back = formats.read(*tmp_path.iterdir())
+    back = ecgcodecs.read(*tmp_path.iterdir())
     for field in ("start", "gaps", "annotations", "patient", "comments", "lossy"):
         assert getattr(back, field) == getattr(record, field)
     assert restored(back, envelope_of(back)) == {p.name: p.read_bytes() for p in tmp_path.iterdir()}
@@ -95,7 +96,7 @@ def test_rates_groups_and_changing_gains(tmp_path):
     record = Record((lead, replace(plain, rate=25)), groups=(Group("median", (plain,)),))
     assert any("integers are not" in note for note in export(record, tmp_path))
     for name, source in zip(("", "_25Hz", "_median"), record.all_leads, strict=True):
-        (back,) = formats.read(tmp_path / f"record{name}.csv").leads
+        (back,) = ecgcodecs.read(tmp_path / f"record{name}.csv").leads
         assert (back.rate, back.physical.tolist()) == (source.rate, source.physical.tolist())
 
 

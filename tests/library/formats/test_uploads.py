@@ -3,9 +3,12 @@ import zipfile
 
 import pytest
 
-from ecgcodecs import formats
+import ecgcodecs
 from ecgcodecs.errors import EcgError, FormatError
-from ecgcodecs.formats import limits
+from ecgcodecs.parsing import limits
+from ecgcodecs.parsing.files import safe_name
+from ecgcodecs.reading.records import find_records
+from ecgcodecs.reading.unpacking import unpack
 from tests.library.formats.support import put
 
 RECORD = {"r.hea": "r 1 250\nr.dat 16\n", "r.dat": b"\1\0\2\0"}
@@ -21,13 +24,13 @@ def zipped(path, members, method=zipfile.ZIP_DEFLATED):
 
 def test_a_header_is_recognised_by_content(tmp_path):
     main, _ = put(tmp_path, {"upload.txt": RECORD["r.hea"], "r.dat": RECORD["r.dat"]})
-    record = formats.read(str(main))
+    record = ecgcodecs.read(str(main))
     assert (record.name, list(record.original.files)) == ("r", ["upload.txt", "r.dat"])
 
 
 def test_named_files_may_lie_in_different_folders(tmp_path):
     paths = put(tmp_path, {"a/r.hea": RECORD["r.hea"], "b/r.dat": RECORD["r.dat"]})
-    assert list(formats.read(*paths).original.files) == ["r.hea", "r.dat"]
+    assert list(ecgcodecs.read(*paths).original.files) == ["r.hea", "r.dat"]
 
 
 @pytest.mark.parametrize(
@@ -46,21 +49,21 @@ def test_named_files_may_lie_in_different_folders(tmp_path):
 )
 def test_what_is_not_one_record_is_refused(tmp_path, files, message):
     with pytest.raises(EcgError, match=message):
-        formats.read(*put(tmp_path, files))
+        ecgcodecs.read(*put(tmp_path, files))
 
 
 def test_missing_paths_and_folders_are_refused(tmp_path):
     put(tmp_path, RECORD)
     with pytest.raises(FormatError, match=r"no file .*Did you mean .*r\.hea"):
-        formats.read(tmp_path / "r")
+        ecgcodecs.read(tmp_path / "r")
     with pytest.raises(EcgError, match="is a folder"):
-        formats.read(tmp_path)
+        ecgcodecs.read(tmp_path)
 
 
 def test_files_are_grouped_into_records(tmp_path):
     files = {"r.atr": b"\1\4\0\0", "s.hea": "s 1\nr.dat 16", "r.ecgz": b"ECGZ", **RECORD}
     files |= {"b/r.hea": RECORD["r.hea"], "bad.hea": "bad 1\nbad.dat 17", "bad.dat": b"12"}
-    groups = formats.find_records(put(tmp_path, files))
+    groups = find_records(put(tmp_path, files))
     assert [" ".join(str(path.relative_to(tmp_path)) for path in group) for group in groups] == [
         "s.hea r.dat",
         "r.ecgz",
@@ -73,7 +76,7 @@ def test_files_are_grouped_into_records(tmp_path):
 def test_headers_that_claim_each_other_still_get_their_error(tmp_path):
     paths = put(tmp_path, {"a.hea": "a/1 1\nb 5", "b.hea": "b/1 1\na 5"})
     with pytest.raises(FormatError, match="segments of its own"):
-        formats.read(*paths)
+        ecgcodecs.read(*paths)
 
 
 def test_folders_and_nested_zips_are_expanded_without_litter(tmp_path):
@@ -82,21 +85,21 @@ def test_folders_and_nested_zips_are_expanded_without_litter(tmp_path):
     put(tmp_path / "upload", {".DS_Store": "x", "Thumbs.db": "x"})
     zipped(tmp_path / "upload/all", members | {"__MACOSX/d/._r.hea": "x"})
     (tmp_path / "upload/loop").symlink_to(tmp_path / "upload")
-    groups = formats.find_records(formats.unpack([tmp_path / "upload"], tmp_path / "scratch"))
-    assert [formats.read(*group).leads[0].digital.tolist() for group in groups] == [[1, 2]] * 2
+    groups = find_records(unpack([tmp_path / "upload"], tmp_path / "scratch"))
+    assert [ecgcodecs.read(*group).leads[0].digital.tolist() for group in groups] == [[1, 2]] * 2
 
 
 @pytest.mark.parametrize("name", UNSAFE_NAMES)
 def test_names_that_could_leave_the_folder_are_refused(tmp_path, name):
     with pytest.raises(FormatError, match="outside"):
-        formats.safe_name(name)
+        safe_name(name)
     with pytest.raises(FormatError, match="outside"):
-        formats.unpack([zipped(tmp_path / "z", {"ok": "1", name: "2"})], tmp_path / "scratch")
+        unpack([zipped(tmp_path / "z", {"ok": "1", name: "2"})], tmp_path / "scratch")
     assert not list((tmp_path / "scratch").iterdir())
 
 
 def test_ordinary_names_are_safe():
-    assert formats.safe_name("day 1/Müller..dat") == "day 1/Müller..dat"
+    assert safe_name("day 1/Müller..dat") == "day 1/Müller..dat"
 
 
 @pytest.mark.parametrize(
@@ -106,7 +109,7 @@ def test_limits(tmp_path, monkeypatch, limit):
     path = zipped(tmp_path / "z", {"i.zip": zipped(tmp_path / "i", RECORD).read_bytes()})
     monkeypatch.setattr(limits, limit, 1)
     with pytest.raises(FormatError, match="the limit is 1"):
-        formats.unpack([path], tmp_path / "scratch")
+        unpack([path], tmp_path / "scratch")
 
 
 def test_unusable_zips_are_named(tmp_path):
@@ -122,4 +125,4 @@ def test_unusable_zips_are_named(tmp_path):
         cut: "cannot be unpacked",
     }.items():
         with pytest.raises(FormatError, match=message):
-            formats.unpack([path], tmp_path / "scratch")
+            unpack([path], tmp_path / "scratch")

@@ -6,7 +6,7 @@ import struct
 import pytest
 import wfdb
 
-from ecgcodecs import formats
+import ecgcodecs
 from ecgcodecs.errors import FormatError
 from ecgcodecs.record import Annotation, AnnotationSet, ArraySamples, Calibration, Lead, Record
 from tests.library.formats.support import assert_rebuilds, exported, put
@@ -20,7 +20,7 @@ SEGMENT = {
 
 
 def read(folder, files):
-    record = formats.read(*put(folder, files))
+    record = ecgcodecs.read(*put(folder, files))
     assert_rebuilds(record)
     return record
 
@@ -89,7 +89,7 @@ def test_names_units_and_descriptions_keep_to_the_lengths_of_the_c_library(tmp_p
     lead = Lead("d" * 200, 9, ArraySamples([1, 2]), gain=1.0, unit="u" * 60, recalibrations=changes)
     exported(Record((lead, lead), "n" * 80), tmp_path)
     assert max(len(path.stem) for path in tmp_path.iterdir()) == 50
-    back = formats.read(tmp_path / f"{'n' * 50}.hea")
+    back = ecgcodecs.read(tmp_path / f"{'n' * 50}.hea")
     assert [(len(x.name), len(x.unit)) for x in back.leads] == [(100, 50)] * 2
     assert digits(back) == [[1, 2]] * 2
 
@@ -106,4 +106,4 @@ def test_a_null_annotation_parts_the_definitions_from_a_comment_at_time_zero(tmp
     exported(Record((Lead("I", 9, ArraySamples([1, 2])),), "r", annotations=sets), tmp_path)
     one_back_then_code_0 = bytes.fromhex("00ec ffff ffff 0100")
     assert one_back_then_code_0 + note_at_zero(b"12 leads") in (tmp_path / "r.atr").read_bytes()
-    assert formats.read(*tmp_path.iterdir()).annotations == sets
+    assert ecgcodecs.read(*tmp_path.iterdir()).annotations == sets

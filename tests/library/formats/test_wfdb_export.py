@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import wfdb
 
-from ecgcodecs import formats
+import ecgcodecs
 from ecgcodecs.errors import FormatError
 from ecgcodecs.record import (
     Annotation,
@@ -41,7 +41,7 @@ def test_values_and_gain_survive(tmp_path, values, fields, number):
     source = lead(values, **fields)
     assert exported(Record((source,)), tmp_path) == []
     assert assert_wfdb_agrees([source], tmp_path / "record.hea").fmt == [number]
-    (back,) = formats.read(tmp_path / "record.hea").leads
+    (back,) = ecgcodecs.read(tmp_path / "record.hea").leads
     assert (back.gain, back.baseline, back.rate) == (source.gain, source.baseline, source.rate)
 
 
@@ -49,7 +49,7 @@ def test_reading_and_writing_changes_no_byte_or_checksum(tmp_path):
     values = np.random.default_rng(0).integers(-2048, 2048, (100_001, 3))
     fields = {"fmt": ["212"] * 3, "adc_gain": [200.5] * 3, "baseline": [3] * 3, "d_signal": values}
     wfdb.wrsamp("r", 360, ["mV"] * 3, ["I", "II", "V"], write_dir=str(tmp_path), **fields)
-    exported(formats.read(tmp_path / "r.hea"), tmp_path / "out")
+    exported(ecgcodecs.read(tmp_path / "r.hea"), tmp_path / "out")
     assert (tmp_path / "out/r.dat").read_bytes() == (tmp_path / "r.dat").read_bytes()
     before, after = (wfdb.rdheader(str(tmp_path / name)) for name in ("r", "out/r"))
     assert [checksum % 65536 for checksum in after.checksum] == before.checksum
@@ -65,7 +65,7 @@ def test_what_wfdb_has_no_field_for_comes_back_from_comments(tmp_path):
         "gaps": (Gap(0.004, 2.5),),
     }
     notes = exported(Record((lead([1, 2]),), comments=("a\nr.dat 16",), **fields), tmp_path)
-    back = formats.read(tmp_path / "record.hea")
+    back = ecgcodecs.read(tmp_path / "record.hea")
     assert {key: getattr(back, key) for key in fields} == fields
     assert back.comments == ("a", "r.dat 16")
     theirs = wfdb.rdrecord(str(tmp_path / "record"))
@@ -82,17 +82,17 @@ def test_several_rates_and_recalibrations_share_one_record(tmp_path):
     notes = exported(Record(leads, lossy="lossy"), tmp_path)
     assert notes == ["Lead 'II' is named 'II_2'."]
     assert assert_wfdb_agrees(leads, tmp_path / "record.hea").samps_per_frame == [3, 2]
-    back = formats.read(tmp_path / "record.hea")
+    back = ecgcodecs.read(tmp_path / "record.hea")
     assert [x.calibrations for x in back.leads] == [x.calibrations for x in leads]
     assert back.warnings == ()
-    assert formats.read(tmp_path / "record_0002.hea").lossy == "lossy"
+    assert ecgcodecs.read(tmp_path / "record_0002.hea").lossy == "lossy"
 
 
 def test_a_time_range_that_ends_inside_a_frame_is_padded(tmp_path):
     record = Record((lead(range(40), rate=4), lead(range(10), "V", rate=1))).between(2, 3.5)
     (note,) = exported(record, tmp_path)
     assert "2 added invalid samples" in note
-    back = formats.read(tmp_path / "record.hea")
+    back = ecgcodecs.read(tmp_path / "record.hea")
     assert back.leads[0].digital.tolist() == [8, 9, 10, 11, 12, 13, -32768, -32768]
 
 
@@ -135,7 +135,7 @@ def test_annotations_are_written_as_wfdb_reads_them(tmp_path):
     assert (theirs.chan[1], theirs.subtype[1], theirs.num[1]) == (2, -3, 4)
     assert wfdb.rdann(str(tmp_path / "r"), "dat_2").aux_note == ["Lights off"]
     assert "no place for durations" in notes
-    assert formats.read(tmp_path / "r.hea", tmp_path / "r.atr").annotations == sets[:1]
+    assert ecgcodecs.read(tmp_path / "r.hea", tmp_path / "r.atr").annotations == sets[:1]
 
 
 def test_annotations_come_when_named_and_a_damaged_file_is_kept(tmp_path):
@@ -144,8 +144,8 @@ def test_annotations_come_when_named_and_a_damaged_file_is_kept(tmp_path):
     ticks = 700 * np.arange(1, len(labels) + 1) ** 2
     wfdb.wrann("r", "mine", ticks, labels, write_dir=str(tmp_path))
     put(tmp_path, {"r.atr": (tmp_path / "r.mine").read_bytes()[:-3]})
-    assert formats.read(tmp_path / "r.hea").annotations == ()
-    record = formats.read(*tmp_path.iterdir())
+    assert ecgcodecs.read(tmp_path / "r.hea").annotations == ()
+    record = ecgcodecs.read(*tmp_path.iterdir())
     items = tuple(map(Annotation, ticks.tolist(), labels))
     assert record.annotations == (AnnotationSet("mine", 250, items),)
     assert "r.atr is cut off" in record.warnings[0]
@@ -156,7 +156,7 @@ def test_annotations_come_when_named_and_a_damaged_file_is_kept(tmp_path):
 def test_a_skewed_lead_does_not_move_again_when_it_is_written(tmp_path):
     (tmp_path / "r.hea").write_text("r 2 100 4\nr.dat 16x2 1\nr.dat 16:1 1\n")
     np.arange(12, dtype="<i2").tofile(tmp_path / "r.dat")
-    exported(formats.read(tmp_path / "r.hea"), tmp_path / "out")
-    again = formats.read(tmp_path / "out/r.hea")
+    exported(ecgcodecs.read(tmp_path / "r.hea"), tmp_path / "out")
+    again = ecgcodecs.read(tmp_path / "out/r.hea")
     assert again.leads[1].digital.tolist() == [5, 8, 11, -32768]
     assert_wfdb_agrees(again.leads, tmp_path / "out/r.hea")

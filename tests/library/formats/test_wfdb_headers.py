@@ -2,7 +2,7 @@ import datetime as dt
 
 import pytest
 
-from ecgcodecs import formats
+import ecgcodecs
 from ecgcodecs.errors import FormatError
 from tests.library.formats.support import assert_rebuilds, put
 
@@ -12,7 +12,7 @@ HEADER = (
 
 
 def read(folder, header):
-    return formats.read(put(folder, {"r.hea": header, "r.dat": [1, 2, 3, 4]})[0])
+    return ecgcodecs.read(put(folder, {"r.hea": header, "r.dat": [1, 2, 3, 4]})[0])
 
 
 @pytest.mark.parametrize(

@@ -5,10 +5,11 @@ import numpy as np
 import pytest
 import wfdb
 
-from ecgcodecs import formats
+import ecgcodecs
 from ecgcodecs.errors import FormatError
 from ecgcodecs.formats.wfdb import signalfile
 from ecgcodecs.formats.wfdb.storage import STORAGES
+from ecgcodecs.reading.records import find_records
 from ecgcodecs.record import Calibration
 from tests.library.formats.support import assert_rebuilds, assert_wfdb_agrees, put
 from tests.needs import public_data
@@ -21,7 +22,7 @@ def test_any_bytes_read_as_in_wfdb_and_rebuild(tmp_path, number, frames):
     data = np.random.default_rng(number).bytes(5 + STORAGES[number].bytes_for(2 * frames) + 3)
     header = f"r 2 360 {frames}\n" + f"r.dat {number}+5 100(7)/mV 0 0 40\n" * 2
     main, _ = put(tmp_path, {"r.hea": header, "r.dat": data})
-    record = formats.read(main)
+    record = ecgcodecs.read(main)
     overhead = assert_rebuilds(record)
     assert overhead < 40 or number in (310, 311)
     assert record.uploaded_bytes == len(header) + len(data)
@@ -40,7 +41,7 @@ def test_edge_values_and_a_lead_that_is_all_invalid(tmp_path, number):
     frames = np.array([[top, -top - 1], [-top, -top - 1], [-1, -top - 1]])
     header = "r 2 360 3\n" + f"r.dat {number} 1\n" * 2
     main, _ = put(tmp_path, {"r.hea": header, "r.dat": STORAGES[number].pack(frames.ravel())})
-    record = formats.read(main)
+    record = ecgcodecs.read(main)
     assert record.leads[0].physical.tolist() == [top, -top, -1]
     assert record.leads[1].invalid.all()
     assert_wfdb_agrees(record.leads, main)
@@ -49,7 +50,7 @@ def test_edge_values_and_a_lead_that_is_all_invalid(tmp_path, number):
 
 def test_fast_signals_are_not_averaged_and_skew_moves_a_lead_once(tmp_path):
     header = "r 2 100 4\nr.dat 16x2 1 16 0 0 40\nr.dat 16:1 1 16 0 2 26\n"
-    record = formats.read(*put(tmp_path, {"r.hea": header, "r.dat": np.arange(12)}))
+    record = ecgcodecs.read(*put(tmp_path, {"r.hea": header, "r.dat": np.arange(12)}))
     fast, skewed = record.leads
     assert (fast.rate, fast.digital.tolist()) == (200, [0, 1, 3, 4, 6, 7, 9, 10])
     assert (skewed.rate, skewed.digital.tolist()) == (100, [5, 8, 11, -32768])
@@ -61,11 +62,11 @@ def test_fast_signals_are_not_averaged_and_skew_moves_a_lead_once(tmp_path):
 def test_samples_that_a_skew_hides_are_rebuilt(tmp_path, storage):
     header = f"r 2 100 200000\nr.dat {storage.partition(':')[0]}\nr.dat {storage}\n"
     data = np.random.default_rng(0).bytes(800_000)
-    assert_rebuilds(formats.read(*put(tmp_path, {"r.hea": header, "r.dat": data})))
+    assert_rebuilds(ecgcodecs.read(*put(tmp_path, {"r.hea": header, "r.dat": data})))
 
 
 def test_a_null_signal_is_invalid_and_needs_no_file(tmp_path):
-    record = formats.read(*put(tmp_path, {"r.hea": "r 2 9\n~ 0\nr.dat 16\n", "r.dat": [1, 2]}))
+    record = ecgcodecs.read(*put(tmp_path, {"r.hea": "r 2 9\n~ 0\nr.dat 16\n", "r.dat": [1, 2]}))
     assert record.leads[0].invalid.tolist() == [True, True]
     assert_rebuilds(record)
 
@@ -75,12 +76,12 @@ def test_flac_is_read_but_not_rebuilt(tmp_path, number, bits):
     values = np.random.default_rng(0).integers(-(2 ** (bits - 1)), 2 ** (bits - 1), (140_000, 2))
     fields = {"fmt": [number] * 2, "adc_gain": [1, 1], "baseline": [0, 0], "d_signal": values}
     wfdb.wrsamp("r", 250, ["mV"] * 2, ["I", "II"], write_dir=str(tmp_path), **fields)
-    record = formats.read(tmp_path / "r.hea")
+    record = ecgcodecs.read(tmp_path / "r.hea")
     assert np.array_equal(record.leads[1].digital, values[:, 1])
     assert (record.original.envelope, record.warnings) == (None, ())
     put(tmp_path, {"r.dat": (tmp_path / "r.dat").read_bytes()[:9000]})
     with pytest.raises(FormatError, match=r"r\.dat.*cut off"):
-        formats.read(tmp_path / "r.hea")
+        ecgcodecs.read(tmp_path / "r.hea")
 
 
 VARIABLE_LAYOUT = {
@@ -95,18 +96,18 @@ VARIABLE_LAYOUT = {
 
 def test_segments_keep_their_own_gains_and_absent_stretches_are_invalid(tmp_path):
     paths = put(tmp_path, VARIABLE_LAYOUT)
-    record = formats.read(paths[0])
+    record = ecgcodecs.read(paths[0])
     lead = record.leads[1]
     assert (lead.gain, lead.recalibrations, lead.bits) == (50, (Calibration(5, 20, 4),), 12)
     assert lead.digital.tolist() == [-32768, 10, -32768, -32768, -32768, -128, 24]
     assert_wfdb_agrees(record.leads, paths[0])
     assert_rebuilds(record)
-    assert [set(group) for group in formats.find_records(paths[::-1])] == [set(paths)]
+    assert [set(group) for group in find_records(paths[::-1])] == [set(paths)]
 
 
 def test_a_segment_in_another_unit_keeps_its_physical_values(tmp_path):
     files = VARIABLE_LAYOUT | {"m_2.hea": VARIABLE_LAYOUT["m_2.hea"].replace("(4)/mV", "(4)/uV")}
-    assert formats.read(*put(tmp_path, files)).leads[1].physical[-1] == 0.001
+    assert ecgcodecs.read(*put(tmp_path, files)).leads[1].physical[-1] == 0.001
 
 
 def test_fewer_segments_than_declared_and_segments_that_share_a_file(tmp_path):
@@ -116,7 +117,7 @@ def test_fewer_segments_than_declared_and_segments_that_share_a_file(tmp_path):
         "b.hea": "b 1 100 1\nall.dat 16+6\n",
         "all.dat": [1, 2, 3, 4],
     }
-    record = formats.read(*put(tmp_path, files))
+    record = ecgcodecs.read(*put(tmp_path, files))
     assert record.leads[0].digital.tolist() == [1, 2, 4, 1, 2]
     assert record.warnings == ("m.hea declares 9 segments but lists 3; 3 were read.",)
     assert_rebuilds(record)
@@ -136,12 +137,12 @@ def test_fewer_segments_than_declared_and_segments_that_share_a_file(tmp_path):
 )
 def test_faulty_segments_are_named(tmp_path, change, message):
     with pytest.raises(FormatError, match=message):
-        formats.read(put(tmp_path, VARIABLE_LAYOUT | change)[0])
+        ecgcodecs.read(put(tmp_path, VARIABLE_LAYOUT | change)[0])
 
 
 def test_a_wrong_checksum_and_unread_frames_are_warnings(tmp_path):
     files = {"r.hea": "r 1 9 2\nr.dat 16 1 16 0 1 5 0 II\n", "r.dat": np.ones(9000)}
-    checksum, surplus = formats.read(*put(tmp_path, files)).warnings
+    checksum, surplus = ecgcodecs.read(*put(tmp_path, files)).warnings
     assert "checksum of II in r.dat is 2, but r.hea gives 5" in checksum
     assert "8,998 more frames" in surplus
 
@@ -151,7 +152,7 @@ def test_threads_read_windows_in_bounded_memory(tmp_path, monkeypatch):
     values = np.random.default_rng(0).integers(-999, 999, 10_000_000, dtype=np.int16)
     paths = put(tmp_path, {"r.hea": "r 2 360\nr.dat 16\nr.dat 16\n", "r.dat": values})
     tracemalloc.start()
-    lead = formats.read(*paths).leads[1]
+    lead = ecgcodecs.read(*paths).leads[1]
 
     def matches(start):
         return np.array_equal(lead.read(start, start + 70_001), values[1::2][start:][:70_001])
@@ -173,7 +174,7 @@ def test_threads_read_windows_in_bounded_memory(tmp_path, monkeypatch):
 )
 def test_public_records(name):
     main = public_data(f"formats/{name}.hea")
-    record = formats.read(main)
+    record = ecgcodecs.read(main)
     assert record.warnings == ()
     assert_wfdb_agrees(record.leads, main)
     assert assert_rebuilds(record) < 300

@@ -6,9 +6,9 @@ import zlib
 import numpy as np
 import pytest
 
-from ecgcodecs import formats
+import ecgcodecs
 from ecgcodecs.errors import FormatError
-from ecgcodecs.formats.documents import xli
+from ecgcodecs.parsing.documents import xli
 from ecgcodecs.record import Annotation, Gap
 from tests.library.formats.documents import (
     TWELVE,
@@ -200,7 +200,7 @@ def test_sierra_agrees_with_its_aecg_conversion(tmp_path):
     ours = read_and_rebuild(
         tmp_path, public_data("formats/sierra/ad4d3d80-d165_1-04_orig.xml").read_bytes()
     )
-    theirs = formats.read(public_data("formats/aecg/ad4d3d80-d165_1-04_converted.xml"))
+    theirs = ecgcodecs.read(public_data("formats/aecg/ad4d3d80-d165_1-04_converted.xml"))
     assert (ours.start, names(ours.all_leads)) == (theirs.start, names(theirs.all_leads))
     for one, other in zip(ours.groups[0].leads, theirs.groups[0].leads, strict=True):
         np.testing.assert_array_equal(one.physical, other.physical)

@@ -2,16 +2,17 @@
 
 from collections.abc import Iterator
 
-from ecgcodecs.formats import fields
 from ecgcodecs.formats.aecg.annotations import annotation_sets
 from ecgcodecs.formats.aecg.series import SequenceSet, sequence_sets
 from ecgcodecs.formats.aecg.times import between, timestamp
-from ecgcodecs.formats.documents import xml_tree
-from ecgcodecs.formats.documents.envelope import DocumentFormat, Splice, number_splices
-from ecgcodecs.formats.documents.source import Source
-from ecgcodecs.formats.documents.xml_tree import Element
-from ecgcodecs.formats.signal_parameters import SignalParameters
+from ecgcodecs.formats.base import DocumentFormat
+from ecgcodecs.parsing import fields
+from ecgcodecs.parsing.documents import xml_tree
+from ecgcodecs.parsing.documents.envelope import Splice, number_splices
+from ecgcodecs.parsing.documents.source import Source
+from ecgcodecs.parsing.documents.xml_tree import Element
 from ecgcodecs.record import Group, Record
+from ecgcodecs.record.signal_parameters import SignalParameters
 
 _SUBJECT = "componentOf/timepointEvent/componentOf/subjectAssignment/subject/trialSubject"
 _AGE_CODE = "21612-7"
@@ -24,7 +25,9 @@ class Aecg(DocumentFormat):
     def recognises(self, head: bytes) -> bool:
         return xml_tree.root_name(head) == "AnnotatedECG"
 
-    def interpret(self, source: Source, facts: SignalParameters) -> tuple[Record, list[Splice]]:
+    def interpret(
+        self, source: Source, signal_parameters: SignalParameters
+    ) -> tuple[Record, list[Splice]]:
         root = xml_tree.parse(source)
         sets = sequence_sets(source, root)
         main = sets[0]

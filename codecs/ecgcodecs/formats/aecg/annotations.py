@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from ecgcodecs.errors import FormatError
 from ecgcodecs.formats.aecg.series import SequenceSet
 from ecgcodecs.formats.aecg.times import between, is_time, seconds_in, timestamp
-from ecgcodecs.formats.documents.xml_tree import Element
-from ecgcodecs.formats.lead_codes import usual_name
+from ecgcodecs.parsing.codes import usual_name
+from ecgcodecs.parsing.documents.xml_tree import Element
 from ecgcodecs.record import Annotation, AnnotationSet
 
 _TICKS_A_SECOND = 1000.0

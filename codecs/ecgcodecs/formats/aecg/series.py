@@ -14,12 +14,12 @@ from ecgcodecs.formats.aecg.times import (
     seconds_in,
     timestamp,
 )
-from ecgcodecs.formats.documents import number_text
-from ecgcodecs.formats.documents.envelope import require_few_leads
-from ecgcodecs.formats.documents.number_text import Numbers
-from ecgcodecs.formats.documents.source import Source
-from ecgcodecs.formats.documents.xml_tree import Element
-from ecgcodecs.formats.lead_codes import usual_name
+from ecgcodecs.parsing.codes import usual_name
+from ecgcodecs.parsing.documents import number_text
+from ecgcodecs.parsing.documents.envelope import require_few_leads
+from ecgcodecs.parsing.documents.number_text import Numbers
+from ecgcodecs.parsing.documents.source import Source
+from ecgcodecs.parsing.documents.xml_tree import Element
 from ecgcodecs.record import ArraySamples, Gap, Lead
 from ecgcodecs.record.units import microvolts_per
 

@@ -4,7 +4,7 @@ import datetime as dt
 import re
 
 from ecgcodecs.errors import FormatError
-from ecgcodecs.formats.documents.xml_tree import Element
+from ecgcodecs.parsing.documents.xml_tree import Element
 
 _TIMESTAMP = re.compile(r"(\d{8})(\d\d)?(\d\d)?(\d\d)?(\.\d+)?([+-]\d{4})?")
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "min": 60.0, "h": 3600.0}

@@ -7,11 +7,11 @@ from typing import BinaryIO
 from ecgcodecs.formats.arrays import matlab, npy, npz
 from ecgcodecs.formats.arrays.envelope import rebuild
 from ecgcodecs.formats.arrays.reader import read_record
-from ecgcodecs.formats.base import CreateFile, Format
-from ecgcodecs.formats.envelopes import restore_files
-from ecgcodecs.formats.files import read_bytes
-from ecgcodecs.formats.signal_parameters import SignalParameters
+from ecgcodecs.formats.base import Format
+from ecgcodecs.parsing.envelopes import restore_files
+from ecgcodecs.parsing.files import CreateFile, read_bytes
 from ecgcodecs.record import Record
+from ecgcodecs.record.signal_parameters import SignalParameters
 
 
 class _Arrays(Format):
@@ -28,8 +28,10 @@ class Mat(_Arrays):
     def recognises(self, head: bytes) -> bool:
         return matlab.recognises(head)
 
-    def read(self, main: Path, named: Sequence[Path], facts: SignalParameters) -> Record:
-        return read_record(self.name, main, matlab.variables_in(main), facts)
+    def read(
+        self, main: Path, named: Sequence[Path], signal_parameters: SignalParameters
+    ) -> Record:
+        return read_record(self.name, main, matlab.variables_in(main), signal_parameters)
 
 
 class Npy(_Arrays):
@@ -39,7 +41,9 @@ class Npy(_Arrays):
     def recognises(self, head: bytes) -> bool:
         return head.startswith(npy.MAGIC) or npz.recognises(head)
 
-    def read(self, main: Path, named: Sequence[Path], facts: SignalParameters) -> Record:
+    def read(
+        self, main: Path, named: Sequence[Path], signal_parameters: SignalParameters
+    ) -> Record:
         is_single = read_bytes(main, 0, len(npy.MAGIC)) == npy.MAGIC
         variables = [npy.variable_in(main)] if is_single else npz.variables_in(main)
-        return read_record(self.name, main, variables, facts)
+        return read_record(self.name, main, variables, signal_parameters)

@@ -25,9 +25,9 @@ from ecgcodecs.binary import StreamReader, in_range, varint
 from ecgcodecs.errors import DamagedFileError
 from ecgcodecs.formats.arrays.gridded import Gridded
 from ecgcodecs.formats.arrays.variables import Numbers, Strip
-from ecgcodecs.formats.envelopes import between_literals
-from ecgcodecs.formats.files import copy_bytes, size_of
-from ecgcodecs.formats.grids import INVALID
+from ecgcodecs.parsing.envelopes import between_literals
+from ecgcodecs.parsing.files import copy_bytes, size_of
+from ecgcodecs.parsing.grids import INVALID
 from ecgcodecs.record import Lead, Samples
 
 _BLOCK_NUMBERS = 1 << 18

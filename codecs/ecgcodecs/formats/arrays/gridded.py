@@ -8,7 +8,7 @@ import numpy as np
 
 from ecgcodecs.arrays import Floats, Ints
 from ecgcodecs.formats.arrays.variables import Column, Numbers
-from ecgcodecs.formats.grids import Grid, Survey
+from ecgcodecs.parsing.grids import Grid, Survey
 from ecgcodecs.record.model import WINDOW_SAMPLES
 
 _MOST_DECIMALS = 9

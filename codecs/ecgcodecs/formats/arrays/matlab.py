@@ -13,8 +13,8 @@ import numpy as np
 from ecgcodecs.binary import COPY_BYTES
 from ecgcodecs.errors import FormatError
 from ecgcodecs.formats.arrays.variables import Scratch, Variable, path_of
-from ecgcodecs.formats.files import copy_bytes, read_bytes, size_of
-from ecgcodecs.formats.limits import MAX_MAT_DEPTH, MAX_MAT_ELEMENTS, MAX_UNPACKED_ARRAY_BYTES
+from ecgcodecs.parsing.files import copy_bytes, read_bytes, size_of
+from ecgcodecs.parsing.limits import MAX_MAT_DEPTH, MAX_MAT_ELEMENTS, MAX_UNPACKED_ARRAY_BYTES
 
 _V4_TYPES = ("f8", "f4", "i4", "i2", "u2", "u1")
 _V4_FIXED_BYTES = 20

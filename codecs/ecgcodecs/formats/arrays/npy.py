@@ -7,7 +7,7 @@ import numpy as np
 
 from ecgcodecs.errors import FormatError
 from ecgcodecs.formats.arrays.variables import Scratch, Variable, path_of
-from ecgcodecs.formats.files import read_bytes, size_of
+from ecgcodecs.parsing.files import read_bytes, size_of
 
 MAGIC = b"\x93NUMPY"
 

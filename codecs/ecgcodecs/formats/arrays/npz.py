@@ -12,9 +12,9 @@ from ecgcodecs.binary import COPY_BYTES
 from ecgcodecs.errors import FormatError
 from ecgcodecs.formats.arrays.npy import NotNumbersError, variable_at
 from ecgcodecs.formats.arrays.variables import Scratch, Variable
-from ecgcodecs.formats.files import read_exactly, size_of
-from ecgcodecs.formats.limits import MAX_UNPACKED_ARRAY_BYTES
-from ecgcodecs.formats.zips import Allowance, opened
+from ecgcodecs.parsing.files import read_exactly, size_of
+from ecgcodecs.parsing.limits import MAX_UNPACKED_ARRAY_BYTES
+from ecgcodecs.parsing.zips import Quota, opened
 
 _SUFFIX = ".npy"
 _LOCAL_HEADER = struct.Struct("<26xHH")
@@ -33,7 +33,7 @@ def variables_in(path: Path) -> list[Variable]:
     """The arrays of numbers, in the order of the file."""
     variables = []
     with opened(path) as archive:
-        members = Allowance(MAX_UNPACKED_ARRAY_BYTES).admit(path, archive.infolist())
+        members = Quota(MAX_UNPACKED_ARRAY_BYTES).admit(path, archive.infolist())
         if other := next((name for name in members if not name.endswith(_SUFFIX)), None):
             raise FormatError(f"{path.name} is a zip with more than arrays, such as {other}.")
         ordered = sorted(members.values(), key=lambda member: member.header_offset)

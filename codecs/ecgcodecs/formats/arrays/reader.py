@@ -13,11 +13,11 @@ from ecgcodecs.errors import FormatError, MissingFactsError
 from ecgcodecs.formats.arrays import envelope
 from ecgcodecs.formats.arrays.gridded import Gridded, on_grid
 from ecgcodecs.formats.arrays.variables import Variable
-from ecgcodecs.formats.files import first_few
-from ecgcodecs.formats.grids import Grid
-from ecgcodecs.formats.limits import MAX_LEADS
-from ecgcodecs.formats.signal_parameters import SignalParameters
+from ecgcodecs.parsing.files import first_few
+from ecgcodecs.parsing.grids import Grid
+from ecgcodecs.parsing.limits import MAX_LEADS
 from ecgcodecs.record import Lead, Original, Record
+from ecgcodecs.record.signal_parameters import SignalParameters
 from ecgcodecs.record.units import looks_like_ecg
 
 _PHYSIONET_NAME, _PHYSIONET_INVALID = "val", -32768
@@ -27,11 +27,13 @@ _AXIS_SAMPLES = 1000
 
 
 def read_record(
-    kind: str, path: Path, variables: Sequence[Variable], facts: SignalParameters
+    kind: str, path: Path, variables: Sequence[Variable], signal_parameters: SignalParameters
 ) -> Record:
     chosen = _signals(path, variables)
-    facts = replace(facts, fs=_stated_rate(variables) or facts.fs)
-    _require_facts(path, chosen, facts)
+    signal_parameters = replace(
+        signal_parameters, fs=_stated_rate(variables) or signal_parameters.fs
+    )
+    _require_signal_parameters(path, chosen, signal_parameters)
     strips = [
         (strip, [on_grid(column) for column in variable.columns(strip)])
         for variable in chosen
@@ -39,7 +41,9 @@ def read_record(
     ]
     columns = [column for _, columns in strips for column in columns]
     names = [name for variable in chosen for name in _lead_names(variable)]
-    leads = tuple(_lead(name, column, facts) for name, column in zip(names, columns, strict=True))
+    leads = tuple(
+        _lead(name, column, signal_parameters) for name, column in zip(names, columns, strict=True)
+    )
     warnings = [
         f"Lead {lead.name!r} holds true floats. Its samples are rounded to steps of "
         f"{abs(1 / (lead.gain or 1)):.3g} {lead.unit}; a lossless result gives the file back."
@@ -87,9 +91,11 @@ def _stated_rate(variables: Sequence[Variable]) -> float | None:
     return None
 
 
-def _require_facts(path: Path, chosen: Sequence[Variable], facts: SignalParameters) -> None:
+def _require_signal_parameters(
+    path: Path, chosen: Sequence[Variable], signal_parameters: SignalParameters
+) -> None:
     try:
-        facts.require(path.name, "fs", "unit")
+        signal_parameters.require(path.name, "fs", "unit")
     except MissingFactsError as error:
         if chosen[0].name != _PHYSIONET_NAME:
             raise
@@ -103,21 +109,21 @@ def _lead_names(variable: Variable) -> list[str]:
     return [stem] if count == 1 and stem != "signal" else [f"{stem} {n}" for n in range(count)]
 
 
-def _lead(name: str, column: Gridded, facts: SignalParameters) -> Lead:
-    assert facts.fs is not None
-    assert facts.unit is not None
+def _lead(name: str, column: Gridded, signal_parameters: SignalParameters) -> Lead:
+    assert signal_parameters.fs is not None
+    assert signal_parameters.unit is not None
     invalid = column.grid.invalid if column.has_invalid else None
     if column.column.variable.name == _PHYSIONET_NAME and column.grid == Grid():
         invalid = invalid or _PHYSIONET_INVALID
     return Lead(
         name,
-        facts.fs,
+        signal_parameters.fs,
         column,
-        gain=column.grid.gain * (facts.gain or 1),
+        gain=column.grid.gain * (signal_parameters.gain or 1),
         baseline=column.grid.baseline,
-        unit=facts.unit,
+        unit=signal_parameters.unit,
         invalid_code=invalid,
-        ecg=looks_like_ecg(name, facts.unit) and not _is_axis(column),
+        ecg=looks_like_ecg(name, signal_parameters.unit) and not _is_axis(column),
     )
 
 

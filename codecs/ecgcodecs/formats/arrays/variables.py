@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgcodecs.formats.frames import Coding, Region
+from ecgcodecs.parsing.frames import Coding, Region
 from ecgcodecs.record import Samples
 
 Numbers = NDArray[Any]

@@ -7,11 +7,12 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import BinaryIO
 
-from ecgcodecs.formats.base import CreateFile, Format
-from ecgcodecs.formats.envelopes import restore_files
-from ecgcodecs.formats.frames import rebuild
-from ecgcodecs.formats.signal_parameters import SignalParameters
+from ecgcodecs.formats.base import Format
+from ecgcodecs.parsing.envelopes import restore_files
+from ecgcodecs.parsing.files import CreateFile
+from ecgcodecs.parsing.frames import rebuild
 from ecgcodecs.record import Record
+from ecgcodecs.record.signal_parameters import SignalParameters
 
 _FIRST_VRS = (b"UL", b"OB", b"CS", b"UI", b"DA", b"TM", b"SQ")
 
@@ -23,7 +24,9 @@ class Dicom(Format):
     def recognises(self, head: bytes) -> bool:
         return head[128:132] == b"DICM" or _starts_with_element(head.removeprefix(b"DICM"))
 
-    def read(self, main: Path, named: Sequence[Path], facts: SignalParameters) -> Record:
+    def read(
+        self, main: Path, named: Sequence[Path], signal_parameters: SignalParameters
+    ) -> Record:
         from ecgcodecs.formats.dicom.reader import read_record
 
         return read_record(main)

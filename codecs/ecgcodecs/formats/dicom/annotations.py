@@ -8,9 +8,9 @@ from dataclasses import replace
 
 from pydicom.dataset import Dataset
 
-from ecgcodecs.formats.comments import comment_lines, one_line, with_comments
 from ecgcodecs.formats.dicom import values
 from ecgcodecs.formats.dicom.values import clipped, decimal, first_item, several, text
+from ecgcodecs.parsing.comments import comment_lines, one_line, with_comments
 from ecgcodecs.record import Annotation, AnnotationSet, Lead, Record
 
 _TEXT_BYTES = 1024

@@ -7,10 +7,9 @@ from dataclasses import replace
 from pydicom.dataset import Dataset
 
 from ecgcodecs.errors import FormatError
-from ecgcodecs.formats import ucum
 from ecgcodecs.formats.dicom import values
 from ecgcodecs.formats.dicom.values import coded, decimal, first_item, number, short, text
-from ecgcodecs.formats.lead_codes import LEAD_NAMES, lead_code, usual_name
+from ecgcodecs.parsing.codes import LEAD_NAMES, lead_code, ucum_code, unit_of_ucum, usual_name
 from ecgcodecs.record import Lead
 
 _LEAD_CODE = re.compile(r"(?:MDC 2:|SCPECG 5\.6\.3-9-)(\d{1,3})")
@@ -49,7 +48,7 @@ def _calibrated(lead: Lead, channel: Dataset) -> Lead:
         return lead
     units = first_item(channel, "ChannelSensitivityUnitsSequence")
     code, meaning = text(units, "CodeValue"), text(units, "CodeMeaning")
-    unit = meaning if not code or code.startswith("{") else ucum.unit_of(code)
+    unit = meaning if not code or code.startswith("{") else unit_of_ucum(code)
     offset = number(channel, "ChannelBaseline") or 0.0
     return replace(lead, gain=1 / step, baseline=0.0 - offset / step, unit=unit)
 
@@ -96,6 +95,6 @@ def _source(lead: Lead) -> list[Dataset]:
 
 def _unit(unit: str) -> list[Dataset]:
     """UCUM takes any text in braces as a unit that it does not define."""
-    code = ucum.code_of(unit)
+    code = ucum_code(unit)
     words = re.sub(r"[^!-z]|\\", "", unit)[:14] or "unknown"
     return coded(code or f"{{{words}}}", "UCUM", short(unit) or "unknown")

@@ -17,8 +17,8 @@ from pydicom.filereader import read_dataset
 from ecgcodecs.binary import COPY_BYTES
 from ecgcodecs.errors import FormatError
 from ecgcodecs.formats.dicom.values import text
-from ecgcodecs.formats.files import size_of
-from ecgcodecs.formats.limits import MAX_DICOM_ATTRIBUTE_BYTES, MAX_LEADS, MAX_UNPACKED_BYTES
+from ecgcodecs.parsing.files import size_of
+from ecgcodecs.parsing.limits import MAX_DICOM_ATTRIBUTE_BYTES, MAX_LEADS, MAX_UNPACKED_BYTES
 
 WAVEFORM_SEQUENCE, WAVEFORM_DATA = 0x54000100, 0x54001010
 ITEM, ITEM_END, SEQUENCE_END = 0xFFFEE000, 0xFFFEE00D, 0xFFFEE0DD

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 
 from pydicom.dataset import Dataset
 
-from ecgcodecs.formats.comments import comment_lines, with_comments
 from ecgcodecs.formats.dicom.values import clipped, moment, short, text
-from ecgcodecs.formats.fields import sex
+from ecgcodecs.parsing.comments import comment_lines, with_comments
+from ecgcodecs.parsing.fields import sex
 from ecgcodecs.record import Record
 
 _TEXTS = {

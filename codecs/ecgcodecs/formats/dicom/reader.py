@@ -22,9 +22,9 @@ from ecgcodecs.formats.dicom.values import (
     several,
     text,
 )
-from ecgcodecs.formats.fields import numbered
-from ecgcodecs.formats.frames import Coding, Region, file_envelope
-from ecgcodecs.formats.limits import MAX_LEADS
+from ecgcodecs.parsing.fields import numbered
+from ecgcodecs.parsing.frames import Coding, Region, file_envelope
+from ecgcodecs.parsing.limits import MAX_LEADS
 from ecgcodecs.record import Group, Lead, Original, Record, Samples
 
 _BITS = {"SB": 8, "UB": 8, "SS": 16, "US": 16, "SL": 32, "UL": 32, "SV": 64, "UV": 64}

@@ -10,7 +10,7 @@ from pydicom.multival import MultiValue
 from pydicom.valuerep import DT
 
 from ecgcodecs.errors import FormatError
-from ecgcodecs.formats.comments import one_line
+from ecgcodecs.parsing.comments import one_line
 
 RHYTHM = "RHYTHM"
 """The label of the multiplex groups that hold the main leads."""

@@ -13,15 +13,15 @@ from pydicom.filebase import DicomBytesIO
 from pydicom.filewriter import dcmwrite, write_dataset
 
 from ecgcodecs.errors import FormatError
-from ecgcodecs.formats.base import CreateFile
-from ecgcodecs.formats.comments import comment_lines
 from ecgcodecs.formats.dicom import channels, layout, parsing
 from ecgcodecs.formats.dicom.annotations import annotation_items
 from ecgcodecs.formats.dicom.layout import MOST_GROUPS, MultiplexGroup, Padded
 from ecgcodecs.formats.dicom.patient import write_patient
 from ecgcodecs.formats.dicom.values import NO_DATE, dataset, decimal, offset_key, set_private, short
-from ecgcodecs.formats.frames import Coding, pack_frames
-from ecgcodecs.formats.names import identifier
+from ecgcodecs.parsing.comments import comment_lines
+from ecgcodecs.parsing.files import CreateFile
+from ecgcodecs.parsing.frames import Coding, pack_frames
+from ecgcodecs.parsing.text import identifier
 from ecgcodecs.record import Record
 
 _UTF_8 = "ISO_IR 192"

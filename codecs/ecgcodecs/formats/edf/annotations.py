@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ecgcodecs.formats.comments import LOSSY_PATTERN
-from ecgcodecs.formats.limits import MAX_ANNOTATION_BYTES
-from ecgcodecs.formats.text import decode_text
+from ecgcodecs.parsing.comments import LOSSY_PATTERN
+from ecgcodecs.parsing.limits import MAX_ANNOTATION_BYTES
+from ecgcodecs.parsing.text import decode_text
 from ecgcodecs.record import Annotation, AnnotationSet, Gap
 
 PLACES = 7

@@ -32,8 +32,8 @@ from ecgcodecs.binary import (
     sized,
     varint,
 )
-from ecgcodecs.formats.files import copy_bytes, size_of
-from ecgcodecs.formats.frames import Coding, Region, pack_frames
+from ecgcodecs.parsing.files import copy_bytes, size_of
+from ecgcodecs.parsing.frames import Coding, Region, pack_frames
 from ecgcodecs.record import ArraySamples, Lead, Samples
 
 ANNOTATIONS = -1

@@ -7,10 +7,10 @@ from fractions import Fraction
 from pathlib import Path
 
 from ecgcodecs.errors import FormatError
-from ecgcodecs.formats.files import read_bytes
-from ecgcodecs.formats.frames import Coding
-from ecgcodecs.formats.limits import MAX_LEADS
-from ecgcodecs.formats.text import decode_text
+from ecgcodecs.parsing.files import read_bytes
+from ecgcodecs.parsing.frames import Coding
+from ecgcodecs.parsing.limits import MAX_LEADS
+from ecgcodecs.parsing.text import decode_text
 
 BLOCK = 256
 LABEL_WIDTH, NUMBER_WIDTH, TEXT_WIDTH = 16, 8, 80

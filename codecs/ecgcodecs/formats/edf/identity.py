@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from contextlib import suppress
 
 from ecgcodecs.formats.edf.header import TEXT_WIDTH, Header
-from ecgcodecs.formats.names import ascii_text
-from ecgcodecs.formats.start import MONTHS
+from ecgcodecs.parsing.fields import MONTHS
+from ecgcodecs.parsing.text import ascii_text
 from ecgcodecs.record import Record
 
 Start = dt.datetime | dt.time | None

@@ -12,18 +12,18 @@ from ecgcodecs.formats.edf.annotations import Timeline
 from ecgcodecs.formats.edf.envelope import ANNOTATIONS
 from ecgcodecs.formats.edf.header import Header, Signal, count_in, load_header, number_in
 from ecgcodecs.formats.edf.identity import read_identity, read_start
-from ecgcodecs.formats.files import size_of
-from ecgcodecs.formats.frames import Region
-from ecgcodecs.formats.limits import MAX_ANNOTATION_BYTES
-from ecgcodecs.formats.signal_parameters import SignalParameters
+from ecgcodecs.parsing.files import size_of
+from ecgcodecs.parsing.frames import Region
+from ecgcodecs.parsing.limits import MAX_ANNOTATION_BYTES
 from ecgcodecs.record import Lead, Original, Record, Samples
+from ecgcodecs.record.signal_parameters import SignalParameters
 from ecgcodecs.record.units import looks_like_ecg
 
 # Our exports say in the prefiltering field what EDF has no field for.
 _MARK = re.compile(r" ?\b(invalid|samples):(-?\d{1,12})\b", re.ASCII)
 
 
-def read_record(path: Path, facts: SignalParameters) -> Record:
+def read_record(path: Path, signal_parameters: SignalParameters) -> Record:
     header = load_header(path)
     warnings: list[str] = []
     region = _region(path, header, warnings)
@@ -38,7 +38,7 @@ def read_record(path: Path, facts: SignalParameters) -> Record:
         if index != ANNOTATIONS:
             rate = float(len(samples) // region.frames / duration)
             lead = _lead(signal, index, rate, samples, warnings)
-            leads.append(_with_given_unit(lead, facts, warnings))
+            leads.append(_with_given_unit(lead, signal_parameters, warnings))
             texts = {"transducer": signal.transducer}
             texts["prefiltering"] = _MARK.sub("", signal.prefiltering).strip()
             metadata |= {f"{key}.{lead.name}": text for key, text in texts.items() if text}
@@ -137,14 +137,20 @@ def _calibrated(lead: Lead, signal: Signal, warnings: list[str]) -> Lead:
     )
 
 
-def _with_given_unit(lead: Lead, facts: SignalParameters, warnings: list[str]) -> Lead:
+def _with_given_unit(lead: Lead, signal_parameters: SignalParameters, warnings: list[str]) -> Lead:
     """EDF+ calls a signal without a dimension uncalibrated, but some writers just leave it out."""
-    if lead.unit or lead.gain is None or not (facts.unit and looks_like_ecg(lead.name, facts.unit)):
+    if (
+        lead.unit
+        or lead.gain is None
+        or not (signal_parameters.unit and looks_like_ecg(lead.name, signal_parameters.unit))
+    ):
         return lead
-    if facts.gain:
+    if signal_parameters.gain:
         return replace(lead, gain=None)  # `SignalParameters.calibrate` takes it from here.
-    warnings.append(f"Lead {lead.name!r} has no unit. As given, its values are in {facts.unit}.")
-    return replace(lead, unit=facts.unit)
+    warnings.append(
+        f"Lead {lead.name!r} has no unit. As given, its values are in {signal_parameters.unit}."
+    )
+    return replace(lead, unit=signal_parameters.unit)
 
 
 def _without_padding(lead: Lead, length: int) -> Lead:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ecgcodecs.arrays import Floats, Ints
 from ecgcodecs.formats.edf.timing import rounded_to_field
-from ecgcodecs.formats.names import plain_decimal
+from ecgcodecs.parsing.text import plain_decimal
 from ecgcodecs.record import Calibration, Lead, read_in_step
 from ecgcodecs.record.units import microvolts_per
 

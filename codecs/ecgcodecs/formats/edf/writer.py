@@ -5,8 +5,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from ecgcodecs.errors import FormatError
-from ecgcodecs.formats.base import CreateFile
-from ecgcodecs.formats.comments import LOSSY
 from ecgcodecs.formats.edf.annotations import PLACES, Event, seconds_text
 from ecgcodecs.formats.edf.envelope import Held, pack_records
 from ecgcodecs.formats.edf.header import (
@@ -20,8 +18,10 @@ from ecgcodecs.formats.edf.header import (
 from ecgcodecs.formats.edf.identity import identity_fields
 from ecgcodecs.formats.edf.scaling import Scaled, scale_leads
 from ecgcodecs.formats.edf.timing import ADVISED_RECORD_BYTES, Run, Timing, plan_timing
-from ecgcodecs.formats.frames import Coding, Region
-from ecgcodecs.formats.names import ascii_text, identifier, plain_decimal, unused
+from ecgcodecs.parsing.comments import LOSSY
+from ecgcodecs.parsing.files import CreateFile
+from ecgcodecs.parsing.frames import Coding, Region
+from ecgcodecs.parsing.text import ascii_text, identifier, plain_decimal, unused
 from ecgcodecs.record import Record
 
 _LONGEST_NAME = 100

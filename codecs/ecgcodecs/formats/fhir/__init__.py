@@ -1,11 +1,12 @@
 """HL7 FHIR Observations with SampledData, in JSON: releases 3 to 5 are read, and R4 is written."""
 
-from ecgcodecs.formats.documents.envelope import DocumentFormat, Splice
-from ecgcodecs.formats.documents.source import Source, opening
+from ecgcodecs.formats.base import DocumentFormat
 from ecgcodecs.formats.fhir.reader import read_record
 from ecgcodecs.formats.fhir.writer import export
-from ecgcodecs.formats.signal_parameters import SignalParameters
+from ecgcodecs.parsing.documents.envelope import Splice
+from ecgcodecs.parsing.documents.source import Source, opening
 from ecgcodecs.record import Record
+from ecgcodecs.record.signal_parameters import SignalParameters
 
 __all__ = ["Fhir", "export"]
 
@@ -21,5 +22,7 @@ class Fhir(DocumentFormat):
         content = opening(head)
         return content.startswith((b"{", b"[")) and any(mark in content for mark in _MARKS)
 
-    def interpret(self, source: Source, facts: SignalParameters) -> tuple[Record, list[Splice]]:
-        return read_record(source, facts)
+    def interpret(
+        self, source: Source, signal_parameters: SignalParameters
+    ) -> tuple[Record, list[Splice]]:
+        return read_record(source, signal_parameters)

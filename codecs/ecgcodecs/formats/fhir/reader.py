@@ -10,18 +10,18 @@ from itertools import pairwise
 import numpy as np
 
 from ecgcodecs.errors import FormatError
-from ecgcodecs.formats import fields
-from ecgcodecs.formats.comments import with_comments
-from ecgcodecs.formats.documents import json_tree
-from ecgcodecs.formats.documents.envelope import Splice, number_splices, require_few_leads
-from ecgcodecs.formats.documents.json_tree import Node
-from ecgcodecs.formats.documents.source import Source
 from ecgcodecs.formats.fhir import sampled
 from ecgcodecs.formats.fhir.sampled import Block
 from ecgcodecs.formats.fhir.terms import NO_ZONE_NOTE
-from ecgcodecs.formats.grids import INVALID
-from ecgcodecs.formats.signal_parameters import SignalParameters
+from ecgcodecs.parsing import fields
+from ecgcodecs.parsing.comments import with_comments
+from ecgcodecs.parsing.documents import json_tree
+from ecgcodecs.parsing.documents.envelope import Splice, number_splices, require_few_leads
+from ecgcodecs.parsing.documents.json_tree import Node
+from ecgcodecs.parsing.documents.source import Source
+from ecgcodecs.parsing.grids import INVALID
 from ecgcodecs.record import ArraySamples, Calibration, Gap, Group, Lead, Record
+from ecgcodecs.record.signal_parameters import SignalParameters
 
 _CLOCK_TOLERANCE_S = 0.002
 
@@ -81,13 +81,13 @@ class _Run:
         return tuple(map(_joined, zip(*rows, strict=True)))
 
 
-def read_record(source: Source, facts: SignalParameters) -> tuple[Record, list[Splice]]:
+def read_record(source: Source, signal_parameters: SignalParameters) -> tuple[Record, list[Splice]]:
     resources = list(_resources(json_tree.parse(source, "data"), ""))
     warnings: list[str] = []
     runs: list[_Run] = []
     for _, resource in resources:
         if _is(resource, "Observation") and (
-            blocks := sampled.blocks(source, resource, facts, warnings)
+            blocks := sampled.blocks(source, resource, signal_parameters, warnings)
         ):
             run = _Run(resource, _start(resource, warnings), [blocks])
             if not (runs and runs[-1].absorbs(run)):

@@ -5,22 +5,22 @@ from dataclasses import dataclass
 from itertools import groupby
 
 from ecgcodecs.errors import FormatError
-from ecgcodecs.formats import ucum
-from ecgcodecs.formats.documents import number_text
-from ecgcodecs.formats.documents.envelope import require_few_leads
-from ecgcodecs.formats.documents.json_tree import Node
-from ecgcodecs.formats.documents.number_text import Numbers
-from ecgcodecs.formats.documents.source import Source, Span
 from ecgcodecs.formats.fhir.terms import MDC_SYSTEMS, plainest
-from ecgcodecs.formats.lead_codes import (
+from ecgcodecs.parsing.codes import (
     LEAD_NAMES,
     MDC_LEAD_BASE,
     MDC_POTENTIAL_BASE,
     lead_code,
+    unit_of_ucum,
     usual_name,
 )
-from ecgcodecs.formats.signal_parameters import SignalParameters
+from ecgcodecs.parsing.documents import number_text
+from ecgcodecs.parsing.documents.envelope import require_few_leads
+from ecgcodecs.parsing.documents.json_tree import Node
+from ecgcodecs.parsing.documents.number_text import Numbers
+from ecgcodecs.parsing.documents.source import Source, Span
 from ecgcodecs.record import ArraySamples, Lead
+from ecgcodecs.record.signal_parameters import SignalParameters
 from ecgcodecs.record.units import microvolts_per
 
 _BLANKS = (b"E", b"U", b"L")
@@ -60,10 +60,12 @@ def _holders(observation: Node) -> list[Node]:
 
 
 def blocks(
-    source: Source, observation: Node, facts: SignalParameters, warnings: list[str]
+    source: Source, observation: Node, signal_parameters: SignalParameters, warnings: list[str]
 ) -> list[Block]:
     parts, rate = _holders(observation), _stated_rate(observation)
-    channels = [_channel(part, place, rate, facts, warnings) for place, part in enumerate(parts)]
+    channels = [
+        _channel(part, place, rate, signal_parameters, warnings) for place, part in enumerate(parts)
+    ]
     found: list[Block] = []
     for channel, run in groupby(zip(channels, parts, strict=True), key=lambda pair: pair[0]):
         texts = [part["valueSampledData"]["data"].value for _, part in run]
@@ -79,7 +81,11 @@ def blocks(
 
 
 def _channel(
-    part: Node, place: int, stated_rate: float, facts: SignalParameters, notes: list[str]
+    part: Node,
+    place: int,
+    stated_rate: float,
+    signal_parameters: SignalParameters,
+    notes: list[str],
 ) -> _Channel:
     sampled, concept = part["valueSampledData"], part["code"]
     if sampled["codeMap"] or sampled["offsets"]:
@@ -100,14 +106,14 @@ def _channel(
     if factor == 0:
         raise FormatError(f"The factor of {name} is 0.")
     unit = _unit(origin)
-    if factor and not (unit or facts.unit):
+    if factor and not (unit or signal_parameters.unit):
         notes.append("The samples have a scale but no unit. Give one (unit) to work in µV.")
-    elif not unit and facts.unit:
-        unit, factor = facts.unit, (factor or 1) / (facts.gain or 1)
+    elif not unit and signal_parameters.unit:
+        unit, factor = signal_parameters.unit, (factor or 1) / (signal_parameters.gain or 1)
     return _Channel(
         name or f"signal {place}",
         code,
-        _rate(sampled, stated_rate, code is not None, facts, notes),
+        _rate(sampled, stated_rate, code is not None, signal_parameters, notes),
         origin.number("value", 0),
         factor,
         unit,
@@ -121,7 +127,7 @@ def _unit(quantity: Node) -> str:
     code, words = quantity["code"].text, quantity["unit"].text
     if quantity["system"].text in MDC_SYSTEMS:
         code = _MDC_VOLTS.get(code, code)
-    return code if microvolts_per(code) else words or ucum.unit_of(code)
+    return code if microvolts_per(code) else words or unit_of_ucum(code)
 
 
 def _mdc_lead(concept: Node) -> int | None:
@@ -143,13 +149,17 @@ def _stated_rate(observation: Node) -> float:
 
 
 def _rate(
-    sampled: Node, stated: float, is_ecg: bool, facts: SignalParameters, notes: list[str]
+    sampled: Node,
+    stated: float,
+    is_ecg: bool,
+    signal_parameters: SignalParameters,
+    notes: list[str],
 ) -> float:
     key = "interval" if sampled["interval"] else "period"
     if not sampled[key]:
         if not stated:
-            facts.require("The SampledData", "fs")
-        return stated or facts.fs or 0.0
+            signal_parameters.require("The SampledData", "fs")
+        return stated or signal_parameters.fs or 0.0
     step, unit = sampled.number(key, 0), sampled["intervalUnit"].text or "ms"
     if step <= 0 or unit not in _UNITS_A_SECOND:
         raise FormatError(f"Its {key} of {step:g} {unit[:20]} is not a time between samples.")

@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 
 from ecgcodecs.errors import FormatError
-from ecgcodecs.formats import fields, ucum
-from ecgcodecs.formats.base import CreateFile, Sink
-from ecgcodecs.formats.comments import comment_lines, one_line
 from ecgcodecs.formats.fhir.terms import MDC_SYSTEM, NO_ZONE_NOTE
-from ecgcodecs.formats.lead_codes import MDC_POTENTIAL_BASE, lead_code
-from ecgcodecs.formats.names import identifier
+from ecgcodecs.parsing import fields
+from ecgcodecs.parsing.codes import MDC_POTENTIAL_BASE, lead_code, ucum_code
+from ecgcodecs.parsing.comments import comment_lines, one_line
+from ecgcodecs.parsing.files import CreateFile, Sink
+from ecgcodecs.parsing.text import identifier
 from ecgcodecs.record import Lead, Record
 
 Json = dict[str, Any]
@@ -142,7 +142,7 @@ def _sampled_data(lead: Lead) -> Json:
         sampled["factor"] = 1 / lead.gain
         if unit := one_line(lead.unit):
             origin["unit"] = unit
-        if code := ucum.code_of(lead.unit):
+        if code := ucum_code(lead.unit):
             origin |= {"system": _UCUM, "code": code}
     digital = lead.digital
     words = list(map(str, digital.tolist()))

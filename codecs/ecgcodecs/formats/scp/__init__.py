@@ -4,13 +4,14 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import BinaryIO
 
-from ecgcodecs.formats.base import CreateFile, Format
-from ecgcodecs.formats.envelopes import restore_files
+from ecgcodecs.formats.base import Format
 from ecgcodecs.formats.scp.envelope import rebuild
 from ecgcodecs.formats.scp.reader import read_record
 from ecgcodecs.formats.scp.sections import looks_like_scp
-from ecgcodecs.formats.signal_parameters import SignalParameters
+from ecgcodecs.parsing.envelopes import restore_files
+from ecgcodecs.parsing.files import CreateFile
 from ecgcodecs.record import Record
+from ecgcodecs.record.signal_parameters import SignalParameters
 
 
 class Scp(Format):
@@ -20,7 +21,9 @@ class Scp(Format):
     def recognises(self, head: bytes) -> bool:
         return looks_like_scp(head)
 
-    def read(self, main: Path, named: Sequence[Path], facts: SignalParameters) -> Record:
+    def read(
+        self, main: Path, named: Sequence[Path], signal_parameters: SignalParameters
+    ) -> Record:
         return read_record(main)
 
     def restore(

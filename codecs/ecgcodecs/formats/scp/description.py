@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from ecgcodecs.errors import FormatError
-from ecgcodecs.formats.fields import terminated_text
 from ecgcodecs.formats.scp import sections
 from ecgcodecs.formats.scp.sections import Section
+from ecgcodecs.parsing.fields import terminated_text
 from ecgcodecs.record import Annotation, AnnotationSet, Record
 
 _LAST_NAME, _FIRST_NAME, _BIRTH_DATE, _SEX, _DEVICE = 0, 1, 5, 8, 14

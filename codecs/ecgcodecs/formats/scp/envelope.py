@@ -1,14 +1,14 @@
 """An SCP-ECG file without its coded samples, and the way back.
 
-    file      = tables, then up to the file's size: sized literal bytes, stream, ...
+    file      = tables, then up to the file's size: sized literal bytes, signal, ...
     tables    = count, then for each: code count (0 for the default table), codes
     code      = prefix with a 1 bit before it, signed value, extra bits, switches
-    stream    = lead, first sample, reference lead, reduction, value count, order of differences,
+    signal    = lead, first sample, reference lead, reduction, value count, order of differences,
                 count of unusual codes, then for each: place after the previous one's, index
     reduction = length, scale, reference scale, decimation,
                 zone count, (start, source, length)..., area count, (start, length)...
 
-Numbers are varints, and a lead is an index into the record's `all_leads`. A stream stands for
+Numbers are varints, and a lead is an index into the record's `all_leads`. A signal stands for
 whole bytes only: its last few bits are in the literal bytes that follow.
 """
 
@@ -18,18 +18,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from ecgcodecs.binary import Reader, StreamReader, in_range, signed_varint, sized, varint
-from ecgcodecs.formats.frames import between_literals
-from ecgcodecs.formats.limits import MAX_SCP_SAMPLES
 from ecgcodecs.formats.scp import huffman
 from ecgcodecs.formats.scp.huffman import DEFAULT_CODES, LONGEST_FIELD_BITS, MOST_CODES, Code, Table
 from ecgcodecs.formats.scp.reduction import Reduction, Zone, differences
+from ecgcodecs.parsing.frames import between_literals
+from ecgcodecs.parsing.limits import MAX_SCP_SAMPLES
 from ecgcodecs.record import Lead
 
 _LARGEST_FIELD = 0xFFFF
 
 
 @dataclass(frozen=True)
-class Stream:
+class CodedSignal:
     """One lead's coded values in section 5 or 6."""
 
     offset: int
@@ -43,7 +43,9 @@ class Stream:
     unusual: Mapping[int, int]
 
 
-def envelope(data: bytes, tables: Sequence[Table], streams: Iterable[Stream]) -> Iterator[bytes]:
+def envelope(
+    data: bytes, tables: Sequence[Table], coded_signals: Iterable[CodedSignal]
+) -> Iterator[bytes]:
     yield varint(len(tables))
     for table in tables:
         codes = () if table.codes == DEFAULT_CODES else table.codes
@@ -52,24 +54,24 @@ def envelope(data: bytes, tables: Sequence[Table], streams: Iterable[Stream]) ->
             yield varint(int("1" + code.prefix, 2)) + signed_varint(code.value)
             yield bytes([code.extra_bits, code.switches])
     position = 0
-    for stream in sorted(streams, key=lambda stream: stream.offset):
-        if stream.size and stream.offset >= position:
-            yield sized(data[position : stream.offset]) + b"".join(map(varint, _numbers(stream)))
-            position = stream.offset + stream.size
+    for signal in sorted(coded_signals, key=lambda signal: signal.offset):
+        if signal.size and signal.offset >= position:
+            yield sized(data[position : signal.offset]) + b"".join(map(varint, _numbers(signal)))
+            position = signal.offset + signal.size
     if position < len(data):
         yield sized(data[position:])
 
 
-def _numbers(stream: Stream) -> Iterator[int]:
-    reduction = stream.reduction
-    yield from (stream.lead, stream.first, stream.reference)
+def _numbers(signal: CodedSignal) -> Iterator[int]:
+    reduction = signal.reduction
+    yield from (signal.lead, signal.first, signal.reference)
     yield from (reduction.length, reduction.scale, reduction.reference_scale, reduction.decimation)
     for rows in (reduction.zones, reduction.protected):
         yield len(rows)
         yield from (number for row in rows for number in row)
-    yield from (stream.count, stream.order, len(stream.unusual))
+    yield from (signal.count, signal.order, len(signal.unusual))
     previous = 0
-    for place, index in stream.unusual.items():
+    for place, index in signal.unusual.items():
         yield from (place - previous, index)
         previous = place
 
@@ -78,11 +80,11 @@ def rebuild(leads: Sequence[Lead], reader: StreamReader, size: int) -> Iterator[
     count = reader.varint(0, _LARGEST_FIELD)
     tables = [_read_table(reader, count) for _ in range(count)]
 
-    def stream() -> tuple[int, Iterator[bytes]]:
-        coded = _rebuild_stream(reader, leads, tables)
+    def signal() -> tuple[int, Iterator[bytes]]:
+        coded = _rebuild_signal(reader, leads, tables)
         return len(coded), iter([coded])
 
-    return between_literals(reader, size, stream)
+    return between_literals(reader, size, signal)
 
 
 def _read_table(reader: Reader, tables: int) -> Table:
@@ -96,7 +98,7 @@ def _read_table(reader: Reader, tables: int) -> Table:
     return Table(codes or DEFAULT_CODES)
 
 
-def _rebuild_stream(reader: Reader, leads: Sequence[Lead], tables: Sequence[Table]) -> bytes:
+def _rebuild_signal(reader: Reader, leads: Sequence[Lead], tables: Sequence[Table]) -> bytes:
     lead = leads[reader.varint(0, len(leads) - 1)]
     first = reader.varint(0, len(lead))
     reference = leads[reader.varint(0, len(leads) - 1)].read(0, MAX_SCP_SAMPLES)

@@ -9,14 +9,14 @@ import numpy as np
 
 from ecgcodecs.arrays import Ints
 from ecgcodecs.errors import FormatError
-from ecgcodecs.formats.files import read_bytes, size_of
-from ecgcodecs.formats.lead_codes import LEAD_NAMES
-from ecgcodecs.formats.limits import MAX_SCP_BYTES, MAX_SCP_SAMPLES
 from ecgcodecs.formats.scp import huffman, sections
 from ecgcodecs.formats.scp.description import described
-from ecgcodecs.formats.scp.envelope import Stream, envelope
+from ecgcodecs.formats.scp.envelope import CodedSignal, envelope
 from ecgcodecs.formats.scp.reduction import Reduction, Zone, sums
 from ecgcodecs.formats.scp.sections import LeadEntry, Signal
+from ecgcodecs.parsing.codes import LEAD_NAMES
+from ecgcodecs.parsing.files import read_bytes, size_of
+from ecgcodecs.parsing.limits import MAX_SCP_BYTES, MAX_SCP_SAMPLES
 from ecgcodecs.record import Annotation, AnnotationSet, ArraySamples, Group, Lead, Original, Record
 
 _NO_SAMPLES = np.zeros(0, np.int64)
@@ -31,14 +31,16 @@ def read_record(path: Path) -> Record:
         record = file.record()
     except FormatError as error:
         raise FormatError(f"{path.name} cannot be read. {error}") from error
-    original = Original("scp", {path.name: path}, lambda: envelope(data, file.tables, file.streams))
+    original = Original(
+        "scp", {path.name: path}, lambda: envelope(data, file.tables, file.coded_signals)
+    )
     return replace(record, name=path.stem, original=original)
 
 
 class _File:
     def __init__(self, data: bytes) -> None:
         self.warnings: list[str] = []
-        self.streams: list[Stream] = []
+        self.coded_signals: list[CodedSignal] = []
         self.found = found = sections.find_sections(data, self.warnings)
         if sections.LONG_TERM in found and sections.RHYTHM not in found:
             raise FormatError("The long-term section that SCP-ECG 3.0 added is not supported.")
@@ -75,9 +77,9 @@ class _File:
         most = MAX_SCP_SAMPLES // len(self.entries)
         count = min(self.beats.reference_ms * 1000 // signal.interval_us or most, most)
         for index, entry in enumerate(self.entries):
-            stored, stream = self._decode(signal, index, count)
+            stored, coded = self._decode(signal, index, count)
             number = index + (len(self.entries) if self.rhythm else 0)
-            self.streams.append(replace(stream, lead=number, reference=number))
+            self.coded_signals.append(replace(coded, lead=number, reference=number))
             yield _lead(entry, index, stored, signal.interval_us, signal.step_nv)
 
     def _rhythm_record(self, signal: Signal, reference: tuple[Lead, ...]) -> Record:
@@ -136,7 +138,7 @@ class _File:
         bimodal = signal.bimodal or self._is_bimodal_unflagged(signal, index, shared)
         reduction = self._reduction(shared, entry, bimodal, len(beat))
         places = reduction.places()
-        stored, stream = self._decode(signal, index, len(places))
+        stored, coded = self._decode(signal, index, len(places))
         if not len(stored):
             return stored
         if len(stored) < len(places):
@@ -151,7 +153,9 @@ class _File:
                 raise FormatError(f"The decimated lead {_name(entry, index)} is cut short.")
         reference = index + (len(self.entries) if reduction.zones else 0)
         first = entry.first - self.origin
-        self.streams.append(replace(stream, first=first, reference=reference, reduction=reduction))
+        self.coded_signals.append(
+            replace(coded, first=first, reference=reference, reduction=reduction)
+        )
         return reduction.expand(stored, beat)
 
     def _is_bimodal_unflagged(self, signal: Signal, index: int, shared: Reduction) -> bool:
@@ -182,7 +186,7 @@ class _File:
                 end = stop
         return replace(shared, length=length, zones=zones, protected=protected)
 
-    def _decode(self, signal: Signal, index: int, count: int) -> tuple[Ints, Stream]:
+    def _decode(self, signal: Signal, index: int, count: int) -> tuple[Ints, CodedSignal]:
         offset, data = signal.streams[index]
         if self.tables:
             values, unusual, size = huffman.decode(data, self.tables, count)
@@ -190,10 +194,10 @@ class _File:
             values = np.frombuffer(data, "<i2", min(count, len(data) // 2)).tolist()
             unusual, size = {}, 2 * len(values)
         count = len(values)
-        stream = Stream(
+        coded = CodedSignal(
             offset, size, index, 0, index, Reduction(count), count, signal.order, unusual
         )
-        return sums(np.array(values, np.int64), signal.order), stream
+        return sums(np.array(values, np.int64), signal.order), coded
 
 
 def _name(entry: LeadEntry, index: int) -> str:

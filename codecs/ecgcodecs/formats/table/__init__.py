@@ -4,16 +4,17 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import BinaryIO
 
-from ecgcodecs.formats.base import CreateFile, Format
-from ecgcodecs.formats.envelopes import restore_files
-from ecgcodecs.formats.signal_parameters import SignalParameters
+from ecgcodecs.formats.base import Format
 from ecgcodecs.formats.table import annotations
 from ecgcodecs.formats.table.dialect import looks_like_table
 from ecgcodecs.formats.table.envelope import rebuild
 from ecgcodecs.formats.table.reader import dialect_of, read_record
 from ecgcodecs.formats.table.sideways import Sideways, has_leads_as_rows
 from ecgcodecs.formats.table.writer import export
+from ecgcodecs.parsing.envelopes import restore_files
+from ecgcodecs.parsing.files import CreateFile
 from ecgcodecs.record import Record
+from ecgcodecs.record.signal_parameters import SignalParameters
 
 __all__ = ["Sideways", "Table", "export"]
 
@@ -28,11 +29,13 @@ class Table(Format):
     def companions(self, main: Path, others: Sequence[Path]) -> list[Path]:
         return annotations.beside(main, others)
 
-    def read(self, main: Path, named: Sequence[Path], facts: SignalParameters) -> Record:
+    def read(
+        self, main: Path, named: Sequence[Path], signal_parameters: SignalParameters
+    ) -> Record:
         dialect = dialect_of(main)
         if not named and has_leads_as_rows(main, dialect):
-            return Sideways().read(main, named, facts)
-        return read_record(main, dialect, named, facts)
+            return Sideways().read(main, named, signal_parameters)
+        return read_record(main, dialect, named, signal_parameters)
 
     def restore(
         self, record: Record, envelope: BinaryIO, sizes: Mapping[str, int], create: CreateFile

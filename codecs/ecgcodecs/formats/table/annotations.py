@@ -10,10 +10,10 @@ import numpy as np
 
 from ecgcodecs.arrays import Floats
 from ecgcodecs.errors import FormatError
-from ecgcodecs.formats.files import FileIndex, read_bytes, size_of
-from ecgcodecs.formats.limits import MAX_ANNOTATION_BYTES
-from ecgcodecs.formats.spreadsheet import from_text, text_cell
-from ecgcodecs.formats.text import decode_text
+from ecgcodecs.parsing.files import FileIndex, read_bytes, size_of
+from ecgcodecs.parsing.limits import MAX_ANNOTATION_BYTES
+from ecgcodecs.parsing.spreadsheet import from_text, text_cell
+from ecgcodecs.parsing.text import decode_text
 from ecgcodecs.record import Annotation, AnnotationSet, Gap, Record
 
 SUFFIX = ".annotations"

@@ -9,10 +9,10 @@ import numpy as np
 
 from ecgcodecs.arrays import Bytes, Floats, Ints
 from ecgcodecs.errors import FormatError
-from ecgcodecs.formats.limits import MAX_TABLE_EVENTS
-from ecgcodecs.formats.start import parse_start
-from ecgcodecs.formats.tokens import Tokens
 from ecgcodecs.jit import loop
+from ecgcodecs.parsing.fields import parse_start
+from ecgcodecs.parsing.limits import MAX_TABLE_EVENTS
+from ecgcodecs.parsing.tokens import Tokens
 
 _SECONDS = {
     **dict.fromkeys(["s", "sec", "secs", "second", "seconds", "sek", "sekunden"], 1.0),

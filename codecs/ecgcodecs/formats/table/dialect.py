@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ecgcodecs.formats.text import decode_text
+from ecgcodecs.parsing.text import decode_text
 from ecgcodecs.record.units import looks_like_ecg
 
 SIGNATURE = "# ECG samples from ecgcodecs"

@@ -32,15 +32,15 @@ import numpy as np
 from ecgcodecs.arrays import Bytes, Ints
 from ecgcodecs.binary import Reader, StreamReader, all_in_range, in_range, sized, varint
 from ecgcodecs.errors import DamagedFileError
-from ecgcodecs.formats import tokens as text
-from ecgcodecs.formats.files import copy_bytes, size_of
-from ecgcodecs.formats.grids import Grid
-from ecgcodecs.formats.numerals import describe, parse, respell
 from ecgcodecs.formats.table.dialect import WIDE_ENCODINGS
 from ecgcodecs.formats.table.rows import Block
 from ecgcodecs.formats.table.scan import Integers
-from ecgcodecs.formats.tokens import Tokens
 from ecgcodecs.jit import loop
+from ecgcodecs.parsing import tokens as text
+from ecgcodecs.parsing.files import copy_bytes, size_of
+from ecgcodecs.parsing.grids import Grid
+from ecgcodecs.parsing.numerals import describe, parse, respell
+from ecgcodecs.parsing.tokens import Tokens
 from ecgcodecs.record import Lead
 
 _END, _LITERAL, _BLOCK = range(3)

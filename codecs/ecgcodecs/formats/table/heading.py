@@ -5,10 +5,10 @@ import re
 from dataclasses import dataclass, field
 from enum import Enum, auto
 
-from ecgcodecs.formats.grids import Grid
-from ecgcodecs.formats.spreadsheet import from_text
 from ecgcodecs.formats.table.clock import parse_moment, seconds_per
 from ecgcodecs.formats.table.dialect import NUMBER, Dialect, is_blank, is_comment, split, unquoted
+from ecgcodecs.parsing.grids import Grid
+from ecgcodecs.parsing.spreadsheet import from_text
 from ecgcodecs.record.units import looks_like_ecg, microvolts_per
 
 HERTZ = re.compile(

@@ -7,8 +7,6 @@ from typing import Any
 from urllib.parse import unquote
 
 from ecgcodecs.errors import FormatError
-from ecgcodecs.formats.grids import INVALID, LARGEST, Grid
-from ecgcodecs.formats.spreadsheet import from_text
 from ecgcodecs.formats.table.clock import parse_moment
 from ecgcodecs.formats.table.dialect import SIGNATURE, Dialect, is_blank, split
 from ecgcodecs.formats.table.heading import (
@@ -19,6 +17,8 @@ from ecgcodecs.formats.table.heading import (
     key_and_value,
     number_in,
 )
+from ecgcodecs.parsing.grids import INVALID, LARGEST, Grid
+from ecgcodecs.parsing.spreadsheet import from_text
 
 RATE_LINE = "Sampling rate (Hz): "
 _APPLE_DATE = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d ?(?:[-+]\d\d:?\d\d|Z)")

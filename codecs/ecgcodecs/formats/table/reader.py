@@ -10,11 +10,6 @@ from pathlib import Path
 
 from ecgcodecs.errors import FormatError, MissingFactsError
 from ecgcodecs.formats.base import HEAD_BYTES
-from ecgcodecs.formats.comments import with_comments
-from ecgcodecs.formats.files import read_bytes, size_of
-from ecgcodecs.formats.grids import Grid
-from ecgcodecs.formats.limits import MAX_HEADER_BYTES, MAX_LEADS, MAX_TABLE_EVENTS
-from ecgcodecs.formats.signal_parameters import SignalParameters
 from ecgcodecs.formats.table.annotations import read_annotations
 from ecgcodecs.formats.table.clock import parse_moment
 from ecgcodecs.formats.table.dialect import Dialect, counts_columns, sniff
@@ -24,7 +19,12 @@ from ecgcodecs.formats.table.programs import read_heading
 from ecgcodecs.formats.table.roles import assign_roles, time_unit
 from ecgcodecs.formats.table.rows import RowError, Rows
 from ecgcodecs.formats.table.scan import ColumnSamples, Integers, Scan
+from ecgcodecs.parsing.comments import with_comments
+from ecgcodecs.parsing.files import read_bytes, size_of
+from ecgcodecs.parsing.grids import Grid
+from ecgcodecs.parsing.limits import MAX_HEADER_BYTES, MAX_LEADS, MAX_TABLE_EVENTS
 from ecgcodecs.record import AnnotationSet, Gap, Lead, Original, Record
+from ecgcodecs.record.signal_parameters import SignalParameters
 from ecgcodecs.record.units import looks_like_ecg
 
 _HEAD_SIZES = (HEAD_BYTES, MAX_HEADER_BYTES)
@@ -36,10 +36,10 @@ _UNIX_TIMES = (9e8, 4e9)
 
 
 def read_record(
-    path: Path, dialect: Dialect, named: Sequence[Path], facts: SignalParameters
+    path: Path, dialect: Dialect, named: Sequence[Path], signal_parameters: SignalParameters
 ) -> Record:
     try:
-        record = _read(path, dialect, named, facts)
+        record = _read(path, dialect, named, signal_parameters)
     except FormatError as error:
         if path.name in str(error) or str(error).endswith("."):
             raise
@@ -52,18 +52,22 @@ def _no_table(path: Path, cause: str) -> FormatError:
     return FormatError(f"{path.name} cannot be read as a table: {cause}.")
 
 
-def _read(path: Path, dialect: Dialect, named: Sequence[Path], facts: SignalParameters) -> Record:
+def _read(
+    path: Path, dialect: Dialect, named: Sequence[Path], signal_parameters: SignalParameters
+) -> Record:
     heading = read_heading(dialect)
     if heading.rate is not None and not 0 < heading.rate < math.inf:
         raise FormatError(f"it gives a sampling rate of {heading.rate:g}")
     assign_roles(heading.columns, dialect)
-    _ask_early(path.name, heading, dialect, facts)
+    _ask_early(path.name, heading, dialect, signal_parameters)
     scan = _scan(path, dialect, heading.columns)
     _refuse_stacked_leads(scan)
     grids = _grids(scan)
-    rate, seconds = _rate(scan, heading, facts)
+    rate, seconds = _rate(scan, heading, signal_parameters)
     integers = Integers(scan, grids)
-    leads = tuple(_lead(integers, n, index, rate, facts) for n, index in enumerate(grids))
+    leads = tuple(
+        _lead(integers, n, index, rate, signal_parameters) for n, index in enumerate(grids)
+    )
     files = {file.name: file for file in (path, *named)}
     record = Record(
         leads,
@@ -95,7 +99,9 @@ def dialect_of(path: Path) -> Dialect:
     raise _no_table(path, "it has no rows of numbers")
 
 
-def _ask_early(name: str, heading: Heading, dialect: Dialect, facts: SignalParameters) -> None:
+def _ask_early(
+    name: str, heading: Heading, dialect: Dialect, signal_parameters: SignalParameters
+) -> None:
     """Asks for rate and unit together, before a long file is read."""
     values = [
         column
@@ -111,7 +117,7 @@ def _ask_early(name: str, heading: Heading, dialect: Dialect, facts: SignalParam
         lacking.append("fs")
     if any(column.unit is None and not column.steps for column in values):
         lacking.append("unit")
-    facts.require(name, *lacking)
+    signal_parameters.require(name, *lacking)
 
 
 def _scan(path: Path, dialect: Dialect, columns: list[Column]) -> Scan:
@@ -149,9 +155,13 @@ def _grids(scan: Scan) -> dict[int, Grid]:
     return grids
 
 
-def _rate(scan: Scan, heading: Heading, facts: SignalParameters) -> tuple[float, float]:
+def _rate(scan: Scan, heading: Heading, signal_parameters: SignalParameters) -> tuple[float, float]:
     """The rate, and the seconds in one unit of the time or counter column."""
-    timeline, period, given = scan.timeline, scan.timeline.period, heading.rate or facts.fs
+    timeline, period, given = (
+        scan.timeline,
+        scan.timeline.period,
+        heading.rate or signal_parameters.fs,
+    )
     column = None if scan.timer is None else scan.columns[scan.timer]
     seconds, why = None, "It has no time column that advances"
     if scan.timer is not None and column and column.role is Role.TIME and period:
@@ -209,7 +219,7 @@ def _start(scan: Scan, seconds: float) -> dt.datetime | dt.time | None:
 
 
 def _lead(
-    integers: Integers, number: int, index: int, rate: float, facts: SignalParameters
+    integers: Integers, number: int, index: int, rate: float, signal_parameters: SignalParameters
 ) -> Lead:
     column, grid = integers.scan.columns[index], integers.grids[index]
     raw = column.steps and (column.grid is not None or (grid.gain, grid.baseline) == (1, 0))
@@ -217,12 +227,12 @@ def _lead(
     unit, gain, baseline = column.unit, grid.gain, grid.baseline
     if raw and column.gain:
         gain, baseline = column.gain, column.baseline
-    elif raw and (unit is not None or facts.unit is None):
+    elif raw and (unit is not None or signal_parameters.unit is None):
         gain = None
     elif unit is None:
         if integers.scan.surveys[index].missing < len(integers.scan):
-            facts.require(integers.scan.rows.path.name, "unit")
-        unit, gain = facts.unit, grid.gain * (facts.gain or 1)
+            signal_parameters.require(integers.scan.rows.path.name, "unit")
+        unit, gain = signal_parameters.unit, grid.gain * (signal_parameters.gain or 1)
     described = column.grid is not None or (grid.gain == 1 and column.steps)
     missing = integers.scan.surveys[index].missing or grid.invalid != Grid.invalid
     return Lead(

@@ -9,11 +9,11 @@ import numpy as np
 
 from ecgcodecs.arrays import Bytes, Ints
 from ecgcodecs.errors import FormatError
-from ecgcodecs.formats.files import read_exactly, size_of
-from ecgcodecs.formats.limits import MAX_LINE_BYTES
 from ecgcodecs.formats.table.dialect import Dialect
-from ecgcodecs.formats.tokens import Tokens
 from ecgcodecs.jit import inlined, loop
+from ecgcodecs.parsing.files import read_exactly, size_of
+from ecgcodecs.parsing.limits import MAX_LINE_BYTES
+from ecgcodecs.parsing.tokens import Tokens
 
 _TAB, _LINE_FEED, _RETURN, _SPACE, _HASH, _QUOTE, _APOSTROPHE = b"\t\n\r #\"'"
 _OPEN, _CLOSE, _END_OF_FILE = b"[]\x1a"

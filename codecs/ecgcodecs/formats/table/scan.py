@@ -10,16 +10,16 @@ from numpy.typing import NDArray
 
 from ecgcodecs.arrays import Floats, Ints
 from ecgcodecs.errors import FormatError
-from ecgcodecs.formats.grids import INVALID, LARGEST, Grid, Survey
-from ecgcodecs.formats.limits import MAX_TABLE_EVENTS
-from ecgcodecs.formats.numerals import parse
 from ecgcodecs.formats.table.clock import Timeline, clock_seconds
 from ecgcodecs.formats.table.dialect import MISSING
 from ecgcodecs.formats.table.heading import Column, Role
 from ecgcodecs.formats.table.roles import time_unit
 from ecgcodecs.formats.table.rows import Block, RowError, Rows
-from ecgcodecs.formats.text import decode_text
-from ecgcodecs.formats.tokens import Tokens, changes
+from ecgcodecs.parsing.grids import INVALID, LARGEST, Grid, Survey
+from ecgcodecs.parsing.limits import MAX_TABLE_EVENTS
+from ecgcodecs.parsing.numerals import parse
+from ecgcodecs.parsing.text import decode_text
+from ecgcodecs.parsing.tokens import Tokens, changes
 from ecgcodecs.record import Annotation
 
 _CACHED_SAMPLES = 1 << 23

@@ -8,22 +8,22 @@ from pathlib import Path
 import numpy as np
 
 from ecgcodecs.errors import FormatError
-from ecgcodecs.formats.documents import number_text
-from ecgcodecs.formats.documents.envelope import (
-    DocumentFormat,
+from ecgcodecs.formats.base import DocumentFormat
+from ecgcodecs.formats.table.dialect import MISSING, NUMBER, Dialect, is_comment, unquoted
+from ecgcodecs.formats.table.heading import general_heading, name_and_unit
+from ecgcodecs.formats.table.reader import dialect_of
+from ecgcodecs.parsing.documents import number_text
+from ecgcodecs.parsing.documents.envelope import (
     Splice,
     number_splices,
     require_few_leads,
 )
-from ecgcodecs.formats.documents.source import Source, Span
-from ecgcodecs.formats.files import read_bytes, size_of
-from ecgcodecs.formats.limits import MAX_HEADER_BYTES, MAX_TABLE_COLUMNS
-from ecgcodecs.formats.signal_parameters import SignalParameters
-from ecgcodecs.formats.table.dialect import MISSING, NUMBER, Dialect, is_comment, unquoted
-from ecgcodecs.formats.table.heading import general_heading, name_and_unit
-from ecgcodecs.formats.table.reader import dialect_of
-from ecgcodecs.formats.text import decode_text
+from ecgcodecs.parsing.documents.source import Source, Span
+from ecgcodecs.parsing.files import read_bytes, size_of
+from ecgcodecs.parsing.limits import MAX_HEADER_BYTES, MAX_TABLE_COLUMNS
+from ecgcodecs.parsing.text import decode_text
 from ecgcodecs.record import ArraySamples, Lead, Record
+from ecgcodecs.record.signal_parameters import SignalParameters
 
 _FEWEST_SAMPLES = 64
 _BLANKS = (b"nan", b"NaN", b"NAN", b"NA")
@@ -61,7 +61,9 @@ class Sideways(DocumentFormat):
         """The first bytes cannot tell, so `Table` hands these files over."""
         return False
 
-    def interpret(self, source: Source, facts: SignalParameters) -> tuple[Record, list[Splice]]:
+    def interpret(
+        self, source: Source, signal_parameters: SignalParameters
+    ) -> tuple[Record, list[Splice]]:
         dialect = dialect_of(source.path)
         heading = general_heading(dialect)
         rows = [row for row in _rows(source, dialect) if not row.is_axis()]
@@ -70,10 +72,10 @@ class Sideways(DocumentFormat):
             raise FormatError(f"Its rows have from {lengths[0]:,} to {lengths[-1]:,} numbers.")
         titles = [name_and_unit(row.title) for row in rows]
         units = [unit or heading.columns[-1].unit for _, unit in titles]
-        facts = replace(facts, fs=heading.rate or facts.fs)
-        facts.require(source.path.name, "fs", *([] if all(units) else ["unit"]))
+        signal_parameters = replace(signal_parameters, fs=heading.rate or signal_parameters.fs)
+        signal_parameters.require(source.path.name, "fs", *([] if all(units) else ["unit"]))
         leads = tuple(
-            _lead(name or f"signal {number}", unit, row.numbers, facts)
+            _lead(name or f"signal {number}", unit, row.numbers, signal_parameters)
             for number, (row, (name, _), unit) in enumerate(zip(rows, titles, units, strict=True))
         )
         warning = "The table is wider than it is long, so each row was read as a lead."
@@ -111,16 +113,16 @@ def _rows(source: Source, dialect: Dialect) -> Iterator[_Row]:
 
 
 def _lead(
-    name: str, unit: str | None, numbers: number_text.Numbers, facts: SignalParameters
+    name: str, unit: str | None, numbers: number_text.Numbers, signal_parameters: SignalParameters
 ) -> Lead:
-    assert facts.fs is not None
+    assert signal_parameters.fs is not None
     grid = numbers.grid
     return Lead(
         name,
-        facts.fs,
+        signal_parameters.fs,
         ArraySamples(numbers.integers),
-        gain=grid.gain if unit else grid.gain * (facts.gain or 1),
+        gain=grid.gain if unit else grid.gain * (signal_parameters.gain or 1),
         baseline=grid.baseline,
-        unit=unit or facts.unit or "",
+        unit=unit or signal_parameters.unit or "",
         invalid_code=grid.invalid if numbers.missing else None,
     )

@@ -10,15 +10,15 @@ import numpy as np
 
 from ecgcodecs.arrays import Ints
 from ecgcodecs.errors import FormatError
-from ecgcodecs.formats.base import CreateFile
-from ecgcodecs.formats.comments import comment_lines, one_line
-from ecgcodecs.formats.grids import Grid
-from ecgcodecs.formats.numerals import Spelling, Style
-from ecgcodecs.formats.spreadsheet import as_text, text_cell
 from ecgcodecs.formats.table.annotations import SUFFIX, Pauses, annotation_lines
 from ecgcodecs.formats.table.dialect import SIGNATURE
 from ecgcodecs.formats.table.programs import RATE_LINE
-from ecgcodecs.formats.tokens import Tokens, interleave, repeated
+from ecgcodecs.parsing.comments import comment_lines, one_line
+from ecgcodecs.parsing.files import CreateFile
+from ecgcodecs.parsing.grids import Grid
+from ecgcodecs.parsing.numerals import Spelling, Style
+from ecgcodecs.parsing.spreadsheet import as_text, text_cell
+from ecgcodecs.parsing.tokens import Tokens, interleave, repeated
 from ecgcodecs.record import Lead, Record
 
 _WINDOW_CELLS = 1 << 19

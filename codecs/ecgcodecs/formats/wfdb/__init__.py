@@ -4,15 +4,16 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import BinaryIO
 
-from ecgcodecs.formats.base import CreateFile, Format
-from ecgcodecs.formats.envelopes import restore_files
-from ecgcodecs.formats.signal_parameters import SignalParameters
+from ecgcodecs.formats.base import Format
 from ecgcodecs.formats.wfdb.envelope import rebuild
 from ecgcodecs.formats.wfdb.header import looks_like_header
 from ecgcodecs.formats.wfdb.locate import companions, explain_stray
 from ecgcodecs.formats.wfdb.reader import read_record
 from ecgcodecs.formats.wfdb.writer import export
+from ecgcodecs.parsing.envelopes import restore_files
+from ecgcodecs.parsing.files import CreateFile
 from ecgcodecs.record import Record
+from ecgcodecs.record.signal_parameters import SignalParameters
 
 __all__ = ["Wfdb", "explain_stray", "export"]
 
@@ -27,7 +28,9 @@ class Wfdb(Format):
     def companions(self, main: Path, others: Sequence[Path]) -> list[Path]:
         return companions(main, others)
 
-    def read(self, main: Path, named: Sequence[Path], facts: SignalParameters) -> Record:
+    def read(
+        self, main: Path, named: Sequence[Path], signal_parameters: SignalParameters
+    ) -> Record:
         return read_record(main, named)
 
     def restore(

@@ -7,10 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ecgcodecs.errors import FormatError
-from ecgcodecs.formats import limits
-from ecgcodecs.formats.files import is_file, read_bytes, size_of
-from ecgcodecs.formats.names import plain_decimal
-from ecgcodecs.formats.text import decode_text
+from ecgcodecs.parsing import limits
+from ecgcodecs.parsing.files import is_file, read_bytes, size_of
+from ecgcodecs.parsing.text import decode_text, plain_decimal
 from ecgcodecs.record import Annotation, AnnotationSet
 
 # The standard mnemonics, by code. A space stands for a code that has none.

@@ -21,7 +21,6 @@ import numpy as np
 
 from ecgcodecs.binary import Reader, StreamReader, in_range, varint
 from ecgcodecs.errors import DamagedFileError
-from ecgcodecs.formats.files import copy_bytes, read_exactly, size_of
 from ecgcodecs.formats.wfdb.header import MAX_FRAME_SAMPLES
 from ecgcodecs.formats.wfdb.signalfile import SignalFile
 from ecgcodecs.formats.wfdb.storage import (
@@ -32,6 +31,7 @@ from ecgcodecs.formats.wfdb.storage import (
     interleave,
     invalid_marker,
 )
+from ecgcodecs.parsing.files import copy_bytes, read_exactly, size_of
 from ecgcodecs.record import Lead
 
 _REST = _END = 0

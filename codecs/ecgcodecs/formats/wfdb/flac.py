@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from ecgcodecs.errors import FormatError
-from ecgcodecs.formats.files import read_bytes
 from ecgcodecs.formats.wfdb.header import Signal
 from ecgcodecs.formats.wfdb.storage import FLAC_BITS, Values
+from ecgcodecs.parsing.files import read_bytes
 
 _SUBTYPE_BITS = {"PCM_S8": 8, "PCM_16": 16, "PCM_24": 24}
 

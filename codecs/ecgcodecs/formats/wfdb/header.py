@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ecgcodecs.errors import FormatError
-from ecgcodecs.formats import limits
-from ecgcodecs.formats.files import read_bytes, size_of
-from ecgcodecs.formats.start import parse_start
-from ecgcodecs.formats.text import decode_text
 from ecgcodecs.formats.wfdb.storage import FORMAT_NUMBERS, NULL
+from ecgcodecs.parsing import limits
+from ecgcodecs.parsing.fields import parse_start
+from ecgcodecs.parsing.files import read_bytes, size_of
+from ecgcodecs.parsing.text import decode_text
 
 ABSENT = "~"
 """Stands for the name of a segment or a signal file that has no samples."""

@@ -5,9 +5,9 @@ from contextlib import suppress
 from pathlib import Path, PurePosixPath
 
 from ecgcodecs.errors import FormatError
-from ecgcodecs.formats.files import FileIndex, is_file, is_safe_name, read_bytes
 from ecgcodecs.formats.wfdb.annotations import is_annotation_file
 from ecgcodecs.formats.wfdb.header import ABSENT, Header, load_header
+from ecgcodecs.parsing.files import FileIndex, is_file, is_safe_name, read_bytes
 
 UNREAD_SUFFIXES = (".xws", ".hea-")
 """A viewer's settings and an earlier header, which are only kept."""

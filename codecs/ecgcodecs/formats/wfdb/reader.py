@@ -8,15 +8,15 @@ from functools import partial
 from pathlib import Path
 
 from ecgcodecs.errors import FormatError
-from ecgcodecs.formats import limits
-from ecgcodecs.formats.comments import COUNTER_KEY, with_comments
-from ecgcodecs.formats.files import is_safe_name
 from ecgcodecs.formats.wfdb import envelope
 from ecgcodecs.formats.wfdb.annotations import load_annotations
 from ecgcodecs.formats.wfdb.header import ABSENT, Header, Signal, load_header
 from ecgcodecs.formats.wfdb.locate import UNREAD_SUFFIXES, Locator
 from ecgcodecs.formats.wfdb.signalfile import BlockCache, LeadSamples, SignalFile, Stretch
 from ecgcodecs.formats.wfdb.storage import FLAC_BITS
+from ecgcodecs.parsing import limits
+from ecgcodecs.parsing.comments import COUNTER_KEY, with_comments
+from ecgcodecs.parsing.files import is_safe_name
 from ecgcodecs.record import AnnotationSet, Calibration, Lead, Original, Record
 from ecgcodecs.record.repeats import with_repeats
 from ecgcodecs.record.units import microvolts_per

@@ -11,7 +11,6 @@ import numpy as np
 
 from ecgcodecs.arrays import Ints
 from ecgcodecs.errors import FormatError
-from ecgcodecs.formats.files import read_exactly, size_of
 from ecgcodecs.formats.wfdb import flac
 from ecgcodecs.formats.wfdb.header import MAX_FRAME_SAMPLES, Signal
 from ecgcodecs.formats.wfdb.storage import (
@@ -22,6 +21,7 @@ from ecgcodecs.formats.wfdb.storage import (
     frames_per_block,
     invalid_marker,
 )
+from ecgcodecs.parsing.files import read_exactly, size_of
 from ecgcodecs.record.repeats import MOST_REPEATS, Repeat
 
 _CACHED_BYTES = 32 << 20

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgcodecs.arrays import Bytes
-from ecgcodecs.formats.frames import Coding
+from ecgcodecs.parsing.frames import Coding
 
 Values = NDArray[np.signedinteger[Any]]
 

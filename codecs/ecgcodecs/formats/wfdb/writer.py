@@ -8,14 +8,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ecgcodecs.errors import FormatError
-from ecgcodecs.formats.base import CreateFile
-from ecgcodecs.formats.comments import COUNTER_KEY, comment_lines, one_line
-from ecgcodecs.formats.names import ascii_text, identifier, plain_decimal, unused
-from ecgcodecs.formats.start import format_start
 from ecgcodecs.formats.wfdb.annotations import encode_annotations
 from ecgcodecs.formats.wfdb.framing import Framing, frame_leads
 from ecgcodecs.formats.wfdb.header import ABSENT
 from ecgcodecs.formats.wfdb.storage import NULL, STORAGES, Values, frames_per_block, interleave
+from ecgcodecs.parsing.comments import COUNTER_KEY, comment_lines, one_line
+from ecgcodecs.parsing.fields import format_start
+from ecgcodecs.parsing.files import CreateFile
+from ecgcodecs.parsing.text import ascii_text, identifier, plain_decimal, unused
 from ecgcodecs.record import Calibration, Lead, Record
 
 _FORMATS_BY_WIDTH = (80, 310, 212, 16, 24, 32)

@@ -46,7 +46,7 @@ class Outcome(NamedTuple):
 
     estimate: float
     energy: float
-    """The expected square of the surprise."""
+    """The expected square of the residual."""
     trust: float
     """Student's weight: about 1, and less for an outlier."""
     shock: float

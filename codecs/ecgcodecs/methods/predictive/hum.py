@@ -92,10 +92,10 @@ def hum_now(hum: Hum) -> tuple[float, float]:
 
 
 @inlined
-def track_hum(hum: Hum, n: int, novelty: float) -> None:
+def track_hum(hum: Hum, n: int, detrended: float) -> None:
     """Corrects each phasor by what the hum left unexplained, and turns it by one sample."""
     gain = _SLOWEST_GAIN + _FIRST_GAIN / (n + _FIRST_GAIN_DELAY)
-    real, imaginary = load(hum.real, 0) + repeat(gain * novelty), load(hum.imaginary, 0)
+    real, imaginary = load(hum.real, 0) + repeat(gain * detrended), load(hum.imaginary, 0)
     cosines, sines = load(hum.cosines, 0), load(hum.sines, 0)
     store(hum.real, 0, real * cosines - imaginary * sines)
     store(hum.imaginary, 0, real * sines + imaginary * cosines)

@@ -1,4 +1,4 @@
-"""The row of inputs from which a sample's novelty is predicted, in blocks of eight."""
+"""The row of inputs from which a sample's detrended value is predicted, in blocks of eight."""
 
 import math
 from typing import NamedTuple
@@ -20,12 +20,12 @@ _GAIN_KEPT = 0.85
 
 
 class Trends(NamedTuple):
-    """Running sums over the lead's novelty."""
+    """Running sums over the lead's detrended values."""
 
     drift: float
     slow_drift: float
     overlap: float
-    """Of the novelty with the template: over `energy`, how much taller this beat is."""
+    """Of the detrended values with the template: over `energy`, how much taller this beat is."""
     energy: float
     """Of the template."""
 
@@ -41,11 +41,11 @@ def first_coefficients(neighbours: int, period: int, earlier: Floats) -> Floats:
 
 
 @inlined
-def follow_trends(trends: Trends, novelty: float, expected: float) -> Trends:
+def follow_trends(trends: Trends, detrended: float, expected: float) -> Trends:
     return Trends(
-        trends.drift + (novelty - trends.drift) * _DRIFT_RATE,
-        trends.slow_drift + (novelty - trends.slow_drift) * _SLOW_DRIFT_RATE,
-        trends.overlap * _GAIN_KEPT + expected * novelty,
+        trends.drift + (detrended - trends.drift) * _DRIFT_RATE,
+        trends.slow_drift + (detrended - trends.slow_drift) * _SLOW_DRIFT_RATE,
+        trends.overlap * _GAIN_KEPT + expected * detrended,
         trends.energy * _GAIN_KEPT + expected * expected,
     )
 
@@ -59,9 +59,9 @@ def put_recent_inputs(
     trends: Trends,
     hum: tuple[float, float],
 ) -> None:
-    store(row, _RECENT, load(past.novelty, at - LANES))
-    own = (past.surprise[at - 1], past.surprise[at - 2], trends.drift, trends.slow_drift)
-    beside = (neighbours.nearest_surprise[at], neighbours.nearest_surprise[at - 1])
+    store(row, _RECENT, load(past.detrended, at - LANES))
+    own = (past.residual[at - 1], past.residual[at - 2], trends.drift, trends.slow_drift)
+    beside = (neighbours.nearest_residual[at], neighbours.nearest_residual[at - 1])
     store(row, _SUMMARIES, pack(own + hum + beside))
 
 
@@ -70,10 +70,10 @@ def put_beat_inputs(
     row: Floats, past: History, at: int, back: int, trends: Trends, noise: float
 ) -> None:
     """`back` is the index of the same point in the reference beat."""
-    expected, novelty = past.expected, past.novelty
+    expected, detrended = past.expected, past.detrended
     taller = trends.overlap / (trends.energy + noise)
     shape = (expected[at - 2], expected[at - 1], expected[at], expected[at + 1])
-    quirks = (novelty[back - 1], novelty[back], novelty[back + 1])
+    quirks = (detrended[back - 1], detrended[back], detrended[back + 1])
     store(row, _BEAT, pack((*shape, *quirks, expected[at] * taller)))
 
 
@@ -82,7 +82,7 @@ def put_neighbour_inputs(row: Floats, neighbours: Neighbours, at: int) -> None:
     leads = neighbours.leads
     if not len(leads):
         return
-    store(row, _NEAREST, load(neighbours.novelties, (leads[0], at - 2)))
+    store(row, _NEAREST, load(neighbours.detrended, (leads[0], at - 2)))
     for rank in range(1, len(leads)):
-        row[_FARTHER + 2 * rank - 2] = neighbours.novelties[leads[rank], at]
-        row[_FARTHER + 2 * rank - 1] = neighbours.surprises[leads[rank], at]
+        row[_FARTHER + 2 * rank - 2] = neighbours.detrended[leads[rank], at]
+        row[_FARTHER + 2 * rank - 1] = neighbours.residuals[leads[rank], at]

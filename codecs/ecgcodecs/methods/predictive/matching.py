@@ -9,8 +9,8 @@ from ecgcodecs.arrays import Floats, Ints
 from ecgcodecs.entropy.exact_math import clamp, rough_log2
 from ecgcodecs.jit import inlined, loop
 from ecgcodecs.methods.predictive.guide import PHASE_BITS, PHASES, Beats
+from ecgcodecs.methods.predictive.history import AVERAGING_RATES, INTERPOLATORS, TAPS_BEFORE
 from ecgcodecs.methods.predictive.lanes import LANES, load, repeat, store, total
-from ecgcodecs.methods.predictive.template import AVERAGING_RATES, INTERPOLATORS, TAPS_BEFORE
 
 _FEWEST_BEATS = 3
 _REACH_S = 0.06

@@ -8,7 +8,14 @@ from ecgcodecs.entropy.rangecoder import bytes_written
 from ecgcodecs.jit import inlined, loop
 from ecgcodecs.methods.predictive.distribution import judge
 from ecgcodecs.methods.predictive.guide import PHASE_BITS, PHASES, Guide
-from ecgcodecs.methods.predictive.history import LARGEST, PAD, History, Neighbours
+from ecgcodecs.methods.predictive.history import (
+    AVERAGING_RATES,
+    LARGEST,
+    PAD,
+    History,
+    Neighbours,
+    look_back,
+)
 from ecgcodecs.methods.predictive.hum import Hum, hum_now, track_hum
 from ecgcodecs.methods.predictive.inputs import (
     Trends,
@@ -26,7 +33,6 @@ from ecgcodecs.methods.predictive.spread import (
     learn_weights,
     log_scale_of,
 )
-from ecgcodecs.methods.predictive.template import AVERAGING_RATES, look_back
 
 _NOWHERE = PAD // 2
 """An index amid zeros, for samples without a reference."""
@@ -94,21 +100,21 @@ def code_lead(
 
         scale = rough_exp2(log_scale)
         outcome = judge(float(samples[n]), quantiser.width, mean, scale)
-        surprise, moved = outcome.estimate - mean, outcome.estimate - level
+        residual, moved = outcome.estimate - mean, outcome.estimate - level
         level, change, motion = outcome.estimate, moved, moved * moved + change * change
-        past.surprise[at], past.novelty[at] = surprise, change - foreseen
+        past.residual[at], past.detrended[at] = residual, change - foreseen
         _average(model, guide, n, back, 2 * log_scale - rough_log2(energies.slowest), outcome.shock)
         weight = outcome.trust / (scale * scale + _ROUNDING_ENERGY * bin_energy)
-        nudge(fits, fit, row, surprise, weight)
+        nudge(fits, fit, row, residual, weight)
         if phased or n < _EVERY_ROW_UNTIL or n % _ROW_STRIDE == 0:
-            gather(fits, fit, row, past.novelty[at], weight)
-        track_hum(hum, n, past.novelty[at] * min(weight * energies.slowest, 1.0))
+            gather(fits, fit, row, past.detrended[at], weight)
+        track_hum(hum, n, past.detrended[at] * min(weight * energies.slowest, 1.0))
         if scale > _SURE_SCALE * quantiser.width or outcome.shock > 0:
             learn_weights(cue_weights[regime], cues, n, outcome.shock)
         if period > 1:
             phase_biases[phase] += outcome.shock * _PHASE_BIAS_RATE
-        trends = follow_trends(trends, past.novelty[at], past.expected[at])
-        beside = neighbours.nearest_surprise[at]
+        trends = follow_trends(trends, past.detrended[at], past.expected[at])
+        beside = neighbours.nearest_residual[at]
         energies = follow_energies(energies, outcome.energy + floor, beside * beside + floor)
 
 
@@ -129,7 +135,7 @@ def _average(
     past, at, depth = model.past, n + PAD, guide.depths[n]
     earlier_shocks = model.neighbours.shocks[at]
     past.shocks[at] = earlier_shocks + _SHOCK_RATE * (shock - earlier_shocks)
-    template = past.expected[at] + AVERAGING_RATES[depth] * past.novelty[at]
+    template = past.expected[at] + AVERAGING_RATES[depth] * past.detrended[at]
     past.template[at] = clamp(template, -LARGEST, LARGEST)
     unrest = foreseen_unrest + _UNREST_PER_SHOCK * shock
     rate = max(1 / (depth + 2), _UNREST_RATE)

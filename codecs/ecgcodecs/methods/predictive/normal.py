@@ -90,21 +90,21 @@ class _Modeller:
     def __init__(self, leads: int, length: int, lines: list[int]) -> None:
         self._lines, self._lead = lines, 0
         # Row 0 stays zero, and stands for the lead before the first.
-        self._novelties, self._surprises, self._shocks = np.zeros((3, leads + 1, length + 2 * PAD))
+        self._detrended, self._residuals, self._shocks = np.zeros((3, leads + 1, length + 2 * PAD))
         # Each lead overwrites these before it reads them.
         self._template, self._expected, self._unrest = np.zeros((3, length + 2 * PAD))
         self._cue_weights, self._solution = FIRST_WEIGHTS.copy(), np.zeros((0, 0))
 
     def next_model(self, period: int) -> Model:
         before, lead = self._lead, self._lead + 1
-        novelties, surprises, shocks = self._novelties, self._surprises, self._shocks
+        detrended, residuals, shocks = self._detrended, self._residuals, self._shocks
         nearest = np.arange(before, max(before - MOST_NEIGHBOURS, 0), -1)
         fits = new_fits(first_coefficients(len(nearest), period, self._solution))
         self._lead, self._solution = lead, fits.solution
         averages = (self._template, self._expected, self._unrest, shocks[lead])
         return Model(
-            History(novelties[lead], surprises[lead], *averages),
-            Neighbours(nearest, novelties, surprises, surprises[before], shocks[before]),
+            History(detrended[lead], residuals[lead], *averages),
+            Neighbours(nearest, detrended, residuals, residuals[before], shocks[before]),
             new_hum(self._lines),
             fits,
             aligned_zeros(fits.prior.shape[1]),

@@ -1,4 +1,4 @@
-"""Predicts how large the next surprise will be.
+"""Predicts how large the next residual will be.
 
 The logarithm of its energy is a weighted sum of cues, most of them logarithms of energies too.
 The weights climb the gradient of the likelihood, and pass from each lead to the next.
@@ -46,7 +46,7 @@ _LOG_SCALES = (-6.0, 36.0)
 
 
 class Energies(NamedTuple):
-    """Running means of squared surprises, each with a floor added."""
+    """Running means of squared residuals, each with a floor added."""
 
     quick: float
     brisk: float
@@ -73,20 +73,20 @@ def gather_cues(
     predicted: float,
     motion: float,
 ) -> Cues:
-    """`predicted` is the predicted novelty, `motion` the energy of the last two changes."""
+    """`predicted` is the detrended value foreseen, `motion` the last two changes' energy."""
     middling, expected, unrest = energies.middling, past.expected, past.unrest
     bend = expected[at + 1] - expected[at - 1]
     recent = (energies.quick, energies.slow, energies.slowest)
     raised = (
         middling + _SLOPE_SHARE * (predicted * predicted),
         middling + _SLOPE_SHARE * (expected[at] * expected[at] + bend * bend),
-        middling + 0.5 * (past.surprise[at - 1] * past.surprise[at - 1]),
+        middling + 0.5 * (past.residual[at - 1] * past.residual[at - 1]),
         middling + _SLOPE_SHARE * motion,
     )
     anchor = rough_log2(middling)
     logs = rough_logs(pack(recent + raised + (energies.brisk,))) - repeat(anchor)
 
-    beside, shocks, usual = neighbours.nearest_surprise, neighbours.shocks, energies.neighbour
+    beside, shocks, usual = neighbours.nearest_residual, neighbours.shocks, energies.neighbour
     here = beside[at] * beside[at] + usual
     ahead = beside[at + 1] * beside[at + 1] + beside[at + 2] * beside[at + 2]
     typical = rough_log2(usual)

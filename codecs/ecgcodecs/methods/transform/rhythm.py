@@ -83,13 +83,13 @@ def code_ticks(coder: Ints, stream: Bytes, ticks: Ints, shapes: Ints) -> None:
             error = (high << shift) + code_raw(coder, stream, shift, error) - (1 << shift >> 1)
             interval = min(max(centre + error, 0), _LONGEST)
 
-            surprise = clamp(interval - guess, -3 * spread, 3 * spread)
+            residual = clamp(interval - guess, -3 * spread, 3 * spread)
             rate = 0.3 if kind else 0.03 + 3 / (beat + 20)
             for tap in range(len(history)):
                 weights[kind, tap] += (
-                    rate * surprise * history[tap] / (energy + 8 * spread * spread)
+                    rate * residual * history[tap] / (energy + 8 * spread * spread)
                 )
-            spreads[kind] = min(spread + (abs(surprise) + 0.2 - spread) * 0.1, _LONGEST)
+            spreads[kind] = min(spread + (abs(residual) + 0.2 - spread) * 0.1, _LONGEST)
             change = clamp(interval - usual, -3 * sway, 3 * sway)
             for tap in range(_TAPS - 1, 0, -1):
                 history[tap] = history[tap - 1]

@@ -49,7 +49,7 @@ def _code(coder: Ints, stream: Bytes, points: Ints, plans: list[LeadPlan], byte_
     """Either direction. Leaves the decoded values in `points`, unless it passes the limit."""
     length = points.shape[1]
     changes = new_changes(len(points), length)
-    surprises, roundings = np.ones(length + 1), np.zeros(length, dtype=np.int64)
+    scaled_residuals, roundings = np.ones(length + 1), np.zeros(length, dtype=np.int64)
     slots = new_slots(INTEGER_SLOTS)
     filtered = 0
     for row, plan in zip(points, plans, strict=True):
@@ -64,7 +64,16 @@ def _code(coder: Ints, stream: Bytes, points: Ints, plans: list[LeadPlan], byte_
                 filters = fit_filters(row, tolerance, changes, filtered)
             taps, thresholds = filters.coded(coder, stream).for_kernel()
             code_lead(
-                coder, stream, slots, row, tolerance, taps, thresholds, changes, filtered, surprises
+                coder,
+                stream,
+                slots,
+                row,
+                tolerance,
+                taps,
+                thresholds,
+                changes,
+                filtered,
+                scaled_residuals,
             )
             filtered += 1
         if bytes_written(coder) > byte_limit:

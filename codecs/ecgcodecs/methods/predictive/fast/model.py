@@ -115,11 +115,11 @@ def code_lead(
     thresholds: Ints,
     changes: Int32s,
     lead: int,
-    surprises: Floats,
+    scaled_residuals: Floats,
 ) -> None:
     """Leaves the decoded values in `points`, and their differences in row `lead` of `changes`.
 
-    `surprises` holds each error of the lead before over its expected size, and gets this lead's.
+    `scaled_residuals` holds the lead before's errors over their expected size, and gets this one's.
     The weights of the scale were tuned on every sixth record of mitdb and four of ptbxl.
     """
     width = 2 * tolerance + 1
@@ -141,7 +141,9 @@ def code_lead(
         centre = (total - (slope << FRACTION_BITS)) * per_fraction
         motion = trust * (0.012 * per_step * activity + 0.05 * per_fraction * abs(total))
         expected = 0.75 * recent + 0.25 * usual + motion
-        scale = min(expected * (0.85 + 0.1 * surprises[n] + 0.05 * surprises[n + 1]), 2.0**34)
+        scale = min(
+            expected * (0.85 + 0.1 * scaled_residuals[n] + 0.05 * scaled_residuals[n + 1]), 2.0**34
+        )
 
         index = points[n] - guess
         if tolerance:
@@ -156,8 +158,10 @@ def code_lead(
         activity, last_move = move + last_move, move
         error = min(abs(index - centre) + 0.06, 8 * scale + 2)
         inverse = 1 / expected
-        surprises[n] = surprise = min(error * inverse, 6.0)
+        scaled_residuals[n] = scaled_residual = min(error * inverse, 6.0)
         # Steep stretches are not always hard to predict: hum is not, nor a very clean signal.
-        trust = min(max(trust + 0.02 * trust * (surprise - 0.85) * motion * inverse, 1e-4), 8.0)
+        trust = min(
+            max(trust + 0.02 * trust * (scaled_residual - 0.85) * motion * inverse, 1e-4), 8.0
+        )
         recent += 0.21 * (error - recent)
         usual += 0.008 * (min(error, 3 * usual + 1) - usual)

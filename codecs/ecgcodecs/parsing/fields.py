@@ -1,7 +1,13 @@
-"""Start times as WFDB headers and text files spell them."""
+"""Small fields that several formats spell alike: names, sex and start times."""
 
 import datetime as dt
 import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+
+from ecgcodecs.parsing.text import decode_text
+
+_SEXES = {"m": "M", "male": "M", "f": "F", "female": "F"}
 
 MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 
@@ -9,6 +15,32 @@ _TIME = re.compile(r"(?:(?:(\d\d?):)?(\d\d?):)?(\d\d?)(?:\.(\d*))?")
 _DAY_FIRST = re.compile(r"(?P<day>\d\d?)[-/.](?P<month>\d\d?|[A-Za-z]{3,9})[-/.](?P<year>\d{4})")
 _YEAR_FIRST = re.compile(r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)")
 _NO_DATE = re.compile(r"0+/0+/0+")
+
+
+def stated(fields: Mapping[str, str]) -> dict[str, str]:
+    """Without those that are blank, or blanked with dashes."""
+    return {key: value.strip() for key, value in fields.items() if value.strip(" -,")}
+
+
+def sex(text: str) -> str:
+    return _SEXES.get(text.lower(), "" if text.lower() in ("unknown", "un") else text)
+
+
+def full_name(*parts: str) -> str:
+    return " ".join(part for part in parts if part.strip(" -"))
+
+
+def terminated_text(field: bytes) -> str:
+    """The text before the first zero byte."""
+    return decode_text(field.partition(b"\0")[0]).strip()
+
+
+def numbered(names: Iterable[str]) -> Iterator[str]:
+    """A name that comes again gets 2, 3, … after it."""
+    seen: Counter[str] = Counter()
+    for name in names:
+        seen[name] += 1
+        yield name if seen[name] == 1 else f"{name} {seen[name]}"
 
 
 def parse_start(text: str) -> dt.datetime | dt.time | None:

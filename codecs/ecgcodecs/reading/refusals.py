@@ -1,16 +1,18 @@
 """Saying why a path is no recording."""
 
 import os
+import re
 from collections.abc import Iterable
 from pathlib import Path
 
 from ecgcodecs.errors import FormatError, UsageError
 from ecgcodecs.formats.base import HEAD_BYTES, Format
-from ecgcodecs.formats.documents.strays import explain_document
-from ecgcodecs.formats.files import is_file, read_bytes, size_of
 from ecgcodecs.formats.table.dialect import is_bare_heading
 from ecgcodecs.formats.wfdb import explain_stray
-from ecgcodecs.formats.zips import ZIP_SIGNATURES
+from ecgcodecs.parsing.documents.source import opening
+from ecgcodecs.parsing.documents.xml_tree import root_name
+from ecgcodecs.parsing.files import is_file, read_bytes, size_of
+from ecgcodecs.parsing.zips import ZIP_SIGNATURES
 
 _HEADING_BYTES = 1 << 10
 _PACKERS = {
@@ -21,6 +23,9 @@ _PACKERS = {
     b"7z\xbc\xaf": "7-Zip",
     b"Rar!": "RAR",
 }
+
+_JSON = re.compile(rb'(?:\[\s*)*+\{\s*["}]|\[\s*[-\d\["\]]')
+_KINDS = "HL7 aECG, GE MUSE and Philips Sierra"
 
 
 def require_file(path: Path) -> None:
@@ -53,7 +58,22 @@ def refusal(strays: list[Path], formats: Iterable[Format]) -> FormatError:
         return FormatError(f"{path.name} has a table's heading, but no rows of numbers under it.")
     known = ", ".join(known.title for known in formats)
     return FormatError(
-        explain_document(path.name, read_bytes(path, 0, HEAD_BYTES))
+        _explain_document(path.name, read_bytes(path, 0, HEAD_BYTES))
         or explain_stray(path)
         or f"{path.name} is not a recording in a format that can be read ({known})."
     )
+
+
+def _explain_document(name: str, head: bytes) -> str | None:
+    content, root = opening(head), root_name(head)
+    if root and b"http://hl7.org/fhir" in content:
+        return f"{name} is FHIR in XML; FHIR can be read only as JSON."
+    if root:
+        return f"{name} is XML with the root <{root}>; of XML, only {_KINDS} can be read."
+    if content.startswith(b"<?xml"):
+        return f"{name} starts as XML, but no root element follows."
+    if _JSON.match(content):
+        return f"{name} is JSON, but not a FHIR Observation or Bundle with sampled data."
+    if re.search(rb'"(resourceType|valueSampledData)"\s*:', content):
+        return f"{name} looks like FHIR, but has other text before the JSON; remove that."
+    return None

@@ -1,11 +1,12 @@
-"""File names that come from input, and reading with errors that name the file."""
+"""Files in and out: names that come from input, and reading with errors that name the file."""
 
 import os
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from ecgcodecs.binary import COPY_BYTES
 from ecgcodecs.errors import FormatError
@@ -15,6 +16,14 @@ _LONGEST_NAME = 1024
 _NAMES_SHOWN = 5
 # Control characters, lone surrogates, backslashes, and a leading drive letter.
 _FORBIDDEN = re.compile(r"[\x00-\x1f\x7f\ud800-\udfff\\]|^[A-Za-z]:")
+
+
+class Sink(Protocol):
+    def write(self, data: bytes, /) -> object: ...
+
+
+CreateFile = Callable[[str], AbstractContextManager[Sink]]
+"""Opens an output file by name, to be written front to back. Several may be open at once."""
 
 
 def is_safe_name(name: str) -> bool:

@@ -1,7 +1,7 @@
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import ecgcodecs
-from ecgcodecs.pipeline.blas import single_blas_thread
+from ecgcodecs.pipeline.threads import single_blas_thread
 from tests.library.signals import ecg_rows, record_of
 
 

@@ -15,11 +15,11 @@ import numpy as np
 from ecgcodecs.arrays import Floats, Ints
 from ecgcodecs.binary import Reader, in_range, varint
 from ecgcodecs.errors import FormatError
-from ecgcodecs.formats import numerals
-from ecgcodecs.formats.documents import lines
-from ecgcodecs.formats.documents.source import Source, Span
-from ecgcodecs.formats.grids import INVALID, LARGEST, Grid, Survey
-from ecgcodecs.formats.tokens import Tokens, interleave, repeated
+from ecgcodecs.parsing import numerals
+from ecgcodecs.parsing.documents import lines
+from ecgcodecs.parsing.documents.source import Source, Span
+from ecgcodecs.parsing.grids import INVALID, LARGEST, Grid, Survey
+from ecgcodecs.parsing.tokens import Tokens, interleave, repeated
 from ecgcodecs.record import Lead
 
 _PIECE_BYTES = 1 << 20

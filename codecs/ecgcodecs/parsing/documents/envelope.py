@@ -18,18 +18,16 @@ Rebuilding follows these instructions alone and parses no XML or JSON, so reader
 
 import codecs
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import dataclass
 from typing import BinaryIO
 
 from ecgcodecs.binary import Reader, sized, varint
-from ecgcodecs.errors import DamagedFileError, FormatError, MissingFactsError
-from ecgcodecs.formats.base import CreateFile, Format
-from ecgcodecs.formats.documents import binary_text, number_text
-from ecgcodecs.formats.documents.source import WIDE_ENCODINGS, Source, Span, load
-from ecgcodecs.formats.limits import MAX_DOCUMENT_BYTES, MAX_LEADS
-from ecgcodecs.formats.signal_parameters import SignalParameters
-from ecgcodecs.record import Lead, Original, Record
+from ecgcodecs.errors import DamagedFileError, FormatError
+from ecgcodecs.parsing.documents import binary_text, number_text
+from ecgcodecs.parsing.documents.source import WIDE_ENCODINGS, Source, Span
+from ecgcodecs.parsing.files import CreateFile
+from ecgcodecs.parsing.limits import MAX_DOCUMENT_BYTES, MAX_LEADS
+from ecgcodecs.record import Lead, Record
 
 BASE64, NUMBERS, SEPARATED = range(3)
 _ENVELOPE_GROWTH = 16
@@ -40,46 +38,6 @@ class Splice:
     span: Span
     kind: int
     instructions: bytes
-
-
-class DocumentFormat(Format):
-    """A format of one file of text. Subclasses say what it means and where its samples are."""
-
-    def interpret(self, source: Source, facts: SignalParameters) -> tuple[Record, list[Splice]]:
-        raise NotImplementedError
-
-    def read(self, main: Path, named: Sequence[Path], facts: SignalParameters) -> Record:
-        source = load(main)
-        try:
-            record, splices = self.interpret(source, facts)
-            if not any(map(len, record.leads)):
-                raise FormatError("It holds no signal.")
-            require_few_leads(len(record.all_leads))
-        except MissingFactsError:
-            raise
-        except FormatError as error:
-            raise FormatError(f"{main.name} cannot be read as {self.title}. {error}") from None
-        envelope = _envelope(source, splices)
-        original = Original(self.name, {main.name: main}, lambda: [envelope])
-        return replace(record, name=main.stem, original=original)
-
-    def restore(
-        self, record: Record, envelope: BinaryIO, sizes: Mapping[str, int], create: CreateFile
-    ) -> None:
-        if len(sizes) != 1 or max(sizes.values()) > MAX_DOCUMENT_BYTES:
-            raise DamagedFileError("The .ecgz is damaged: it lists files that are no document.")
-        ((name, room),) = sizes.items()
-        reader = Reader(envelope.read(_ENVELOPE_GROWTH * room + 1024))
-        wide = WIDE_ENCODINGS[reader.varint(0, len(WIDE_ENCODINGS) - 1)]
-        pieces = _pieces(reader, record.all_leads, room)
-        with create(name) as sink:
-            for piece in _widened(pieces, wide) if wide else pieces:
-                room -= len(piece)
-                if room < 0:
-                    break
-                sink.write(piece)
-        if room or reader.remaining:
-            raise DamagedFileError(f"The .ecgz is damaged: {name} comes out at the wrong size.")
 
 
 def require_few_leads(count: int) -> None:
@@ -99,7 +57,7 @@ def number_splices(
     return [Splice(span, kind, named + steps) for span, steps in described]
 
 
-def _envelope(source: Source, splices: Sequence[Splice]) -> bytes:
+def envelope_of(source: Source, splices: Sequence[Splice]) -> bytes:
     kept, steps, position = [], [], 0
     for splice in sorted(splices, key=lambda splice: splice.span.start):
         kept.append(source.data[position : splice.span.start])
@@ -108,6 +66,25 @@ def _envelope(source: Source, splices: Sequence[Splice]) -> bytes:
     text = b"".join([*kept, source.data[position:]])
     encoding = varint(WIDE_ENCODINGS.index(source.wide))
     return b"".join([encoding, sized(text), varint(len(splices)), *steps])
+
+
+def restore_document(
+    record: Record, envelope: BinaryIO, sizes: Mapping[str, int], create: CreateFile
+) -> None:
+    if len(sizes) != 1 or max(sizes.values()) > MAX_DOCUMENT_BYTES:
+        raise DamagedFileError("The .ecgz is damaged: it lists files that are no document.")
+    ((name, room),) = sizes.items()
+    reader = Reader(envelope.read(_ENVELOPE_GROWTH * room + 1024))
+    wide = WIDE_ENCODINGS[reader.varint(0, len(WIDE_ENCODINGS) - 1)]
+    pieces = _pieces(reader, record.all_leads, room)
+    with create(name) as sink:
+        for piece in _widened(pieces, wide) if wide else pieces:
+            room -= len(piece)
+            if room < 0:
+                break
+            sink.write(piece)
+    if room or reader.remaining:
+        raise DamagedFileError(f"The .ecgz is damaged: {name} comes out at the wrong size.")
 
 
 def _pieces(reader: Reader, leads: Sequence[Lead], room: int) -> Iterator[bytes]:

@@ -8,8 +8,8 @@ from typing import NoReturn
 from xml.parsers import expat
 
 from ecgcodecs.errors import FormatError
-from ecgcodecs.formats.documents.source import Source, Span, narrow_encoding, opening
-from ecgcodecs.formats.limits import MAX_DOCUMENT_DEPTH, MAX_DOCUMENT_NODES
+from ecgcodecs.parsing.documents.source import Source, Span, narrow_encoding, opening
+from ecgcodecs.parsing.limits import MAX_DOCUMENT_DEPTH, MAX_DOCUMENT_NODES
 
 _ROOT = re.compile(
     rb"(?:\s+|<\?.*?\?>|<!--.*?-->|<!DOCTYPE[^\[>]*+(?:\[.*?\]\s*)?>)*+"

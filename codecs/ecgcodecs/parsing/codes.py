@@ -1,10 +1,13 @@
-"""The lead numbers of SCP-ECG and the usual lead names.
+"""The standard codes for leads and units.
 
-ISO/IEEE 11073 (MDC) uses the same numbers: lead II is `2:2` in DICOM, `MDC_ECG_LEAD_II` in aECG
-and MDC_LEAD_BASE + 2 or MDC_POTENTIAL_BASE + 2 in FHIR. The source is DICOM's context group 3001.
+Lead numbers are those of SCP-ECG. ISO/IEEE 11073 (MDC) uses the same numbers: lead II is `2:2` in
+DICOM, `MDC_ECG_LEAD_II` in aECG and MDC_LEAD_BASE + 2 or MDC_POTENTIAL_BASE + 2 in FHIR. The source
+is DICOM's context group 3001. Units are UCUM codes, which DICOM and FHIR use.
 """
 
 import re
+
+from ecgcodecs.record.units import microvolts_per
 
 MDC_LEAD_BASE = 2 << 16
 MDC_POTENTIAL_BASE = MDC_LEAD_BASE + 256
@@ -30,6 +33,10 @@ LEAD_NAMES: dict[int, str] = {
 _CODES = {name.lower(): code for code, name in LEAD_NAMES.items()} | {"avrneg": 65}
 _PREFIX = re.compile(r"^(mdc_ecg_(lead|elec_potl)_|(ecg|ekg)[ _-]+(lead[ _]+)?|lead[ _]*)")
 
+_VOLTS = {1e6: "V", 1e3: "mV", 1.0: "uV", 1e-3: "nV"}
+_UCUM_CODES = {"mmHg": "mm[Hg]", "°C": "Cel", "degC": "Cel", "bpm": "/min", "%": "%", "Ohm": "Ohm"}
+_UNITS = {"mm[Hg]": "mmHg", "Cel": "°C"}
+
 
 def lead_code(name: str) -> int | None:
     """The code for a name such as `aVR`, `AVR`, `Lead II`, `ECG V1` or `MDC_ECG_LEAD_III`."""
@@ -39,3 +46,11 @@ def lead_code(name: str) -> int | None:
 def usual_name(name: str) -> str:
     """`aVR` for any spelling that `lead_code` knows; other names stay as they are."""
     return LEAD_NAMES.get(lead_code(name) or 0, name)
+
+
+def ucum_code(unit: str) -> str | None:
+    return _VOLTS.get(microvolts_per(unit) or 0) or _UCUM_CODES.get(unit)
+
+
+def unit_of_ucum(code: str) -> str:
+    return _UNITS.get(code, code)

@@ -9,9 +9,9 @@ import numpy as np
 from ecgcodecs.arrays import Ints
 from ecgcodecs.binary import Reader, in_range, sized, varint
 from ecgcodecs.errors import DamagedFileError, FormatError
-from ecgcodecs.formats.documents import lines, xli
-from ecgcodecs.formats.lead_codes import LIMB_LEADS
-from ecgcodecs.formats.limits import MAX_XLI_SAMPLES
+from ecgcodecs.parsing.codes import LIMB_LEADS
+from ecgcodecs.parsing.documents import lines, xli
+from ecgcodecs.parsing.limits import MAX_XLI_SAMPLES
 from ecgcodecs.record import Lead
 
 _LITERAL, _INTEGERS, _XLI = range(3)

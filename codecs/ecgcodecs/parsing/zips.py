@@ -10,8 +10,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from ecgcodecs.errors import FormatError
-from ecgcodecs.formats import limits
-from ecgcodecs.formats.files import is_safe_name
+from ecgcodecs.parsing import limits
+from ecgcodecs.parsing.files import is_safe_name
 
 ZIP_SIGNATURES = (b"PK\x03\x04", b"PK\x05\x06")
 _LITTER = {
@@ -62,7 +62,7 @@ def opened(path: Path) -> Iterator[zipfile.ZipFile]:
         raise FormatError(f"The zip {path.name} cannot be unpacked: {cause_of(error)}.") from error
 
 
-class Allowance:
+class Quota:
     """Counts what the zips of one upload have used of the limits."""
 
     def __init__(self, most_bytes: int) -> None:

@@ -1,11 +1,31 @@
-"""Names and numbers as the headers and file names of exports can hold them."""
+"""Text as recorders and editors save it, and as the headers and names of exports can hold it."""
 
+import codecs
 import re
 import unicodedata
 
 import numpy as np
 
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
 _SPELLINGS = str.maketrans({"\u03bc": "u", "°": "deg", "\u03a9": "Ohm", "ß": "ss"})
+
+
+def decode_text(data: bytes) -> str:
+    """Follows a byte-order mark; without one, UTF-8 where that fits and else Windows-1252."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding, errors="replace")
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        return data.decode("cp1252", errors="replace")
 
 
 def ascii_text(text: str) -> str:

@@ -7,7 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ecgcodecs.errors import FormatError
-from ecgcodecs.formats import find_records, format_of, unpack, wfdb
+from ecgcodecs.formats import format_of, wfdb
+from ecgcodecs.reading.records import find_records
+from ecgcodecs.reading.unpacking import unpack
 
 # Names count only here, and only to choose between skipping a file and failing it.
 _PAPERWORK = re.compile(

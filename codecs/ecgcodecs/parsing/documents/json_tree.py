@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from ecgcodecs.errors import FormatError
-from ecgcodecs.formats.documents.source import Source, Span, narrow_encoding
-from ecgcodecs.formats.limits import MAX_DOCUMENT_DEPTH, MAX_DOCUMENT_NODES
+from ecgcodecs.parsing.documents.source import Source, Span, narrow_encoding
+from ecgcodecs.parsing.limits import MAX_DOCUMENT_DEPTH, MAX_DOCUMENT_NODES
 
 _TOKEN = re.compile(rb'"(?:[^"\\]++|\\.?)*+("|\Z)|[][{},]', re.DOTALL)
 _COLON = re.compile(rb"\s*:\s*")

@@ -5,7 +5,7 @@ from typing import BinaryIO
 
 from ecgcodecs.binary import StreamReader, in_range
 from ecgcodecs.errors import DamagedFileError
-from ecgcodecs.formats.base import CreateFile
+from ecgcodecs.parsing.files import CreateFile
 from ecgcodecs.record import Lead
 
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ecgcodecs.errors import FormatError
-from ecgcodecs.formats.files import read_exactly, size_of
-from ecgcodecs.formats.limits import MAX_DOCUMENT_BYTES
+from ecgcodecs.parsing.files import read_exactly, size_of
+from ecgcodecs.parsing.limits import MAX_DOCUMENT_BYTES
 
 WIDE_ENCODINGS = (None, "utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
 """Envelopes store an index into this. None is any encoding that extends ASCII."""

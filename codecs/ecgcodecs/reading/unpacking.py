@@ -9,13 +9,13 @@ from contextlib import suppress
 from pathlib import Path
 
 from ecgcodecs.errors import FormatError
-from ecgcodecs.formats import limits
-from ecgcodecs.formats.files import first_few, is_file, read_bytes, unreadable
-from ecgcodecs.formats.zips import (
+from ecgcodecs.parsing import limits
+from ecgcodecs.parsing.files import first_few, is_file, read_bytes, unreadable
+from ecgcodecs.parsing.zips import (
     ZIP_FAULTS,
     ZIP_SIGNATURES,
-    Allowance,
     OverLimitError,
+    Quota,
     cause_of,
     is_litter,
     opened,
@@ -47,7 +47,7 @@ class _Unpacker:
     def __init__(self, scratch: Path, broken: dict[Path, str] | None) -> None:
         self._scratch = scratch
         self._broken = broken
-        self._allowance = Allowance(limits.MAX_UNPACKED_BYTES)
+        self._quota = Quota(limits.MAX_UNPACKED_BYTES)
 
     def expand(self, path: Path, depth: int) -> Iterator[Path]:
         if is_litter(path.name):
@@ -81,7 +81,7 @@ class _Unpacker:
         folder = Path(tempfile.mkdtemp(prefix="zip-", dir=self._scratch))
         try:
             with opened(path) as archive:
-                members = self._allowance.admit(path, archive.infolist())
+                members = self._quota.admit(path, archive.infolist())
                 faults = {
                     name: fault
                     for name, member in members.items()
@@ -106,7 +106,7 @@ def _write_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo, path: Path)
     """Why it could not be written, if so. Then nothing of it is left for a header to find."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        # zipfile stops at the declared size, which the allowance has counted.
+        # zipfile stops at the declared size, which the quota has counted.
         with archive.open(member) as source, path.open("xb") as target:
             shutil.copyfileobj(source, target)
     except ZIP_FAULTS as error:

@@ -27,9 +27,9 @@ from numpy.typing import NDArray
 from ecgcodecs.arrays import Bytes, Floats, Ints
 from ecgcodecs.binary import Reader, in_range, signed_varint, sized
 from ecgcodecs.errors import DamagedFileError
-from ecgcodecs.formats.grids import Grid, Survey
-from ecgcodecs.formats.tokens import Tokens, pack_planes, patched, patches, read_planes
 from ecgcodecs.jit import loop
+from ecgcodecs.parsing.grids import Grid, Survey
+from ecgcodecs.parsing.tokens import Tokens, pack_planes, patched, patches, read_planes
 
 _MOST_DIGITS = 18
 _LARGEST_EXPONENT = 99

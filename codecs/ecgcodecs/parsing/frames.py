@@ -19,8 +19,8 @@ import numpy as np
 
 from ecgcodecs.arrays import Bytes, Ints
 from ecgcodecs.binary import COPY_BYTES, Reader, StreamReader, in_range, varint
-from ecgcodecs.formats.envelopes import between_literals
-from ecgcodecs.formats.files import copy_bytes, read_exactly, size_of
+from ecgcodecs.parsing.envelopes import between_literals
+from ecgcodecs.parsing.files import copy_bytes, read_exactly, size_of
 from ecgcodecs.record import Lead, Samples
 
 _CACHED_BLOCKS = 16

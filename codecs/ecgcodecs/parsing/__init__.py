@@ -1,0 +1,1 @@
+"""What the recording formats share: files, limits, text, numbers, binary frames and documents."""

@@ -1,0 +1,77 @@
+"""Tells which files form a record, and reads it."""
+
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from ecgcodecs.errors import FormatError, UsageError
+from ecgcodecs.formats import FORMATS, format_of
+from ecgcodecs.parsing.files import (
+    FileIndex,
+    absolute,
+    first_few,
+    size_of,
+)
+from ecgcodecs.reading.refusals import refusal, require_file
+from ecgcodecs.record import Record
+from ecgcodecs.record.signal_parameters import SignalParameters
+
+
+def read(
+    *paths: str | os.PathLike[str],
+    fs: float | None = None,
+    unit: str | None = None,
+    gain: float | None = None,
+    ecg: Sequence[str] | None = None,
+) -> Record:
+    """The one record that these files form. Samples stay on disk until they are asked for.
+
+    `fs`, `unit` and `gain` supply what the files do not state. `ecg` names exactly the
+    leads to take as ECG.
+    """
+    signal_parameters = SignalParameters(fs, unit, gain)
+    if not paths:
+        raise UsageError("No file was given.")
+    for path in paths:
+        require_file(Path(path))
+    groups = find_records(map(absolute, paths))
+    formats = [format_of(group[0]) for group in groups]
+    records = [(f, group) for f, group in zip(formats, groups, strict=True) if f is not None]
+    strays = [group[0] for f, group in zip(formats, groups, strict=True) if f is None]
+    if not records:
+        raise refusal(strays, FORMATS.values())
+    if len(records) > 1:
+        names = [group[0].name for _, group in records]
+        shown = first_few(names)
+        raise UsageError(f"These files hold {len(names)} records ({shown}); give one at a time.")
+    file_format, (main, *named) = records[0]
+    record = file_format.read(main, named, signal_parameters)
+    if strays:
+        why = refusal(strays[:1], FORMATS.values())
+        raise FormatError(f"{strays[0].name} is not a part of the record in {main.name}. {why}")
+    assert record.original is not None
+    original = replace(record.original, facts=signal_parameters.given())
+    record = signal_parameters.calibrate(record if ecg is None else record.with_ecg(ecg))
+    uploaded_bytes = sum(map(size_of, original.files.values()))
+    return replace(record, original=original, uploaded_bytes=uploaded_bytes)
+
+
+def find_records(paths: Iterable[str | os.PathLike[str]]) -> list[tuple[Path, ...]]:
+    """The files of each record, main file first. A file that belongs to none stands alone."""
+    given = {absolute(path): Path(path) for path in paths}
+    index = FileIndex(given)
+    companions = {
+        path: file_format.companions(path, index)
+        for path in index
+        if (file_format := format_of(path))
+    }
+    claimed = {path for group in companions.values() for path in group}
+    groups = {main: (main, *companions.get(main, ())) for main in index if main not in claimed}
+    # Headers that claim each other must not make their files vanish.
+    placed = {path for group in groups.values() for path in group}
+    for main in index:
+        if main not in placed:
+            groups[main] = (main, *companions.get(main, ()))
+            placed.update(groups[main])
+    return [tuple(given[path] for path in group) for group in groups.values()]
