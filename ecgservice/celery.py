@@ -8,5 +8,5 @@ os.environ.setdefault("DJANGO_SETTINGS_MODULE", "ecgservice.settings")
 # The checks import every view, and `ecgservice worker` has run them already.
 os.environ.setdefault("CELERY_SKIP_CHECKS", "1")
 
-app = Celery("ecgservice", include=["ecgservice.archive.services.tasks", "ecgservice.curves.tasks"])
+app = Celery("ecgservice", include=["ecgservice.work.worker"])
 app.config_from_object("django.conf:settings", namespace="CELERY")

@@ -30,10 +30,7 @@ JOB_LEASE_SECONDS = env.count("ECG_JOB_LEASE_SECONDS", 60)
 JOB_ATTEMPTS = env.count("ECG_JOB_ATTEMPTS", 3)
 SHUTDOWN_SECONDS = env.count("ECG_SHUTDOWN_SECONDS", 5)
 
-FILE_UPLOAD_HANDLERS = [
-    "django.core.files.uploadhandler.MemoryFileUploadHandler",
-    "ecgservice.gate.bodies.ParkingHandler",
-]
+FILE_UPLOAD_HANDLERS = ["ecgservice.gate.bodies.ParkingHandler"]
 DATA_UPLOAD_MAX_NUMBER_FILES = 5000
 # Each file may come with its `sha256`.
 DATA_UPLOAD_MAX_NUMBER_FIELDS = DATA_UPLOAD_MAX_NUMBER_FILES + 1000
@@ -153,7 +150,7 @@ REST_FRAMEWORK = {
         "ecgservice.api.access.TeamSessionAuthentication",
     ],
     "DEFAULT_PARSER_CLASSES": [
-        "ecgservice.api.parsers.BoundedJSONParser",
+        "ecgservice.api.inputs.BoundedJSONParser",
         "rest_framework.parsers.FormParser",
         "rest_framework.parsers.MultiPartParser",
     ],
@@ -176,7 +173,7 @@ SPECTACULAR_SETTINGS = {
         "AuditAction": "ecgservice.audit.models.Action",
         "DeletionKind": "ecgservice.archive.models.Deletion.Kind",
         "ExportFormat": "ecgcodecs.EXPORT_FORMATS",
-        "JobState": "ecgservice.archive.models.JobState",
+        "JobState": "ecgservice.work.models.JobState",
         "StreamState": "ecgservice.streams.models.StreamState",
     },
 }

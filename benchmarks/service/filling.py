@@ -52,7 +52,7 @@ def fill(total: int) -> None:
 
 def _copy_job(job: Any) -> None:
     _copy("blob", "id", job.record.blob_id)
-    _copy("record", "id", job.record_id)
+    _copy("storedrecord", "id", job.record_id)
     _copy("recordfile", "record_id", job.record_id)
     _copy("job", "id", job.id)
 
@@ -86,7 +86,7 @@ def _new_values(numbers: range, prefix: str) -> Iterator[list[Any]]:
 
 
 def _copy(name: str, key: str, value: uuid.UUID) -> None:
-    meta, new = _model(name)._meta, _OF_ALL | {"id": name}
+    meta, new = _model(name)._meta, _OF_ALL | {"id": name.removeprefix("stored")}
     columns = [field.column for field in meta.fields if not isinstance(field, models.AutoField)]
     names = ", ".join(f'"{column}"' for column in columns)
     sources = ", ".join(f"copies.{new[c]}" if c in new else f'one."{c}"' for c in columns)

@@ -1,10 +1,12 @@
 import uuid
+from typing import ClassVar
 
 from django.contrib.auth.models import AbstractUser
 from django.core.exceptions import PermissionDenied
 from django.db import models
+from django.utils import timezone
 
-from ecgservice.audit.actors import Signature
+from ecgservice.audit.origin import Signature
 
 
 class User(AbstractUser):
@@ -23,6 +25,24 @@ class Team(models.Model):
 
     def signature(self) -> Signature:
         return Signature(self.id)
+
+
+class TeamOwned(models.Model):
+    """A row that only its team can reach."""
+
+    id = models.UUIDField(primary_key=True, default=uuid.uuid4, editable=False)
+    team = models.ForeignKey(Team, models.PROTECT, related_name="+", db_index=False)
+    created_at = models.DateTimeField(default=timezone.now)
+
+    class Meta:
+        abstract = True
+        indexes: ClassVar[tuple[models.Index, ...]] = (
+            models.Index(fields=["team", "-created_at"], name="%(class)s_newest"),
+        )
+
+    def __str__(self) -> str:
+        # This ends up in logs, so it is never the record's name.
+        return f"{self._meta.verbose_name} {self.id}"
 
 
 class Role(models.TextChoices):

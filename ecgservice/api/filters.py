@@ -6,7 +6,8 @@ from typing import Any
 from rest_framework import serializers as s
 
 from ecgservice.api.inputs import PageSerializer
-from ecgservice.archive.models import Deletion, JobState, Verdict
+from ecgservice.archive.models import Deletion, Verdict
+from ecgservice.work.models import JobState
 
 
 class _JustBefore(s.DateTimeField):

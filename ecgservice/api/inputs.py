@@ -1,5 +1,6 @@
 """What callers send."""
 
+import io
 import json
 import math
 import re
@@ -9,15 +10,20 @@ from typing import Any
 from uuid import UUID
 
 from django.conf import settings
-from django.core.files.uploadedfile import UploadedFile
 from django.http import QueryDict
 from drf_spectacular.utils import extend_schema_field
 from rest_framework import serializers
+from rest_framework.exceptions import ParseError
+from rest_framework.parsers import JSONParser
 from rest_framework.request import Request
 
 import ecgcodecs
 from ecgcodecs import UsageError
-from ecgservice.archive.services import Encoding, Tracking
+from ecgservice.api.access import member_of
+from ecgservice.archive.intake import IncomingFile, require_checksums
+from ecgservice.archive.jobs.requests import JobRequest
+from ecgservice.archive.models import Encoding
+from ecgservice.gate.bodies import incoming
 
 _TARGETS = ", ".join(kind.example for kind in ecgcodecs.TARGET_KINDS.values())
 _CODECS = ", ".join(codec["name"] for codec in ecgcodecs.describe_codecs())
@@ -113,10 +119,9 @@ class Checksum(serializers.RegexField):
 class Asked:
     """A submission. It has either files or records."""
 
-    files: list[UploadedFile]
+    files: list[IncomingFile]
     records: list[UUID]
-    encoding: Encoding
-    tracking: Tracking
+    request: JobRequest
 
 
 class SubmissionFields(Input):
@@ -161,19 +166,23 @@ class SubmissionFields(Input):
         return attrs
 
     @classmethod
-    def read_submission(cls, request: Request) -> Asked:
+    def read_submission(cls, request: Request, compare: bool = False) -> Asked:
         key, given = _idempotency_key(request), cls.read(request.data)
         record = given.get("record", [])
-        facts: dict[str, Any] = {
+        parameters: dict[str, Any] = {
             name: given[name] for name in ("fs", "unit", "gain") if name in given
         }
         codec, options = given.get("codec", "auto"), given.get("options", {})
-        return Asked(
-            given.get("files", []),
-            record if isinstance(record, list) else [record],
-            Encoding(given["target"], codec, options, given.get("ecg"), facts),
-            Tracking(given.get("external_id", ""), key, given.get("sha256", ())),
+        job_request = JobRequest(
+            member_of(request),
+            Encoding(given["target"], codec, options, given.get("ecg"), parameters),
+            external_id=given.get("external_id", ""),
+            idempotency_key=key,
+            compare=compare,
         )
+        files = incoming(given.get("files", []))
+        require_checksums(files, given.get("sha256", ()))
+        return Asked(files, record if isinstance(record, list) else [record], job_request)
 
 
 class EncodingFields(SubmissionFields):
@@ -272,3 +281,13 @@ def seconds_to_wait(request: Request) -> int:
     prefer = request.headers.get("Prefer", "")
     found = re.search(r'(?:^|,)\s*wait\s*=\s*"?([0-9]{1,9})"?\s*(?:$|[,;])', prefer, re.IGNORECASE)
     return min(int(found[1]), settings.MAX_WAIT_SECONDS) if found else 0
+
+
+class BoundedJSONParser(JSONParser):
+    def parse(self, stream: Any, media_type: Any = None, parser_context: Any = None) -> Any:
+        # Only `body` is held to DATA_UPLOAD_MAX_MEMORY_SIZE, and not every release reads it.
+        body = io.BytesIO(parser_context["request"].body)
+        try:
+            return super().parse(body, media_type, parser_context)
+        except RecursionError:
+            raise ParseError("The JSON is nested too deeply.") from None

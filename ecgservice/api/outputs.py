@@ -7,7 +7,7 @@ from drf_spectacular.utils import extend_schema_serializer
 from rest_framework import serializers as s
 
 from ecgservice.api import examples
-from ecgservice.archive.models import Deletion, Job, Record, Result
+from ecgservice.archive.models import Deletion, Job, Result, StoredRecord
 
 
 class OptionalText(s.CharField):
@@ -43,7 +43,7 @@ class RecordSerializer(s.ModelSerializer):
     warnings = s.ListField(child=s.CharField())
 
     class Meta:
-        model = Record
+        model = StoredRecord
         fields = (
             *("id", "external_id", "name", "created_at", "synthetic", "uploaded_bytes", "files"),
             *("duration_s", "leads", "warnings"),
@@ -65,7 +65,9 @@ class JobSerializer(s.ModelSerializer):
     ecg = s.ListField(
         source="ecg_leads", child=s.CharField(), allow_null=True, help_text="As submitted."
     )
-    facts = s.DictField(help_text="The fs, unit and gain that the record is read with.")
+    facts = s.DictField(
+        source="signal_parameters", help_text="The fs, unit and gain that the record is read with."
+    )
 
     class Meta:
         model = Job

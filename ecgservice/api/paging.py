@@ -27,7 +27,7 @@ class NewestFirst(BasePagination):
     """For rows with `created_at` and a UUID. The view has checked `limit`."""
 
     def paginate_queryset(self, queryset: Any, request: Request, view: Any = None) -> list[Any]:
-        self.request, self.label = request, queryset.model._meta.model_name
+        self.request, self.label = request, _label(queryset)
         rows = queryset.order_by(*NEWEST_FIRST)
         if found := self.read_cursor(rf"{self.label}\.newest\.{_ROW}"):
             rows = _after(rows, NEWEST_FIRST, _row_key(found))
@@ -66,7 +66,7 @@ class NewestOrChanged(NewestFirst):
     def paginate_queryset(self, queryset: Any, request: Request, view: Any = None) -> list[Any]:
         if request.query_params.get("order") != "changed":
             return super().paginate_queryset(queryset, request, view)
-        self.request, self.label = request, queryset.model._meta.model_name
+        self.request, self.label = request, _label(queryset)
         found = self.read_cursor(rf"{self.label}\.changed\.(?P<round>[0-9]{{1,18}})(\.{_ROW})?")
         last_round, waiting = changes.catch_up(team_of(request), queryset.model)
         rows = changes.up_to(queryset, last_round)
@@ -87,6 +87,11 @@ class NewestOrChanged(NewestFirst):
             "example": "job.changed.1767225600000000",
         }
         return page
+
+
+def _label(rows: QuerySet[Any]) -> str:
+    """Clients keep cursors, so this follows the table, which outlasts its model's name."""
+    return str(rows.model._meta.db_table.partition("_")[2])
 
 
 def _place(row: Any) -> str:

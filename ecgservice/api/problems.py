@@ -15,10 +15,10 @@ from rest_framework.serializers import as_serializer_error
 from ecgcodecs import EcgError, MissingFactsError, UsageError
 from ecgservice.accounts.members import ConflictError
 from ecgservice.accounts.throttling import LimitError
-from ecgservice.archive.blobs import BlobGoneError
-from ecgservice.archive.errors import DeletedError, WrongStateError
+from ecgservice.archive.errors import DeletedError, NotFoundError, WrongStateError
 from ecgservice.archive.models import Blob
-from ecgservice.archive.outages import is_disk_full
+from ecgservice.archive.storage.blobs import BlobGoneError
+from ecgservice.database import is_disk_full
 from ecgservice.gate.problems import problem, throttled, unavailable
 from ecgservice.streams.errors import StreamError
 
@@ -49,7 +49,7 @@ def handle_exception(error: Exception, context: dict[str, Any]) -> JsonResponse:
             return problem(409, str(error.code), error.messages[0])
         case django.ValidationError():
             return _invalid_fields(rest.ValidationError(as_serializer_error(error)))
-        case Http404():
+        case Http404() | NotFoundError():
             return problem(404, "not_found", "Your team has nothing with this id.")
         case django.PermissionDenied():
             return problem(403, "permission_denied", str(error))
@@ -78,7 +78,7 @@ def no_such_call(request: HttpRequest) -> JsonResponse:
 
 def _was_deleted(error: BlobGoneError) -> bool:
     """Otherwise the blob is damaged, which is the service's fault."""
-    return not Blob.objects.filter(id=error.args[0], loose_since=None).exists()
+    return not Blob.objects.filter(id=error.args[0], unreferenced_since=None).exists()
 
 
 def _invalid_fields(error: rest.ValidationError) -> JsonResponse:

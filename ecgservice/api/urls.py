@@ -1,8 +1,10 @@
-from django.urls import include, path, re_path
+from django.urls import path, re_path
+from django.views.generic import TemplateView
 from drf_spectacular.views import SpectacularJSONAPIView
 
 from ecgservice.api.problems import no_such_call
-from ecgservice.api.views import browse, docs, download, submit, team
+from ecgservice.api.streams import views as streams
+from ecgservice.api.views import browse, download, submit, team
 
 app_name = "api"
 
@@ -39,8 +41,14 @@ urlpatterns = [
     path("team/tokens", team.TokensView.as_view(), name="team-tokens"),
     path("team/tokens/<uuid:id>", team.TokenView.as_view(), name="team-token"),
     path("team/audit", team.AuditView.as_view(), name="team-audit"),
-    path("", include("ecgservice.api.streams.urls")),
-    path("docs", docs.DocsView.as_view(), name="docs"),
+    path("streams", streams.StreamsView.as_view(), name="streams"),
+    path("streams/<uuid:id>", streams.StreamView.as_view(), name="stream"),
+    path("streams/<uuid:id>/blocks", streams.BlocksView.as_view(), name="stream-blocks"),
+    path("streams/<uuid:id>/packets", streams.PacketsView.as_view(), name="stream-packets"),
+    path("streams/<uuid:id>/samples", streams.SamplesView.as_view(), name="stream-samples"),
+    path("streams/<uuid:id>/close", streams.CloseView.as_view(), name="stream-close"),
+    # Swagger UI from the service's own files. The stock page has inline scripts and styles.
+    path("docs", TemplateView.as_view(template_name="api/docs.html"), name="docs"),
     path("schema", SpectacularJSONAPIView.as_view(), name="schema"),
     re_path("", no_such_call),
 ]

@@ -12,7 +12,8 @@ from django.db import transaction
 from django.db.models import F, Q, QuerySet
 
 from ecgservice.accounts.models import Team
-from ecgservice.archive.models import UNFINISHED, ChangeCounter, Job, Polled
+from ecgservice.archive.models import ChangeCounter, Job, Polled
+from ecgservice.work.models import UNFINISHED
 
 ORDER = ("change_round", "created_at", "id")
 MOST_IN_A_ROUND = 50

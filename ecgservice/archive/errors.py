@@ -16,12 +16,22 @@ class KeyReusedError(EcgError):
 
 
 class WrongStateError(EcgError):
-    """A job is not in a state that allows this."""
+    """A job or a record is not in a state that allows this."""
 
     code = "wrong_state"
+
+
+class OriginalDroppedError(WrongStateError):
+    """The request needs the uploaded files, and only lossy results are kept."""
+
+    code = "original_dropped"
 
 
 class DeletedError(EcgError):
     """A submission was accepted, and what it made has since been deleted."""
 
     code = "deleted"
+
+
+class NotFoundError(Exception):
+    """The team has nothing with this id, or no longer. Pages and the API answer 404."""

@@ -10,7 +10,7 @@ from typing import Any
 from django.db import connection, transaction
 from django.db.models import Func
 
-from ecgservice.archive.models import Deletion, Job, Record, Result
+from ecgservice.archive.models import Deletion, Job, Result, StoredRecord
 
 _ROWS = 1_000_000
 _DISTINCT_VALUES = {
@@ -35,7 +35,7 @@ def describe_indexes() -> None:
         return
     with transaction.atomic(), connection.cursor() as cursor:
         cursor.execute("ANALYZE sqlite_master")  # Creates the table of statistics.
-        for table in (model._meta.db_table for model in (Record, Job, Result, Deletion)):
+        for table in (model._meta.db_table for model in (StoredRecord, Job, Result, Deletion)):
             cursor.execute("DELETE FROM sqlite_stat1 WHERE tbl = %s", [table])
             cursor.execute("SELECT name, partial FROM pragma_index_list(%s)", [table])
             for index, partial in cursor.fetchall():

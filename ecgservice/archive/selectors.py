@@ -6,30 +6,24 @@ from collections.abc import Sequence
 from typing import Any
 from uuid import UUID
 
+from django.core.exceptions import ObjectDoesNotExist
 from django.db.models import Avg, Count, Q, QuerySet, Sum
 from django.db.models.functions import Coalesce
-from django.http import Http404
-from django.shortcuts import get_list_or_404, get_object_or_404
 
 from ecgservice import stopping
 from ecgservice.accounts.models import Team
-from ecgservice.archive.models import (
-    UNFINISHED,
-    Deletion,
-    Job,
-    JobState,
-    Record,
-    Result,
-    Verdict,
-)
+from ecgservice.archive.errors import NotFoundError
+from ecgservice.archive.models import Deletion, Job, Result, StoredRecord, Verdict
+from ecgservice.database import Row
+from ecgservice.work.models import UNFINISHED, JobState
 
 NEWEST_FIRST = ("-created_at", "-id")
 OWN_BYTES = Sum("bytes", filter=Q(shares_blob=False), default=0)
 """What results hold beyond their records' lossless copies."""
 
 
-def records(team: Team) -> QuerySet[Record]:
-    return Record.objects.filter(team=team).prefetch_related("files").order_by(*NEWEST_FIRST)
+def records(team: Team) -> QuerySet[StoredRecord]:
+    return StoredRecord.objects.filter(team=team).prefetch_related("files").order_by(*NEWEST_FIRST)
 
 
 def jobs(team: Team) -> QuerySet[Job]:
@@ -47,27 +41,27 @@ def deletions(team: Team) -> QuerySet[Deletion]:
     return Deletion.objects.filter(team=team).order_by(*NEWEST_FIRST)
 
 
-def get_record(team: Team, record_id: UUID) -> Record:
-    """Like the three below, raises Http404 for another team's."""
-    return get_object_or_404(records(team), id=record_id)
+def get_record(team: Team, record_id: UUID) -> StoredRecord:
+    """Like the three below, raises NotFoundError for another team's."""
+    return only(records(team), id=record_id)
 
 
-def get_records(team: Team, record_ids: Sequence[UUID]) -> list[Record]:
-    found = Record.objects.filter(team=team).in_bulk(record_ids)
+def get_records(team: Team, record_ids: Sequence[UUID]) -> list[StoredRecord]:
+    found = StoredRecord.objects.filter(team=team).in_bulk(record_ids)
     if found.keys() != set(record_ids):
-        raise Http404
+        raise NotFoundError
     return [found[each] for each in record_ids]
 
 
 def get_job(team: Team, job_id: UUID) -> Job:
-    return get_object_or_404(jobs(team), id=job_id)
+    return only(jobs(team), id=job_id)
 
 
 def get_result(team: Team, result_id: UUID) -> Result:
-    return get_object_or_404(results(team), id=result_id)
+    return only(results(team), id=result_id)
 
 
-def result_id_of(record: Record, preferred: str) -> UUID | None:
+def result_id_of(record: StoredRecord, preferred: str) -> UUID | None:
     """The preferred one if it is the record's, otherwise the newest."""
     ids = list(record.results.order_by(*NEWEST_FIRST).values_list("id", flat=True))
     return next((each for each in ids if str(each) == preferred), ids[0] if ids else None)
@@ -81,10 +75,10 @@ def batch_jobs(team: Team, batch: UUID, retry_of: UUID | None = None) -> QuerySe
 def wait_for_batch(
     team: Team, batch: UUID, seconds: float, retry_of: UUID | None = None
 ) -> Sequence[Job]:
-    """`batch_jobs`, once all have ended or the time is up. Raises Http404 if there are none."""
+    """`batch_jobs`, once all have ended or the time is up. Raises NotFoundError for none."""
     found = batch_jobs(team, batch, retry_of)
     wait_for(found, seconds)
-    return get_list_or_404(found)
+    return _some(found)
 
 
 def wait_for(found: QuerySet[Job], seconds: float) -> None:
@@ -100,17 +94,17 @@ def compared_jobs(team: Team, batch: UUID, seconds: float = 0) -> list[Job]:
     found = jobs(team).filter(batch=batch, compared=True)
     wait_for(found, seconds)
     whole = found.defer(None).select_related("result__blob")
-    latest = {job.codec: job for job in get_list_or_404(whole.reverse())}
+    latest = {job.codec: job for job in _some(whole.reverse())}
     return sorted(
         latest.values(), key=lambda job: job.result.bytes if hasattr(job, "result") else math.inf
     )
 
 
 def record_totals(team: Team) -> dict[str, int]:
-    return totals_of(Record.objects.filter(team=team))
+    return totals_of(StoredRecord.objects.filter(team=team))
 
 
-def totals_of(found: QuerySet[Record]) -> dict[str, int]:
+def totals_of(found: QuerySet[StoredRecord]) -> dict[str, int]:
     """`stored` has the lossless copies, and `raw`: the uploads that have no such copy yet."""
     return found.aggregate(
         count=Count("*"),
@@ -150,3 +144,17 @@ def summary(team: Team) -> dict[str, Any]:
 
 def _counts(rows: QuerySet[Any], column: str, values: Sequence[str]) -> dict[str, int]:
     return dict.fromkeys(values, 0) | dict(rows.values_list(column).annotate(count=Count("*")))
+
+
+def only(rows: QuerySet[Row], **lookups: Any) -> Row:
+    """The one row that matches. Raises NotFoundError if there is none."""
+    try:
+        return rows.get(**lookups)
+    except ObjectDoesNotExist:
+        raise NotFoundError from None
+
+
+def _some(rows: QuerySet[Row]) -> list[Row]:
+    if found := list(rows):
+        return found
+    raise NotFoundError

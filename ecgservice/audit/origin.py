@@ -1,9 +1,10 @@
-"""Where the request being served came from, for services that never see the request."""
+"""Who acts, and where their request came from, for services that never see the request."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
+from typing import NamedTuple, Protocol
 from uuid import UUID
 
 
@@ -29,3 +30,17 @@ def serving(address: str | None) -> Iterator[None]:
         yield
     finally:
         _current.reset(earlier)
+
+
+class Signature(NamedTuple):
+    team_id: UUID
+    username: str = ""
+
+
+class Actor(Protocol):
+    """A membership; or a team, which stands for a command or the service itself.
+
+    `accounts` writes to the log, so its classes cannot be imported here.
+    """
+
+    def signature(self) -> Signature: ...

@@ -2,8 +2,8 @@ from uuid import UUID
 
 from django.db.models import QuerySet, Subquery
 
-from ecgservice.audit.actors import Actor
 from ecgservice.audit.models import Event
+from ecgservice.audit.origin import Actor
 
 
 def events(team: Actor) -> QuerySet[Event]:

@@ -11,13 +11,13 @@ from django.db.models import Model
 from django.utils import timezone
 
 from ecgservice.audit import origin
-from ecgservice.audit.actors import Actor
 from ecgservice.audit.models import Action, Event
+from ecgservice.audit.origin import Actor
 
 VISIT = dt.timedelta(minutes=10)
 """How long one event stands for repeats of the same read."""
 
-_TYPE_NAMES = {"apitoken": "token", "membership": "member"}
+_TYPE_NAMES = {"apitoken": "token", "membership": "member", "storedrecord": "record"}
 
 
 def record(actor: Actor, action: Action, *objects: Model, **detail: Any) -> None:
@@ -49,5 +49,6 @@ def _event(actor: Actor, action: Action, subject: Model | None, detail: dict[str
     if subject is not None:
         name = type(subject).__name__.lower()
         event.object_type, event.object_id = _TYPE_NAMES.get(name, name), subject.pk
-        event.record = subject.pk if name == "record" else getattr(subject, "record_id", None)
+        is_record = event.object_type == "record"
+        event.record = subject.pk if is_record else getattr(subject, "record_id", None)
     return event

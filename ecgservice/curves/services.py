@@ -1,83 +1,63 @@
-"""Starts and stops measurements, and sees that none is forgotten.
+"""Starts, stops and reads measurements. They go to the queue of long work."""
 
-They go by the lane of long jobs, so no short job waits for one. As with jobs, the database is
-the truth, and a message may be lost or repeated.
-"""
+from typing import Any
 
-import datetime as dt
-from functools import partial
-from uuid import UUID
-
-from django.conf import settings
 from django.db import transaction
-from django.db.models import Q
-from django.db.models.functions import Now
 
-from ecgservice.accounts.models import Membership, Role
-from ecgservice.archive import services as archive
+from ecgservice.accounts.models import Membership, Role, Team
 from ecgservice.archive.errors import WrongStateError
-from ecgservice.archive.models import UNFINISHED, Job, JobState, Record
-from ecgservice.archive.services import queue
-from ecgservice.archive.services.submission import hold_records
+from ecgservice.archive.jobs.requests import lock_records, submit_record
+from ecgservice.archive.models import Encoding, Job, StoredRecord
 from ecgservice.audit import services as audit
 from ecgservice.audit.models import Action
-from ecgservice.curves import selectors
-from ecgservice.curves.measuring import BACK_IN_QUEUE
-from ecgservice.curves.models import Measurement
-from ecgservice.curves.tasks import measure_curves
+from ecgservice.curves.models import Measurement, is_done
+from ecgservice.work import attempts, queue
+from ecgservice.work.models import JobState
 
 
 @transaction.atomic
-def start(member: Membership, record: Record) -> None:
+def start(member: Membership, record: StoredRecord) -> None:
     """One that was cut short goes on from its last point; a complete one starts afresh."""
     member.require(Role.MEMBER)
-    (record,) = hold_records(member, [record])
-    if record.blob_id is None:
+    (record,) = lock_records(member, [record])
+    if not record.has_exact_copy:
         raise WrongStateError(
             "The recording has not been compressed yet. Codecs can be compared once it has."
         )
-    measurement, _ = Measurement.objects.get_or_create(record=record)
+    measurement, _ = Measurement.objects.get_or_create(record=record, team=member.team)
     row = Measurement.objects.filter(id=measurement.id)
     row.filter(state=JobState.SUCCEEDED).update(excerpt=None, steps=[])
-    row.update(**BACK_IN_QUEUE, attempts=0, error="")
+    attempts.start_again(row)
     audit.record(member, Action.SUBMIT, measurement)
-    transaction.on_commit(partial(_send, measurement.id), robust=True)
+    queue.send_on_commit(Measurement, [measurement.id])
 
 
 @transaction.atomic
-def cancel(member: Membership, record: Record) -> None:
+def cancel(member: Membership, record: StoredRecord) -> None:
     """The points so far are kept. The worker stops when it tries to save the next."""
     member.require(Role.MEMBER)
-    unfinished = selectors.measurements(member.team).filter(record=record, state__in=UNFINISHED)
-    if measurement := unfinished.select_for_update(of=["self"]).first():
-        Measurement.objects.filter(id=measurement.id).update(state=JobState.CANCELLED, lease=None)
-        audit.record(member, Action.CANCEL, measurement)
+    row = Measurement.objects.filter(team=member.team, record=record)
+    if attempts.cancel(row):
+        audit.record(member, Action.CANCEL, row.get())
 
 
-def keep(member: Membership, record: Record, codec: str, target: str) -> Job:
+def keep(member: Membership, record: StoredRecord, codec: str, target: str) -> Job:
     """A job on the whole record, read as it was for the curves."""
-    measurement = selectors.measurements(member.team).filter(record=record).first()
+    measurement = Measurement.objects.filter(team=member.team, record=record).first()
     basis = measurement.basis if measurement else {}
-    return archive.submit_record(member, record, archive.Encoding(target, codec, **basis))
+    return submit_record(member, record, Encoding(target, codec, **basis))
 
 
-def sweep() -> None:
-    """Takes measurements back from silent workers, and sends those that the broker lacks."""
-    silent = Q(touched_at__lt=Now() - dt.timedelta(seconds=settings.JOB_LEASE_SECONDS))
-    Measurement.objects.filter(silent, state=JobState.RUNNING).update(**BACK_IN_QUEUE)
-    queued, lost = Measurement.objects.filter(state=JobState.QUEUED), Q(touched_at=None)
-    # Behind a backlog, waiting long is no sign of loss.
-    if queued.filter(silent).exists() and queue.waiting(queue.Lane.LONG) == 0:
-        lost |= silent
-    for measurement_id in list(queued.filter(lost).values_list("id", flat=True)):
-        if not _send(measurement_id):
-            return
-
-
-def _send(measurement_id: UUID) -> bool:
-    """Marks it first: by the time the broker answers, a worker may already have handed it back."""
-    waiting = Measurement.objects.filter(id=measurement_id, state=JobState.QUEUED)
-    waiting.update(touched_at=Now())
-    if not (sent := queue.publish(measure_curves, measurement_id, queue.Lane.LONG)):
-        waiting.update(touched_at=None)
-    return sent
+def curves_of(team: Team, record: StoredRecord) -> dict[str, Any]:
+    """What has been measured so far. `state` is None if nobody has asked for it."""
+    found = Measurement.objects.filter(team=team, record=record).first()
+    steps = found.steps if found else []
+    return {
+        "state": found and found.state,
+        "error": found and found.error,
+        "excerpt": found and found.excerpt,
+        "done": sum(map(is_done, steps)),
+        "planned": len(steps),
+        "points": [step for step in steps if "bytes" in step],
+        "refusals": [step for step in steps if "refusal" in step],
+    }

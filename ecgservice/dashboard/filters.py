@@ -10,7 +10,7 @@ from django.db.models import Q
 from django.utils import timezone
 
 from ecgcodecs.hosting import CODECS
-from ecgservice.archive.storable import storable
+from ecgservice.database import storable
 
 PERIODS = {
     "": "All time",

@@ -1,8 +1,7 @@
 from django.db import models
 from django.utils import timezone
 
-from ecgservice.accounts.models import User
-from ecgservice.archive.models import TeamOwned
+from ecgservice.accounts.models import TeamOwned, User
 
 
 class ShareLink(TeamOwned):

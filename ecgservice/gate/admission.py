@@ -11,12 +11,13 @@ from django.apps import apps
 from django.core.exceptions import PermissionDenied
 from django.db import Error
 from django.db.models import Model
-from django.http import HttpRequest, HttpResponseBase
+from django.http import Http404, HttpRequest, HttpResponseBase
 from django.shortcuts import render
 
 from ecgservice.accounts import services, throttling
 from ecgservice.accounts.addresses import client_address
 from ecgservice.accounts.models import ApiToken, Membership
+from ecgservice.archive.errors import NotFoundError
 from ecgservice.audit import origin
 from ecgservice.audit import services as audit
 from ecgservice.audit.models import Action
@@ -79,6 +80,8 @@ class Gate:
         return None
 
     def process_exception(self, request: HttpRequest, error: Exception) -> HttpResponseBase | None:
+        if isinstance(error, NotFoundError):
+            raise Http404 from error
         return _refusal(request, error) if isinstance(error, throttling.LimitError) else None
 
 

@@ -4,10 +4,10 @@ import io
 import os
 import tempfile
 import weakref
-from collections.abc import Callable, Iterator
-from functools import cached_property, partial
+from collections.abc import Callable, Sequence
+from functools import cached_property
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, cast
 
 from django.conf import settings
 from django.core.files.uploadedfile import UploadedFile
@@ -15,6 +15,8 @@ from django.core.files.uploadhandler import FileUploadHandler
 from django.http import HttpRequest, HttpResponseBase
 from django.http.multipartparser import MultiPartParserError
 
+from ecgcodecs import UsageError
+from ecgservice.archive.intake import IncomingFile
 from ecgservice.gate.middleware import Handler
 from ecgservice.gate.problems import problem
 
@@ -61,21 +63,14 @@ class ParkedFile(UploadedFile):
     """An upload in the scratch folder. Django's own stays open, and a batch has thousands."""
 
     def __init__(self, name: str | None, path: Path) -> None:
-        self._path = path
+        self.path = path
         self._delete = weakref.finalize(self, path.unlink, missing_ok=True)
         super().__init__(name=name)
         del self.file
 
     @cached_property
     def file(self) -> IO[bytes]:  # type: ignore[override]
-        return self._path.open("rb")
-
-    def temporary_file_path(self) -> str:
-        return str(self._path)
-
-    def chunks(self, chunk_size: int | None = None) -> Iterator[bytes]:
-        with self._path.open("rb") as file:
-            yield from iter(partial(file.read, chunk_size or self.DEFAULT_CHUNK_SIZE), b"")
+        return self.path.open("rb")
 
     def close(self) -> None:
         if opened := vars(self).get("file"):
@@ -103,3 +98,12 @@ class ParkingHandler(FileUploadHandler):
     def upload_interrupted(self) -> None:
         """Django would go on without the last file."""
         raise MultiPartParserError("The closing boundary is missing.")
+
+
+def incoming(files: Sequence[UploadedFile], paths: Sequence[str] = ()) -> list[IncomingFile]:
+    """For the intake. Django cuts a name down to its last part, so a folder sends `paths` too."""
+    if paths and len(paths) != len(files):
+        raise UsageError(f"The upload has {len(files)} files, but {len(paths)} paths.")
+    names = paths or [file.name or "upload" for file in files]
+    parked = cast(Sequence[ParkedFile], files)
+    return [IncomingFile(name, file.path) for name, file in zip(names, parked, strict=True)]

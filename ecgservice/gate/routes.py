@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from ecgservice.accounts.models import Role
 from ecgservice.audit.models import Action
 
-RECORD, JOB, RESULT = "archive.Record", "archive.Job", "archive.Result"
+RECORD, JOB, RESULT = "archive.StoredRecord", "archive.Job", "archive.Result"
 STREAM = "streams.Stream"
 
 

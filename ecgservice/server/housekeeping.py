@@ -6,15 +6,20 @@ from typing import NoReturn
 
 from django.db import connection
 
-from ecgservice.archive import tallies
-from ecgservice.archive.outages import is_outage
-from ecgservice.archive.services import idempotency
-from ecgservice.curves import services as curves
+from ecgservice.archive.jobs import idempotency, tallies
+from ecgservice.archive.storage import blobs, scratch
+from ecgservice.database import is_outage
 from ecgservice.streams import services as streams
 
 logger = logging.getLogger(__name__)
 
-CHORES = (tallies.count_finished, streams.sweep, curves.sweep, idempotency.forget_orphans)
+CHORES = (
+    tallies.count_finished,
+    streams.sweep,
+    idempotency.forget_orphans,
+    blobs.delete_abandoned,
+    scratch.clear_abandoned,
+)
 _EVERY_S = 15
 
 

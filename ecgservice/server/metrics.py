@@ -24,11 +24,13 @@ from prometheus_client.core import (
 from prometheus_client.registry import Collector
 from prometheus_client.utils import floatToGoString
 
-from ecgservice.archive import selectors, tallies
-from ecgservice.archive.models import UNFINISHED, Job, JobState, Record, Result, Tally
-from ecgservice.archive.services import queue
+from ecgservice.archive import selectors
+from ecgservice.archive.jobs import tallies
+from ecgservice.archive.models import Job, Result, StoredRecord, Tally
 from ecgservice.gate.problems import problem, unavailable
 from ecgservice.streams.models import Stream, StreamState
+from ecgservice.work import queue
+from ecgservice.work.models import UNFINISHED, JobState
 
 _TEXT_FORMAT = "text/plain; version=0.0.4; charset=utf-8"
 
@@ -60,12 +62,12 @@ class _Service(Collector):
 
 def _queues() -> Iterator[Metric]:
     queued, running, waited, now = {}, {}, {}, timezone.now()
-    for lane in queue.Lane:
-        jobs = Job.objects.filter(lane.jobs)
+    for each in queue.Queue:
+        jobs = Job.objects.filter(each.share_of(Job))
         found = jobs.filter(state=JobState.QUEUED).aggregate(n=Count("*"), first=Min("created_at"))
-        queued[lane.value] = found["n"]
-        waited[lane.value] = (now - (found["first"] or now)).total_seconds()
-        running[lane.value] = jobs.filter(state=JobState.RUNNING).count()
+        queued[each.value] = found["n"]
+        waited[each.value] = (now - (found["first"] or now)).total_seconds()
+        running[each.value] = jobs.filter(state=JobState.RUNNING).count()
     yield _gauge("queue_depth", "Jobs that wait for a worker.", "lane", queued)
     yield _gauge("queue_oldest_seconds", "The age of the oldest of them.", "lane", waited)
     yield _gauge("jobs_running", "Jobs that a worker holds.", "lane", running)
@@ -85,7 +87,7 @@ def _finished_jobs() -> Iterator[Metric]:
 
 def _storage() -> Iterator[Metric]:
     """As the teams' summaries would add up."""
-    records = selectors.totals_of(Record.objects.all())
+    records = selectors.totals_of(StoredRecord.objects.all())
     results = Result.objects.aggregate(stored=selectors.OWN_BYTES)
     uploaded, stored = records["uploaded"], records["stored"] + results["stored"]
     yield GaugeMetricFamily("ecg_uploaded_bytes", "The uploads of all stored records.", uploaded)

@@ -11,11 +11,12 @@ from django.conf import settings
 from django.core.management import CommandError
 from django.db import Error, connection
 
-from ecgservice.archive import scratch
-from ecgservice.archive.services import jobs, sweeper
-from ecgservice.archive.services.queue import Lane
+from ecgservice.archive.storage import scratch
 from ecgservice.server import checkpoints, housekeeping
 from ecgservice.server.supervisor import Supervisor
+from ecgservice.work import attempts, sweeper
+from ecgservice.work.models import kinds_of_work
+from ecgservice.work.queue import Queue
 
 logger = logging.getLogger(__name__)
 
@@ -55,8 +56,8 @@ def run(listener: socket.socket | None, with_worker: bool, started: Callable[[],
             supervisor.start("web server", "gunicorn", _web_arguments(descriptor), descriptor)
             listener.close()
         if with_worker:
-            for lane in Lane:
-                supervisor.start(_name(lane), "celery", _worker_arguments(worker, lane))
+            for queue in Queue:
+                supervisor.start(_name(queue), "celery", _worker_arguments(worker, queue))
             threading.Thread(target=sweeper.Sweeper().run, daemon=True).start()
             threading.Thread(target=housekeeping.run, daemon=True).start()
         if connection.vendor == "sqlite":
@@ -68,21 +69,22 @@ def run(listener: socket.socket | None, with_worker: bool, started: Callable[[],
         logger.info("Stopping.")
     scratch.clear_run(run_id)
     with suppress(Error):  # The leases then run out instead.
-        for lane in Lane:
+        for queue in Queue:
             # A worker that died may have died of its job, so that try counts.
-            if with_worker and not (ended and ended.name == _name(lane)):
-                jobs.hand_back(worker, lane.jobs)
+            if with_worker and not (ended and ended.name == _name(queue)):
+                for kind in kinds_of_work():
+                    attempts.hand_back(kind, worker, queue.share_of(kind))
     if ended:
         raise CommandError(f"The {ended.name} stopped with status {ended.status}.")
 
 
-def _name(lane: Lane) -> str:
-    return f"{lane}-job worker"
+def _name(queue: Queue) -> str:
+    return f"{queue}-job worker"
 
 
 def _web_arguments(descriptor: int) -> list[str]:
     return [
-        "--config=python:ecgservice.server.gunicorn_config",
+        "--config=python:ecgservice.server.web_server",
         f"--bind=fd://{descriptor}",
         f"--workers={settings.WEB_PROCESSES}",
         f"--threads={settings.WEB_THREADS}",
@@ -91,13 +93,13 @@ def _web_arguments(descriptor: int) -> list[str]:
     ]
 
 
-def _worker_arguments(name: str, lane: Lane) -> list[str]:
+def _worker_arguments(name: str, queue: Queue) -> list[str]:
     return [
         *("--quiet", "--app=ecgservice.server.worker", "worker", "--loglevel=WARNING"),
         *("--without-gossip", "--without-mingle", "--without-heartbeat"),
         f"--hostname={name}",
-        f"--queues={lane}",
+        f"--queues={queue}",
         # A spare message saves a pause between short jobs. A long job is left for whoever is free.
-        f"--prefetch-multiplier={2 if lane is Lane.SHORT else 1}",
+        f"--prefetch-multiplier={2 if queue is Queue.SHORT else 1}",
         f"--concurrency={settings.WORKER_PROCESSES}",
     ]

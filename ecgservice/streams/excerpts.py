@@ -15,9 +15,9 @@ import ecgcodecs
 from ecgcodecs import DamagedFileError, Lead, UsageError
 from ecgcodecs.hosting import MOST_TRACK_LEADS, Ints, clock, sample_record
 from ecgservice.accounts.models import Team
-from ecgservice.archive.blobs import BlobGoneError, open_blob
-from ecgservice.archive.models import Blob, Record
+from ecgservice.archive.models import Blob, StoredRecord
 from ecgservice.archive.selectors import NEWEST_FIRST
+from ecgservice.archive.storage.blobs import BlobGoneError, open_blob
 from ecgservice.streams import signal
 from ecgservice.streams.selectors import MOST_SAMPLES
 
@@ -37,13 +37,13 @@ class Excerpt:
     """What was left out, and why."""
 
 
-def playable(team: Team, words: str = "") -> QuerySet[Record]:
+def playable(team: Team, words: str = "") -> QuerySet[StoredRecord]:
     """The records that have been read, by part of their name or their whole external id."""
-    found = Record.objects.filter(team=team, blob__isnull=False).order_by(*NEWEST_FIRST)
+    found = StoredRecord.objects.filter(team=team, blob__isnull=False).order_by(*NEWEST_FIRST)
     return found.filter(Q(name__icontains=words) | Q(external_id=words)) if words else found
 
 
-def choose(record: Record | None, start_s: float, lossless: bool) -> Excerpt:
+def choose(record: StoredRecord | None, start_s: float, lossless: bool) -> Excerpt:
     """Without a record, from the synthetic sample."""
     with _opened(_best_described(record)) as recording:
         if not 0 <= start_s < recording.duration:
@@ -67,9 +67,9 @@ def choose(record: Record | None, start_s: float, lossless: bool) -> Excerpt:
     return Excerpt(rate, described, indexes, first, length, notes)
 
 
-def read(record: Record | None, indexes: Sequence[int], start: int, stop: int) -> Ints:
+def read(record: StoredRecord | None, indexes: Sequence[int], start: int, stop: int) -> Ints:
     """A row for each of these leads."""
-    size, blob = MOST_SAMPLES // len(indexes), record.blob if record else None
+    size, blob = MOST_SAMPLES // len(indexes), record.exact_copy if record else None
     firsts = range(start - start % size, stop, size)
     windows = np.hstack([_window(blob, tuple(indexes), first, size) for first in firsts])
     return windows[:, start - firsts[0] : stop - firsts[0]].astype(np.int64)
@@ -96,14 +96,14 @@ def _opened(blob: Blob | None) -> Iterator[ecgcodecs.Record]:
         raise DamagedFileError("The stored record was deleted, or is damaged.") from None
 
 
-def _best_described(record: Record | None) -> Blob | None:
+def _best_described(record: StoredRecord | None) -> Blob | None:
     """The newest result knows of a gain, or a choice of ECG leads, given after the upload."""
     if record is None:
         return None
-    if record.blob is None:
+    if not record.has_exact_copy:
         raise UsageError("This record has not been read yet. Replay it once a job has succeeded.")
     newest = record.results.defer("report").order_by(*NEWEST_FIRST).first()
-    return newest.blob if newest else record.blob
+    return newest.blob if newest else record.exact_copy
 
 
 def _streamable(

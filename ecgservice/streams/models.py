@@ -3,8 +3,8 @@
 from django.db import models
 from django.utils import timezone
 
-from ecgservice.accounts.models import User
-from ecgservice.archive.models import Job, Record, TeamOwned
+from ecgservice.accounts.models import TeamOwned, User
+from ecgservice.archive.models import Job, StoredRecord
 
 
 class StreamState(models.TextChoices):
@@ -27,7 +27,7 @@ class Stream(TeamOwned):
     delay_s = models.FloatField()
     header = models.BinaryField()
     is_replay = models.BooleanField(default=False)
-    source = models.ForeignKey(Record, models.CASCADE, null=True, related_name="+")
+    source = models.ForeignKey(StoredRecord, models.CASCADE, null=True, related_name="+")
     """What a replay plays, unless that is the synthetic sample."""
 
     state = models.CharField(max_length=16, choices=StreamState, default=StreamState.OPEN)
@@ -48,7 +48,7 @@ class Stream(TeamOwned):
     encoding = models.JSONField(default=dict)
     """The target, codec and options of the job that closing makes."""
     abandoned = models.BooleanField(default=False)
-    record = models.OneToOneField(Record, models.CASCADE, null=True, related_name="+")
+    record = models.OneToOneField(StoredRecord, models.CASCADE, null=True, related_name="+")
     job = models.OneToOneField(Job, models.SET_NULL, null=True, related_name="+")
     packets_kept = models.BooleanField(default=True)
 

@@ -6,14 +6,14 @@ from typing import Any
 
 from django import forms
 
-from ecgservice.archive.services import Encoding
+from ecgservice.archive.models import Encoding
 from ecgservice.web.quality_form import QualityForm
 
-FACTS = ("fs", "unit", "gain")
+PARAMETERS = ("fs", "unit", "gain")
 
 
 class EncodingForm(QualityForm):
-    """The quality, and the facts. Those stay out of sight until a file lacks them."""
+    """The quality, and the signal parameters. Those stay out of sight until a file lacks them."""
 
     fs = forms.FloatField(
         label="Sampling rate (Hz)",
@@ -39,23 +39,23 @@ class EncodingForm(QualityForm):
         super().__init__(*args, like=like, **kwargs)
         self.needs: list[str] = []
         if like:
-            self.initial.update(like.facts, ecg=", ".join(like.ecg_leads or ()))
+            self.initial.update(like.signal_parameters, ecg=", ".join(like.ecg_leads or ()))
 
     def ask_for(self, needs: Iterable[str]) -> None:
         """A unit is of no use for ADC steps without a gain, so the two come together."""
         asked = {*self.needs, *needs}
         self.needs = [
-            name for name in FACTS if name in asked or (name == "gain" and "unit" in asked)
+            name for name in PARAMETERS if name in asked or (name == "gain" and "unit" in asked)
         ]
 
-    def fact_fields(self) -> list[tuple[forms.BoundField, bool]]:
+    def parameter_fields(self) -> list[tuple[forms.BoundField, bool]]:
         """Each field, and whether it is shown."""
-        return [(self[name], name in self.needs or bool(self[name].value())) for name in FACTS]
+        return [(self[name], name in self.needs or bool(self[name].value())) for name in PARAMETERS]
 
     def clean(self) -> dict[str, Any]:
         data = super().clean()
         if "quality" in data:
-            facts = {name: data[name] for name in FACTS if data.get(name) not in (None, "")}
+            given = {name: data[name] for name in PARAMETERS if data.get(name) not in (None, "")}
             names = [name.strip() for name in data.get("ecg", "").split(",") if name.strip()]
-            self.encoding = replace(self.encoding, facts=facts, ecg_leads=names or None)
+            self.encoding = replace(self.encoding, signal_parameters=given, ecg_leads=names or None)
         return data

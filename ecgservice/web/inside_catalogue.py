@@ -5,9 +5,8 @@ from typing import Any
 
 from ecgcodecs import UsageError
 from ecgcodecs.hosting import CODECS
-from ecgservice.archive import inspection
-from ecgservice.archive.models import Result
-from ecgservice.archive.services import Encoding
+from ecgservice.archive.models import Encoding, Result
+from ecgservice.archive.viewing import inspection
 
 TARGET, UNCALIBRATED_TARGET = "rms=15", "prdn=5"
 
@@ -74,7 +73,7 @@ def encoding_for(result: Result, codec: str, points: str = "") -> Encoding:
     """Keeps what the result's job was told of the record, and its target within one codec."""
     if codec not in VIEW_OF_CODEC:
         raise UsageError(f"Choose one of the codecs {', '.join(VIEW_OF_CODEC)}.")
-    view, like = VIEW_OF_CODEC[codec], Encoding.of(result.job)
+    view, like = VIEW_OF_CODEC[codec], result.job.encoding
     options = {"points": points} if points else view.options
     if codec == result.codec:
         kept = {} if points else like.options

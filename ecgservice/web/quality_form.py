@@ -7,7 +7,7 @@ from django import forms
 
 import ecgcodecs
 from ecgcodecs import TARGET_KINDS, EcgError, Target, UsageError
-from ecgservice.archive.services import Encoding
+from ecgservice.archive.models import Encoding
 
 AUTO = "auto"
 ERROR_LIMITS = {

@@ -5,11 +5,11 @@ from typing import Any
 
 from django.urls import reverse
 
-from ecgservice.archive.models import Record, Result, Verdict
+from ecgservice.archive.models import Result, StoredRecord, Verdict
 
 
 def viewer_context(
-    record: Record, result: Result | None = None, url: str | None = None
+    record: StoredRecord, result: Result | None = None, url: str | None = None
 ) -> dict[str, Any]:
     """`url` answers like the waveform call, and is by default that of `result`."""
     if result is None:

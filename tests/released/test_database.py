@@ -14,15 +14,15 @@ from django.test import Client
 
 import ecgcodecs
 from ecgservice import environment
-from ecgservice.archive import overview
-from ecgservice.archive.models import Result
-from ecgservice.archive.services import sweeper
+from ecgservice.archive.models import Result, StoredRecord
+from ecgservice.archive.viewing import downloads, overview
 from ecgservice.audit.models import Event
 from ecgservice.server.migrating import migrate
+from ecgservice.work import sweeper
 from tests.released.database import dumps, migrations, writer
 from tests.released.database.downloads import hashes_of
 from tests.released.store import RUN_THE_WRITER, sha256
-from tests.service.recordings import unzipped
+from tests.service.recordings import unzipped, uploads
 from tests.service.servers import Postgres
 
 RECORDED = dumps.recorded()
@@ -138,6 +138,24 @@ def test_the_open_stream_carries_on_and_keeps_its_samples(known, api, tmp_path):
     rows = np.stack([lead.digital for lead in ecgcodecs.read(*tmp_path.iterdir()).leads])
     assert rows[:, -3:].tolist() == block["samples"]
     assert sha256(rows[:, :-3].astype("<i8").tobytes()) == known["open_stream"]["samples"]
+
+
+def test_a_stored_idempotency_key_still_replays(known, api):
+    jobs = answer(api, "/api/v1/jobs", batch=known["batch"]).json()["results"]
+    files = {}
+    for record in StoredRecord.objects.filter(id__in=[job["record"] for job in jobs]):
+        with downloads.uploaded_files(record).file as bundle:
+            files |= unzipped(bundle.read())
+    form, key = {"files": uploads(files), "target": "max=20"}, {"Idempotency-Key": "batch-1"}
+    repeat = api.post("/api/v1/batches", form, headers=key)
+    assert (repeat.status_code, repeat.get("Idempotent-Replayed")) == (202, "true")
+    assert repeat.json()["id"] == known["batch"]
+
+
+def test_each_record_states_its_original_and_its_source(known):
+    records = StoredRecord.objects.filter(name__in=["first", "closed"]).order_by("name")
+    stated = list(records.values_list("original", "source"))
+    assert stated == [("exact", "stream"), ("exact", "upload")]
 
 
 def test_the_models_need_no_migration(known):

@@ -103,7 +103,7 @@ class Cluster:
     def loose_blobs(self):
         return self.postgres.rows(
             "SELECT size, (SELECT sum(length(data)) FROM archive_blobpiece WHERE blob_id = b.id)"
-            " AS stored FROM archive_blob b WHERE loose_since IS NOT NULL"
+            " AS stored FROM archive_blob b WHERE unreferenced_since IS NOT NULL"
         )
 
     @property

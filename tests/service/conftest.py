@@ -2,7 +2,7 @@ import pytest
 from django.test import Client
 
 from ecgservice.accounts import services as accounts
-from ecgservice.archive.services import queue
+from ecgservice.work import queue
 from tests.service.recordings import uploads
 
 
@@ -52,5 +52,5 @@ def api(caller):
 def sent(monkeypatch):
     """Holds jobs back from the worker, and lists the ids that were sent."""
     ids = []
-    monkeypatch.setattr(queue, "send", ids.extend)
+    monkeypatch.setattr(queue, "send", lambda kind, sent: ids.extend(sent))
     return ids

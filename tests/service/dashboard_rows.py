@@ -5,7 +5,7 @@ import datetime as dt
 from django.test import Client
 from django.utils import timezone
 
-from ecgservice.archive.models import Blob, Job, Record, Result
+from ecgservice.archive.models import Blob, Job, Result, StoredRecord
 
 
 def browser_of(member):
@@ -15,7 +15,7 @@ def browser_of(member):
 
 
 def add_record(member, name="rec", external_id=""):
-    return Record.objects.create(
+    return StoredRecord.objects.create(
         team=member.team, name=name, external_id=external_id, uploaded_bytes=1000
     )
 

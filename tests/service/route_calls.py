@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from django.urls import reverse
 
 from ecgservice.accounts import members
-from ecgservice.archive.models import Job, Record
+from ecgservice.archive.models import Job, StoredRecord
 from ecgservice.curves.models import Measurement
-from ecgservice.dashboard import services as dashboard
+from ecgservice.dashboard import links
 from ecgservice.streams import services as streams
 from ecgservice.streams.models import Replay
 from tests.service.conftest import Caller
@@ -146,9 +146,9 @@ class Ward:
         }
         for name in "waiting", "failed":
             self.ids[f"{name}_batch"] = str(Job.objects.get(id=self.ids[name]).batch)
-        Measurement.objects.create(record_id=job["record"])
-        self.ids["share_link"] = str(dashboard.open_link(dashboard.create_link(admin.member)).id)
-        replay = streams.start_replay(admin.member, Record.objects.get(id=job["record"]))
+        Measurement.objects.create(team=admin.member.team, record_id=job["record"])
+        self.ids["share_link"] = str(links.open_link(links.create_link(admin.member)).id)
+        replay = streams.start_replay(admin.member, StoredRecord.objects.get(id=job["record"]))
         Replay.objects.update(origin=replay.created_at - dt.timedelta(minutes=1))
         self.ids["replay"] = str(replay.id)
 

@@ -9,7 +9,7 @@ from django.test import Client
 from ecgservice.accounts import members
 from ecgservice.accounts import services as accounts
 from ecgservice.accounts.models import ApiToken, Membership, PasswordLink
-from ecgservice.archive.models import Record
+from ecgservice.archive.models import StoredRecord
 from ecgservice.audit import services as audit
 from ecgservice.audit.models import Action, Event
 from ecgservice.web.audit_words import label_of
@@ -58,7 +58,7 @@ def test_a_user_in_two_teams_switches_pages_and_api_but_no_token(client, admin):
     assert accounts.enrol("owner") == admin
 
     stale = client.post("/sample", {"acting_team": admin.team_id})
-    assert (stale.status_code, Record.objects.count()) == (403, 0)
+    assert (stale.status_code, StoredRecord.objects.count()) == (403, 0)
     client.post("/account/team", {"membership": admin.id})
     assert Membership.objects.get(chosen=True) == admin
 
@@ -110,7 +110,7 @@ def test_an_unknown_host_name_gets_a_page_that_names_the_setting(client):
 
 
 def test_the_log_speaks_plainly_and_links_only_to_what_exists(client, admin):
-    record = Record.objects.create(team=admin.team, name="night", uploaded_bytes=1)
+    record = StoredRecord.objects.create(team=admin.team, name="night", uploaded_bytes=1)
     audit.record(admin, Action.UPLOAD, record)
     members.change_role(admin, members.add(admin, "bob"), "viewer")
     assert sentences(client, person="owner") == [

@@ -3,7 +3,7 @@
 import pytest
 from django.conf import settings
 
-from ecgservice.archive.models import Blob, Record
+from ecgservice.archive.models import Blob, StoredRecord
 from tests.service.recordings import unzipped, uploads, wfdb_files
 
 FILES = wfdb_files()
@@ -40,7 +40,7 @@ def detail_of(response, status):
 )
 def test_refused_at_once(api, files, fields, status, cause):
     assert cause in detail_of(api.post("encode", files, **fields), status)
-    assert not Record.objects.exists()
+    assert not StoredRecord.objects.exists()
     assert not Blob.objects.exists()
     assert not list(settings.SCRATCH_DIR.iterdir())
 

@@ -9,7 +9,7 @@ from django.test import Client
 import ecgcodecs
 from ecgcodecs.synthetic import synthetic_ecg
 from ecgservice.accounts import services as accounts
-from ecgservice.archive.models import Job, Record
+from ecgservice.archive.models import Job, StoredRecord
 from tests.service.recordings import uploads, wfdb_files
 
 BARE = "".join(f"{n * n % 97}\n" for n in range(500)).encode()
@@ -25,10 +25,10 @@ def member(db, client):
 def queued(member, count):
     """The address of a batch of jobs that no worker takes."""
     batch, team = uuid.uuid4(), member.team
-    records = [Record(team=team, name=f"r{n}", uploaded_bytes=1000) for n in range(count)]
+    records = [StoredRecord(team=team, name=f"r{n}", uploaded_bytes=1000) for n in range(count)]
     Job.objects.bulk_create(
         Job(team=team, record=record, batch=batch, target="lossless", codec="auto")
-        for record in Record.objects.bulk_create(records)
+        for record in StoredRecord.objects.bulk_create(records)
     )
     return f"/batches/{batch}"
 

@@ -5,9 +5,8 @@ import pytest
 from django.db import connection
 from django.utils import timezone
 
-from ecgservice.archive import blobs
 from ecgservice.archive.models import Blob, BlobPiece
-from ecgservice.archive.services import sweeper
+from ecgservice.archive.storage import blobs
 
 DATA = random.Random(0).randbytes(50_000)
 
@@ -61,7 +60,9 @@ def test_only_kept_blobs_remain(path):
 
 def test_the_sweeper_deletes_what_a_killed_upload_left(path):
     with blobs.storing([path] * 3) as (kept, in_progress, _):
-        Blob.objects.exclude(id=in_progress.id).update(loose_since=timezone.now() - dt.timedelta(2))
+        Blob.objects.exclude(id=in_progress.id).update(
+            unreferenced_since=timezone.now() - dt.timedelta(2)
+        )
         blobs.keep(kept)
-        sweeper.sweep()
+        blobs.delete_abandoned()
         assert set(Blob.objects.all()) == {kept, in_progress}

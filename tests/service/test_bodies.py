@@ -9,18 +9,12 @@ from django.db import connection
 from django.test.client import BOUNDARY, MULTIPART_CONTENT, encode_multipart
 from django.test.utils import CaptureQueriesContext
 
-from ecgservice.archive.models import Record
-from ecgservice.archive.services import submission
+from ecgservice.archive.intake import accepting
+from ecgservice.archive.models import StoredRecord
 from tests.service.recordings import unzipped, uploads, wfdb_files
 
 FILES = wfdb_files("a", seconds=2) | wfdb_files("b", seconds=2)
 BODY = encode_multipart(BOUNDARY, {"files": uploads(FILES), "target": "max=10"})
-
-
-@pytest.fixture(params=["in memory", "on disk"])
-def held(request, settings):
-    if request.param == "on disk":
-        settings.FILE_UPLOAD_MAX_MEMORY_SIZE = 0
 
 
 def send(api, body, arrived=None):
@@ -33,24 +27,23 @@ def parked(settings):
     return list(settings.SCRATCH_DIR.glob("*.upload"))
 
 
-def test_a_batch_that_is_cut_off_stores_nothing_and_can_be_sent_again(api, held, sent):
+def test_a_batch_that_is_cut_off_stores_nothing_and_can_be_sent_again(api, sent):
     second_record, last_field = BODY.index(b'filename="b.'), BODY.index(b"max=10")
     for arrived in second_record + 100, last_field - 60, last_field + len("max=1"):
         answer = send(api, BODY, arrived)
         assert (answer.status_code, answer.json()["code"]) == (400, "parse_error")
-    assert not Record.objects.exists()
+    assert not StoredRecord.objects.exists()
     assert [job["target"] for job in send(api, BODY).json()["jobs"]] == ["max=10"] * 2
 
 
-def test_a_last_file_without_its_boundary_is_not_dropped(api, held):
+def test_a_last_file_without_its_boundary_is_not_dropped(api):
     answer = send(api, BODY[: BODY.index(b'filename="b.') + 100])
     assert (answer.status_code, answer.json()["code"]) == (400, "parse_error")
-    assert not Record.objects.exists()
+    assert not StoredRecord.objects.exists()
 
 
 def test_files_on_disk_are_not_held_open_and_go_with_the_request(api, settings, monkeypatch):
-    settings.FILE_UPLOAD_MAX_MEMORY_SIZE = 0
-    receive, seen = submission.receive, []
+    receive, seen = accepting.lay_out, []
 
     def look(*arguments):
         paths = receive(*arguments)
@@ -58,7 +51,7 @@ def test_files_on_disk_are_not_held_open_and_go_with_the_request(api, settings, 
         seen.extend([len(parked(settings)), sum(link.endswith(".upload") for link in links)])
         return paths
 
-    monkeypatch.setattr(submission, "receive", look)
+    monkeypatch.setattr(accepting, "lay_out", look)
     files = wfdb_files(seconds=2)
     result = api.result(files | {f"notes.{'x' * 245}": b"-"})
     assert (seen, parked(settings)) == ([3, 0], [])

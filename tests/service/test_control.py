@@ -3,13 +3,15 @@
 import logging
 
 import pytest
-from django.http import Http404
 
 import ecgcodecs
-from ecgservice.archive import blobs, services
-from ecgservice.archive.models import Blob, BlobPiece, Job, Record, Result
-from ecgservice.archive.services import compression, originals
+from ecgservice.archive.errors import NotFoundError
+from ecgservice.archive.jobs import compression
+from ecgservice.archive.jobs.requests import submit_record
+from ecgservice.archive.models import Blob, BlobPiece, Encoding, Job, Result, StoredRecord
+from ecgservice.archive.storage import blobs, originals
 from tests.service.recordings import unzipped, wfdb_files
+from tests.service.working import run_job
 
 FILES = wfdb_files(seconds=4)
 
@@ -34,13 +36,13 @@ def test_a_cancelled_job_does_not_run_and_its_retry_does(api, sent):
     path = f"jobs/{job['id']}"
     assert api.post(f"{path}/retry").json()["code"] == "wrong_state"
     cancelled = api.post(f"{path}/cancel").json()
-    compression.run(job["id"])
+    run_job(job["id"])
     assert (cancelled["state"], cancelled["attempts"]) == ("cancelled", 0)
     assert api.post(f"{path}/cancel").json() == api.get(path).json() == cancelled
 
     first, again = api.post(f"{path}/retry"), api.post(f"{path}/retry")
     assert (first.status_code, first.json(), len(sent)) == (202, again.json(), 2)
-    compression.run(sent[1])
+    run_job(sent[1])
     retry = api.client.get(first["Location"]).json()
     assert (retry["state"], retry["retry_of"]) == ("succeeded", job["id"])
     assert all(retry[name] == job[name] for name in ("target", "record", "batch", "external_id"))
@@ -55,9 +57,9 @@ def test_a_job_cancelled_while_it_runs_leaves_no_result(api, sent, monkeypatch):
     once_before(
         monkeypatch, compression, "_save_result", lambda: api.post(f"jobs/{sent[0]}/cancel")
     )
-    compression.run(job["id"])
+    run_job(job["id"])
     assert (Job.objects.get().state, Result.objects.count()) == ("cancelled", 0)
-    assert Blob.objects.get() == Record.objects.get().blob
+    assert Blob.objects.get() == StoredRecord.objects.get().blob
 
 
 @pytest.mark.parametrize(
@@ -75,8 +77,10 @@ def test_a_job_cancelled_while_it_runs_leaves_no_result(api, sent, monkeypatch):
 def test_a_record_deleted_under_its_job_leaves_nothing(api, sent, monkeypatch, caplog, step):
     job = api.encode(FILES, target="max=20")
     once_before(monkeypatch, *step, lambda: delete(api, f"records/{job['record']}"))
-    compression.run(job["id"])
-    assert [model.objects.count() for model in (Record, Job, Result, Blob, BlobPiece)] == 5 * [0]
+    run_job(job["id"])
+    assert [
+        model.objects.count() for model in (StoredRecord, Job, Result, Blob, BlobPiece)
+    ] == 5 * [0]
     assert [line.message for line in caplog.records if line.levelno >= logging.ERROR] == []
 
 
@@ -84,7 +88,7 @@ def test_a_record_takes_its_own_jobs_results_and_blobs_with_it(api):
     kept = api.result(FILES)
     job = api.encode(FILES, external_id="x")
     lossy = api.encode(record=job["record"], target="max=20")
-    record = Record.objects.get(id=job["record"])
+    record = StoredRecord.objects.get(id=job["record"])
 
     assert [delete(api, f"records/{record.id}") for _ in range(2)] == [204, 404]
     assert (Job.objects.count(), Result.objects.count(), Blob.objects.count()) == (1, 1, 1)
@@ -95,8 +99,8 @@ def test_a_record_takes_its_own_jobs_results_and_blobs_with_it(api):
         **{each["id"]: "job" for each in (job, lossy)},
         **{each["result"]: "result" for each in (job, lossy)},
     }
-    with pytest.raises(Http404):
-        services.submit_record(api.member, record, services.Encoding())
+    with pytest.raises(NotFoundError):
+        submit_record(api.member, record, Encoding())
 
 
 def test_deleting_every_result_keeps_the_upload(api):
@@ -104,7 +108,7 @@ def test_deleting_every_result_keeps_the_upload(api):
     lossy = api.result(record=job["record"], target="max=20")
     assert [delete(api, path) for path in (lossy, f"results/{job['result']}")] == [204, 204]
     assert (Job.objects.count(), api.get(f"{lossy}/blob").status_code) == (0, 404)
-    assert Blob.objects.get() == Record.objects.get().blob
+    assert Blob.objects.get() == StoredRecord.objects.get().blob
     assert unzipped(api.download(f"{api.result(record=job['record'])}/decode")) == FILES
 
 

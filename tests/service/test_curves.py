@@ -12,9 +12,9 @@ from ecgcodecs.comparison.curves import Excerpt
 from ecgcodecs.methods import CODECS
 from ecgcodecs.synthetic import synthetic_ecg
 from ecgservice.archive.models import Blob, Job
-from ecgservice.archive.services import queue
-from ecgservice.curves import measuring, services
 from ecgservice.curves.models import Measurement
+from ecgservice.work import queue, sweeper, worker
+from ecgservice.work.worker import run_message
 from tests.service.recordings import wfdb_files
 
 RECORD = synthetic_ecg(seconds=6, rate=250, leads=2)
@@ -82,7 +82,8 @@ def raising(error):
 
 
 def fall_silent():
-    Measurement.objects.update(touched_at=timezone.now() - dt.timedelta(hours=1))
+    long_ago = timezone.now() - dt.timedelta(hours=1)
+    Measurement.objects.update(sent_at=long_ago, lease_expires_at=long_ago)
 
 
 def test_points_are_real_files_of_which_only_the_figures_are_kept(api, page):
@@ -121,27 +122,27 @@ def test_cancelling_stops_the_worker_and_continuing_repeats_no_saved_point(page,
     assert len(steps) == 2 * PLANNED + 1
 
 
-def test_a_dead_workers_measurement_goes_on_once_its_lease_has_run_out(page, steps):
-    measurement = Measurement.objects.create(record_id=page.record)
+def test_a_dead_workers_measurement_goes_on_once_its_lease_has_run_out(api, page, steps):
+    measurement = Measurement.objects.create(team=api.member.team, record_id=page.record)
     steps.before[2] = raising(Killed)
     with pytest.raises(Killed):
-        measuring.run(measurement.id)
-    measuring.run(measurement.id)
-    services.sweep()
+        worker.run(Measurement, measurement.id)
+    worker.run(Measurement, measurement.id)
+    sweeper.sweep()
     assert page.progress() == ("running", 2)
     fall_silent()
-    services.sweep()
+    sweeper.sweep()
     assert (page.progress(), len(steps)) == (("succeeded", PLANNED), PLANNED + 1)
 
 
 def test_a_point_that_keeps_breaking_fails_with_a_reason(page, steps, settings):
     steps.before = dict.fromkeys(range(1, 1 + settings.JOB_ATTEMPTS), raising(ZeroDivisionError))
     page.post()
-    for _ in range(settings.JOB_ATTEMPTS):
+    for _ in range(settings.JOB_ATTEMPTS - 1):
         assert page.progress() == ("queued", 1)
-        services.sweep()
+        sweeper.sweep()
     assert page.progress() == ("failed", 1)
-    assert "broke off 3 times at the same point" in page.curves()["error"]
+    assert f"log under {Measurement.objects.get()}" in page.curves()["error"]
     page.post()
     assert (page.progress(), page.curves()["error"]) == (("succeeded", PLANNED), "")
 
@@ -149,16 +150,14 @@ def test_a_point_that_keeps_breaking_fails_with_a_reason(page, steps, settings):
 def test_a_message_is_sent_again_if_it_was_refused_or_lost_but_not_behind_a_backlog(
     page, monkeypatch
 ):
-    lanes = []
-    monkeypatch.setattr(services.measure_curves, "apply_async", raising(OSError))
+    queues = []
+    monkeypatch.setattr(run_message, "apply_async", raising(OSError))
     assert page.post().json()["state"] == "queued"
-    monkeypatch.setattr(
-        services.measure_curves, "apply_async", lambda *_, queue, **__: lanes.append(queue)
-    )
+    monkeypatch.setattr(run_message, "apply_async", lambda *_, queue, **__: queues.append(queue))
     for backlog, sent in (9, 1), (9, 1), (0, 2):
         monkeypatch.setattr(queue, "waiting", lambda _, backlog=backlog: backlog)
-        services.sweep()
-        assert lanes == ["long"] * sent
+        sweeper.sweep()
+        assert queues == ["long"] * sent
         fall_silent()
 
 

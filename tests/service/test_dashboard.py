@@ -16,10 +16,10 @@ from django.utils import timezone
 
 from benchmarks.service.filling import fill
 from ecgservice.accounts import services as accounts
-from ecgservice.archive import planner, services
-from ecgservice.archive.models import BlobPiece, Job, Record
-from ecgservice.archive.services import queue
-from ecgservice.archive.services.tasks import run_job
+from ecgservice.archive import planner
+from ecgservice.archive.deletion import delete_result
+from ecgservice.archive.jobs.control import retry_job
+from ecgservice.archive.models import BlobPiece, Job, StoredRecord
 from ecgservice.audit.models import Event
 from ecgservice.dashboard.filters import CHOICES, Filters
 from ecgservice.dashboard.selectors import attention, codecs, search
@@ -27,8 +27,10 @@ from ecgservice.dashboard.selectors.activity import activity
 from ecgservice.dashboard.selectors.storage import storage
 from ecgservice.dashboard.selectors.table import Table
 from ecgservice.web.templatetags.wording import size
+from ecgservice.work import queue
 from tests.service.dashboard_rows import add_job, add_record, add_result, browser_of
 from tests.service.recordings import LIVE, live_samples, wfdb_files
+from tests.service.working import run_job
 
 
 @pytest.fixture
@@ -63,7 +65,7 @@ def test_storage_is_the_sum_of_the_teams_blob_pieces_at_every_step(api, caller, 
     caller("stranger").result(files)
     others, size = pieces(), sum(map(len, files.values()))
     with monkeypatch.context() as held:
-        held.setattr(queue, "send", lambda ids: None)
+        held.setattr(queue, "send", lambda kind, ids: None)
         first, uploaded = api.encode(files), size
     assert check().raw == size
     run_job(first["id"])
@@ -88,7 +90,7 @@ def test_storage_is_the_sum_of_the_teams_blob_pieces_at_every_step(api, caller, 
     api.client.post(f"/api/v1/streams/{stream}/blocks", block, "application/json")
     assert check().open_streams == 1
     api.client.post(f"/api/v1/streams/{stream}/close", {}, "application/json")
-    uploaded += Record.objects.latest("created_at").uploaded_bytes
+    uploaded += StoredRecord.objects.latest("created_at").uploaded_bytes
     assert (check().open_streams, check().records) == (0, 5)
 
     for result in twin, lossy[0]:
@@ -127,7 +129,7 @@ def test_a_failure_is_open_until_its_record_is_tried_again(member, browser):
     viewer = browser_of(accounts.enrol("viewer", member.team.name, "viewer"))
     assert "Try Ratio" not in viewer.get("/dashboard").text
 
-    retry = services.retry_job(member, failed)
+    retry = retry_job(member, failed)
     Job.objects.filter(id=retry.id).update(state="failed")
     assert (is_open(failed), is_open(retry)) == (False, True)
     add_result(record)
@@ -197,8 +199,8 @@ def test_the_table_filters_searches_and_sorts_all_three_kinds_of_row(member, mon
     add_result(add_record(member, "adam", "A-17"), 40, bytes=5, ratio=30, rms_uv=None)
     add_result(add_record(member, accented), 3, bytes=7, ratio=20, rms_uv=4, codec="dct")
     add_job(add_record(member, "Bea 50%"), "failed", 2, external_id="b-17")
-    services.delete_result(member, add_result(add_record(member, "carl", "C-17")))
-    Record.objects.filter(name="carl").update(archived_bytes=6)
+    delete_result(member, add_result(add_record(member, "carl", "C-17")))
+    StoredRecord.objects.filter(name="carl").update(archived_bytes=6)
     add_result(add_record(accounts.enrol("stranger"), "adam of another team"))
 
     assert names(member) == ["carl", "Bea 50%", accented, "adam"]
@@ -216,7 +218,7 @@ def test_the_table_filters_searches_and_sorts_all_three_kinds_of_row(member, mon
     assert (names(member, q="%"), names(member, q="_")) == (["Bea 50%"], [])
     assert names(member, outcome="copy_only") == ["carl"]
     assert names(member, outcome="copy_only", codec="dct") == []
-    link = f'href="/records/{Record.objects.get(name="carl").id}"'
+    link = f'href="/records/{StoredRecord.objects.get(name="carl").id}"'
     assert link in browser_of(member).get("/dashboard?q=carl").text
 
 

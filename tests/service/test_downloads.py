@@ -8,7 +8,7 @@ from django.db import connection
 from django.test.utils import CaptureQueriesContext
 
 import ecgcodecs
-from ecgservice.archive import blobs
+from ecgservice.archive.storage import blobs
 from tests.service.recordings import wfdb_files
 
 FILES = wfdb_files(seconds=4)

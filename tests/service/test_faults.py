@@ -11,7 +11,7 @@ import kombu
 import pytest
 from django.utils import timezone
 
-from ecgservice.archive.blobs import PIECE_BYTES
+from ecgservice.archive.storage.blobs import PIECE_BYTES
 from tests.service.cluster import COMPOSE, LEASE_S, running_cluster
 from tests.service.hospital import LOSSY
 from tests.service.running import wait_until
@@ -112,7 +112,7 @@ def assert_whole(cluster):
     kept = rows(
         "SELECT id, sha256 = (SELECT encode(sha256(string_agg(data, '' ORDER BY number)), 'hex')"
         " FROM archive_blobpiece WHERE blob_id = b.id) FROM archive_blob b"
-        " WHERE loose_since IS NULL"
+        " WHERE unreferenced_since IS NULL"
     )
     assert dict(kept) == {blob: True for (blob,) in owned}
 

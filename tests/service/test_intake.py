@@ -1,4 +1,4 @@
-"""SignalParameters that files lack, mixed batches, and exports without identifiers."""
+"""Signal parameters that files lack, mixed batches, and exports without identifiers."""
 
 import json
 
@@ -56,13 +56,18 @@ def test_a_download_without_identifiers(api):
 
 def test_the_form_shows_only_the_facts_that_are_needed_or_entered(db):
     def shown(response):
-        return [field.name for field, visible in response.context["form"].fact_fields() if visible]
+        return [
+            field.name for field, visible in response.context["form"].parameter_fields() if visible
+        ]
 
     browser, asked = client_of("tester"), {"quality": "limit", "limit_kind": "max", "limit": 9}
     assert shown(browser.get("/")) == []
     assert shown(browser.post("/", {"files": uploads(NO_GAIN), **asked})) == ["unit", "gain"]
     browser.post("/", {"files": uploads(NO_GAIN), "gain": "80", "ecg": "II, V1", **asked})
-    assert (Job.objects.get().facts, Job.objects.get().ecg_leads) == ({"gain": 80}, ["II", "V1"])
+    assert (Job.objects.get().signal_parameters, Job.objects.get().ecg_leads) == (
+        {"gain": 80},
+        ["II", "V1"],
+    )
 
 
 def test_a_dropped_folder_keeps_records_of_one_name_apart(db):

@@ -10,9 +10,11 @@ from kombu.exceptions import OperationalError
 
 import ecgcodecs
 from ecgservice.archive.models import Blob, BlobPiece, Job, Result
-from ecgservice.archive.services import compression, jobs, queue, sweeper, tasks
 from ecgservice.server.logs import JsonFormatter
+from ecgservice.work import attempts, queue, sweeper
+from ecgservice.work.worker import run_message
 from tests.service.recordings import wfdb_files
+from tests.service.working import claim_job, run_job
 
 
 @pytest.fixture
@@ -39,22 +41,22 @@ def standing(job):
 
 def test_a_repeated_message_does_nothing(job):
     for _ in range(2):
-        compression.run(job.id)
+        run_job(job.id)
     assert standing(job) == ("succeeded", 1)
 
 
 def test_a_running_job_is_left_alone_while_its_lease_lasts(job, sent):
-    assert jobs.claim(job.id, "first")
+    assert claim_job(job.id, "first")
     sweeper.sweep()
-    assert jobs.claim(job.id, "second") is None
+    assert claim_job(job.id, "second") is None
     assert (standing(job), sent) == (("running", 1), [])
 
 
 def test_the_heartbeat_outlasts_the_lease(job, settings):
     settings.JOB_LEASE_SECONDS = 1
-    with jobs.claim(job.id, "slow").heartbeat():
+    with claim_job(job.id, "slow").heartbeat():
         time.sleep(1.3)
-        jobs.recover_expired()
+        attempts.recover_expired(Job)
     assert standing(job) == ("running", 1)
 
 
@@ -64,26 +66,26 @@ def test_a_worker_that_was_given_up_on_cannot_finish_the_job(job, sent, monkeypa
     def stall_until_replaced(*arguments, **named):
         monkeypatch.setattr(ecgcodecs, "encode_and_report", encode)
         lose_the_worker()
-        compression.run(job.id, "second")
+        run_job(job.id, "second")
         return encode(*arguments, **named)
 
     monkeypatch.setattr(ecgcodecs, "encode_and_report", stall_until_replaced)
-    compression.run(job.id, "first")
+    run_job(job.id, "first")
     assert (standing(job), job.worker, sent) == (("succeeded", 2), "second", [job.id])
     assert (Result.objects.count(), Blob.objects.count()) == (1, 2)
 
 
 def test_a_job_that_keeps_killing_its_worker_fails(job):
-    while jobs.claim(job.id, "doomed"):
+    while claim_job(job.id, "doomed"):
         lose_the_worker()
     assert (standing(job), job.error_code) == (("failed", 3), "worker_lost")
 
 
 def test_stopping_a_worker_costs_its_job_no_attempt(job):
-    jobs.claim(job.id, "stopping")
-    jobs.hand_back("another")
+    claim_job(job.id, "stopping")
+    attempts.hand_back(Job, "another")
     assert standing(job) == ("running", 1)
-    jobs.hand_back("stopping")
+    attempts.hand_back(Job, "stopping")
     assert standing(job) == ("queued", 0)
 
 
@@ -94,7 +96,7 @@ def test_a_fault_is_retried_and_its_message_stays_out_of_the_log(job, monkeypatc
     monkeypatch.setattr(ecgcodecs, "read", fail)
     caplog.handler.setFormatter(JsonFormatter())
     for expected in ("queued", 1), ("queued", 2), ("failed", 3):
-        compression.run(job.id)
+        run_job(job.id)
         assert standing(job) == expected
     assert "ValueError" in caplog.text
     assert "JANE" not in caplog.text + job.error
@@ -111,7 +113,7 @@ def test_logs_name_no_file(api, caplog):
 def test_a_damaged_stored_upload_is_not_compressed(job):
     piece = BlobPiece.objects.last()
     BlobPiece.objects.filter(id=piece.id).update(data=bytes(len(piece.data)))
-    compression.run(job.id)
+    run_job(job.id)
     assert (standing(job), job.error_code) == (("failed", 1), "damaged_file")
 
 
@@ -120,7 +122,7 @@ def test_work_is_accepted_while_the_broker_is_down(api, monkeypatch):
         raise OperationalError
 
     with monkeypatch.context() as outage:
-        outage.setattr(tasks.run_job, "apply_async", refuse)
+        outage.setattr(run_message, "apply_async", refuse)
         accepted = api.encode(wfdb_files(seconds=4))
     assert accepted["state"] == "queued"
     sweeper.sweep()
@@ -133,9 +135,9 @@ def test_work_is_accepted_while_the_broker_is_down(api, monkeypatch):
     ids=["just sent", "broker emptied", "backlog", "overtaken"],
 )
 def test_only_lost_jobs_are_resent(job, sent, monkeypatch, minutes, in_broker, overtaken, resent):
-    monkeypatch.setattr(queue, "waiting", lambda lane: in_broker)
+    monkeypatch.setattr(queue, "waiting", lambda _: in_broker)
     Job.objects.update(sent_at=ago(minutes))
     if overtaken:
-        jobs.claim(Job.objects.create(team=job.team, record=job.record, sent_at=ago(0)).id, "busy")
+        claim_job(Job.objects.create(team=job.team, record=job.record, sent_at=ago(0)).id, "busy")
     sweeper.sweep()
     assert sent == [job.id] * resent

@@ -6,7 +6,7 @@ import pytest
 from django.utils import timezone
 
 from ecgservice.archive import changes
-from ecgservice.archive.models import Job, Record
+from ecgservice.archive.models import Job, StoredRecord
 from tests.service.recordings import wfdb_files
 
 NOON = dt.datetime(2026, 1, 1, 12, tzinfo=dt.UTC)
@@ -14,7 +14,7 @@ NOON = dt.datetime(2026, 1, 1, 12, tzinfo=dt.UTC)
 
 def add_jobs(api, count, **fields):
     team = api.member.team
-    record = Record.objects.create(team=team, name="r", uploaded_bytes=1)
+    record = StoredRecord.objects.create(team=team, name="r", uploaded_bytes=1)
     jobs = [Job(team=team, record=record, **{"created_at": NOON} | fields) for _ in range(count)]
     return [str(job.id) for job in Job.objects.bulk_create(jobs)]
 

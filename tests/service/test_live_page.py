@@ -9,8 +9,8 @@ from django.test import Client
 import ecgcodecs
 from ecgcodecs.record import ArraySamples, Calibration, Gap
 from ecgcodecs.synthetic import synthetic_ecg
-from ecgservice.archive.models import Record
-from ecgservice.archive.services import originals
+from ecgservice.archive.models import StoredRecord
+from ecgservice.archive.storage import originals
 from ecgservice.streams import services
 from ecgservice.streams.models import Block, Packet, Replay, Stream
 from ecgservice.streams.services import intake, replays
@@ -36,7 +36,7 @@ def store(api, tmp_path):
     def store(recording=RECORDING):
         path = tmp_path / "stored.ecgz"
         path.write_bytes(ecgcodecs.encode(recording))
-        record = Record.objects.create(team=api.member.team, name="stored", uploaded_bytes=0)
+        record = StoredRecord.objects.create(team=api.member.team, name="stored", uploaded_bytes=0)
         originals.archive(record, path)
         return record.id
 
@@ -113,7 +113,7 @@ def test_a_replay_takes_no_devices_place_and_leaves_nothing_behind(api, browser,
     let_pass(minutes=16)
     services.sweep()
     assert browser.get(f"{path}/feed").status_code == 404
-    assert (Record.objects.count(), device.read()["state"]) == (1, "open")
+    assert (StoredRecord.objects.count(), device.read()["state"]) == (1, "open")
 
     play(browser, start(browser, record).url, 2)
     assert api.client.delete(f"/api/v1/records/{record}").status_code == 204
@@ -153,7 +153,7 @@ def test_what_a_stream_cannot_carry_is_named(api, browser, store, clock):
 def test_a_replay_that_cannot_be_is_refused_or_stops_with_the_cause(api, browser, store, settings):
     bare = store(RECORDING.map_leads(lambda lead: replace(lead, gain=None)))
     other = store(RECORDING.map_leads(lambda lead: replace(lead, ecg=False)))
-    unread = Record.objects.create(team=api.member.team, name="new", uploaded_bytes=0).id
+    unread = StoredRecord.objects.create(team=api.member.team, name="new", uploaded_bytes=0).id
     for record, fields, cause in [
         (bare, {"kind": "rms", "value": "20"}, "has no calibration"),
         (other, {"kind": "prdn", "value": "5"}, "No channel of this record is ECG"),

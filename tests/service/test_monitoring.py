@@ -9,11 +9,12 @@ from django.utils import timezone
 from prometheus_client.parser import text_string_to_metric_families
 
 import ecgservice
-from ecgservice.archive import selectors, tallies
+from ecgservice.archive import selectors
+from ecgservice.archive.jobs import tallies
 from ecgservice.archive.models import Job
-from ecgservice.archive.services import compression
 from ecgservice.server.logs import JsonFormatter, TextFormatter
 from tests.service.recordings import uploads, wfdb_files
+from tests.service.working import run_job
 
 FILES = wfdb_files("jane-doe", seconds=5)
 
@@ -102,7 +103,7 @@ def test_queue_depth_and_job_times(api, sent, scrape):
 def test_a_requests_id_reaches_the_workers_lines(api, sent, logged):
     headers = {"X-Request-ID": "his-4711"}
     response = api.client.post("/api/v1/encode", {"files": uploads(FILES)}, headers=headers)
-    compression.run(sent[0])
+    run_job(sent[0])
     request, job = logged()
     assert response["X-Request-ID"] == request["request_id"] == job["request_id"] == "his-4711"
     assert (request["route"], request["status"]) == ("/api/v1/encode", 202)

@@ -9,10 +9,12 @@ from django.db import OperationalError, connection
 from django.utils import timezone
 from psycopg import errors
 
-from ecgservice.archive import blobs, outages
 from ecgservice.archive.models import BlobPiece, Job
-from ecgservice.archive.services import compression, jobs, sweeper
+from ecgservice.archive.storage import blobs
+from ecgservice.database import is_outage
+from ecgservice.work import attempts, sweeper
 from tests.service.recordings import wfdb_files
+from tests.service.working import claim_job, run_job
 
 
 @pytest.fixture
@@ -57,7 +59,7 @@ def failing(word, times):
 def test_only_faults_that_pass_are_outages(cause, passes):
     error = OperationalError()
     error.__cause__ = cause
-    assert outages.is_outage(error) == passes
+    assert is_outage(error) == passes
 
 
 def test_a_locked_sqlite_is_an_outage_and_a_wrong_query_is_not(tmp_path):
@@ -66,7 +68,7 @@ def test_a_locked_sqlite_is_an_outage_and_a_wrong_query_is_not(tmp_path):
     for query, passes in ("BEGIN IMMEDIATE", True), ("SELECT nothing_here", False):
         with pytest.raises(OperationalError) as caught, connection.wrap_database_errors:
             other.execute(query)
-        assert outages.is_outage(caught.value) == passes
+        assert is_outage(caught.value) == passes
     holder.close()
     other.close()
 
@@ -74,18 +76,18 @@ def test_a_locked_sqlite_is_an_outage_and_a_wrong_query_is_not(tmp_path):
 def test_more_outages_than_tries_do_not_fail_a_job(job, settings):
     for _ in range(settings.JOB_ATTEMPTS + 1):
         with failing("archive_blobpiece", 1):
-            compression.run(job.id)
+            run_job(job.id)
         assert standing(job) == ("queued", 0)
     with failing("archive_job", 2):
-        compression.run(job.id)
+        run_job(job.id)
     assert standing(job) == ("succeeded", 1)
 
 
 def test_a_job_that_breaks_the_database_every_time_fails(job, settings):
-    for _ in range(jobs.FREE_OUTAGES + settings.JOB_ATTEMPTS):
+    for _ in range(attempts.FREE_OUTAGES + settings.JOB_ATTEMPTS):
         assert standing(job)[0] == "queued"
         with failing("archive_blobpiece", 1):
-            compression.run(job.id)
+            run_job(job.id)
     assert (standing(job), job.error_code) == (("failed", 3), "internal_error")
 
 
@@ -102,8 +104,8 @@ def test_a_full_database_is_named_as_such(api):
 
 
 def test_work_goes_on_when_its_progress_cannot_be_saved(job, monkeypatch):
-    monkeypatch.setattr(jobs, "_PROGRESS_EVERY_S", 0)
-    attempt = jobs.claim(job.id, "worker")
+    monkeypatch.setattr(attempts, "_PROGRESS_EVERY_S", 0)
+    attempt = claim_job(job.id, "worker")
     with failing("progress", 1):
         attempt.report(0.5)
     assert (standing(job), job.progress) == (("running", 1), 0)
@@ -121,7 +123,7 @@ def test_workers_get_time_to_renew_their_leases_after_an_outage(job, monkeypatch
             clock.now += 5
             sweeping.step()
 
-    jobs.claim(job.id, "worker")
+    claim_job(job.id, "worker")
     sweep_for(60)
     Job.objects.update(lease_expires_at=timezone.now() - dt.timedelta(seconds=1))
     if hangs:
@@ -137,11 +139,11 @@ def test_workers_get_time_to_renew_their_leases_after_an_outage(job, monkeypatch
 
 def test_jobs_that_died_together_are_not_retried_together(job):
     first, second = (another(job, attempts=1, sent_at=timezone.now()) for _ in range(2))
-    assert jobs.claim(first.id, "worker")
-    assert not jobs.claim(second.id, "worker")
+    assert claim_job(first.id, "worker")
+    assert not claim_job(second.id, "worker")
     assert (standing(second), second.sent_at) == (("queued", 1), None)
-    assert jobs.claim(job.id, "worker")
-    assert jobs.claim(second.id, "another worker")
+    assert claim_job(job.id, "worker")
+    assert claim_job(second.id, "another worker")
 
 
 def test_a_job_reads_its_record_while_another_archives_it(job, monkeypatch):
@@ -150,14 +152,14 @@ def test_a_job_reads_its_record_while_another_archives_it(job, monkeypatch):
     def overtaken(*arguments):
         monkeypatch.setattr(blobs, "copy_to", copy_to)
         copy_to(*arguments)
-        compression.run(rival.id)
+        run_job(rival.id)
 
     monkeypatch.setattr(blobs, "copy_to", overtaken)
-    compression.run(job.id)
+    run_job(job.id)
     assert standing(job) == standing(rival) == ("succeeded", 1)
 
 
 def test_a_missing_piece_is_named_as_damage(job):
     BlobPiece.objects.last().delete()
-    compression.run(job.id)
+    run_job(job.id)
     assert (standing(job), job.error_code) == (("failed", 1), "damaged_file")

@@ -12,8 +12,8 @@ from ecgcodecs.pipeline.plan import plan_encoding
 from ecgcodecs.preview import excerpts, trials
 from ecgcodecs.synthetic import synthetic_ecg
 from ecgservice.accounts import services as accounts
-from ecgservice.archive import preview as subject
 from ecgservice.archive.models import Job
+from ecgservice.archive.viewing import preview as subject
 from ecgservice.web.quality_scale import kind_scale, plain_scale
 from tests.service.recordings import wfdb_files
 

@@ -11,10 +11,10 @@ from kombu import Producer
 
 import ecgcodecs
 from ecgservice.archive.models import Job
-from ecgservice.archive.services.tasks import run_job
 from ecgservice.audit.models import Event
 from ecgservice.celery import app
 from tests.service.recordings import uploads, wfdb_files
+from tests.service.working import run_job
 
 PATIENT = "Zebulon_Quixote"
 

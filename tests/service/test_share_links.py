@@ -9,7 +9,7 @@ from django.utils import timezone
 
 from ecgservice.accounts import services as accounts
 from ecgservice.audit.models import Event
-from ecgservice.dashboard import services
+from ecgservice.dashboard import links
 from ecgservice.dashboard.models import ShareLink
 from ecgservice.web.views import dashboard, sharing
 from tests.service.dashboard_rows import add_job, add_record, add_result, browser_of
@@ -76,7 +76,7 @@ def test_a_link_is_shown_once_recorded_and_ends_by_expiry_or_revocation(admin):
     assert "Expired" in own.get("/dashboard/links").text
     link_id = ShareLink.objects.get(expires_at=None).id
     with pytest.raises(PermissionDenied):
-        services.revoke_link(accounts.enrol("colleague", admin.team.name), link_id)
+        links.revoke_link(accounts.enrol("colleague", admin.team.name), link_id)
     own.post(f"/dashboard/links/{link_id}/revoke")
     assert statuses() == [404, 404, 404]
     story = Event.objects.filter(object_id=link_id).order_by("created_at")

@@ -11,7 +11,7 @@ from django.test.utils import CaptureQueriesContext
 from django.utils import timezone
 
 from ecgcodecs import LiveDecoder
-from ecgservice.archive.models import Job, Record
+from ecgservice.archive.models import Job, StoredRecord
 from ecgservice.streams import services
 from ecgservice.streams.models import Block, Packet, Stream
 from ecgservice.streams.services import closing, steps
@@ -170,7 +170,7 @@ def test_closing_twice_makes_one_record_and_one_job(api):
     assert device.read()["state"] == "open"
     first, second = device.close(target="rms=10"), device.close()
     assert (first.status_code, first.json()) == (202, second.json())
-    assert (Record.objects.count(), Job.objects.get().target) == (1, "rms=10")
+    assert (StoredRecord.objects.count(), Job.objects.get().target) == (1, "rms=10")
     assert api.get(f"jobs/{first.json()['job']}").json()["state"] == "succeeded"
 
 
@@ -192,9 +192,9 @@ def test_the_sweeper_finishes_a_close_that_broke_off(api, monkeypatch, tmp_path)
     device = Device(api)
     device.feed(SAMPLES[:, :700])
     with monkeypatch.context() as patch:
-        patch.setattr(closing, "submit_record", lambda *arguments, **named: 1 / 0)
+        patch.setattr(closing, "_hand_over", lambda *arguments, **named: 1 / 0)
         assert device.close().status_code == 500
-    assert (device.read()["state"], Record.objects.count()) == ("closing", 0)
+    assert (device.read()["state"], StoredRecord.objects.count()) == ("closing", 0)
     let_pass(minutes=6)
     services.sweep()
     assert np.array_equal(device.recorded(tmp_path).d_signal.T, SAMPLES[:, :700])
@@ -205,7 +205,7 @@ def test_a_damaged_block_is_never_passed_off_as_the_record(api):
     device.feed(SAMPLES[:, :1000])
     Block.objects.filter(number=1).update(data=bytes(2000))
     assert refusal(device.close()) == (422, "damaged_file")
-    assert (Block.objects.count(), Record.objects.count()) == (4, 0)
+    assert (Block.objects.count(), StoredRecord.objects.count()) == (4, 0)
 
 
 def test_an_abandoned_stream_becomes_a_record_and_later_loses_its_packets(api, tmp_path):
@@ -233,7 +233,12 @@ def test_listing_and_deleting(api):
         assert api.get("streams", **query).json()["results"] == [still_open.read()]
     for device in closed, still_open:
         assert api.client.delete(f"/api/v1/{device.path}").status_code == 204
-    assert [model.objects.count() for model in (Stream, Block, Packet, Record)] == [0, 0, 0, 1]
+    assert [model.objects.count() for model in (Stream, Block, Packet, StoredRecord)] == [
+        0,
+        0,
+        0,
+        1,
+    ]
 
 
 def test_a_reader_waits_for_the_next_packet(api):

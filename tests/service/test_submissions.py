@@ -9,9 +9,11 @@ from django.db import OperationalError, connection
 from django.test import Client
 
 from ecgcodecs.methods import available_codecs
-from ecgservice.archive.models import Blob, Job, Record
-from ecgservice.archive.services import compression, idempotency, orders
+from ecgservice.archive.jobs import idempotency
+from ecgservice.archive.jobs.requests import JobRequest
+from ecgservice.archive.models import Blob, Job, StoredRecord
 from tests.service.recordings import uploads, wfdb_files, zipped
+from tests.service.working import run_job
 
 FILES = wfdb_files(seconds=4)
 SUMS = [hashlib.sha256(data).hexdigest() for data in FILES.values()]
@@ -93,11 +95,11 @@ def test_a_request_that_was_refused_or_died_leaves_its_key_free(api, sent, monke
 
     assert keyed(api, files={"a.bin": b"\1"}).status_code == 422
     with monkeypatch.context() as patch:
-        patch.setattr(orders.Order, "create_jobs", die)
+        patch.setattr(JobRequest, "create_jobs", die)
         assert keyed(api).status_code == 503
     response = keyed(api)
     assert (response.status_code, response.get("Idempotent-Replayed")) == (202, None)
-    assert (Record.objects.count(), Blob.objects.count()) == (1, len(FILES))
+    assert (StoredRecord.objects.count(), Blob.objects.count()) == (1, len(FILES))
 
 
 def test_requests_that_all_find_the_key_free_make_one_job(api, sent, monkeypatch):
@@ -117,7 +119,7 @@ def test_requests_that_all_find_the_key_free_make_one_job(api, sent, monkeypatch
     monkeypatch.setattr(idempotency.Key, "earlier_use", look_together)
     with ThreadPoolExecutor(4) as pool:
         assert list(pool.map(submit, range(4))) == 4 * [str(Job.objects.get().id)]
-    assert (Record.objects.count(), Blob.objects.count(), len(sent)) == (1, len(FILES), 1)
+    assert (StoredRecord.objects.count(), Blob.objects.count(), len(sent)) == (1, len(FILES), 1)
 
 
 def test_a_repeat_gives_the_first_job_after_a_retry_and_nothing_after_a_delete(api, sent):
@@ -149,12 +151,12 @@ def test_a_comparison_is_a_job_for_each_codec_that_offers_the_target(api, sent):
     assert {entry["codec"] for entry in started["entries"]} == able
     assert {(e["job"]["state"], e["result"]) for e in started["entries"]} == {("queued", None)}
     assert "does not offer" in started["left_out"]["predictive"]
-    assert (started["finished"], Record.objects.count()) == (False, 1)
+    assert (started["finished"], StoredRecord.objects.count()) == (False, 1)
 
     for action in "cancel", "retry":
         api.post(f"jobs/{sent[0]}/{action}")
     for job_id in sent:
-        compression.run(job_id)
+        run_job(job_id)
     done = api.client.get(response["Location"]).json()
     results = [entry["result"] for entry in done["entries"]]
     assert (done["finished"], sorted(r["codec"] for r in results)) == (True, sorted(able))

@@ -3,12 +3,13 @@ import io
 import pytest
 from django.core.management import CommandError, call_command
 
-from ecgservice.archive import integrity
-from ecgservice.archive.models import BlobPiece, Record, RecordFile, Result
-from ecgservice.archive.services import compression, delete_record
+from ecgservice.archive.deletion import delete_record
+from ecgservice.archive.models import BlobPiece, RecordFile, Result, StoredRecord
+from ecgservice.archive.storage import integrity
 from ecgservice.streams import services as streams
 from ecgservice.streams.models import Block, Packet, Stream
 from tests.service.recordings import LIVE, live_samples, wfdb_files
+from tests.service.working import run_job
 
 FILES = wfdb_files("jane-doe", seconds=5)
 
@@ -17,7 +18,7 @@ FILES = wfdb_files("jane-doe", seconds=5)
 def stored(api, sent):
     """An archived record with a lossy result, a staged record, and an open stream."""
     api.encode(FILES, target="max=50")
-    compression.run(sent[0])
+    run_job(sent[0])
     api.encode(FILES)
     stream = streams.open_stream(api.member, **LIVE)
     streams.post_block(api.member, stream.id, 0, live_samples(seconds=5))
@@ -63,7 +64,7 @@ def test_what_is_deleted_during_the_audit_is_no_damage(api, stored, monkeypatch)
     check = integrity._fault_of_blob
 
     def delete_then_check(*blob):
-        for record in Record.objects.all():
+        for record in StoredRecord.objects.all():
             delete_record(api.member, record)
         return check(*blob)
 

@@ -7,8 +7,8 @@ import ecgcodecs
 from ecgcodecs import Annotation, AnnotationSet, ArraySamples, Calibration, Gap, Lead, Record
 from ecgcodecs.inspection import marks
 from ecgcodecs.synthetic import synthetic_ecg
-from ecgservice.archive import overview, waveform
 from ecgservice.archive.models import OverviewPiece, Result
+from ecgservice.archive.viewing import overview, waveform
 from ecgservice.web.viewer import viewer_context
 from tests.service.recordings import wfdb_files
 

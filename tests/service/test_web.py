@@ -12,8 +12,7 @@ from ecgcodecs.methods import CODECS
 from ecgcodecs.synthetic import synthetic_ecg
 from ecgservice.accounts import services as accounts
 from ecgservice.accounts.models import User
-from ecgservice.archive.models import Job, Record
-from ecgservice.archive.services import Encoding
+from ecgservice.archive.models import Encoding, Job, StoredRecord
 from ecgservice.web.quality_form import QualityForm
 from ecgservice.web.templatetags import wording
 
@@ -101,7 +100,7 @@ def test_a_waiting_job_is_polled_until_it_ends_or_the_login_does(browser, upload
 def test_bad_input_names_its_cause_and_stores_nothing(upload, files, count, fields, cause):
     (problem,) = upload(files[:count], **fields).context["form"].problems()
     assert cause in problem
-    assert not Record.objects.exists()
+    assert not StoredRecord.objects.exists()
 
 
 def test_a_wrong_checksum_is_one_warning_on_the_result(browser, upload, files):
@@ -117,7 +116,7 @@ def test_a_wrong_checksum_is_one_warning_on_the_result(browser, upload, files):
 def test_a_result_is_the_teams_alone_and_a_viewer_only_reads(browser, upload, files):
     job_url = upload(files).url
     result_url = browser.get(job_url).url
-    again_url = reverse("web:again", args=[Record.objects.get().id])
+    again_url = reverse("web:again", args=[StoredRecord.objects.get().id])
     stranger, viewer = client_of("stranger", "other"), client_of("viewer", role="viewer")
     for url in job_url, result_url, again_url:
         assert stranger.get(url).status_code == 404

@@ -8,8 +8,7 @@ from rest_framework.response import Response
 from rest_framework.views import APIView
 
 from ecgservice.api.access import member_of, team_of
-from ecgservice.api.inputs import seconds_to_wait
-from ecgservice.api.parsers import BoundedJSONParser
+from ecgservice.api.inputs import BoundedJSONParser, seconds_to_wait
 from ecgservice.api.streams import descriptions as told
 from ecgservice.api.streams import inputs, outputs
 from ecgservice.api.views.browse import TeamList

@@ -15,7 +15,10 @@ from ecgservice.api import filters, inputs, outputs
 from ecgservice.api.access import member_of, team_of
 from ecgservice.api.paging import NewestFirst, NewestOrChanged
 from ecgservice.api.rhythm import RhythmSerializer
-from ecgservice.archive import downloads, selectors, services, waveform
+from ecgservice.archive import selectors
+from ecgservice.archive.deletion import delete_record, delete_result
+from ecgservice.archive.jobs.control import cancel_job
+from ecgservice.archive.viewing import downloads, waveform
 
 
 class TeamList(ListAPIView):
@@ -79,7 +82,7 @@ class RecordView(APIView):
     @extend_schema(responses={204: None})
     def delete(self, request: Request, id: UUID) -> Response:
         """Delete a record for good, with its jobs and results."""
-        services.delete_record(member_of(request), selectors.get_record(team_of(request), id))
+        delete_record(member_of(request), selectors.get_record(team_of(request), id))
         return Response(status=204)
 
 
@@ -94,7 +97,7 @@ class CancelView(APIView):
     @extend_schema(request=None, responses=outputs.JobSerializer)
     def post(self, request: Request, id: UUID) -> Response:
         """Cancel a job that has not ended. Its upload is kept."""
-        job = services.cancel_job(member_of(request), selectors.get_job(team_of(request), id))
+        job = cancel_job(member_of(request), selectors.get_job(team_of(request), id))
         return Response(outputs.JobSerializer(job).data)
 
 
@@ -107,7 +110,7 @@ class ResultView(APIView):
     @extend_schema(responses={204: None})
     def delete(self, request: Request, id: UUID) -> Response:
         """Delete a result and its job. The record keeps its lossless copy."""
-        services.delete_result(member_of(request), selectors.get_result(team_of(request), id))
+        delete_result(member_of(request), selectors.get_result(team_of(request), id))
         return Response(status=204)
 
 

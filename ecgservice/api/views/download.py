@@ -19,9 +19,11 @@ from ecgservice.api.access import team_of
 from ecgservice.api.files import BINARY, ZIP, download_schema, send_file, unmet_condition
 from ecgservice.api.inputs import DecodeSerializer, ExportSerializer, ReportFormatSerializer
 from ecgservice.api.schema import openapi_of
-from ecgservice.archive import downloads, selectors
-from ecgservice.archive.blobs import open_blob
-from ecgservice.archive.services.uploads import receipts
+from ecgservice.archive import selectors
+from ecgservice.archive.intake import require_checksums
+from ecgservice.archive.storage.blobs import open_blob
+from ecgservice.archive.viewing import downloads
+from ecgservice.gate.bodies import incoming
 
 _FILE_OR_ZIP = {BINARY: OpenApiTypes.BINARY, ZIP: OpenApiTypes.BINARY}
 _REPORT_TYPES = {"csv": "text/csv; charset=utf-8", "pdf": "application/pdf"}
@@ -71,8 +73,7 @@ class DecodeUploadView(DownloadView):
         asked = ExportSerializer.read(request.query_params) | DecodeSerializer.read(request.data)
         upload = asked.pop("file")
         if "sha256" in asked:
-            receipts([upload], [asked.pop("sha256")])
-            upload.seek(0)
+            require_checksums(incoming([upload]), [asked.pop("sha256")])
         return _decoded(request, downloads.decode(upload.file, PurePath(upload.name).stem, **asked))
 
 

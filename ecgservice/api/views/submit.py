@@ -11,8 +11,11 @@ from rest_framework.views import APIView
 
 from ecgservice.api import examples, inputs, outputs
 from ecgservice.api.access import member_of, team_of
-from ecgservice.archive import selectors, services
-from ecgservice.archive.models import Job
+from ecgservice.archive import selectors
+from ecgservice.archive.intake import Delivery, accept
+from ecgservice.archive.jobs.control import retry_job
+from ecgservice.archive.jobs.requests import Submission, codecs_left_out, submit_records
+from ecgservice.archive.models import Job, Source
 
 _PREFER = OpenApiParameter(
     "Prefer", str, "header", description="`wait=N` waits up to N seconds for the work to end."
@@ -42,43 +45,36 @@ class EncodeView(APIView):
     @_submits(inputs.EncodeSerializer, outputs.AcceptedJobSerializer)
     def post(self, request: Request) -> Response:
         """Compress one record, uploaded or stored."""
-        member, given = member_of(request), inputs.EncodeSerializer.read_submission(request)
-        if given.records:
-            record = selectors.get_record(member.team, given.records[0])
-            sent = services.submit_records(member, [record], given.encoding, given.tracking)
-        else:
-            sent = services.submit_upload(member, given.files, given.encoding, given.tracking)
+        given = inputs.EncodeSerializer.read_submission(request)
+        sent = _submit(given, single=True)
         wait = inputs.seconds_to_wait(request)
-        (job,) = selectors.wait_for_batch(member.team, sent.jobs[0].batch, wait)
-        return _accepted(sent, outputs.JobSerializer(job).data, reverse("api:job", args=[job.id]))
+        (job,) = selectors.wait_for_batch(team_of(request), sent.jobs[0].batch, wait)
+        return _accepted(
+            given, sent, outputs.JobSerializer(job).data, reverse("api:job", args=[job.id])
+        )
 
 
 class BatchesView(APIView):
     @_submits(inputs.BatchSerializer, outputs.AcceptedBatchSerializer)
     def post(self, request: Request) -> Response:
         """Compress any number of records, with one job for each."""
-        member, given = member_of(request), inputs.BatchSerializer.read_submission(request)
-        if given.records:
-            records = selectors.get_records(member.team, given.records)
-            sent = services.submit_records(member, records, given.encoding, given.tracking)
-        else:
-            sent = services.submit_uploads(member, given.files, given.encoding, (), given.tracking)
+        given = inputs.BatchSerializer.read_submission(request)
+        sent = _submit(given)
         batch = sent.jobs[0].batch
-        jobs = selectors.wait_for_batch(member.team, batch, inputs.seconds_to_wait(request))
+        jobs = selectors.wait_for_batch(team_of(request), batch, inputs.seconds_to_wait(request))
         body = outputs.AcceptedBatchSerializer({"id": batch, "jobs": jobs, "skipped": []}).data
-        return _accepted(sent, body, f"{reverse('api:jobs')}?batch={batch}")
+        return _accepted(given, sent, body, f"{reverse('api:jobs')}?batch={batch}")
 
 
 class ComparisonsView(APIView):
     @_submits(inputs.CompareSerializer, outputs.AcceptedComparisonSerializer)
     def post(self, request: Request) -> Response:
         """Compress one record with every codec that offers the target, as a job for each."""
-        member, given = member_of(request), inputs.CompareSerializer.read_submission(request)
-        source = given.files or selectors.get_record(member.team, given.records[0])
-        sent = services.submit_comparison(member, source, given.encoding, given.tracking)
+        given = inputs.CompareSerializer.read_submission(request, compare=True)
+        sent = _submit(given, single=True)
         batch = sent.jobs[0].batch
-        jobs = selectors.compared_jobs(member.team, batch, inputs.seconds_to_wait(request))
-        return _accepted(sent, _comparison(jobs), reverse("api:comparison", args=[batch]))
+        jobs = selectors.compared_jobs(team_of(request), batch, inputs.seconds_to_wait(request))
+        return _accepted(given, sent, _comparison(jobs), reverse("api:comparison", args=[batch]))
 
 
 class ComparisonView(APIView):
@@ -95,11 +91,18 @@ class RetryView(APIView):
     def post(self, request: Request, id: UUID) -> Response:
         """Do a failed or cancelled job again, as a new job. Asking twice gives the same one."""
         member = member_of(request)
-        retry = services.retry_job(member, selectors.get_job(member.team, id))
+        retry = retry_job(member, selectors.get_job(member.team, id))
         wait = inputs.seconds_to_wait(request)
         (job,) = selectors.wait_for_batch(member.team, retry.batch, wait, retry_of=id)
         location = reverse("api:job", args=[job.id])
         return Response(outputs.JobSerializer(job).data, 202, headers={"Location": location})
+
+
+def _submit(given: inputs.Asked, single: bool = False) -> Submission:
+    if given.records:
+        records = selectors.get_records(given.request.submitter.team, given.records)
+        return submit_records(records, given.request)
+    return accept(Delivery(given.files, Source.UPLOAD, single), given.request)
 
 
 def _comparison(jobs: list[Job]) -> dict[str, Any]:
@@ -111,12 +114,15 @@ def _comparison(jobs: list[Job]) -> dict[str, Any]:
             "target": first.target,
             "finished": all(job.is_finished for job in jobs),
             "entries": jobs,
-            "left_out": services.codecs_left_out(first.target),
+            "left_out": codecs_left_out(first.target),
         }
     ).data
 
 
-def _accepted(sent: services.Submission, body: dict[str, Any], location: str) -> Response:
-    receipt = {name: v for name, v in outputs.ReceiptSerializer(sent).data.items() if v}
+def _accepted(
+    given: inputs.Asked, sent: Submission, body: dict[str, Any], location: str
+) -> Response:
+    fields = outputs.ReceiptSerializer({"received": given.files, "skipped": sent.skipped}).data
+    receipt = {name: value for name, value in fields.items() if value}
     headers = {"Location": location} | ({"Idempotent-Replayed": "true"} if sent.replayed else {})
     return Response({**body, **receipt}, 202, headers=headers)

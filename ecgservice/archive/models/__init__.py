@@ -1,29 +1,33 @@
 """The database is the truth: a worker or the broker can vanish without losing anything."""
 
 from ecgservice.archive.models.blobs import Blob, BlobPiece
-from ecgservice.archive.models.bookkeeping import ChangeCounter, Deletion, IdempotencyKey, Tally
-from ecgservice.archive.models.jobs import UNCOUNTED, UNFINISHED, Job, JobState
-from ecgservice.archive.models.overviews import OverviewPiece
-from ecgservice.archive.models.owned import Polled, TeamOwned
-from ecgservice.archive.models.records import Record, RecordFile
-from ecgservice.archive.models.results import Result, Verdict
+from ecgservice.archive.models.bookkeeping import (
+    ChangeCounter,
+    Deletion,
+    IdempotencyKey,
+    Polled,
+    Tally,
+)
+from ecgservice.archive.models.jobs import UNCOUNTED, Encoding, Job
+from ecgservice.archive.models.records import Original, RecordFile, Source, StoredRecord
+from ecgservice.archive.models.results import OverviewPiece, Result, Verdict
 
 __all__ = [
     "UNCOUNTED",
-    "UNFINISHED",
     "Blob",
     "BlobPiece",
     "ChangeCounter",
     "Deletion",
+    "Encoding",
     "IdempotencyKey",
     "Job",
-    "JobState",
+    "Original",
     "OverviewPiece",
     "Polled",
-    "Record",
     "RecordFile",
     "Result",
+    "Source",
+    "StoredRecord",
     "Tally",
-    "TeamOwned",
     "Verdict",
 ]

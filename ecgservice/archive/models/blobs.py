@@ -11,15 +11,15 @@ class Blob(models.Model):
     size = models.BigIntegerField()
     piece_size = models.IntegerField()
     sha256 = models.CharField(max_length=64)
-    loose_since = models.DateTimeField(null=True, default=timezone.now)
+    unreferenced_since = models.DateTimeField(null=True, default=timezone.now)
     """When it was begun or given up; null while something owns it."""
 
     class Meta:
         indexes = (
             models.Index(
-                fields=["loose_since"],
-                condition=models.Q(loose_since__isnull=False),
-                name="loose_blobs",
+                fields=["unreferenced_since"],
+                condition=models.Q(unreferenced_since__isnull=False),
+                name="unreferenced_blobs",
             ),
         )
 

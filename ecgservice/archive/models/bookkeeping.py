@@ -1,7 +1,22 @@
+from typing import ClassVar
+
 from django.db import models
 
-from ecgservice.accounts.models import Team
-from ecgservice.archive.models.owned import BY_CHANGE, Polled, TeamOwned
+from ecgservice.accounts.models import Team, TeamOwned
+
+
+class Polled(TeamOwned):
+    """A row whose changes clients can follow; see `changes`."""
+
+    UNNUMBERED: ClassVar[models.Q] = models.Q(change_round=None)
+
+    change_round = models.BigIntegerField(null=True)
+
+    class Meta(TeamOwned.Meta):
+        abstract = True
+
+
+BY_CHANGE = ["team", "change_round", "created_at"]
 
 
 class Deletion(Polled):

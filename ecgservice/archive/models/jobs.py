@@ -1,22 +1,17 @@
 import uuid
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
+from django.conf import settings
 from django.db import models
 
-from ecgservice import log_context
-from ecgservice.accounts.models import User
-from ecgservice.archive.models.owned import BY_CHANGE, Polled, TeamOwned
-from ecgservice.archive.models.records import Record
+from ecgcodecs import EcgError
+from ecgservice.accounts.models import TeamOwned, User
+from ecgservice.archive.models.bookkeeping import BY_CHANGE, Polled
+from ecgservice.archive.models.records import StoredRecord
+from ecgservice.work.models import JobState, Work
 
-
-class JobState(models.TextChoices):
-    QUEUED = "queued"
-    RUNNING = "running"
-    SUCCEEDED = "succeeded"
-    FAILED = "failed"
-    CANCELLED = "cancelled"
-
-
-UNFINISHED = (JobState.QUEUED, JobState.RUNNING)
 NO_RESULT = ~models.Q(state=JobState.SUCCEEDED.value)
 UNCOUNTED = models.Q(counted=False, finished_at__isnull=False)
 
@@ -24,13 +19,27 @@ UNCOUNTED = models.Q(counted=False, finished_at__isnull=False)
 _STATE_CHANGED = ~models.Q(numbered_state=models.F("state"))
 
 
-class Job(Polled):
-    """A request to compress a record. Only `services.jobs` and `.control` change its state."""
+@dataclass(frozen=True)
+class Encoding:
+    """What a job is asked to make, and how it reads its record."""
 
+    target: str = "lossless"
+    codec: str = "auto"
+    options: Mapping[str, Any] = field(default_factory=dict)
+    ecg_leads: Sequence[str] | None = None
+    """The leads to take as ECG, where their names and units mislead."""
+    signal_parameters: Mapping[str, Any] = field(default_factory=dict)
+    """`fs`, `unit` and `gain`, for files that do not state them."""
+
+
+class Job(Work, Polled):
+    """The compression of one record to one target."""
+
+    DONE_BY = "ecgservice.archive.jobs.compression.compress"
     UNNUMBERED = _STATE_CHANGED
 
     created_by = models.ForeignKey(User, models.SET_NULL, null=True, related_name="+")
-    record = models.ForeignKey(Record, models.CASCADE, related_name="jobs")
+    record = models.ForeignKey(StoredRecord, models.CASCADE, related_name="jobs")
     batch = models.UUIDField(default=uuid.uuid4, db_index=True)
     """Shared by the jobs of one submission, and by their retries."""
     compared = models.BooleanField(default=False)
@@ -42,37 +51,18 @@ class Job(Polled):
     options = models.JSONField(default=dict)
     ecg_leads = models.JSONField(null=True)
     """The names of the leads to take as ECG; null leaves that to the library."""
-    facts = models.JSONField(default=dict)
+    signal_parameters = models.JSONField(default=dict, db_column="facts")
     """`fs`, `unit` and `gain`, for files that do not state them."""
 
-    state = models.CharField(max_length=16, choices=JobState, default=JobState.QUEUED)
     numbered_state = models.CharField(max_length=16, blank=True)
     """The state that it had in its `change_round`."""
-    progress = models.FloatField(default=0.0)
-    """From 0 to 1."""
-    error = models.TextField(blank=True)
-    error_code = models.CharField(max_length=64, blank=True)
     nearest_target = models.CharField(max_length=64, blank=True)
     needs = models.JSONField(default=list)
-    """The facts for lack of which the job failed."""
+    """The signal parameters for lack of which the job failed."""
     verdict = models.CharField(max_length=16, blank=True)
     """Its result's, so that a list need not visit every result to find a rare one."""
-    started_at = models.DateTimeField(null=True)
-    finished_at = models.DateTimeField(null=True)
     counted = models.BooleanField(default=False)
     """Whether its end is in the tallies."""
-    request_id = models.CharField(max_length=128, blank=True, default=log_context.request_id)
-    """Of the request that made it, for the worker's log."""
-
-    sent_at = models.DateTimeField(null=True)
-    """When the broker last took the job's id; null while it has yet to."""
-    attempts = models.IntegerField(default=0)
-    outages = models.IntegerField(default=0)
-    """The attempts that the database broke off, and that were not counted."""
-    worker = models.CharField(max_length=255, blank=True)
-    lease = models.UUIDField(null=True)
-    """Names the one attempt that may finish the job."""
-    lease_expires_at = models.DateTimeField(null=True)
 
     class Meta(TeamOwned.Meta):
         indexes = (
@@ -93,5 +83,15 @@ class Job(Polled):
         )
 
     @property
-    def is_finished(self) -> bool:
-        return self.state not in UNFINISHED
+    def encoding(self) -> Encoding:
+        return Encoding(
+            self.target, self.codec, self.options, self.ecg_leads, self.signal_parameters
+        )
+
+    @classmethod
+    def long_running(cls) -> models.Q:
+        return models.Q(record__uploaded_bytes__gt=settings.LONG_JOB_BYTES)
+
+    def details_of(self, error: EcgError) -> dict[str, Any]:
+        nearest, needs = getattr(error, "nearest", None), getattr(error, "needs", ())
+        return {"nearest_target": nearest or "", "needs": list(needs)}

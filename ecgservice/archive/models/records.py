@@ -1,23 +1,45 @@
 from django.db import models
 from django.db.models.functions import Lower
 
-from ecgservice.accounts.models import User
+from ecgservice.accounts.models import TeamOwned, User
+from ecgservice.archive.errors import OriginalDroppedError, WrongStateError
 from ecgservice.archive.models.blobs import Blob
-from ecgservice.archive.models.owned import TeamOwned
 
 
-class Record(TeamOwned):
-    """One uploaded recording."""
+class Source(models.TextChoices):
+    """How a record came in."""
 
+    UPLOAD = "upload"
+    IMPORT = "import"
+    DICOM = "dicom"
+    STREAM = "stream"
+
+
+class Original(models.TextChoices):
+    """In what form a record's uploaded files are kept."""
+
+    STAGED = "staged"
+    """As their raw bytes, until a job has read them."""
+    EXACT = "exact"
+    """As a verified lossless .ecgz."""
+    DROPPED = "dropped"
+    """Not at all: only lossy results remain."""
+
+
+class StoredRecord(TeamOwned):
+    """One recording in the archive. Its samples, once opened, are an `ecgcodecs.Record`."""
+
+    source = models.CharField(max_length=8, choices=Source, default=Source.UPLOAD)
     external_id = models.CharField(max_length=255, blank=True, db_index=True)
     created_by = models.ForeignKey(User, models.SET_NULL, null=True, related_name="+")
     name = models.CharField(max_length=255)
     uploaded_bytes = models.BigIntegerField()
     synthetic = models.BooleanField(default=False)
-    facts = models.JSONField(default=dict)
+    signal_parameters = models.JSONField(default=dict, db_column="facts")
     """`fs`, `unit` and `gain` from the upload or the last job that succeeded, for new jobs."""
+    original = models.CharField(max_length=8, choices=Original, default=Original.STAGED)
     blob = models.ForeignKey(Blob, models.PROTECT, null=True, related_name="+")
-    """The verified lossless .ecgz. It and the fields below are set by the record's first job."""
+    """Read it through `exact_copy`. It and the fields below are set by the record's first job."""
     archived_bytes = models.BigIntegerField(null=True)
     """Of `blob`, and of any file that it does not restore."""
     duration_s = models.FloatField(null=True)
@@ -26,18 +48,44 @@ class Record(TeamOwned):
     warnings = models.JSONField(default=list)
 
     class Meta(TeamOwned.Meta):
+        db_table = "archive_record"
+        verbose_name = "record"
+        constraints = (
+            models.CheckConstraint(
+                condition=models.Q(original="exact", blob__isnull=False)
+                | (~models.Q(original="exact") & models.Q(blob__isnull=True)),
+                name="record_blob_if_exact",
+            ),
+        )
         indexes = (
-            *TeamOwned.Meta.indexes,
+            models.Index(fields=["team", "-created_at"], name="record_newest"),
             models.Index(fields=["team", "uploaded_bytes", "archived_bytes"], name="record_totals"),
             models.Index(fields=["team", "name", "external_id", "id"], name="record_names"),
             models.Index("team", Lower("name"), name="record_by_name"),
         )
 
+    @property
+    def has_exact_copy(self) -> bool:
+        return self.original == Original.EXACT
+
+    @property
+    def exact_copy(self) -> Blob:
+        """The lossless .ecgz of the uploaded files. Raises WrongStateError if there is none."""
+        if self.original == Original.DROPPED:
+            raise OriginalDroppedError("The recording's original was dropped.")
+        if self.blob is None:
+            raise WrongStateError("The recording has not been compressed yet.")
+        return self.blob
+
+    def refresh_original(self) -> None:
+        """A job may replace the staged files at any moment."""
+        self.refresh_from_db(fields=["original", "blob"])
+
 
 class RecordFile(models.Model):
     """One of a record's files as it was received, the main one first."""
 
-    record = models.ForeignKey(Record, models.CASCADE, related_name="files")
+    record = models.ForeignKey(StoredRecord, models.CASCADE, related_name="files")
     name = models.TextField()
     size = models.BigIntegerField()
     sha256 = models.CharField(max_length=64)

@@ -2,11 +2,12 @@ from typing import Any
 
 from django.db import models
 
+from ecgservice.accounts.models import TeamOwned
 from ecgservice.archive.models.blobs import Blob
+from ecgservice.archive.models.bookkeeping import BY_CHANGE, Polled
 from ecgservice.archive.models.fields import DeflatedJSONField
 from ecgservice.archive.models.jobs import Job
-from ecgservice.archive.models.owned import BY_CHANGE, Polled, TeamOwned
-from ecgservice.archive.models.records import Record
+from ecgservice.archive.models.records import StoredRecord
 
 
 class Verdict(models.TextChoices):
@@ -25,7 +26,7 @@ _SUMMARISED = (
 class Result(Polled):
     """An .ecgz that met its target. The columns repeat the report's figures, for lists."""
 
-    record = models.ForeignKey(Record, models.CASCADE, related_name="results")
+    record = models.ForeignKey(StoredRecord, models.CASCADE, related_name="results")
     job = models.OneToOneField(Job, models.CASCADE, related_name="result")
     blob = models.ForeignKey(Blob, models.PROTECT, related_name="+")
     shares_blob = models.BooleanField(default=False)
@@ -53,3 +54,20 @@ class Result(Polled):
             # All that the summary and the dashboard sum or sort, which spares them the reports.
             models.Index(fields=["team", *_SUMMARISED], name="result_totals"),
         )
+
+
+class OverviewPiece(models.Model):
+    """Some hours of one lead's extremes, for drawing a long result zoomed out; see `overview`."""
+
+    result = models.ForeignKey(Result, models.CASCADE, related_name="overview", db_index=False)
+    lead = models.IntegerField()
+    number = models.IntegerField()
+    data = models.BinaryField()
+
+    class Meta:
+        constraints = (
+            models.UniqueConstraint(fields=["result", "lead", "number"], name="one_overview_piece"),
+        )
+
+    def __str__(self) -> str:
+        return f"overview piece {self.number} of lead {self.lead} of result {self.result_id}"

@@ -9,9 +9,10 @@ from django.db.models import Count, DateField, Func, QuerySet
 from django.utils import timezone
 
 from ecgservice.accounts.models import Team
-from ecgservice.archive.models import Job, JobState, Result, Verdict
+from ecgservice.archive.models import Job, Result, Verdict
 from ecgservice.archive.planner import Unindexed
 from ecgservice.dashboard.filters import Filters
+from ecgservice.work.models import JobState
 
 KINDS = (*Verdict.values, JobState.FAILED.value)
 _FEWEST_DAYS = 14

@@ -7,7 +7,8 @@ from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.db.models.functions import Coalesce
 
 from ecgservice.accounts.models import Team
-from ecgservice.archive.models import UNFINISHED, Job, JobState, Result, Verdict
+from ecgservice.archive.models import Job, Result, Verdict
+from ecgservice.work.models import UNFINISHED, JobState
 
 SHOWN = 4
 DOUBTFUL = (Verdict.REVIEW, Verdict.OUTSIDE_LIMITS)

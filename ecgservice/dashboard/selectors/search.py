@@ -6,7 +6,7 @@ from django.db.models import Exists, OuterRef, Q
 from django.db.models.lookups import In
 
 from ecgservice.accounts.models import Team
-from ecgservice.archive.models import Job, Record
+from ecgservice.archive.models import Job, StoredRecord
 from ecgservice.archive.planner import Unindexed
 
 FEW = 500
@@ -15,7 +15,7 @@ FEW = 500
 def matching(team: Team, text: str) -> tuple[Q, Q, Q]:
     """Conditions on results, on jobs and on records: that the record matches."""
     by_itself = _holds(text, "name", "external_id")
-    records = Record.objects.filter(by_itself, team=team)
+    records = StoredRecord.objects.filter(by_itself, team=team)
     # A job can have an external id that its record has not.
     jobs = Job.objects.filter(_holds(text, "external_id"), ~Q(external_id=""), team=team)
     found = records.values_list("id").union(jobs.values_list("record"), all=True)

@@ -15,11 +15,12 @@ from django.db.models import BigIntegerField, Exists, F, FloatField, OuterRef, Q
 from django.db.models.functions import Cast, Lower
 
 from ecgservice.accounts.models import Team
-from ecgservice.archive.models import UNFINISHED, Deletion, Job, JobState, Record, Result, Verdict
+from ecgservice.archive.models import Deletion, Job, Result, StoredRecord, Verdict
 from ecgservice.archive.models.jobs import NO_RESULT
 from ecgservice.dashboard.filters import Filters
 from ecgservice.dashboard.selectors.attention import DOUBTFUL, TRIED_AGAIN
 from ecgservice.dashboard.selectors.search import matching
+from ecgservice.work.models import UNFINISHED, JobState
 
 COPY_ONLY = "copy_only"
 _READ_AT_ONCE = 500
@@ -123,11 +124,11 @@ def _sources(team: Team, filters: Filters) -> list[QuerySet[Any]]:
     return [results.filter(of_results), jobs.filter(of_jobs), records.filter(of_records)]
 
 
-def _records_without_jobs(team: Team) -> QuerySet[Record]:
+def _records_without_jobs(team: Team) -> QuerySet[StoredRecord]:
     """A record is made with a job, so only one that has had a job deleted need be looked at."""
     touched = Deletion.objects.filter(team=team, kind=Deletion.Kind.JOB).values("record")
     has_job = Exists(Job.objects.filter(record=OuterRef("id")))
-    return Record.objects.filter(~has_job, team=team, id__in=touched)
+    return StoredRecord.objects.filter(~has_job, team=team, id__in=touched)
 
 
 def _rows(keys: Iterable[tuple[Any, UUID]]) -> list[Row]:
@@ -139,7 +140,7 @@ def _rows(keys: Iterable[tuple[Any, UUID]]) -> list[Row]:
         *(f"result__{name}" for name in ("id", "created_at", "verdict", "codec", *_FIGURES)),
         tried_again=_FAILED & TRIED_AGAIN,
     )
-    records = Record.objects.filter(id__in=ids).values(
+    records = StoredRecord.objects.filter(id__in=ids).values(
         *_OF_RECORD, "external_id", record=F("id"), date=F("created_at"), bytes=F("archived_bytes")
     )
     found = {job["id"]: _row_of(job) for job in jobs}

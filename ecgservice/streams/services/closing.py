@@ -7,7 +7,8 @@ creates its record, so a crash leaves one or the other, and `sweep` finishes the
 import datetime as dt
 import logging
 from collections.abc import Mapping
-from pathlib import Path
+from contextlib import suppress
+from functools import partial
 from typing import Any
 from uuid import UUID
 
@@ -21,11 +22,10 @@ from django.utils import timezone
 from ecgcodecs import EcgError
 from ecgcodecs.hosting import plan_encoding
 from ecgservice.accounts.models import Membership, Role, Team
-from ecgservice.archive import blobs
-from ecgservice.archive.models import Blob, Record
-from ecgservice.archive.scratch import scratch_folder
-from ecgservice.archive.services import Encoding, submit_record
-from ecgservice.archive.services.submission import stage_records
+from ecgservice.archive.intake import Delivery, IncomingFile, accept
+from ecgservice.archive.jobs.requests import JobRequest, Submission
+from ecgservice.archive.models import Encoding, Source
+from ecgservice.archive.storage.scratch import scratch_folder
 from ecgservice.audit import services as audit
 from ecgservice.audit.models import Action
 from ecgservice.streams.errors import StreamError
@@ -38,6 +38,10 @@ logger = logging.getLogger(__name__)
 REPLAY_PATIENCE = dt.timedelta(minutes=15)
 _CLOSING_PATIENCE = dt.timedelta(minutes=5)
 _SWEPT_AT_ONCE = 5
+
+
+class _ClosedMeanwhileError(Exception):
+    """Another process has made the record, so this one is undone."""
 
 
 def close_stream(
@@ -137,23 +141,27 @@ def _make_record(stream: Stream) -> None:
             if _unchanged(stream).exists():
                 raise
             return  # Another process has made the record, and deleted the blocks.
-        with blobs.storing(files) as stored, transaction.atomic():
-            if _unchanged(stream).update(state=StreamState.CLOSED, active_at=timezone.now()):
-                _hand_over(stream, dict(zip(files, stored, strict=True)))
+        incoming = [IncomingFile(path.name, path) for path in files]
+        delivery = Delivery(
+            incoming, Source.STREAM, name=stream.name, synthetic=stream.is_synthetic
+        )
+        request = _job_request(stream)
+        with suppress(_ClosedMeanwhileError):
+            accept(delivery, request, partial(_hand_over, stream, request.submitter))
 
 
-def _hand_over(stream: Stream, files: Mapping[Path, Blob]) -> None:
-    record = Record(
-        team=stream.team,
-        created_by=stream.created_by,
-        name=stream.name,
-        external_id=stream.external_id,
-        synthetic=stream.is_synthetic,
-    )
-    stage_records({record: list(files.items())})
+def _job_request(stream: Stream) -> JobRequest:
     # Whoever opened the stream was allowed to, though they may have left the team since.
     opener = Membership(team=stream.team, user=stream.created_by, role=Role.MEMBER)
     ecg = [lead["name"] for lead in stream.leads if lead["ecg"]]
-    job = submit_record(opener, record, Encoding(**stream.encoding, ecg_leads=ecg))
-    Stream.objects.filter(id=stream.id).update(record=record, job=job)
+    encoding = Encoding(**stream.encoding, ecg_leads=ecg)
+    return JobRequest(opener, encoding, external_id=stream.external_id)
+
+
+def _hand_over(stream: Stream, opener: Membership, submission: Submission) -> None:
+    (job,) = submission.jobs
+    closed = {"state": StreamState.CLOSED, "active_at": timezone.now()}
+    if not _unchanged(stream).update(**closed, record=job.record, job=job):
+        raise _ClosedMeanwhileError
+    audit.record(opener, Action.SUBMIT, job)
     stream.blocks.all().delete()

@@ -16,7 +16,7 @@ from django.utils import timezone
 from ecgcodecs import EcgError, Target
 from ecgcodecs.hosting import LiveHeader
 from ecgservice.accounts.models import Membership, Role, Team
-from ecgservice.archive.models import Record
+from ecgservice.archive.models import StoredRecord
 from ecgservice.audit import services as audit
 from ecgservice.audit.models import Action
 from ecgservice.streams import excerpts, signal
@@ -36,7 +36,7 @@ _WORK_S = 0.25
 
 def start_replay(
     member: Membership,
-    record: Record | None,
+    record: StoredRecord | None,
     target: str = "lossless",
     codec: str = "auto",
     start_s: float = 0,

@@ -16,7 +16,7 @@ from django.utils import timezone
 from ecgcodecs import LiveDecoder, LiveEncoder, VerificationError
 from ecgcodecs.hosting import Ints
 from ecgservice.accounts.models import Membership, Role
-from ecgservice.archive.models import Record
+from ecgservice.archive.models import StoredRecord
 from ecgservice.streams import selectors, signal
 from ecgservice.streams.models import Block, Packet, Stream, StreamState
 
@@ -32,9 +32,9 @@ def load(member: Membership, stream_id: UUID) -> Stream:
     return get_object_or_404(Stream, team=member.team, id=stream_id)
 
 
-def held(record_id: UUID) -> QuerySet[Record]:
+def held(record_id: UUID) -> QuerySet[StoredRecord]:
     """Evaluated in a transaction, it keeps the record from being deleted until that ends."""
-    return Record.objects.select_for_update(no_key=True).filter(id=record_id)
+    return StoredRecord.objects.select_for_update(no_key=True).filter(id=record_id)
 
 
 def code(stream: Stream, samples: Ints | None, is_last: bool = False) -> list[Packet]:

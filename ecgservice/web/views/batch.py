@@ -7,9 +7,9 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 
 from ecgservice.accounts.models import Membership
-from ecgservice.archive import batches, services
-from ecgservice.archive.services import Encoding
-from ecgservice.archive.services.batches import cancel_batch, retry_batch
+from ecgservice.archive.jobs import batches
+from ecgservice.archive.jobs.control import cancel_batch, retry_batch
+from ecgservice.archive.jobs.requests import JobRequest, submit_records
 from ecgservice.web.access import for_members, is_poll
 from ecgservice.web.encoding_form import EncodingForm
 from ecgservice.web.views.upload import submit
@@ -60,10 +60,10 @@ def redo(request: HttpRequest, member: Membership, batch_id: UUID) -> HttpRespon
     if not jobs:
         return redirect("web:batch", batch_id)
     records = list(dict.fromkeys(job.record for job in jobs))
-    form = EncodingForm(request.POST or None, like=Encoding.of(jobs[0]))
+    form = EncodingForm(request.POST or None, like=jobs[0].encoding)
     form.ask_for(need for job in jobs for need in job.needs)
     if location := submit(
-        request, form, lambda encoding: services.submit_records(member, records, encoding)
+        request, form, lambda encoding: submit_records(records, JobRequest(member, encoding))
     ):
         return redirect(location)
     context = {"form": form, "batch": batch_id, "count": len(records)}

@@ -11,9 +11,9 @@ import ecgcodecs
 from ecgcodecs import EcgError
 from ecgservice.accounts.models import Membership
 from ecgservice.archive.errors import WrongStateError
-from ecgservice.archive.models import Record
+from ecgservice.archive.models import StoredRecord
 from ecgservice.archive.selectors import get_record
-from ecgservice.curves import selectors, services
+from ecgservice.curves import services
 from ecgservice.gate.problems import problem
 from ecgservice.web.access import for_members
 from ecgservice.web.templatetags.wording import target_words
@@ -61,8 +61,8 @@ def keep(request: HttpRequest, member: Membership, record_id: UUID) -> HttpRespo
     return JsonResponse({"location": reverse("web:job", args=[job.id])})
 
 
-def _curves(member: Membership, record: Record) -> dict[str, Any]:
-    found = selectors.curves_of(member.team, record)
+def _curves(member: Membership, record: StoredRecord) -> dict[str, Any]:
+    found = services.curves_of(member.team, record)
     for step in (*found["points"], *found["refusals"]):
         step["promise"] = target_words(step["target"])
     return found

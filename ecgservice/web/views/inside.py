@@ -12,10 +12,13 @@ from ecgcodecs import EcgError, UsageError
 from ecgcodecs.hosting import CODECS, HIGHEST, PRESETS, SECTIONS, ImportanceFunction
 from ecgcodecs.inspection import NothingToShowError
 from ecgservice.accounts.models import Membership
-from ecgservice.archive import inspection, selectors, services
-from ecgservice.archive.models import JobState, Result
+from ecgservice.archive import selectors
+from ecgservice.archive.jobs.requests import submit_record
+from ecgservice.archive.models import Result
+from ecgservice.archive.viewing import inspection
 from ecgservice.web.access import for_members, is_poll
 from ecgservice.web.inside_catalogue import VIEW_OF_CODEC, cards, encoding_for
+from ecgservice.work.models import JobState
 
 USES = {
     "samples": ("Coded signal", "What the codec made of the samples."),
@@ -62,7 +65,7 @@ def make(request: HttpRequest, member: Membership, result_id: UUID) -> HttpRespo
     result, asked = selectors.get_result(member.team, result_id), request.POST
     try:
         encoding = encoding_for(result, asked.get("codec", ""), asked.get("points", ""))
-        job = services.submit_record(member, result.record, encoding)
+        job = submit_record(member, result.record, encoding)
     except EcgError as error:
         return _page(request, member, result, str(error))
     return redirect("web:inside_job", job.id)

@@ -10,12 +10,14 @@ from django.utils.http import url_has_allowed_host_and_scheme
 from django_htmx.http import HttpResponseClientRefresh
 
 from ecgservice.accounts.models import Membership
-from ecgservice.archive import batches, selectors, services
+from ecgservice.archive import selectors
 from ecgservice.archive.errors import WrongStateError
-from ecgservice.archive.models import Job, JobState
-from ecgservice.archive.services import Encoding
+from ecgservice.archive.jobs import batches
+from ecgservice.archive.jobs.control import cancel_job, retry_job
+from ecgservice.archive.models import Job
 from ecgservice.web.access import for_members, is_poll
 from ecgservice.web.encoding_form import EncodingForm
+from ecgservice.work.models import JobState
 
 
 @for_members
@@ -36,9 +38,9 @@ def job(request: HttpRequest, member: Membership, job_id: UUID) -> HttpResponse:
     }
     if not job.is_finished:
         return render(request, "web/jobs/running.html", context)
-    form = EncodingForm(like=Encoding.of(job))
+    form = EncodingForm(like=job.encoding)
     form.ask_for(job.needs)
-    nearest = EncodingForm(like=replace(Encoding.of(job), target=job.nearest_target))
+    nearest = EncodingForm(like=replace(job.encoding, target=job.nearest_target))
     return render(request, "web/jobs/failed.html", context | {"form": form, "nearest": nearest})
 
 
@@ -47,7 +49,7 @@ def cancel(request: HttpRequest, member: Membership, job_id: UUID) -> HttpRespon
     job = selectors.get_job(member.team, job_id)
     # If it has ended meanwhile, the next page says how.
     with suppress(WrongStateError):
-        services.cancel_job(member, job)
+        cancel_job(member, job)
     return _back(request, job)
 
 
@@ -55,7 +57,7 @@ def cancel(request: HttpRequest, member: Membership, job_id: UUID) -> HttpRespon
 def retry(request: HttpRequest, member: Membership, job_id: UUID) -> HttpResponse:
     job = selectors.get_job(member.team, job_id)
     with suppress(WrongStateError):
-        job = services.retry_job(member, job)
+        job = retry_job(member, job)
     return _back(request, job)
 
 

@@ -12,7 +12,7 @@ from django.urls import reverse
 from ecgcodecs import EcgError
 from ecgcodecs.hosting import microvolts_per
 from ecgservice.accounts.models import Membership, Team
-from ecgservice.archive.models import Record
+from ecgservice.archive.models import StoredRecord
 from ecgservice.archive.selectors import get_record
 from ecgservice.gate.problems import problem
 from ecgservice.streams import excerpts, selectors, services, watching
@@ -143,9 +143,9 @@ def _offer(team: Team, words: str = "", preferred: str = "") -> dict[str, Any]:
     }
 
 
-def _record_named(team: Team, record_id: str) -> Record | None:
+def _record_named(team: Team, record_id: str) -> StoredRecord | None:
     try:
-        return Record.objects.filter(team=team, id=UUID(record_id)).first()
+        return StoredRecord.objects.filter(team=team, id=UUID(record_id)).first()
     except ValueError:
         return None
 

@@ -11,7 +11,7 @@ from ecgcodecs import DamagedFileError
 from ecgservice.accounts.models import Membership
 from ecgservice.api.files import send_file
 from ecgservice.archive import selectors
-from ecgservice.archive.downloads import uploaded_files
+from ecgservice.archive.viewing.downloads import uploaded_files
 from ecgservice.web.access import for_members
 
 JOBS_ON_A_PAGE = 50

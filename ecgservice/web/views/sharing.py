@@ -9,9 +9,8 @@ from django.urls import reverse
 from django.views.decorators.http import require_safe
 
 from ecgservice.accounts.models import Membership
-from ecgservice.dashboard import services
 from ecgservice.dashboard.filters import CHOICES, Filters
-from ecgservice.dashboard.selectors.links import share_links
+from ecgservice.dashboard.links import create_link, open_link, revoke_link, share_links
 from ecgservice.dashboard.selectors.storage import storage
 from ecgservice.web.access import for_members
 from ecgservice.web.dashboard_charts import anonymous, charts
@@ -40,22 +39,22 @@ def links(request: HttpRequest, member: Membership) -> HttpResponse:
     form, address = LinkForm(request.POST if request.method == "POST" else None), None
     if form.is_valid():
         # A redirect would mean keeping the secret somewhere, so it is shown in this response.
-        secret = services.create_link(member, **form.cleaned_data)
+        secret = create_link(member, **form.cleaned_data)
         form, address = LinkForm(), request.build_absolute_uri(reverse("web:shared", args=[secret]))
     context = {"member": member, "form": form, "secret": address, "links": share_links(member.team)}
     return render(request, "web/dashboard/links.html", context)
 
 
 @for_members
-def revoke_link(request: HttpRequest, member: Membership, link_id: UUID) -> HttpResponse:
-    services.revoke_link(member, link_id)
+def revoke(request: HttpRequest, member: Membership, link_id: UUID) -> HttpResponse:
+    revoke_link(member, link_id)
     return redirect("web:share_links")
 
 
 @require_safe
 def shared(request: HttpRequest, secret: str) -> HttpResponse:
     """The same for everyone, so an admin sees what others will. A team's name can be a user's."""
-    if link := services.open_link(secret):
+    if link := open_link(secret):
         filters = Filters.of({name: request.GET.get(name) for name in ("period", "codec")})
         context = charts(link.team, filters, anonymous)
         context.update(user=None, filters=filters, choices=CHOICES, storage=storage(link.team))

@@ -15,14 +15,16 @@ from ecgcodecs.hosting import AUTO, plan_encoding, require_scale
 from ecgservice.accounts.models import Membership
 from ecgservice.api.inputs import WindowSerializer
 from ecgservice.api.problems import handle_exception
-from ecgservice.archive import preview as previews
-from ecgservice.archive import selectors, services
-from ecgservice.archive.blobs import BlobGoneError
-from ecgservice.archive.models import UNFINISHED, Record
+from ecgservice.archive import selectors
+from ecgservice.archive.jobs.requests import submit_record
+from ecgservice.archive.models import StoredRecord
+from ecgservice.archive.storage.blobs import BlobGoneError
+from ecgservice.archive.viewing import preview as previews
 from ecgservice.gate.problems import problem
 from ecgservice.web.access import for_members, is_poll
 from ecgservice.web.quality_scale import kind_scale, plain_scale
 from ecgservice.web.viewer import viewer_context
+from ecgservice.work.models import UNFINISHED
 
 
 @for_members
@@ -30,7 +32,7 @@ def try_quality(request: HttpRequest, member: Membership, record_id: UUID) -> Ht
     """A POST keeps the setting: it starts a job."""
     record = selectors.get_record(member.team, record_id)
     context: dict[str, Any] = {"member": member, "record": record}
-    if record.blob_id is None:
+    if not record.has_exact_copy:
         context["is_busy"] = record.jobs.filter(state__in=UNFINISHED).exists()
         return render(request, "web/result/try_unread.html", context)
     if is_poll(request):
@@ -45,7 +47,7 @@ def try_quality(request: HttpRequest, member: Membership, record_id: UUID) -> Ht
         target, codec = _setting(request.POST or request.GET, usual)
         require_scale(outline, str(target))
         if request.method == "POST":
-            job = services.submit_record(member, record, subject.encoding(str(target), codec))
+            job = submit_record(member, record, subject.encoding(str(target), codec))
             return redirect("web:job", job.id)
     except EcgError as error:
         target, codec, context["errors"] = Target.parse(usual), AUTO, [str(error)]
@@ -104,6 +106,6 @@ def _suits(outline: ecgcodecs.Record, target: str) -> bool:
     return True
 
 
-def _preview_url(record: Record, subject: previews.Subject, setting: dict[str, str]) -> str:
+def _preview_url(record: StoredRecord, subject: previews.Subject, setting: dict[str, str]) -> str:
     like = {"result": str(subject.like.id)} if subject.like else {}
     return f"{reverse('web:preview', args=[record.id])}?{urlencode(setting | like)}"

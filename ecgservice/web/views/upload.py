@@ -1,19 +1,27 @@
-"""The three ways to start a job: an upload, the sample, or a stored record."""
+"""The upload page: a job from files, the sample or a stored record, and a look at an .ecgz."""
 
 from collections.abc import Callable
+from typing import BinaryIO, cast
 from uuid import UUID
 
 from django.conf import settings
 from django.contrib import messages
+from django.core.files.uploadedfile import UploadedFile
 from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.shortcuts import redirect, render
+from django.template.loader import render_to_string
 from django.urls import reverse
 
+import ecgcodecs
 from ecgcodecs import EcgError
 from ecgcodecs.hosting import FORMATS
 from ecgservice.accounts.models import Membership
-from ecgservice.archive import selectors, services
-from ecgservice.archive.services import Encoding, Submission
+from ecgservice.archive import selectors
+from ecgservice.archive.intake import Delivery, accept, accept_sample
+from ecgservice.archive.jobs.requests import JobRequest, Submission, submit_records
+from ecgservice.archive.models import Encoding, Source
+from ecgservice.database import storable
+from ecgservice.gate.bodies import incoming
 from ecgservice.web.access import for_members
 from ecgservice.web.encoding_form import EncodingForm
 
@@ -36,9 +44,11 @@ def upload(request: HttpRequest, member: Membership) -> HttpResponse:
         return render(request, "web/upload/page.html", {"form": form, **context})
     form, files = EncodingForm(request.POST), request.FILES.getlist("files")
     paths = request.POST.get("paths", "").splitlines()
-    location = submit(
-        request, form, lambda encoding: services.submit_uploads(member, files, encoding, paths)
-    )
+
+    def start(encoding: Encoding) -> Submission:
+        return accept(Delivery(incoming(files, paths), Source.UPLOAD), JobRequest(member, encoding))
+
+    location = submit(request, form, start)
     if not request.accepts("text/html"):
         return JsonResponse({"location": location, "errors": form.problems(), "needs": form.needs})
     if location:
@@ -48,7 +58,7 @@ def upload(request: HttpRequest, member: Membership) -> HttpResponse:
 
 @for_members
 def sample(request: HttpRequest, member: Membership) -> HttpResponse:
-    return redirect("web:job", services.submit_sample(member, SAMPLE_ENCODING).id)
+    return redirect("web:job", accept_sample(member, SAMPLE_ENCODING).jobs[0].id)
 
 
 @for_members
@@ -56,15 +66,28 @@ def again(request: HttpRequest, member: Membership, record_id: UUID) -> HttpResp
     record = selectors.get_record(member.team, record_id)
     form = EncodingForm(request.POST or None, like=_earlier_encoding(request, member))
     location = submit(
-        request,
-        form,
-        lambda encoding: Submission([services.submit_record(member, record, encoding)]),
+        request, form, lambda encoding: submit_records([record], JobRequest(member, encoding))
     )
     if location:
         return redirect(location)
     return render(
         request, "web/upload/again.html", {"form": form, "record": record, "member": member}
     )
+
+
+@for_members
+def describe(request: HttpRequest, member: Membership) -> HttpResponse:
+    """Says what a dropped .ecgz holds. The page then decodes it through the API."""
+    upload = request.FILES.get("file")
+    if not isinstance(upload, UploadedFile):
+        return JsonResponse({"errors": ["Choose an .ecgz file."]})
+    try:
+        held = storable(ecgcodecs.info(cast(BinaryIO, upload.file)))
+    except ecgcodecs.EcgError as error:
+        return JsonResponse({"errors": [str(error)]})
+    formats = [n for n in ecgcodecs.EXPORT_FORMATS if held["restores_original"] or n != "original"]
+    html = render_to_string("web/upload/contents.html", {"held": held, "formats": formats})
+    return JsonResponse({"html": html, "errors": []})
 
 
 def submit(
@@ -95,4 +118,4 @@ def _earlier_encoding(request: HttpRequest, member: Membership) -> Encoding | No
         job = selectors.jobs(member.team).filter(id=UUID(request.GET.get("like", ""))).first()
     except ValueError:
         return None
-    return Encoding.of(job) if job else None
+    return job.encoding if job else None

@@ -8,13 +8,14 @@ from django.test import Client
 from ecgservice.accounts import members
 from ecgservice.accounts import services as accounts
 from ecgservice.accounts.models import ApiToken, Role
-from ecgservice.archive import overview, tallies
-from ecgservice.archive.models import Job, Record
-from ecgservice.archive.services import queue
+from ecgservice.archive.jobs import tallies
+from ecgservice.archive.models import Job, StoredRecord
+from ecgservice.archive.viewing import overview
 from ecgservice.curves import measuring
 from ecgservice.curves import services as curves
-from ecgservice.dashboard import services as dashboard
+from ecgservice.dashboard import links
 from ecgservice.streams import services as streams
+from ecgservice.work import queue
 from tests.released.database.downloads import hashes_of
 from tests.released.store import sha256
 from tests.service.conftest import Caller
@@ -30,7 +31,7 @@ def fill():
     admin = Caller("admin", "first team")
     known = _people(admin) | _archive(admin) | _streams(admin)
     known["queued"] = _queued(admin)
-    known["share_link"] = dashboard.create_link(admin.member, "figures")
+    known["share_link"] = links.create_link(admin.member, "figures")
     for name in "jobs", "results", "deletions":
         admin.get(name, order="changed")
     tallies.count_finished()
@@ -70,7 +71,7 @@ def _archive(admin):
 
     every_step = measuring._steps
     with patch.object(measuring, "_steps", lambda excerpt: every_step(excerpt)[::4]):
-        curves.start(admin.member, Record.objects.get(id=record))
+        curves.start(admin.member, StoredRecord.objects.get(id=record))
     batched = Job.objects.get(record__name="second")
     return {
         "record": record,
@@ -102,7 +103,7 @@ def _streams(admin):
         return stream
 
     post(f"streams/{fed(name='closed')}/close", {})
-    streams.start_replay(admin.member, Record.objects.get(name="first"))
+    streams.start_replay(admin.member, StoredRecord.objects.get(name="first"))
     stream = fed(name="open", target="rms=15", codec="realtime")
     return {"open_stream": {"id": stream, "samples": sha256(samples.tobytes())}}
 

@@ -7,9 +7,9 @@ from django.core.management import BaseCommand, CommandError, CommandParser
 from django.db import DatabaseError
 from django.db.models import QuerySet
 
-from ecgservice.archive.integrity import fault_of_record, fault_of_result, in_pages
-from ecgservice.archive.models import Record, Result
-from ecgservice.archive.outages import is_outage
+from ecgservice.archive.models import Result, StoredRecord
+from ecgservice.archive.storage.integrity import fault_of_record, fault_of_result
+from ecgservice.database import in_pages, is_outage
 from ecgservice.server.migrating import require_known_schema
 from ecgservice.streams.integrity import fault_of_stream
 from ecgservice.streams.models import Stream
@@ -26,7 +26,9 @@ class Command(BaseCommand):
         self._damaged = 0
         try:
             require_known_schema()
-            records = self._audit(Record.objects.all(), partial(fault_of_record, decode=not quick))
+            records = self._audit(
+                StoredRecord.objects.all(), partial(fault_of_record, decode=not quick)
+            )
             results = self._audit(Result.objects.only("blob", "team"), fault_of_result)
             streams = self._audit(Stream.objects.all(), partial(fault_of_stream, decode=not quick))
         except DatabaseError as error:

@@ -3,9 +3,9 @@ from typing import Any
 from django.core.management import BaseCommand, CommandError, CommandParser
 from django.db import connection
 
-from ecgservice.archive.services import queue
 from ecgservice.server import kernels, processes
 from ecgservice.server.migrating import migrate
+from ecgservice.work import queue
 
 
 class Command(BaseCommand):

@@ -1,0 +1,75 @@
+"""Removes records and results for good, with their blobs."""
+
+from collections.abc import Collection
+from functools import partial
+from uuid import UUID
+
+from django.core.exceptions import PermissionDenied
+from django.db import transaction
+from django.db.models import QuerySet
+
+from ecgservice.accounts.models import Membership
+from ecgservice.archive.jobs import idempotency, tallies
+from ecgservice.archive.models import Deletion, Job, Result, StoredRecord
+from ecgservice.archive.selectors import only
+from ecgservice.archive.storage import blobs
+from ecgservice.audit import services as audit
+from ecgservice.audit.models import Action
+
+
+@transaction.atomic
+def delete_record(member: Membership, record: StoredRecord) -> None:
+    """Its jobs and results go too. A worker that has one of its jobs can save nothing more."""
+    _require_owner(member, record.created_by_id)
+    jobs = Job.objects.filter(team=member.team, record=record)
+    # A worker that saves a result locks its job and then the record; the same order cannot jam.
+    list(jobs.select_for_update().order_by("id").values_list("id"))
+    record = only(StoredRecord.objects.select_for_update(), team=member.team, id=record.id)
+    staged = record.files.exclude(staged=None).values_list("staged", flat=True)
+    owned = {record.blob_id, *staged, *record.results.values_list("blob", flat=True)}
+    audit.record(member, Action.DELETE, record)
+    _announce(record, Deletion.Kind.RECORD, {record.id: record.external_id})
+    _delete_jobs(record, jobs)
+    record.delete()
+    _discard({blob_id for blob_id in owned if blob_id})
+
+
+@transaction.atomic
+def delete_result(member: Membership, result: Result) -> None:
+    """Its job goes too. The record keeps its lossless copy, even where the two are one blob."""
+    _require_owner(member, result.job.created_by_id)
+    job = Job.objects.filter(team=member.team, id=result.job_id)
+    only(job.select_for_update())
+    audit.record(member, Action.DELETE, result)
+    record = only(StoredRecord.objects.all(), id=result.record_id)
+    _delete_jobs(record, job)
+    if result.blob_id != record.blob_id and not record.results.filter(blob=result.blob_id).exists():
+        _discard({result.blob_id})
+
+
+def _require_owner(member: Membership, creator_id: int | None) -> None:
+    if not member.may_delete(creator_id):
+        raise PermissionDenied("Only an admin, or the member who submitted it, can delete this.")
+
+
+def _delete_jobs(record: StoredRecord, jobs: QuerySet[Job]) -> None:
+    results = Result.objects.filter(job__in=jobs)
+    _announce(record, Deletion.Kind.RESULT, dict(results.values_list("id", "job__external_id")))
+    _announce(record, Deletion.Kind.JOB, dict(jobs.values_list("id", "external_id")))
+    batches = set(jobs.values_list("batch", flat=True))
+    tallies.count_finished(jobs)
+    jobs.delete()
+    idempotency.orphan(batches)
+
+
+def _announce(record: StoredRecord, kind: Deletion.Kind, external_ids: dict[UUID, str]) -> None:
+    Deletion.objects.bulk_create(
+        Deletion(id=gone, team_id=record.team_id, kind=kind, record=record.id, external_id=given)
+        for gone, given in external_ids.items()
+    )
+
+
+def _discard(blob_ids: Collection[UUID]) -> None:
+    """Should the process die after the commit, housekeeping deletes the blobs."""
+    blobs.release(blob_ids)
+    transaction.on_commit(partial(blobs.delete_unreferenced, blob_ids), robust=True)

@@ -1,0 +1,1 @@
+"""Compression jobs: asking for them, doing them, and following or stopping them."""

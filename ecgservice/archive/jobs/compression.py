@@ -1,0 +1,103 @@
+"""What a worker does with a job."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from django.conf import settings
+from django.db import transaction
+
+import ecgcodecs
+from ecgcodecs.hosting import require_scale
+from ecgservice.archive.models import Blob, Job, Original, OverviewPiece, Result, StoredRecord
+from ecgservice.archive.storage import blobs, originals
+from ecgservice.archive.storage.scratch import scratch_folder
+from ecgservice.archive.viewing import overview
+from ecgservice.database import storable
+from ecgservice.work.attempts import Attempt
+
+_ARCHIVED_AT, _ENCODED_AT, _OUTLINED_AT = 0.3, 0.93, 0.98
+"""A job's progress after each of its first three steps."""
+
+
+def compress(attempt: Attempt[Job]) -> None:
+    with scratch_folder() as folder:
+        _compress(attempt, folder)
+
+
+def _compress(attempt: Attempt[Job], folder: Path) -> None:
+    job, record = attempt.work, attempt.work.record
+    made, threads = folder / "result.ecgz", settings.JOB_THREADS
+    with scratch_folder() as upload:
+        recording = ecgcodecs.read(
+            *originals.fetch(record, upload), ecg=job.ecg_leads, **job.signal_parameters
+        )
+
+        # The lossless copy comes first, so that the record is safe whatever the target does.
+        lossless, done = job.target == "lossless", 0.0
+        if record.original == Original.STAGED and not lossless:
+            copy, done = folder / "lossless.ecgz", _ARCHIVED_AT
+            ecgcodecs.encode_file(
+                recording, copy, progress=_span(attempt, 0, done), threads=threads
+            )
+            originals.archive(record, copy)
+        require_scale(recording, job.target)
+        progress = _span(attempt, done, _ENCODED_AT)
+        report = ecgcodecs.encode_and_report(
+            recording, made, job.target, job.codec, job.options, progress=progress, threads=threads
+        ).to_dict()
+        if record.original == Original.STAGED:
+            originals.archive(record, made)
+        pieces = _overview(attempt, recording, made)
+
+    if lossless and record.exact_copy.sha256 == blobs.sha256_of(made):
+        _save_result(attempt, record.exact_copy, report, pieces)
+    else:
+        with blobs.storing([made]) as (blob,):
+            _save_result(attempt, blob, report, pieces)
+
+
+def _overview(
+    attempt: Attempt[Job], recording: ecgcodecs.Record, made: Path
+) -> list[OverviewPiece]:
+    if not overview.is_needed(recording):
+        return []
+    decoded = ecgcodecs.open_record(made, threads=settings.JOB_THREADS)
+    original = decoded.with_samples(lead.samples for lead in recording.all_leads)
+    if attempt.work.target == "lossless":
+        decoded = original
+    return list(overview.build(original, decoded, _span(attempt, _ENCODED_AT, _OUTLINED_AT)))
+
+
+def _span(attempt: Attempt[Job], start: float, end: float) -> Callable[[float], None]:
+    return lambda fraction: attempt.report(start + (end - start) * fraction)
+
+
+@transaction.atomic
+def _save_result(
+    attempt: Attempt[Job], blob: Blob, report: dict[str, Any], pieces: list[OverviewPiece]
+) -> None:
+    attempt.succeed(verdict=report["verdict"]["level"])
+    blobs.keep(blob)
+    StoredRecord.objects.filter(id=attempt.work.record_id).update(
+        signal_parameters=attempt.work.signal_parameters
+    )
+    report = storable(report)
+    result = Result.objects.create(
+        team_id=attempt.work.team_id,
+        record=attempt.work.record,
+        job=attempt.work,
+        blob=blob,
+        codec=report["codec"],
+        target=report["target"],
+        lossless=report["lossless"],
+        bytes=blob.size,
+        shares_blob=blob.id == attempt.work.record.blob_id,
+        ratio=report["size"]["ratio"],
+        verdict=report["verdict"]["level"],
+        report=report,
+        **{name: report["overall"][name] for name in ("prd", "prdn", "rms_uv", "max_uv")},
+    )
+    for piece in pieces:
+        piece.result = result
+    OverviewPiece.objects.bulk_create(pieces)

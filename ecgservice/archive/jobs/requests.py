@@ -1,0 +1,163 @@
+"""A checked request for jobs, and the one place where jobs are created."""
+
+import uuid
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from django.core.exceptions import PermissionDenied
+from django.db import transaction
+
+from ecgcodecs import FormatError, UsageError
+from ecgcodecs.hosting import CODECS, SignalParameters, plan_encoding
+from ecgservice.accounts.models import Membership, Role
+from ecgservice.archive import selectors
+from ecgservice.archive.errors import DeletedError, NotFoundError
+from ecgservice.archive.jobs.idempotency import Key, KeyTakenError
+from ecgservice.archive.models import Encoding, Job, StoredRecord
+from ecgservice.audit import services as audit
+from ecgservice.audit.models import Action
+from ecgservice.work import attempts, queue
+
+
+@dataclass(frozen=True)
+class Submission:
+    jobs: list[Job]
+    """They share a `batch`."""
+    skipped: Sequence[str] = ()
+    """Uploaded files that are no recording and belong to none. They are not stored."""
+    replayed: bool = False
+    """Whether an earlier request with the same idempotency key made the jobs."""
+
+
+class JobRequest:
+    """Who asks for what. It gives each record one job, or with `compare` one for every codec.
+
+    A viewer gets `PermissionDenied`, and settings that make no sense a `UsageError`.
+    """
+
+    def __init__(
+        self,
+        submitter: Membership,
+        encoding: Encoding,
+        *,
+        external_id: str = "",
+        idempotency_key: str | None = None,
+        compare: bool = False,
+    ) -> None:
+        submitter.require(Role.MEMBER)
+        self.submitter, self.encoding, self.external_id = submitter, encoding, external_id
+        self.batch = uuid.uuid4()
+        self._codecs = _compared_codecs(encoding) if compare else [encoding.codec]
+        plan = plan_encoding(encoding.target, self._codecs[0], dict(encoding.options))
+        self.signal_parameters = SignalParameters(**encoding.signal_parameters).given()
+        self._fields: dict[str, Any] = {
+            "target": str(plan.target),
+            "options": dict(encoding.options),
+            "ecg_leads": None if encoding.ecg_leads is None else list(encoding.ecg_leads),
+            "compared": compare,
+        }
+        self._key_text = idempotency_key
+        self._key: Key | None = None
+
+    def once(self, subject: Any, files: Any, submit: Callable[[], Submission]) -> Submission:
+        """Calls `submit`, unless a request with the same key, `subject` and `files` has done so."""
+        if self._key_text is not None:
+            # Stored keys hold a digest of this, so what it gives for a request may never change.
+            asked = [self._fields, self.encoding.codec, self.signal_parameters, self.external_id]
+            self._key = Key.of(self.submitter.team, self._key_text, [asked, subject, files])
+        while True:
+            try:
+                return self._replay() or submit()
+            except KeyTakenError:
+                continue
+
+    def take_key(self, skipped: Sequence[str] = ()) -> None:
+        """Call first in the transaction that creates the jobs."""
+        if self._key:
+            self._key.take(self.batch, skipped)
+
+    def create_jobs(
+        self,
+        records: Sequence[StoredRecord],
+        faults: Mapping[StoredRecord, str] | None = None,
+        **fields: Any,
+    ) -> list[Job]:
+        """Call in a transaction. The job of a record with a fault has already failed."""
+        submitter, jobs = self.submitter, []
+        shared = {"team": submitter.team, "created_by": submitter.user, "batch": self.batch}
+        shared |= self._fields | fields
+        for record in records:
+            own = {
+                "record": record,
+                "signal_parameters": record.signal_parameters | self.signal_parameters,
+                "external_id": self.external_id or record.external_id,
+            }
+            if faults and record in faults:
+                own |= attempts.failure(FormatError.code, faults[record])
+            jobs += [Job(codec=codec, **shared, **own) for codec in self._codecs]
+        Job.objects.bulk_create(jobs)
+        queue.send_on_commit(Job, [job.id for job in jobs if not job.is_finished])
+        return jobs
+
+    def _replay(self) -> Submission | None:
+        used = self._key and self._key.earlier_use()
+        if not used:
+            return None
+        jobs = list(selectors.batch_jobs(self.submitter.team, used.batch))
+        if not jobs:
+            raise DeletedError(
+                "What this Idempotency-Key submitted has since been deleted. To submit it "
+                "again, use a new key."
+            )
+        return Submission(jobs, used.skipped, replayed=True)
+
+
+def submit_records(records: Sequence[StoredRecord], request: JobRequest) -> Submission:
+    """Further results from records that are already stored."""
+
+    @transaction.atomic
+    def submit() -> Submission:
+        request.take_key()
+        jobs = request.create_jobs(lock_records(request.submitter, records))
+        audit.record(request.submitter, Action.SUBMIT, *jobs)
+        return Submission(jobs)
+
+    return request.once([record.id for record in records], [], submit)
+
+
+def submit_record(submitter: Membership, record: StoredRecord, encoding: Encoding) -> Job:
+    return submit_records([record], JobRequest(submitter, encoding)).jobs[0]
+
+
+def lock_records(member: Membership, records: Sequence[StoredRecord]) -> list[StoredRecord]:
+    """The records as they are now, safe from deletion until the transaction ends."""
+    if any(record.team_id != member.team_id for record in records):
+        raise PermissionDenied("The record belongs to another team.")
+    ids = [record.id for record in records]
+    locked = StoredRecord.objects.filter(id__in=ids).select_for_update(no_key=True).order_by("id")
+    found = {record.id: record for record in locked}
+    if found.keys() != set(ids):
+        raise NotFoundError
+    return [found[each] for each in ids]
+
+
+def codecs_left_out(target: str) -> dict[str, str]:
+    """The codecs that cannot take part in a comparison, each with the reason."""
+    reasons = {}
+    for name in CODECS:
+        try:
+            plan_encoding(target, name)
+        except UsageError as error:
+            reasons[name] = str(error)
+    return reasons
+
+
+def _compared_codecs(encoding: Encoding) -> list[str]:
+    if encoding.codec != Encoding.codec or encoding.options:
+        raise UsageError(
+            "A comparison runs every codec with its defaults: name no codec or option."
+        )
+    unable = codecs_left_out(encoding.target)
+    # Where none is able, planning for `auto` says what is wrong with the target.
+    return [name for name in CODECS if name not in unable] or [encoding.codec]

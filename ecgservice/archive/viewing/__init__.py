@@ -1,0 +1,1 @@
+"""Reading what is stored: waveforms, overviews, previews, inspection and downloads."""

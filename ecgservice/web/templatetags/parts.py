@@ -1,0 +1,31 @@
+"""Parts of pages that need a little code."""
+
+from typing import Any
+
+from django import template
+
+from ecgservice.archive import selectors
+from ecgservice.archive.models import Result, StoredRecord
+from ecgservice.dashboard.filters import Filters
+
+register = template.Library()
+
+
+@register.inclusion_tag("web/parts/record_header.html", takes_context=True)
+def record_header(
+    context: template.RequestContext, record: StoredRecord, result: Result | None = None
+) -> dict[str, Any]:
+    """The name and the tabs. A page of the whole record leads back to the result in `?result=`."""
+    request = context.request
+    shown = result.id if result else selectors.result_id_of(record, request.GET.get("result", ""))
+    page = request.resolver_match.url_name if request.resolver_match else ""
+    return {"record": record, "result_id": shown, "page": page}
+
+
+@register.inclusion_tag("web/dashboard/sort_heading.html")
+def sort_heading(filters: Filters, sort: str, title: str, classes: str) -> dict[str, Any]:
+    """A heading that asks for `sort`, or for the other way if the table is sorted by its column."""
+    column = sort.removeprefix("-")
+    way = {column: "ascending", f"-{column}": "descending"}.get(filters.sort)
+    wanted = {"ascending": f"-{column}", "descending": column, None: sort}[way]
+    return {"title": title, "classes": classes, "way": way, "query": filters.query(sort=wanted)}

@@ -1,0 +1,206 @@
+"""The life of a piece of work: queued → running → succeeded, failed or cancelled.
+
+Each step is one conditional UPDATE, so of two processes that try it, one wins. Running work is
+leased to one attempt; once the lease has gone, nothing that attempt does can take effect.
+Lease times come from the database's clock, since those of the workers may differ.
+"""
+
+import datetime as dt
+import logging
+import threading
+import time
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any, Generic, TypeVar
+from uuid import UUID
+
+from django.conf import settings
+from django.db import Error, connection, transaction
+from django.db.models import F, Q, QuerySet
+from django.db.models.expressions import Combinable
+from django.db.models.functions import Now
+
+from ecgservice.database import is_outage, retry_until_database_returns, storable
+from ecgservice.work.models import UNFINISHED, JobState, Work
+
+logger = logging.getLogger(__name__)
+
+Kind = TypeVar("Kind", bound=Work)
+
+FREE_OUTAGES = 10
+"""Work that meets more is probably their cause, so further ones cost an attempt."""
+_PROGRESS_EVERY_S = 0.3
+_NO_LEASE = {"lease": None, "lease_expires_at": None}
+_BACK_IN_QUEUE = {"state": JobState.QUEUED, "progress": 0.0, "sent_at": None, **_NO_LEASE}
+_HANDED_BACK = {"attempts": F("attempts") - 1, **_BACK_IN_QUEUE}
+
+
+class LeaseLostError(Exception):
+    """The work was cancelled, deleted, or given to another worker."""
+
+
+class Attempt(Generic[Kind]):
+    """One worker's hold on running work. Keyword arguments are columns of the work's own."""
+
+    def __init__(self, work: Kind) -> None:
+        self.work = work
+        self._reported_at = time.monotonic()
+
+    def report(self, progress: float) -> None:
+        """The work goes on while the database is away."""
+        if time.monotonic() - self._reported_at >= _PROGRESS_EVERY_S:
+            try:
+                self._update(progress=progress)
+            except Error:
+                connection.close()
+            self._reported_at = time.monotonic()
+
+    def save_step(self, **columns: Any) -> None:
+        """For work that resumes: keeps what is done. Only attempts at the next step count."""
+        self._insist(**columns, attempts=1)
+        self.work.attempts = 1
+
+    def succeed(self, **columns: Any) -> None:
+        """Call in the transaction that saves the outcome."""
+        self._update(
+            state=JobState.SUCCEEDED, progress=1.0, finished_at=Now(), **_NO_LEASE, **columns
+        )
+
+    def fail(self, code: str, message: str, **columns: Any) -> None:
+        self._insist(**failure(code, message), **columns)
+
+    def give_up(self, fault: Exception) -> None:
+        """Back to the queue, or failed if this was the last attempt. An outage costs none."""
+        if is_outage(fault) and self.work.outages < FREE_OUTAGES:
+            self._insist(**_HANDED_BACK, outages=F("outages") + 1)
+        elif self.work.attempts < settings.JOB_ATTEMPTS:
+            self._insist(**_BACK_IN_QUEUE)
+        else:
+            self.fail(
+                "internal_error",
+                "The service failed on this job, through no fault of the request. The upload is "
+                f"kept. Its operator finds the cause in the log under {self.work}.",
+            )
+
+    @contextmanager
+    def heartbeat(self) -> Iterator[None]:
+        """Renews the lease from a thread, so that one long step cannot outlast it."""
+        done = threading.Event()
+        thread = threading.Thread(target=self._renew_until, args=[done], daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            done.set()
+            thread.join()
+
+    def _renew_until(self, done: threading.Event) -> None:
+        while not done.wait(settings.JOB_LEASE_SECONDS / 4):
+            with suppress(Error, LeaseLostError):
+                self._update(lease_expires_at=_lease_end())
+            connection.close()
+
+    def _insist(self, **changes: Any) -> None:
+        retry_until_database_returns(lambda: self._update(**changes))
+
+    def _update(self, **changes: Any) -> None:
+        held = _running(type(self.work)).filter(id=self.work.id, lease=self.work.lease)
+        if not held.update(**changes):
+            raise LeaseLostError
+
+
+def claim(kind: type[Kind], work_id: UUID | str, worker: str) -> Attempt[Kind] | None:
+    """None where the work is not waiting, as when its message came twice.
+
+    Waits out an outage, during which the worker would otherwise use up every message.
+    """
+    lease = uuid.uuid4()
+    work = retry_until_database_returns(lambda: _claim(kind, work_id, worker, lease))
+    return None if work is None else Attempt(work)
+
+
+def cancel(work: QuerySet[Any]) -> int:
+    """Returns how many had not ended. Their workers stop when they notice the lost lease."""
+    unfinished = work.filter(state__in=UNFINISHED)
+    return unfinished.update(state=JobState.CANCELLED, finished_at=Now(), **_NO_LEASE)
+
+
+def start_again(work: QuerySet[Any]) -> None:
+    """Queues the work with all its attempts, whatever its state."""
+    work.update(**_BACK_IN_QUEUE, attempts=0, outages=0, error="", error_code="", finished_at=None)
+
+
+def recover_expired(kind: type[Work]) -> None:
+    """Takes work back from workers that fell silent."""
+    expired = _running(kind).filter(lease_expires_at__lt=Now())
+    message = (
+        f"The worker stopped each of the {settings.JOB_ATTEMPTS} times that it ran this job, "
+        "perhaps for lack of memory. The upload is kept."
+    )
+    for work in list(expired.only("attempts")):
+        again = work.attempts < settings.JOB_ATTEMPTS
+        changes = _BACK_IN_QUEUE if again else failure("worker_lost", message)
+        row = expired.filter(id=work.id, attempts=work.attempts)
+        # A worker that hangs inside a transaction holds its row, and must not hold the sweeper.
+        with transaction.atomic():
+            if row.select_for_update(skip_locked=True).exists() and row.update(**changes):
+                logger.warning("The %s lost its worker in attempt %d.", work, work.attempts)
+
+
+def hand_back(kind: type[Work], worker: str, *only: Q) -> None:
+    """Queues the work of a worker that was told to stop. That does not count as an attempt."""
+    # With a join, Django moves every condition into a subquery, which PostgreSQL does not check
+    # again after waiting for a row: work that succeeded meanwhile would go back in the queue.
+    chosen = _running(kind).filter(*only, worker=worker)
+    _running(kind).filter(worker=worker, id__in=chosen).update(**_HANDED_BACK)
+
+
+def failure(code: str, message: str) -> dict[str, Any]:
+    """The columns of work that has failed."""
+    return {
+        "state": JobState.FAILED,
+        "error_code": code,
+        "error": storable(message),
+        "finished_at": Now(),
+        **_NO_LEASE,
+    }
+
+
+def _claim(kind: type[Kind], work_id: UUID | str, worker: str, lease: UUID) -> Kind | None:
+    waiting = kind._default_manager.filter(id=work_id, state=JobState.QUEUED)
+    if not _start(waiting.filter(attempts=0), worker, lease) and waiting.exists():
+        with transaction.atomic():
+            if _is_retrying(kind, worker):
+                waiting.update(sent_at=None)
+            else:
+                _start(waiting, worker, lease)
+    return kind._default_manager.filter(id=work_id, lease=lease).first()
+
+
+def _is_retrying(kind: type[Work], worker: str) -> bool:
+    """Work that takes a whole worker down must not take the same neighbour with it each time."""
+    retrying = _running(kind).filter(worker=worker, attempts__gt=1)
+    due = kind._default_manager.filter(state=JobState.QUEUED, attempts__gt=0)
+    # Two retries that arrive together take turns at these locks.
+    list(due.select_for_update(no_key=True).order_by("id").values_list("id"))
+    return retrying.exists()
+
+
+def _start(waiting: QuerySet[Any], worker: str, lease: UUID) -> int:
+    return waiting.update(
+        state=JobState.RUNNING,
+        attempts=F("attempts") + 1,
+        worker=worker,
+        lease=lease,
+        lease_expires_at=_lease_end(),
+        started_at=Now(),
+    )
+
+
+def _running(kind: type[Kind]) -> QuerySet[Kind]:
+    return kind._default_manager.filter(state=JobState.RUNNING)
+
+
+def _lease_end() -> Combinable:
+    return Now() + dt.timedelta(seconds=settings.JOB_LEASE_SECONDS)

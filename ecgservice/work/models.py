@@ -1,0 +1,66 @@
+from typing import Any, ClassVar
+
+from django.apps import apps
+from django.db import models
+
+from ecgcodecs import EcgError
+from ecgservice import log_context
+from ecgservice.accounts.models import TeamOwned
+
+
+class JobState(models.TextChoices):
+    QUEUED = "queued"
+    RUNNING = "running"
+    SUCCEEDED = "succeeded"
+    FAILED = "failed"
+    CANCELLED = "cancelled"
+
+
+UNFINISHED = (JobState.QUEUED, JobState.RUNNING)
+
+
+class Work(TeamOwned):
+    """Something for a worker to do. Only `attempts` changes its state."""
+
+    DONE_BY: ClassVar[str]
+    """The dotted path of a function that takes an `Attempt` and ends with its `succeed`."""
+
+    state = models.CharField(max_length=16, choices=JobState, default=JobState.QUEUED)
+    progress = models.FloatField(default=0.0)
+    """From 0 to 1."""
+    error = models.TextField(blank=True)
+    error_code = models.CharField(max_length=64, blank=True)
+    started_at = models.DateTimeField(null=True)
+    finished_at = models.DateTimeField(null=True)
+    request_id = models.CharField(max_length=128, blank=True, default=log_context.request_id)
+    """Of the request that made it, for the worker's log."""
+
+    sent_at = models.DateTimeField(null=True)
+    """When the broker last took its id; null while it has yet to."""
+    attempts = models.IntegerField(default=0)
+    outages = models.IntegerField(default=0)
+    """The attempts that the database broke off, and that were not counted."""
+    worker = models.CharField(max_length=255, blank=True)
+    lease = models.UUIDField(null=True)
+    """Names the one attempt that may finish it."""
+    lease_expires_at = models.DateTimeField(null=True)
+
+    class Meta(TeamOwned.Meta):
+        abstract = True
+
+    @property
+    def is_finished(self) -> bool:
+        return self.state not in UNFINISHED
+
+    @classmethod
+    def long_running(cls) -> models.Q:
+        """Chooses the rows that go to the queue of long work; by default all."""
+        return models.Q(id__isnull=False)
+
+    def details_of(self, error: EcgError) -> dict[str, Any]:
+        """Values for this kind's own columns, to be saved when `error` fails the work."""
+        return {}
+
+
+def kinds_of_work() -> list[type[Work]]:
+    return [model for model in apps.get_models() if issubclass(model, Work)]
