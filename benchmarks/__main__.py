@@ -20,6 +20,7 @@ from benchmarks import (
     lossy,
     report,
     speed,
+    start_up,
     waves,
     wong,
 )
@@ -39,6 +40,7 @@ SECTIONS: dict[str, Section] = {
     "formats": formats.run,
     "speed": speed.run,
     "latency": latency.run,
+    "start-up": start_up.run,
     "beats": beats.run,
     "live": live.run,
     "waves": waves.run,

@@ -20,7 +20,7 @@ from ecgcodecs.entropy.bits import bit_position
 from ecgcodecs.live import LiveEncoder
 from ecgcodecs.methods.base import Chunk
 from ecgcodecs.methods.packets import Allowance
-from ecgcodecs.methods.realtime.baseline import WITHOUT_BASELINE
+from ecgcodecs.methods.realtime.codec import WITHOUT_BASELINE
 from ecgcodecs.methods.realtime.coder import BeatWriter
 from ecgcodecs.methods.realtime.segments import blocks_of
 

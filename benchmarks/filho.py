@@ -12,7 +12,7 @@ from benchmarks.measuring import BrokenPromiseError
 from benchmarks.tables import Figure, print_table
 from ecgcodecs.methods import CODECS
 from ecgcodecs.methods.base import Options
-from ecgcodecs.methods.image.arrangement import VARIANTS
+from ecgcodecs.methods.image.options import VARIANTS
 
 SECONDS = 600
 ADC_BITS = 11

@@ -12,7 +12,7 @@ from ecgcodecs.arrays import Ints
 from ecgcodecs.entropy.huffman import word_lengths
 from ecgcodecs.methods.base import Chunk
 from ecgcodecs.methods.realtime.apcm import FIRST_STEP_CODE
-from ecgcodecs.methods.realtime.baseline import WITHOUT_BASELINE
+from ecgcodecs.methods.realtime.codec import WITHOUT_BASELINE
 from ecgcodecs.methods.realtime.fields import JUMP_WORD_LENGTHS
 from ecgcodecs.methods.realtime.segments import blocks_of
 from ecgcodecs.methods.realtime.selection import Selection

@@ -18,8 +18,8 @@ from ecgcodecs.arrays import Floats
 from ecgcodecs.beats.teager_kaiser import detect_teager_kaiser
 from ecgcodecs.methods import CODECS
 from ecgcodecs.methods.base import Chunk, Encoder, Options
-from ecgcodecs.methods.dct.codec import partition
 from ecgcodecs.methods.dct.design import Density, descend
+from ecgcodecs.methods.dct.encoder import partition
 from ecgcodecs.targets import Target
 
 SECONDS = 120

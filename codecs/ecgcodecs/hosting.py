@@ -5,6 +5,7 @@ library; `.importlinter` enforces that. These names are not public. They change 
 service, which is released with them.
 """
 
+import ecgcodecs
 from ecgcodecs.arrays import Bools, Floats, Ints
 from ecgcodecs.comparison.curves import Excerpt, excerpt_of
 from ecgcodecs.container.header import MOST_TRACK_LEADS
@@ -69,3 +70,13 @@ __all__ = [
     "text_cell",
     "undefined_notes",
 ]
+
+
+def _import_ahead() -> None:
+    """The library imports its parts on first use, which each forked worker would do again."""
+    for name in ecgcodecs.__all__:
+        getattr(ecgcodecs, name)
+    list(FORMATS.values())
+
+
+_import_ahead()

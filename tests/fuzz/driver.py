@@ -1,6 +1,8 @@
 """One fuzzer under atheris: python -m tests.fuzz.driver NAME CORPUS_OR_INPUT [libFuzzer's flags]"""
 
 import gc
+import importlib
+import pkgutil
 import sys
 from functools import partial
 from pathlib import Path
@@ -9,11 +11,14 @@ from types import FunctionType
 import atheris
 from numba.core.dispatcher import Dispatcher
 
+import ecgcodecs
 from tests.fuzz.harness import exercise, exercise_in_bounded_memory
 
 
 def instrument_all_but_kernels():
     """Numba cannot compile instrumented bytecode, so coverage stops at the kernels' doors."""
+    for module in pkgutil.walk_packages(ecgcodecs.__path__, "ecgcodecs."):
+        importlib.import_module(module.name)  # The library imports most of itself on first use.
     everything = gc.get_objects()
     kernels = {found.py_func for found in everything if type(found) in Dispatcher.__subclasses__()}
     for found in everything:

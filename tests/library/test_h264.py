@@ -7,13 +7,12 @@ import pytest
 import ecgcodecs
 from ecgcodecs.errors import DamagedFileError, UsageError
 from ecgcodecs.methods.image import H264, h264, h264_headers
-from ecgcodecs.methods.image.arrangement import VARIANTS
-from ecgcodecs.methods.image.options import BUFFER, variants_for
+from ecgcodecs.methods.image.options import BUFFER, VARIANTS, variants_for
 from ecgcodecs.methods.image.payload import PEAK, PIXEL_RMS
 from tests.library.signals import ecg_rows, record_of
 
-CODER = H264.coder
-INSTALL = r'pip install "\.\[h264\]"'
+CODER = H264().coder
+INSTALL = 'pip install "av>=18"'
 
 
 def noise(shape, spread=100):
@@ -87,7 +86,7 @@ def test_without_pyav_coding_and_decoding_name_the_install_command(monkeypatch):
     blob = ecgcodecs.encode(record, "rms=20", "h264")
     assert H264().missing() is None
     monkeypatch.setitem(sys.modules, "av", None)
-    assert 'pip install ".[h264]"' in H264().missing()
+    assert INSTALL in H264().missing()
     with pytest.raises(UsageError, match=INSTALL):
         ecgcodecs.encode(record, "rms=20", "h264")
     with pytest.raises(ecgcodecs.EcgError, match=INSTALL):

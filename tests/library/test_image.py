@@ -11,7 +11,8 @@ from ecgcodecs.binary import Reader, varint
 from ecgcodecs.errors import DamagedFileError
 from ecgcodecs.methods.base import COARSEST_STEP, Chunk, Shape
 from ecgcodecs.methods.image import H264, Jpeg2000
-from ecgcodecs.methods.image.arrangement import VARIANTS, Arrangement
+from ecgcodecs.methods.image.arrangement import Arrangement
+from ecgcodecs.methods.image.options import VARIANTS
 from ecgcodecs.methods.image.payload import Layout
 from ecgcodecs.methods.image.rows import LeadRows, normalise, sample_rows
 from ecgcodecs.methods.periods import Periods
@@ -154,7 +155,7 @@ def test_a_sample_of_rows_is_spread_over_all_of_them(rows):
 
 
 def test_the_parts_of_beats_around_a_full_buffer_share_its_image():
-    layouts = (Layout.buffered(Jpeg2000.coder, Periods(np.full(n, 200)), 16) for n in (18, 19))
+    layouts = (Layout.buffered(Jpeg2000().coder, Periods(np.full(n, 200)), 16) for n in (18, 19))
     assert [layout.images for layout in layouts] == [1, 2]
 
 

@@ -22,13 +22,13 @@ def full_scale_noise(shape):
 
 @pytest.mark.parametrize("shape", [(1, WIDEST_ROW), (MOST_ROWS, 1), (31, 31), (256, 256)])
 def test_jpeg2000_takes_noise_that_grows_when_coded(shape):
-    image, coder = full_scale_noise(shape), Jpeg2000.coder
+    image, coder = full_scale_noise(shape), Jpeg2000().coder
     back = coder.expand(coder.compress(image, 1e-6), *shape)
     assert np.sqrt(((back - image) ** 2).mean()) < PIXEL_RMS
 
 
 def test_h264_takes_noise_at_its_lowest_qp():
-    image, coder = full_scale_noise((40, 40)), H264.coder
+    image, coder = full_scale_noise((40, 40)), H264().coder
     back = coder.expand(coder.compress(image, PIXEL_RMS), *image.shape)
     assert np.sqrt(((back - image) ** 2).mean()) < 2 * PEAK / 1000
 
@@ -52,13 +52,13 @@ def test_targets_are_met_beyond_the_coders_depth_and_width(codec, rows, rate, ta
 
 @pytest.mark.parametrize("rows", [MOST_ROWS, MOST_ROWS + 1, 2 * MOST_ROWS + 1])
 def test_the_largest_buffer_gives_images_that_x264_takes(rows):
-    layout = Layout.buffered(H264.coder, Periods(np.full(rows, 8)), BUFFER.maximum)
+    layout = Layout.buffered(H264().coder, Periods(np.full(rows, 8)), BUFFER.maximum)
     assert max(span.stop - span.start for span in layout.spans) <= 16384
-    assert Layout.unpack(H264.coder, Reader(layout.packed), 8 * rows).spans == layout.spans
+    assert Layout.unpack(H264().coder, Reader(layout.packed), 8 * rows).spans == layout.spans
 
 
 def test_a_file_cannot_claim_a_taller_image():
     rows = MOST_ROWS + 1
-    layout = Layout(H264.coder, Periods(np.full(rows, 8)), images=1)
+    layout = Layout(H264().coder, Periods(np.full(rows, 8)), images=1)
     with pytest.raises(ecgcodecs.DamagedFileError, match="outside 2 to"):
-        Layout.unpack(H264.coder, Reader(layout.packed), 8 * rows)
+        Layout.unpack(H264().coder, Reader(layout.packed), 8 * rows)

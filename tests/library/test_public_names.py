@@ -1,7 +1,9 @@
+import ast
 import importlib
 import inspect
 import pkgutil
 import re
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -63,3 +65,22 @@ def test_a_flag_cannot_be_abbreviated(capsys):
     with pytest.raises(SystemExit):
         main(["info", "any.ecgz", "--bea"])
     assert "unrecognized arguments: --bea" in capsys.readouterr().err
+
+
+def test_type_checkers_and_programs_see_the_same_names():
+    tree = ast.parse(Path(ecgcodecs.__file__).read_text())
+    for_checkers = {
+        alias.name: getattr(importlib.import_module(node.module), alias.name)
+        for node in ast.walk(tree)
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("ecgcodecs.")
+        for alias in node.names
+    }
+    assert for_checkers == {name: getattr(ecgcodecs, name) for name in ecgcodecs.__all__}
+    assert sorted(chain(*ecgcodecs._NAMES_BY_MODULE.values())) == sorted(ecgcodecs.__all__)
+
+
+def test_a_name_is_listed_before_its_first_use(monkeypatch):
+    monkeypatch.delitem(vars(ecgcodecs), "encode", raising=False)
+    assert "encode" in dir(ecgcodecs)
+    with pytest.raises(AttributeError, match="has no attribute 'encoded'"):
+        ecgcodecs.encoded  # noqa: B018

@@ -95,7 +95,7 @@ def test_each_window_follows_its_own_step():
 def test_beats_that_repeat_cost_less_than_half(monkeypatch):
     rows = ecg_rows(120, leads=1, noise_uv=3)
     with_beats = size_at_10_uv(rows)
-    monkeypatch.setattr("ecgcodecs.methods.transform.codec.fit_beats", lambda *_: None)
+    monkeypatch.setattr("ecgcodecs.methods.transform.encoder.fit_beats", lambda *_: None)
     assert with_beats < size_at_10_uv(rows) / 2
 
 

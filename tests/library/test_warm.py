@@ -42,9 +42,10 @@ def test_a_codec_that_fails_in_its_own_process_is_run_where_its_error_shows(comp
 
 def test_warming_runs_every_kernel_of_the_formats():
     script = (
-        "import gc, numba, ecgcodecs.warm as warm; warm._warm_text();"
+        "import gc, numba, ecgcodecs.hosting, ecgcodecs.warm as warm; warm._warm_text();"
         "kernels = [k for k in gc.get_objects() if type(k) is numba.core.registry.CPUDispatcher];"
-        "ours = [k for k in kernels if '.formats.' in k.py_func.__module__];"
+        "parts = ('ecgcodecs.formats.', 'ecgcodecs.parsing.');"
+        "ours = [k for k in kernels if k.py_func.__module__.startswith(parts)];"
         "ours = [k for k in ours if not k.targetoptions.get('forceinline')];"
         "print(len(ours) > 5, [k.__name__ for k in ours if not k.signatures])"
     )

@@ -5,7 +5,6 @@ import numpy as np
 from ecgcodecs.arrays import Floats, Ints
 
 BAND_HZ = (5.0, 50.0)
-FILTER_SETTLES_S = 4.0
 _FILTER_ORDER = 5
 _SUB_WINDOW_S = 60 / 200
 _SUB_WINDOWS = 4  # Together they span one beat at 50 a minute.

@@ -5,21 +5,20 @@ import math
 import tempfile
 import textwrap
 from collections.abc import Callable, Sequence
-from contextlib import suppress
-from importlib.metadata import version
+from contextlib import AbstractContextManager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
 import ecgcodecs
 from ecgcodecs import EcgError
-from ecgcodecs.cli import commands, compiling
+from ecgcodecs.cli import commands
 from ecgcodecs.cli.commands import Arguments
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = build_parser().parse_args(argv)
     try:
-        with compiling.shown(), tempfile.TemporaryDirectory(prefix="ecgz-") as scratch:
+        with _compiling_shown(arguments), tempfile.TemporaryDirectory(prefix="ecgz-") as scratch:
             arguments.scratch = Path(scratch)
             return int(arguments.run(arguments) or 0)
     except (EcgError, OSError) as error:
@@ -29,12 +28,21 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 130
 
 
+def _compiling_shown(arguments: Arguments) -> AbstractContextManager[None]:
+    """Watching Numba means importing it, which would take `info` longer than all its work."""
+    if arguments.run is commands.info and not arguments.beats:
+        return nullcontext()
+    from ecgcodecs.cli import compiling
+
+    return compiling.shown()
+
+
 def build_parser() -> argparse.ArgumentParser:
     # An abbreviated flag would stop working once a later release adds one that starts alike.
     parser = argparse.ArgumentParser(
         "ecgz", description="Compress ECG recordings, and check them.", allow_abbrev=False
     )
-    parser.add_argument("--version", action="version", version=version("ecgservice"))
+    parser.add_argument("--version", action="version", version=ecgcodecs.__version__)
     choices = parser.add_subparsers(required=True, metavar="COMMAND")
 
     def command(name: str, run: Callable[[Arguments], object], epilog: str = "") -> Any:

@@ -8,9 +8,8 @@ from pathlib import Path
 from typing import Any
 
 import ecgcodecs
-from ecgcodecs import Batch, EcgError, FormatError, MissingFactsError, Record, UsageError
+from ecgcodecs import EcgError, FormatError, MissingFactsError, Record, UsageError
 from ecgcodecs.cli import printing
-from ecgcodecs.comparison.plotting import picture_format
 from ecgcodecs.pipeline.output_files import atomic_file
 from ecgcodecs.pipeline.plan import plan_encoding
 from ecgcodecs.record.signal_parameters import SignalParameters
@@ -126,6 +125,8 @@ def rhythm(arguments: Arguments) -> None:
 
 def compare(arguments: Arguments) -> int:
     """Run every codec at one target, and draw their rate–distortion curves."""
+    from ecgcodecs.comparison.plotting import picture_format
+
     if arguments.plot:
         picture_format(arguments.plot)
     elif arguments.plot_seconds:
@@ -145,14 +146,14 @@ def compare(arguments: Arguments) -> int:
     return 0
 
 
-def _gather(arguments: Arguments) -> Batch:
+def _gather(arguments: Arguments) -> "ecgcodecs.Batch":
     batch = ecgcodecs.gather(arguments.inputs, arguments.scratch)
     for path in batch.skipped:
         complain(f"skipped {path.name}, which is no recording and belongs to none.")
     return batch
 
 
-def _require_unbroken(batch: Batch) -> None:
+def _require_unbroken(batch: "ecgcodecs.Batch") -> None:
     if batch.broken:
         raise FormatError(" ".join(batch.broken.values()))
 

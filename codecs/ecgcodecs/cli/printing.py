@@ -1,14 +1,16 @@
-"""Results as text for a terminal."""
+"""Results as text for a terminal. What only a report needs is imported late, to spare `info`."""
+
+from __future__ import annotations
 
 import textwrap
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from ecgcodecs.comparison.at_target import CodecResult
-from ecgcodecs.comparison.curves import Curves
-from ecgcodecs.quality.report import Figures, LeadFigures, Report
-from ecgcodecs.reporting.tables import UNDEFINED, VERDICTS, clinical_tables, undefined_notes
+if TYPE_CHECKING:
+    from ecgcodecs.comparison.at_target import CodecResult
+    from ecgcodecs.comparison.curves import Curves
+    from ecgcodecs.quality.report import Figures, LeadFigures, Report
 
 _ERROR_HEADINGS = ["PRD %", "PRDN %", "RMS µV", "max µV", "SNR dB"]
 _RHYTHM_ROWS = 12
@@ -53,6 +55,8 @@ def info(described: dict[str, Any]) -> str:
 
 
 def report(result: Report) -> str:
+    from ecgcodecs.reporting.tables import VERDICTS, clinical_tables, undefined_notes
+
     size, undefined = result.size, undefined_notes(result)
     tables = [_error_table(result.overall, result.leads)]
     if filtered := result.filtered:
@@ -145,6 +149,8 @@ def table(headings: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
 
 def _cell(value: object) -> str:
     if value is None:
+        from ecgcodecs.reporting.tables import UNDEFINED
+
         return UNDEFINED
     return f"{value:.2f}" if isinstance(value, float) else str(value)
 

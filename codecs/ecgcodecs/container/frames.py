@@ -100,7 +100,7 @@ class FrameReader:
     def __init__(self, source: BinaryIO) -> None:
         self.source = source
         self.size = source.seek(0, io.SEEK_END)
-        self._check_preamble()
+        self.format_version = self._read_version()
         self.stray_bytes = 0
         """How many bytes a scan found outside any intact frame."""
         indexed = self._read_index()
@@ -138,7 +138,7 @@ class FrameReader:
             data += more
         return data
 
-    def _check_preamble(self) -> None:
+    def _read_version(self) -> int:
         preamble = self._read(0, len(_PREAMBLE))
         if not preamble:
             raise DamagedFileError("The .ecgz file is empty.")
@@ -151,6 +151,7 @@ class FrameReader:
                 f"This .ecgz is in format {preamble[-1]}, and this release reads up to format "
                 f"{FORMAT_VERSION}. Upgrade ecgservice to open it."
             )
+        return preamble[-1]
 
     def _head_at(self, offset: int) -> tuple[Key, int] | None:
         reader = Reader(self._read(offset, _LONGEST_HEAD))

@@ -32,7 +32,8 @@ class BeatImage:
 
 
 def beat_image(part: Part, piece: int = 0) -> BeatImage:
-    leads = unpack_leads(part.codec(ImageCodec).coder, part.payload, part.shape)
+    codec = part.codec(ImageCodec)  # type: ignore[type-abstract]
+    leads = unpack_leads(codec.coder, part.payload, part.shape)
     lead = next(islice(leads, part.row, None))
     if lead.layout is None:
         raise NothingToShowError(

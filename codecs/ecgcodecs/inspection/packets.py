@@ -10,7 +10,7 @@ from ecgcodecs.entropy.bits import bit_position
 from ecgcodecs.inspection.part import Part, Span, even_edges, pick
 from ecgcodecs.methods.base import Shape
 from ecgcodecs.methods.realtime import Realtime
-from ecgcodecs.methods.realtime.codec import read_blocks
+from ecgcodecs.methods.realtime.chunks import read_blocks
 from ecgcodecs.methods.realtime.coder import BeatReader
 from ecgcodecs.methods.realtime.segments import LEAD_IN_S
 from ecgcodecs.quality.beat_error import beat_references

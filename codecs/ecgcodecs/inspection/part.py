@@ -11,7 +11,7 @@ import numpy as np
 from ecgcodecs.arrays import Bools, Floats, Ints
 from ecgcodecs.container.header import Track
 from ecgcodecs.errors import UsageError
-from ecgcodecs.methods.base import Codec, Shape
+from ecgcodecs.methods.base import Codec, Decoder, Shape
 from ecgcodecs.pipeline.chunks import open_body
 from ecgcodecs.pipeline.layout import lossy_leads
 from ecgcodecs.pipeline.reader import EcgzReader
@@ -22,7 +22,7 @@ Span = tuple[float, float]
 """From and to, in seconds of the record."""
 
 _T = TypeVar("_T")
-_C = TypeVar("_C", bound=Codec)
+_C = TypeVar("_C", bound=Decoder)
 
 
 class NothingToShowError(UsageError):
@@ -63,6 +63,12 @@ class Part:
         self._codec, self.payload, self._invalid = open_body(body, self.shape)
 
     def codec(self, kind: type[_C]) -> _C:
+        """The chunk's decoder. No parser may be given the payload of another version."""
+        if not isinstance(self.reader.codec, (kind, Codec)):
+            raise NothingToShowError(
+                f"This file is in version {self.reader.codec.version} of the codec "
+                f"{self.reader.codec.name}. It still decodes, but cannot be shown in this way."
+            )
         if not isinstance(self.reader.codec, kind):
             raise UsageError(f"The codec {self.reader.codec.name} stores no such thing.")
         if not isinstance(self._codec, kind):

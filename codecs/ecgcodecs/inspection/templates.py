@@ -6,8 +6,7 @@ import numpy as np
 
 from ecgcodecs.arrays import Floats
 from ecgcodecs.inspection.part import NothingToShowError, Part
-from ecgcodecs.methods.codebook import Codebook
-from ecgcodecs.methods.codebook.codec import NO_TEMPLATE
+from ecgcodecs.methods.base import NO_TEMPLATE, TemplateDecoder
 from ecgcodecs.methods.codebook.templates import MOST_TEMPLATES
 from ecgcodecs.rhythm.shapes import Shapes
 
@@ -36,7 +35,8 @@ class Gallery:
 
 def gallery(part: Part) -> Gallery:
     """Beats whose peak is an invalid sample are left out, as in the rhythm summary."""
-    indices = part.codec(Codebook).indices(part.payload, part.shape)
+    decoder = part.codec(TemplateDecoder)  # type: ignore[type-abstract]
+    indices = decoder.indices(part.payload, part.shape)
     valid, stored = part.valid[indices.peaks], indices.templates[part.row]
     peaks, numbers = indices.peaks[valid], indices.numbers[part.row, valid]
     if (numbers == NO_TEMPLATE).all():

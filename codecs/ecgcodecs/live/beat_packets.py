@@ -27,7 +27,7 @@ class BeatDecoder:
     """From a refresh packet on."""
 
     def __init__(self, header: LiveHeader) -> None:
-        decoder = header.codec.packet_decoder(len(header.leads), header.rate)
+        decoder = header.decoder.packet_decoder(len(header.leads), header.rate)
         assert decoder is not None
         self._leads, self._decoder = header.leads, decoder
 
@@ -45,7 +45,7 @@ class BeatRun(Run):
     def __init__(self, header: LiveHeader, first: Progress) -> None:
         super().__init__(header, first)
         leads = len(header.leads)
-        encoder = header.codec.packet_encoder(leads, header.rate, header.options, self._allow)
+        encoder = header.decoder.packet_encoder(leads, header.rate, header.options, self._allow)
         assert encoder is not None
         self.delay_s, self.least_samples = encoder.delay_s, header.refresh_samples
         self._encoder, self._decoder = encoder, BeatDecoder(header)

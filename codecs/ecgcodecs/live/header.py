@@ -12,7 +12,7 @@ from ecgcodecs.container.header import MOST_TRACK_LEADS, Header, Track, build_re
 from ecgcodecs.errors import NewerFormatError, UsageError
 from ecgcodecs.live.framing import CRC_BYTES, Wrapping
 from ecgcodecs.methods import codec_for
-from ecgcodecs.methods.base import REFERENCE_OPTION, Codec, Options
+from ecgcodecs.methods.base import REFERENCE_OPTION, Codec, Decoder, Options
 from ecgcodecs.methods.image.options import BUFFER
 from ecgcodecs.pipeline.chunks import Source
 from ecgcodecs.pipeline.limits import require_calibration
@@ -38,7 +38,10 @@ class LiveHeader:
     leads: tuple[Lead, ...]
     """Without samples."""
     target: Target
+    decoder: Decoder
+    """The version that the stream started in. Beat packets name none, so they stay in this one."""
     codec: Codec
+    """The newest version, which codes blocks: each block names its own."""
     options: Options
     refresh_s: float
 
@@ -74,14 +77,16 @@ class LiveHeader:
         header = Header.parse(reader.rest())
         description = header.description
         leads = build_record(description, [ArraySamples([])] * len(description.leads)).leads
-        codec = codec_for(header.codec_number, header.codec_version, description.options)
-        if header.target.kind not in codec.targets:
-            raise NewerFormatError.unknown(f"{codec.name} with the target {header.target.kind}")
-        chosen = plan_encoding(header.target, codec.name, description.options)
+        decoder = codec_for(header.codec_number, header.codec_version, description.options)
+        if header.target.kind not in decoder.targets:
+            raise NewerFormatError.unknown(f"{decoder.name} with the target {header.target.kind}")
+        chosen = plan_encoding(header.target, decoder.name, description.options)
         _check_plan(chosen)
         _check_leads(leads, header.target)
         _check_refresh(refresh_s)
-        return cls(bytes(data), leads, header.target, codec, chosen.options, refresh_s)
+        return cls(
+            bytes(data), leads, header.target, decoder, chosen.codec, chosen.options, refresh_s
+        )
 
     @property
     def rate(self) -> float:
@@ -89,7 +94,7 @@ class LiveHeader:
 
     @cached_property
     def has_beat_packets(self) -> bool:
-        return _has_beat_packets(self.codec, self.rate)
+        return _has_beat_packets(self.decoder, self.rate)
 
     @cached_property
     def key(self) -> int:
@@ -106,8 +111,8 @@ class LiveHeader:
         return Source([replace(lead, samples=ArraySamples(row)) for lead, row in rows], 0, samples)
 
 
-def _has_beat_packets(codec: Codec, rate: float) -> bool:
-    return codec.packet_decoder(1, rate) is not None
+def _has_beat_packets(decoder: Decoder, rate: float) -> bool:
+    return decoder.packet_decoder(1, rate) is not None
 
 
 def _usual_refresh_s(chosen: Plan, rate: float) -> float:

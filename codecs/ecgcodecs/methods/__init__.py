@@ -3,7 +3,8 @@
 from typing import Any
 
 from ecgcodecs.errors import NewerFormatError, UsageError
-from ecgcodecs.methods.base import Codec, Options
+from ecgcodecs.methods import frozen
+from ecgcodecs.methods.base import Codec, Decoder, Options
 from ecgcodecs.methods.codebook import Codebook
 from ecgcodecs.methods.dct import Dct
 from ecgcodecs.methods.image import H264, Jpeg2000
@@ -36,19 +37,25 @@ def available_codecs() -> dict[str, Codec]:
     return {name: codec for name, codec in CODECS.items() if not codec.missing()}
 
 
-def codec_for(number: int, version: int, options: Options | None = None) -> Codec:
-    """The codec that a container names, if this release knows it and its stored options."""
-    codec = next((codec for codec in CODECS.values() if codec.number == number), None)
-    if codec is None:
+def decoders() -> list[Decoder]:
+    """Every version of every codec that this release opens."""
+    return [*CODECS.values(), *frozen.DECODERS]
+
+
+def codec_for(number: int, version: int, options: Options | None = None) -> Decoder:
+    """The decoder of the version that a header or a chunk names, if it knows the stored options."""
+    versions = {decoder.version: decoder for decoder in decoders() if decoder.number == number}
+    if not versions:
         raise NewerFormatError.unknown(f"codec number {number}")
-    if not 1 <= version <= codec.version:
-        raise NewerFormatError.unknown(f"version {version} of the codec {codec.name}")
+    name = next(iter(versions.values())).name
+    if version not in versions:
+        raise NewerFormatError.unknown(f"version {version} of the codec {name}")
     if options:
         try:
-            codec.parse_options(options)
+            versions[version].parse_options(options)
         except UsageError as error:
-            raise NewerFormatError.unknown(f"a setting of the codec {codec.name}") from error
-    return codec
+            raise NewerFormatError.unknown(f"a setting of the codec {name}") from error
+    return versions[version]
 
 
 def describe_codecs() -> list[dict[str, Any]]:

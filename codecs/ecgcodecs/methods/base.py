@@ -2,18 +2,20 @@
 
 Chunking, the search for the setting that meets a target, the residual layer, invalid samples,
 clipping, framing and the check by decoding belong to the pipeline.
+
+Listing the codecs or describing a file must not load Numba. So this module and each codec's
+`codec.py` import the stages that do the work inside the methods that run them.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from ecgcodecs.arrays import Floats, Ints
-from ecgcodecs.beats import detect_beats
 from ecgcodecs.errors import UsageError
 from ecgcodecs.methods.packets import Allow, PacketDecoder, PacketEncoder
 from ecgcodecs.targets import SEARCHED_KINDS, Target
@@ -81,6 +83,8 @@ class Chunk:
     @cached_property
     def beats(self) -> Ints:
         """The R peaks, found from all leads; there may be none."""
+        from ecgcodecs.beats import detect_beats
+
         return detect_beats(self.samples, self.rate)
 
 
@@ -158,16 +162,16 @@ REFERENCE_OPTION = Option(
 )
 
 
-class Codec(ABC):
+class Decoder(ABC):
+    """One version of a codec's payloads, and all that is needed to open what it wrote."""
+
     name: ClassVar[str]
     number: ClassVar[int]
     """Names the codec in the container; never reused."""
     version: ClassVar[int] = 1
-    summary: ClassVar[str]
+    """Rises when a payload changes. `methods/frozen` says what happens to the version before."""
     targets: ClassVar[frozenset[str]] = SEARCHED_KINDS
     options: ClassVar[tuple[Option, ...]] = ()
-    chunk_samples: ClassVar[int] = 1 << 19
-    """The most samples, over all leads, in one chunk."""
     beat_targets: ClassVar[frozenset[str]] = frozenset()
     """The targets that hold on every beat. For these, `prepare` returns a BeatEncoder."""
     reference: ClassVar[Reference | None] = None
@@ -183,9 +187,6 @@ class Codec(ABC):
 
     def chosen_reference(self, options: Options) -> Reference | None:
         return self.reference if options.get(REFERENCE_OPTION.name) == "filtered" else None
-
-    @abstractmethod
-    def prepare(self, chunk: Chunk, target: Target, options: Options) -> Encoder: ...
 
     @abstractmethod
     def decode(self, payload: bytes, shape: Shape) -> Ints:
@@ -205,7 +206,10 @@ class Codec(ABC):
     def packet_encoder(
         self, leads: int, rate: float, options: Options, allow: Allow
     ) -> PacketEncoder | None:
-        """None if the codec has no packets of its own."""
+        """None if the codec has no packets of its own.
+
+        A packet names no version, so a live stream goes on in the version that its header names.
+        """
         return None
 
     def packet_decoder(self, leads: int, rate: float) -> PacketDecoder | None:
@@ -219,3 +223,35 @@ class Codec(ABC):
                 offer = f"Its options are {', '.join(known)}." if known else "It has none."
                 raise UsageError(f"Codec {self.name} has no option {name!r}. {offer}")
         return {name: o.parse(given.get(name, o.default)) for name, o in known.items()}
+
+
+class Codec(Decoder):
+    """A codec's newest version, which is the only one that encodes chunks."""
+
+    summary: ClassVar[str]
+    chunk_samples: ClassVar[int] = 1 << 19
+    """The most samples, over all leads, in one chunk."""
+
+    @abstractmethod
+    def prepare(self, chunk: Chunk, target: Target, options: Options) -> Encoder: ...
+
+
+NO_TEMPLATE = -1
+
+
+class Indices(NamedTuple):
+    """The templates of one chunk, and the beats that use them."""
+
+    peaks: Ints
+    numbers: Ints
+    """Each lead's (row) template for each peak; NO_TEMPLATE where the beat is not whole."""
+    templates: list[list[Floats]]
+    """For each lead, in ADC steps about the beat's mean."""
+
+
+class TemplateDecoder(Decoder):
+    """A version whose payloads name each beat's template, which the rhythm summary reads."""
+
+    @abstractmethod
+    def indices(self, payload: bytes, shape: Shape) -> Indices:
+        """No residual is decoded."""

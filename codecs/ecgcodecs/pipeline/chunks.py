@@ -11,7 +11,7 @@ from ecgcodecs.binary import Reader, sized
 from ecgcodecs.errors import DamagedFileError, NewerFormatError
 from ecgcodecs.jit import kernel
 from ecgcodecs.methods import codec_for
-from ecgcodecs.methods.base import Chunk, Codec, Shape
+from ecgcodecs.methods.base import Chunk, Codec, Decoder, Shape
 from ecgcodecs.pipeline.invalid import fill_invalid, pack_mask, unpack_mask
 from ecgcodecs.pipeline.repair.layer import apply_repairs
 from ecgcodecs.pipeline.repair.zones import beats_within
@@ -101,8 +101,8 @@ def energies(rows: Ints) -> Floats:
     return sums
 
 
-def split_body(body: bytes) -> tuple[Codec | None, dict[int, bytes], bytes]:
-    """The codec, or None for stored samples; the layers by their flags; the payload."""
+def split_body(body: bytes) -> tuple[Decoder | None, dict[int, bytes], bytes]:
+    """The decoder, or None for stored samples; the layers by their flags; the payload."""
     reader = Reader(body)
     number = reader.byte()
     if number == _STORED:
@@ -134,8 +134,8 @@ def decode_body(body: bytes, leads: Sequence[Lead], length: int) -> Ints:
     return settle(samples, leads, invalid)
 
 
-def open_body(body: bytes, shape: Shape) -> tuple[Codec | None, bytes, Bools | None]:
-    """The codec (None for stored samples), its payload, and the invalid samples if any."""
+def open_body(body: bytes, shape: Shape) -> tuple[Decoder | None, bytes, Bools | None]:
+    """The decoder (None for stored samples), its payload, and the invalid samples if any."""
     codec, layers, payload = split_body(body)
     mask = layers.get(HAS_MASK)
     return codec, payload, None if mask is None else unpack_mask(mask, shape.leads, shape.length)

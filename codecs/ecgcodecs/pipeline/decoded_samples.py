@@ -4,7 +4,6 @@ import math
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -17,26 +16,13 @@ from ecgcodecs.methods.base import Shape
 from ecgcodecs.pipeline.chunks import decode_body
 from ecgcodecs.pipeline.threads import map_in_order
 from ecgcodecs.record import Lead, Samples
+from ecgcodecs.record.samples import StoredSamples
 
 MarksInBody = Callable[[bytes, Shape], Ints]
 """Reads sample numbers, such as R peaks, from a chunk without decoding it."""
 
 _CACHED_SAMPLES = 1 << 22
 _MOST_SALVAGED_LOSSES = 1 << 16
-
-
-@dataclass(frozen=True)
-class StoredSamples:
-    length: int
-    reader: Callable[[int, int], Ints] | None = None
-    keeps_alive: object = None
-
-    def __len__(self) -> int:
-        return self.length
-
-    def read(self, start: int, stop: int) -> Ints:
-        assert self.reader is not None, "an outline has no samples"
-        return self.reader(start, stop)
 
 
 class ChunkCache:

@@ -1,25 +1,20 @@
-"""What users do with an .ecgz: open, decode, export, describe and verify it."""
+"""What users do with an .ecgz: open, decode, export and verify it."""
 
 import math
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from ecgcodecs import formats
 from ecgcodecs.arrays import Ints
-from ecgcodecs.container.frames import FORMAT_VERSION
 from ecgcodecs.errors import UsageError
-from ecgcodecs.pipeline.originals import SAMPLES_ONLY
+from ecgcodecs.formats import EXPORT_FORMATS, EXPORTERS, ORIGINAL
+from ecgcodecs.pipeline.description import Input
 from ecgcodecs.pipeline.output_files import atomic_folder
-from ecgcodecs.pipeline.reader import EcgzReader, Input
+from ecgcodecs.pipeline.reader import EcgzReader
 from ecgcodecs.record import Record
 from ecgcodecs.record.identifiers import LEFT_OUT, without_identifiers
-
-ORIGINAL = "original"
-EXPORT_FORMATS = (ORIGINAL, *formats.EXPORTERS)
 
 _MOST_SAMPLES_IN_MEMORY = 1 << 30
 
@@ -134,69 +129,18 @@ def export(
     if as_format == ORIGINAL:
         raise UsageError(
             "The original files come back only from a lossless .ecgz, through decode_file. "
-            f"A record is exported as {', '.join(formats.EXPORTERS)}."
+            f"A record is exported as {', '.join(EXPORTERS)}."
         )
-    if as_format not in formats.EXPORTERS:
+    if as_format not in EXPORTERS:
         raise UsageError(
             f"Unknown format {as_format!r}. The formats are {', '.join(EXPORT_FORMATS)}."
         )
     written = record if identifiers else without_identifiers(record)
     with atomic_folder(folder) as (create, files):
-        notes = formats.EXPORTERS[as_format](written, create)
+        notes = EXPORTERS[as_format](written, create)
     lossy = [f"The samples are {record.lossy}."] if record.lossy else []
     left_out = [] if identifiers else [LEFT_OUT]
     return Export(as_format, files, [*lossy, *left_out, *notes, *record.warnings])
-
-
-def info(source: Input, *, beats: bool = False) -> dict[str, Any]:
-    """What the header says, ready for JSON. No sample is decoded.
-
-    With `beats`, each ECG lead also lists its `stored_beats`.
-    """
-    reader = EcgzReader(source)
-    described = describe_ecgz(reader)
-    for index, lead in enumerate(described["leads"]):
-        if beats and lead["ecg"]:
-            lead["beats"] = reader.beats_of(index)(0, lead["samples"]).tolist()
-    return described
-
-
-def describe_ecgz(reader: EcgzReader) -> dict[str, Any]:
-    header, record = reader.header, reader.outline()
-    original = header.description.original
-    samples_only = header.target.is_lossless and original is None
-    return {
-        "format_version": FORMAT_VERSION,
-        "codec": reader.codec.name,
-        "codec_version": header.codec_version,
-        "target": str(header.target),
-        "options": header.description.options,
-        "lossless": header.target.is_lossless,
-        "discarded": reader.reference.discards if reader.reference else None,
-        "name": record.name,
-        "start": header.description.start,
-        "duration_s": record.duration,
-        "leads": [
-            {
-                "name": lead.name,
-                "rate": lead.rate,
-                "samples": len(lead),
-                "gain": lead.gain,
-                "baseline": lead.baseline,
-                "unit": lead.unit,
-                "bits": lead.bits,
-                "ecg": lead.is_ecg,
-            }
-            for lead in record.leads
-        ],
-        "groups": [group.name for group in record.groups],
-        "chunks": sum(track.chunk_count for track in header.tracks) if header.has_chunks else 0,
-        "bytes": reader.size,
-        "uploaded_bytes": record.uploaded_bytes,
-        "restores_original": original is not None,
-        "files": original.files if original else {},
-        "warnings": [*record.warnings, *([SAMPLES_ONLY] if samples_only else [])],
-    }
 
 
 def verify(source: Input, *, threads: int | None = None) -> None:

@@ -5,9 +5,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from ecgcodecs.arrays import Ints
-from ecgcodecs.pipeline.decoding import describe_ecgz
+from ecgcodecs.pipeline.description import Input
 from ecgcodecs.pipeline.layout import lossy_leads
-from ecgcodecs.pipeline.reader import EcgzReader, Input
+from ecgcodecs.pipeline.reader import EcgzReader
 from ecgcodecs.pipeline.reference import filtered, with_adcs_of
 from ecgcodecs.quality import report
 from ecgcodecs.quality.assessment import Scan, error_figures
@@ -64,7 +64,7 @@ def examine(
         record = record.select(names)
     timed = [_TimedSamples(lead.samples) for lead in decoded.all_leads]
     scan = Scan(record, decoded.with_samples(timed), limits, every_window)
-    target, described = reader.header.target, describe_ecgz(reader)
+    target, described = reader.header.target, reader.describe()
     lossy, against_filtered, discarded = lossy_leads(decoded, target), None, None
 
     def advance(share: float) -> None:

@@ -22,7 +22,6 @@ STORED_WHOLE = (
     "The files could not be rebuilt from their samples, so they are stored whole under a "
     "general-purpose compressor."
 )
-SAMPLES_ONLY = "The samples are kept exactly, but the original files cannot be restored."
 
 
 def describe_original(record: Record) -> OriginalEntry | None:

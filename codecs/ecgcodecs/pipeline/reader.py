@@ -1,7 +1,5 @@
-"""An open .ecgz: its header, its samples on demand, and the files that it came from."""
+"""An open .ecgz: its samples on demand, and the files that it came from."""
 
-import io
-import os
 import tempfile
 import weakref
 from collections.abc import Callable
@@ -9,22 +7,19 @@ from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
 from shutil import rmtree
-from typing import BinaryIO
 
 import numpy as np
 
 from ecgcodecs.arrays import Ints
 from ecgcodecs.container.annotations import unpack_annotations
-from ecgcodecs.container.frames import FrameReader, Key, Kind
-from ecgcodecs.container.header import Header, build_record
+from ecgcodecs.container.frames import Key, Kind
 from ecgcodecs.container.pieces import read_pieces
-from ecgcodecs.errors import DamagedFileError, FormatError, NewerFormatError, UsageError
-from ecgcodecs.formats import FORMATS
-from ecgcodecs.methods import codec_for
+from ecgcodecs.errors import DamagedFileError, FormatError, UsageError
 from ecgcodecs.parsing.files import CreateFile
 from ecgcodecs.pipeline import originals
 from ecgcodecs.pipeline.chunks import beats_in_body, cuts_in_body
-from ecgcodecs.pipeline.decoded_samples import ChunkCache, MarksInBody, StoredSamples
+from ecgcodecs.pipeline.decoded_samples import ChunkCache, MarksInBody
+from ecgcodecs.pipeline.description import HeaderReader, Input
 from ecgcodecs.pipeline.layout import lossy_leads
 from ecgcodecs.pipeline.output_files import create_in
 from ecgcodecs.pipeline.threads import thread_count
@@ -33,35 +28,14 @@ from ecgcodecs.quality.diagnostic import BeatsIn
 from ecgcodecs.quality.signal_error import LeadError, measure_errors
 from ecgcodecs.record import Record, Samples, read_in_step
 from ecgcodecs.record.repeats import Repeat, repeats_in, with_repeats
+from ecgcodecs.record.samples import StoredSamples
 from ecgcodecs.record.survey import adc_range
 
-Input = bytes | bytearray | memoryview | str | os.PathLike[str] | BinaryIO
-"""An .ecgz as its bytes, its path, or a seekable binary file."""
 
-
-class EcgzReader:
+class EcgzReader(HeaderReader):
     def __init__(self, source: Input, threads: int | None = None) -> None:
         self._threads = thread_count(threads)
-        self._frames = FrameReader(_open(source))
-        if isinstance(source, str | os.PathLike):
-            weakref.finalize(self._frames, self._frames.source.close)
-        self.size = self._frames.size
-        copies = (self._frames.get(Key(Kind.HEADER, 0, number)) for number in (0, 1))
-        packed = next(filter(None, copies), None)
-        if packed is None:
-            raise DamagedFileError(
-                "The .ecgz is damaged or cut off: its header is missing or fails its checksum."
-            )
-        self.header = Header.parse(packed)
-        options, original = self.header.description.options, self.header.description.original
-        self.codec = codec_for(self.header.codec_number, self.header.codec_version, options)
-        self.reference = self.codec.chosen_reference(options)
-        if original and original.format not in FORMATS:
-            raise NewerFormatError.unknown(f"the recording format {original.format[:40]!r}")
-
-    @property
-    def restores_original(self) -> bool:
-        return self.header.description.original is not None
+        super().__init__(source)
 
     def record(self, salvage: bool = False) -> Record:
         """A record whose samples are decoded as they are read.
@@ -89,19 +63,6 @@ class EcgzReader:
                     raise
                 record = replace(record, warnings=(*record.warnings, str(error)))
         return record
-
-    def outline(self) -> Record:
-        """The record as the header describes it: its samples cannot be read."""
-        description, target = self.header.description, self.header.target
-        record = build_record(description, [StoredSamples(e.length) for e in description.leads])
-        if target.is_lossless:
-            return record
-        note = f"lossy: {self.codec.name} at {target}"
-        if self.reference:
-            # Readers of ASCII headers drop a dash, which would turn a band into one number.
-            discards = self.reference.discards.replace("\N{EN DASH}", " to ")
-            note += f", after a filter that discarded {discards}"
-        return replace(record, lossy=f"{note}, after {record.lossy}" if record.lossy else note)
 
     def require_chunks(self, start: float, end: float) -> None:
         """Raises unless the file has chunks for all these seconds, whatever its header claims."""
@@ -186,17 +147,6 @@ class EcgzReader:
 
 class _Folder:
     """Keeps a temporary folder for as long as samples are read from it."""
-
-
-def _open(source: Input) -> BinaryIO:
-    if isinstance(source, bytes | bytearray | memoryview):
-        return io.BytesIO(source)
-    if not isinstance(source, str | os.PathLike):
-        return source
-    try:
-        return Path(source).open("rb")
-    except OSError as error:
-        raise UsageError(f"Cannot open {source}: {error.strerror}.") from None
 
 
 def _salvaged(record: Record, cache: ChunkCache) -> Record:

@@ -11,7 +11,8 @@ from typing import Literal
 from ecgcodecs.arrays import Ints
 from ecgcodecs.errors import UnreachableTargetError, UsageError
 from ecgcodecs.methods import CODECS
-from ecgcodecs.pipeline.decoding import decode, info
+from ecgcodecs.pipeline.decoding import decode
+from ecgcodecs.pipeline.description import info
 from ecgcodecs.pipeline.encoding import encode
 from ecgcodecs.pipeline.limits import byte_budget
 from ecgcodecs.preview import excerpts

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ecgcodecs.errors import FormatError
-from ecgcodecs.formats import format_of, wfdb
-from ecgcodecs.reading.records import find_records
+from ecgcodecs.formats import wfdb
+from ecgcodecs.reading.records import find_records, format_of
 from ecgcodecs.reading.unpacking import unpack
 
 # Names count only here, and only to choose between skipping a file and failing it.

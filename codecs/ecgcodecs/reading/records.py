@@ -6,11 +6,14 @@ from dataclasses import replace
 from pathlib import Path
 
 from ecgcodecs.errors import FormatError, UsageError
-from ecgcodecs.formats import FORMATS, format_of
+from ecgcodecs.formats import FORMATS
+from ecgcodecs.formats.base import HEAD_BYTES, Format
 from ecgcodecs.parsing.files import (
     FileIndex,
     absolute,
     first_few,
+    is_file,
+    read_bytes,
     size_of,
 )
 from ecgcodecs.reading.refusals import refusal, require_file
@@ -75,3 +78,11 @@ def find_records(paths: Iterable[str | os.PathLike[str]]) -> list[tuple[Path, ..
             groups[main] = (main, *companions.get(main, ()))
             placed.update(groups[main])
     return [tuple(given[path] for path in group) for group in groups.values()]
+
+
+def format_of(path: Path) -> Format | None:
+    try:
+        head = read_bytes(path, 0, HEAD_BYTES) if is_file(path) else b""
+    except FormatError:
+        return None
+    return next((f for f in FORMATS.values() if head and f.recognises(head)), None)

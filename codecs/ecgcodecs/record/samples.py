@@ -1,5 +1,6 @@
 """Where a lead's integers come from."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -57,3 +58,19 @@ class SlicedSamples:
 
     def read(self, start: int, stop: int) -> Ints:
         return self.whole.read(self.start + start, self.start + stop)
+
+
+@dataclass(frozen=True)
+class StoredSamples:
+    """Samples in an .ecgz. With no `reader`, only their number is known."""
+
+    length: int
+    reader: Callable[[int, int], Ints] | None = None
+    keeps_alive: object = None
+
+    def __len__(self) -> int:
+        return self.length
+
+    def read(self, start: int, stop: int) -> Ints:
+        assert self.reader is not None, "an outline has no samples"
+        return self.reader(start, stop)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ecgcodecs.arrays import Bools, Floats, Ints
-from ecgcodecs.methods.codebook.codec import NO_TEMPLATE
+from ecgcodecs.methods.base import NO_TEMPLATE
 from ecgcodecs.methods.codebook.periods import BEFORE_PEAK_S, HEAD_S
 from ecgcodecs.methods.codebook.templates import (
     HEAD_SAMPLES,

@@ -8,14 +8,13 @@ import numpy as np
 
 from ecgcodecs.arrays import Bools, Floats, Ints
 from ecgcodecs.errors import UsageError
-from ecgcodecs.methods.base import Shape
-from ecgcodecs.methods.codebook import Codebook
-from ecgcodecs.methods.codebook.codec import NO_TEMPLATE, Indices
+from ecgcodecs.methods.base import NO_TEMPLATE, Indices, Shape, TemplateDecoder
 from ecgcodecs.methods.codebook.periods import HEAD_S
 from ecgcodecs.methods.codebook.templates import HEAD_SAMPLES, MOST_TEMPLATES, TEMPLATE_SAMPLES
 from ecgcodecs.pipeline.chunks import open_body
+from ecgcodecs.pipeline.description import Input
 from ecgcodecs.pipeline.layout import lossy_leads
-from ecgcodecs.pipeline.reader import EcgzReader, Input
+from ecgcodecs.pipeline.reader import EcgzReader
 from ecgcodecs.record import Gap, Lead
 from ecgcodecs.rhythm.intervals import are_early, end_pauses, heart_rate, intervals_before
 from ecgcodecs.rhythm.shapes import PEAK_SAMPLE, Shapes
@@ -32,7 +31,7 @@ def rhythm_summary(source: Input, lead: str | None = None) -> dict[str, Any]:
     The file must be of the `codebook` codec. No residual and no sample is decoded.
     """
     reader = EcgzReader(source)
-    if not isinstance(reader.codec, Codebook):
+    if not isinstance(reader.codec, TemplateDecoder):
         raise UsageError(
             f"A rhythm summary is read from the templates of the codebook codec, and this file's "
             f"codec is {reader.codec.name}. Encode the recording with the codec codebook."
@@ -105,7 +104,7 @@ def _read_track(reader: EcgzReader, number: int, tallies: dict[int, _Tally]) -> 
         shape = Shape(len(track.leads), stop - start, rate)
         codec, payload, invalid = open_body(reader.chunk_body(number, chunk), shape)
         # Where coding saved nothing, the pipeline stored plain samples, which have no indices.
-        indices = codec.indices(payload, shape) if isinstance(codec, Codebook) else None
+        indices = codec.indices(payload, shape) if isinstance(codec, TemplateDecoder) else None
         for row, tally in tallies.items():
             if indices is None:
                 tally.skip(start, stop)

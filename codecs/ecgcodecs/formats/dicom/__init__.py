@@ -1,4 +1,4 @@
-"""DICOM waveforms, after PS3.3 A.34 and C.10. The envelope is that of `formats/frames.py`.
+"""DICOM waveforms, after PS3.3 A.34 and C.10. The envelope is that of `parsing/frames.py`.
 
 The other modules of this package import pydicom, so they are loaded on first use.
 """

@@ -8,14 +8,9 @@ import numpy as np
 from ecgcodecs.arrays import Floats, Ints
 from ecgcodecs.jit import inlined, loop
 from ecgcodecs.methods.dct.design import UNIFORM, Quantiser, optimised
+from ecgcodecs.methods.dct.options import FIRST_RANGE, OPTIMISED, SEGMENT_RANGE
 from ecgcodecs.methods.dct.segments import Segments
 
-OPTIMISED, FIXED, SEGMENT_RANGE, FIRST_RANGE = QUANTISERS = (
-    "optimised",
-    "uniform",
-    "segment-range",
-    "first-range",
-)
 WIDEST_RANGE_CODE = 16
 _CODES_PER_OCTAVE = 4
 

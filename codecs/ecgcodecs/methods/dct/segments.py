@@ -16,27 +16,6 @@ from ecgcodecs.arrays import Floats, Ints
 from ecgcodecs.jit import loop
 
 
-@dataclass(frozen=True)
-class Structure:
-    differences: bool = False
-    """Whether a segment is coded as its difference from the one before."""
-    grouped: bool = False
-    """Whether each group of segments starts afresh."""
-    feedback: bool = False
-    """Whether differences are taken from what the decoder has, so that errors do not add up."""
-    slopes: bool = False
-    """Whether the signal is coded as the differences between its samples."""
-
-
-STRUCTURES = {
-    "direct": Structure(),
-    "differential": Structure(differences=True, feedback=True),
-    "joint": Structure(differences=True, grouped=True),
-    "joint-feedback": Structure(differences=True, grouped=True, feedback=True),
-    "slopes": Structure(feedback=True, slopes=True),
-}
-
-
 @dataclass(frozen=True, eq=False)
 class Segments:
     lengths: Ints

@@ -5,7 +5,6 @@ headers, so the coders' settings that show in those are part of the format, as a
 `LEVEL_STEP` and the scale of H.264's notches.
 """
 
-from ecgcodecs.methods.image.h264 import H264
-from ecgcodecs.methods.image.jpeg2000 import Jpeg2000
+from ecgcodecs.methods.image.codec import H264, Jpeg2000
 
 __all__ = ["H264", "Jpeg2000"]

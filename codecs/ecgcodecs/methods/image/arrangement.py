@@ -1,8 +1,7 @@
 """DC equalisation and row sorting: what makes the normalised rows a smooth image."""
 
 from dataclasses import dataclass
-from enum import IntEnum
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
@@ -16,29 +15,10 @@ from ecgcodecs.entropy.adaptive import (
 )
 from ecgcodecs.entropy.rangecoder import code_raw, finish_encoding, start_decoding, start_encoding
 from ecgcodecs.jit import kernel
+from ecgcodecs.methods.image.options import Sorting, Variant
 
 _FINEST_RANK_BITS = 16
 _MODELLED_BITS = 3
-
-
-class Sorting(IntEnum):
-    NONE = 0
-    PERIOD = 1
-    COMPLEXITY = 2
-
-
-class Variant(NamedTuple):
-    equalised: bool
-    sorting: Sorting
-
-
-VARIANTS = {
-    "normalised": Variant(False, Sorting.NONE),
-    "period-sorted": Variant(False, Sorting.PERIOD),
-    "type1": Variant(True, Sorting.NONE),
-    "type2": Variant(False, Sorting.COMPLEXITY),
-    "type3": Variant(True, Sorting.COMPLEXITY),
-}
 
 
 @dataclass(frozen=True, eq=False)

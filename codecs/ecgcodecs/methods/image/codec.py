@@ -1,134 +1,66 @@
-"""The paper's stages in order, for either picture coder: normalise, arrange, code."""
+"""What the two image codecs offer. They differ only in the coder that takes the picture."""
 
-import math
-from dataclasses import dataclass
-from functools import cached_property
-from typing import ClassVar
+from abc import abstractmethod
+from importlib.util import find_spec
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ecgcodecs.arrays import Floats, Ints
-from ecgcodecs.binary import Reader, varint
-from ecgcodecs.methods.base import Chunk, Codec, Encoder, Options, Shape, Trial
-from ecgcodecs.methods.image.arrangement import Arrangement
-from ecgcodecs.methods.image.choice import choose_arrangements
-from ecgcodecs.methods.image.payload import (
-    CONSTANT,
-    LEVEL_STEP,
-    PEAK,
-    PIXEL_RMS,
-    Layout,
-    PictureCoder,
-    pack_head,
-    pack_image,
-    pixel_code_for,
-    pixel_size,
-    unpack_lead,
-    unpack_leads,
-)
-from ecgcodecs.methods.image.rows import LeadRows
-from ecgcodecs.methods.periods import Periods
+from ecgcodecs.arrays import Ints
+from ecgcodecs.methods.base import Chunk, Codec, Encoder, Options, Shape
+from ecgcodecs.methods.image.options import BUFFER, NEEDS_PYAV, VARIANT, VARIANT_OR_RULE
 from ecgcodecs.targets import Target
 
-_STEP_PER_RMS = 3.5
-_TYPICAL_ERROR = 0.04
-"""As a share of a lead's standard deviation: where arrangements are compared."""
+if TYPE_CHECKING:
+    from ecgcodecs.methods.image.payload import PictureCoder
 
 
 class ImageCodec(Codec):
-    coder: ClassVar[PictureCoder]
     chunk_samples = 1 << 20
 
+    @property
+    @abstractmethod
+    def coder(self) -> "PictureCoder": ...
+
     def prepare(self, chunk: Chunk, target: Target, options: Options) -> Encoder:
-        return _Encoder(self.coder, chunk, self.parse_options(options))
+        from ecgcodecs.methods.image.encoder import ImageEncoder
+
+        return ImageEncoder(self.coder, chunk, self.parse_options(options))
 
     def decode(self, payload: bytes, shape: Shape) -> Ints:
+        from ecgcodecs.methods.image.payload import unpack_leads
+
         leads = unpack_leads(self.coder, payload, shape)
         return np.stack([lead.samples(shape.length) for lead in leads])
 
 
-class _Encoder(Encoder):
-    step_per_rms = _STEP_PER_RMS
-    finest_step = 1.0
+class Jpeg2000(ImageCodec):
+    name = "jpeg2000"
+    number = 3
+    summary = "Beats as the rows of a JPEG 2000 image, levelled and sorted (Filho et al., 2008)."
+    options = (BUFFER, VARIANT)
 
-    def __init__(self, coder: PictureCoder, chunk: Chunk, options: Options) -> None:
-        periods = Periods.between(chunk.beats, chunk.shape.length, chunk.rate)
-        self._layout = Layout.buffered(coder, periods, options["buffer"])
-        self._leads = [_LeadEncoder(x, self._layout, options["variant"]) for x in chunk.samples]
+    @property
+    def coder(self) -> "PictureCoder":
+        from ecgcodecs.methods.image.jpeg2000 import Packets
 
-    def encode(self, steps: Floats) -> Trial:
-        leads = [lead.at(float(step)) for lead, step in zip(self._leads, steps, strict=True)]
-        return _Trial(self._layout, leads)
-
-
-@dataclass(frozen=True)
-class _CodedLead:
-    layout: Layout
-    mean: int
-    pixel_code: int = CONSTANT
-    images: bytes = b""
-
-    @cached_property
-    def samples(self) -> Ints:
-        length = int(self.layout.periods.lengths.sum())
-        if self.pixel_code == CONSTANT:
-            return np.full(length, self.mean)
-        lead = unpack_lead(Reader(self.images), self.layout, self.mean, self.pixel_code)
-        return lead.samples(length)
+        return Packets()
 
 
-@dataclass(frozen=True)
-class _Trial(Trial):
-    layout: Layout
-    leads: list[_CodedLead]
+class H264(ImageCodec):
+    name = "h264"
+    number = 4
+    summary = (
+        "Beats as the rows of an H.264 intra picture, levelled and sorted (Filho et al., 2008)."
+    )
+    options = (BUFFER, VARIANT_OR_RULE)
 
-    def payload(self) -> bytes:
-        heads = b"".join(pack_head(lead.mean, lead.pixel_code) for lead in self.leads)
-        images = b"".join(lead.images for lead in self.leads)
-        return heads + self.layout.packed + images if images else heads
+    @property
+    def coder(self) -> "PictureCoder":
+        from ecgcodecs.methods.image.h264 import IntraPictures
 
-    def decoded(self) -> Ints:
-        return np.stack([lead.samples for lead in self.leads])
+        return IntraPictures()
 
-
-class _LeadEncoder:
-    def __init__(self, samples: Ints, layout: Layout, variant: str) -> None:
-        self._layout, self._variant = layout, variant
-        self._mean = round(samples.mean())
-        centred = (samples - self._mean).astype(np.float64)
-        self._spread = math.sqrt((centred**2).mean())
-        self._rows = LeadRows(layout.periods, centred, layout.coder.width_multiple)
-        self._latest: tuple[float, _CodedLead] | None = None
-
-    def at(self, step: float) -> _CodedLead:
-        # A search settles some leads early, and then repeats their steps.
-        if self._latest is None or self._latest[0] != step:
-            self._latest = step, self._code(step / _STEP_PER_RMS)
-        return self._latest[1]
-
-    def _code(self, rms: float) -> _CodedLead:
-        if rms >= self._spread:
-            return _CodedLead(self._layout, self._mean)
-        arrangements = self._arrangements
-        pixel_code, rows, pixel_rms = self._in_pixels(rms)
-        images = (
-            pack_image(self._layout.coder, rows[span], arrangement, pixel_rms)
-            for span, arrangement in zip(self._layout.spans, arrangements, strict=True)
-        )
-        packed = varint(rows.shape[1]) + b"".join(images)
-        return _CodedLead(self._layout, self._mean, pixel_code, packed)
-
-    def _in_pixels(self, rms: float) -> tuple[int, Floats, float]:
-        """The pixel's code, then the rows and the error left for their coder, both in pixels."""
-        rows, left = self._rows.within(rms)
-        # The coder makes up for what resampling loses, so the error has no jump at a new width.
-        rms *= (left / rms) ** (1 / self._layout.coder.error_slope)
-        span = max(rows.max(), 0) - min(rows.min(), 0)
-        code = pixel_code_for(max(rms / PIXEL_RMS, span / (PEAK - LEVEL_STEP)))
-        return code, rows / pixel_size(code), rms / pixel_size(code)
-
-    @cached_property
-    def _arrangements(self) -> list[Arrangement]:
-        """Chosen once, at a typical error, so that size follows the step without jumps."""
-        _, rows, rms = self._in_pixels(_TYPICAL_ERROR * self._spread)
-        return list(choose_arrangements(self._layout, self._variant, rows, rms))
+    def missing(self) -> str | None:
+        # Importing PyAV would slow down every command that lists the codecs.
+        return None if find_spec("av") else NEEDS_PYAV

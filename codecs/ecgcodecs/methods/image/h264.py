@@ -2,7 +2,6 @@
 
 import math
 from fractions import Fraction
-from importlib.util import find_spec
 from typing import Any, Literal
 
 import numpy as np
@@ -11,13 +10,9 @@ from ecgcodecs.arrays import Floats
 from ecgcodecs.binary import Reader, signed_varint, varint
 from ecgcodecs.errors import DamagedFileError, UsageError
 from ecgcodecs.methods.image import h264_headers as headers
-from ecgcodecs.methods.image.codec import ImageCodec
 from ecgcodecs.methods.image.h264_headers import DEBLOCKING, DEPTH, MACROBLOCK
-from ecgcodecs.methods.image.options import BUFFER, VARIANT_OR_RULE
+from ecgcodecs.methods.image.options import NEEDS_PYAV
 from ecgcodecs.methods.image.payload import PictureCoder
-
-_INSTALL = 'Install it with `pip install ".[h264]"` in a clone of ecgservice.'
-_MISSING = f"Codec h264 needs PyAV, with x264. {_INSTALL}"
 
 _MID_GREY = 1 << DEPTH - 1
 _GREY_STEP = 16
@@ -74,20 +69,6 @@ class IntraPictures(PictureCoder):
         return (grey - (_MID_GREY - offset * _GREY_STEP)) / _scale(notches)
 
 
-class H264(ImageCodec):
-    name = "h264"
-    number = 4
-    summary = (
-        "Beats as the rows of an H.264 intra picture, levelled and sorted (Filho et al., 2008)."
-    )
-    options = (BUFFER, VARIANT_OR_RULE)
-    coder = IntraPictures()
-
-    def missing(self) -> str | None:
-        # Importing PyAV would slow down every command that lists the codecs.
-        return None if find_spec("av") else _MISSING
-
-
 def _qp(notches: int) -> int:
     """QP 0 would be x264's lossless mode, which is another profile."""
     return max(_TOP_QP - notches, 1)
@@ -104,7 +85,7 @@ def _open(name: str, mode: Literal["r", "w"]) -> Any:
 
         context = av.CodecContext.create(name, mode)
     except (ImportError, ValueError) as error:  # A PyAV may be built without x264.
-        raise UsageError(_MISSING) from error
+        raise UsageError(NEEDS_PYAV) from error
     context.thread_count = 1
     return context
 

@@ -7,8 +7,6 @@ import numpy as np
 
 from ecgcodecs.arrays import Floats
 from ecgcodecs.errors import DamagedFileError
-from ecgcodecs.methods.image.codec import ImageCodec
-from ecgcodecs.methods.image.options import BUFFER, VARIANT
 from ecgcodecs.methods.image.payload import PEAK, PictureCoder
 
 _DEEPEST = 5
@@ -71,14 +69,6 @@ class Packets(PictureCoder):
                 "The .ecgz is damaged: a JPEG 2000 image is unreadable."
             ) from error
         return pixels.reshape(height, width)[:rows] - float(PEAK + 1)
-
-
-class Jpeg2000(ImageCodec):
-    name = "jpeg2000"
-    number = 3
-    summary = "Beats as the rows of a JPEG 2000 image, levelled and sorted (Filho et al., 2008)."
-    options = (BUFFER, VARIANT)
-    coder = Packets()
 
 
 def _levels(height: int, width: int) -> int:

@@ -1,10 +1,13 @@
 """The options of the beat-image stages, whichever coder takes the image."""
 
 from dataclasses import replace
+from enum import IntEnum
+from typing import NamedTuple
 
 from ecgcodecs.arrays import Ints
 from ecgcodecs.methods.base import Option
-from ecgcodecs.methods.image.arrangement import VARIANTS, Variant
+
+NEEDS_PYAV = 'Codec h264 needs PyAV, with x264. Install it with `pip install "av>=18"`.'
 
 # Decoders hold a file's count of images to these, so the range may only widen.
 SMALLEST_BUFFER = 8
@@ -16,6 +19,27 @@ MOST_ROWS = _LARGEST_BUFFER + END_ROWS
 _BEST, _BY_RHYTHM = "best", "by-rhythm"
 _IRREGULAR = 0.1
 """The paper sorts for H.264 if the periods' standard deviation is over this share of their mean."""
+
+
+class Sorting(IntEnum):
+    NONE = 0
+    PERIOD = 1
+    COMPLEXITY = 2
+
+
+class Variant(NamedTuple):
+    equalised: bool
+    sorting: Sorting
+
+
+VARIANTS = {
+    "normalised": Variant(False, Sorting.NONE),
+    "period-sorted": Variant(False, Sorting.PERIOD),
+    "type1": Variant(True, Sorting.NONE),
+    "type2": Variant(False, Sorting.COMPLEXITY),
+    "type3": Variant(True, Sorting.COMPLEXITY),
+}
+
 
 BUFFER = Option(
     "buffer",

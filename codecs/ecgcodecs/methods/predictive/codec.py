@@ -16,8 +16,6 @@ from ecgcodecs.methods.base import (
     Shape,
     Trial,
 )
-from ecgcodecs.methods.predictive.fast import decode_fast, encode_fast
-from ecgcodecs.methods.predictive.normal import decode_normal, encode_normal
 from ecgcodecs.targets import Target
 
 _LARGEST_TOLERANCE = 2**32
@@ -38,8 +36,12 @@ class _Encoder(Encoder):
 
     def within(self, tolerances: list[int], byte_limit: int) -> FinishedTrial | None:
         if self._fast:
+            from ecgcodecs.methods.predictive.fast import encode_fast
+
             coded = encode_fast(self._chunk.samples, tolerances, byte_limit)
         else:
+            from ecgcodecs.methods.predictive.normal import encode_normal
+
             coded = encode_normal(self._chunk, tolerances, byte_limit)
         if coded is None:
             return None
@@ -80,5 +82,9 @@ class Predictive(Codec):
         if flags & _HAS_TOLERANCES:
             tolerances = [reader.varint(highest=_LARGEST_TOLERANCE) for _ in tolerances]
         if flags & _IS_FAST:
+            from ecgcodecs.methods.predictive.fast import decode_fast
+
             return decode_fast(reader.rest(), shape.leads, shape.length, tolerances)
+        from ecgcodecs.methods.predictive.normal import decode_normal
+
         return decode_normal(reader.rest(), shape, tolerances)

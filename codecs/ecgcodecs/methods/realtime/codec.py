@@ -1,77 +1,37 @@
-"""The `realtime` codec. A chunk's payload is its packets, one after another."""
-
-from collections.abc import Iterator
-from dataclasses import dataclass
+"""What the `realtime` codec offers, and the filter with which its paper removes the baseline."""
 
 import numpy as np
 
 from ecgcodecs.arrays import Floats, Ints
-from ecgcodecs.binary import in_range
-from ecgcodecs.entropy.bits import bit_position, start_reading
 from ecgcodecs.methods.base import (
     REFERENCE_OPTION,
     BeatEncoder,
     Chunk,
     Codec,
     Options,
+    Reference,
     Shape,
-    Trial,
 )
-from ecgcodecs.methods.packets import Allow, Allowance, Packet, PacketDecoder, PacketEncoder
-from ecgcodecs.methods.realtime.baseline import WITHOUT_BASELINE
-from ecgcodecs.methods.realtime.coder import BeatReader, BeatWriter
-from ecgcodecs.methods.realtime.live import StreamDecoder, StreamEncoder
-from ecgcodecs.methods.realtime.segments import blocks_of
+from ecgcodecs.methods.packets import Allow, PacketDecoder, PacketEncoder
 from ecgcodecs.targets import SEARCHED_KINDS, Target
 
-_BITS_AT_UNIT_STEP = 4.0
-_BITS_SLOPE = -0.8
-"""Of log bits per sample against log step: what the pipeline's search expects of a codec."""
-_MOST_SAVED_BITS = 32
-"""What a beat can leave to the next. More would let the rate burst."""
+_CUTOFF_HZ = 0.5
+_ORDER = 3
+_SETTLES_S = 12.0
 
 
-@dataclass(frozen=True)
-class _Packets(Trial):
-    packets: list[Packet]
+def _without_baseline(lead: Floats, rate: float) -> Floats:
+    from scipy import signal
 
-    def payload(self) -> bytes:
-        return b"".join(packet.payload for packet in self.packets)
-
-    def decoded(self) -> Ints:
-        return np.concatenate([packet.decoded for packet in self.packets], axis=1)
-
-
-class _VariableRate(BeatEncoder):
-    """A step stands for an RMS error that every beat keeps."""
-
-    def __init__(self, chunk: Chunk, keeps_baseline: bool) -> None:
-        self._blocks = blocks_of(chunk)
-        self.cuts = np.cumsum([0, *(samples.shape[1] for samples, _ in self._blocks)])
-        self._settings = chunk.shape.leads, chunk.rate, keeps_baseline
-
-    def encode(self, steps: Floats) -> Trial:
-        return self.encode_within(np.outer((steps / self.step_per_rms) ** 2, np.diff(self.cuts)))
-
-    def encode_within(self, energy: Floats) -> Trial:
-        writer = BeatWriter(*self._settings)
-        beats = zip(self._blocks, energy.T, strict=True)
-        return _Packets([writer.write(*block, Allowance(limits)) for block, limits in beats])
+    if rate <= 2 * _CUTOFF_HZ:
+        return lead - lead.mean()
+    low_pass = signal.butter(_ORDER, _CUTOFF_HZ, fs=rate, output="sos")
+    padding = min(round(_SETTLES_S * rate), len(lead) - 1)
+    baseline: Floats = signal.sosfiltfilt(low_pass, lead, padtype="even", padlen=padding)
+    return lead - baseline
 
 
-class _ConstantRate(_VariableRate):
-    """A step stands for a bit rate, and each beat gets that rate times its duration."""
-
-    finest_step = 1 / 16
-
-    def encode(self, steps: Floats) -> Trial:
-        bits_per_sample = _BITS_AT_UNIT_STEP * float(steps.max()) ** _BITS_SLOPE
-        writer, packets, saved = BeatWriter(*self._settings), [], 0.0
-        for samples, has_beat in self._blocks:
-            budget = bits_per_sample * samples.size + saved
-            packets.append(writer.write(samples, has_beat, Allowance(bits=int(budget))))
-            saved = min(budget - 8 * len(packets[-1].payload), _MOST_SAVED_BITS)
-        return _Packets(packets)
+WITHOUT_BASELINE = Reference("the baseline below 0.5 Hz", _SETTLES_S, _without_baseline)
 
 
 class Realtime(Codec):
@@ -85,33 +45,33 @@ class Realtime(Codec):
     chunk_samples = 1 << 20
 
     def prepare(self, chunk: Chunk, target: Target, options: Options) -> BeatEncoder:
-        mode = _ConstantRate if target.limits_size else _VariableRate
+        from ecgcodecs.methods.realtime.chunks import ConstantRate, VariableRate
+
+        mode = ConstantRate if target.limits_size else VariableRate
         return mode(chunk, _keeps_baseline(options))
 
     def decode(self, payload: bytes, shape: Shape) -> Ints:
+        from ecgcodecs.methods.realtime.chunks import read_blocks
+
         return np.concatenate(list(read_blocks(payload, shape)), axis=1)
 
     def stored_cuts(self, payload: bytes, shape: Shape) -> Ints:
+        from ecgcodecs.methods.realtime.chunks import read_blocks
+
         return np.cumsum([0, *(block.shape[1] for block in read_blocks(payload, shape))])
 
     def packet_encoder(
         self, leads: int, rate: float, options: Options, allow: Allow
     ) -> PacketEncoder:
+        from ecgcodecs.methods.realtime.live import StreamEncoder
+
         return StreamEncoder(leads, rate, _keeps_baseline(options), allow)
 
     def packet_decoder(self, leads: int, rate: float) -> PacketDecoder:
+        from ecgcodecs.methods.realtime.live import StreamDecoder
+
         return StreamDecoder(leads, rate)
 
 
 def _keeps_baseline(options: Options) -> bool:
     return options.get(REFERENCE_OPTION.name) != "filtered"
-
-
-def read_blocks(payload: bytes, shape: Shape, reader: BeatReader | None = None) -> Iterator[Ints]:
-    cursor, stream = start_reading(payload)
-    reader, missing = reader or BeatReader(shape.leads, shape.rate), shape.length
-    while missing:
-        block = reader.read(cursor, stream)
-        missing -= in_range(block.shape[1], 1, missing)
-        yield block
-    in_range(bit_position(cursor) // 8, len(payload), len(payload))

@@ -21,7 +21,7 @@ from ecgcodecs.entropy.rangecoder import (
     start_encoding,
 )
 from ecgcodecs.jit import inlined, kernel
-from ecgcodecs.methods.base import Codec, Shape
+from ecgcodecs.methods.base import Decoder, Shape
 from ecgcodecs.pipeline.repair.pulses import LARGEST_TOLERANCE, REACH, TAP_BITS, Repairs
 from ecgcodecs.pipeline.repair.zones import LOOSE, ZONES, Zones, Zoning
 
@@ -41,7 +41,7 @@ _EARLIER, _BENDS, _AFTER_LONE = _RATE_CUES, _RATE_CUES + 4, _RATE_CUES + 7
 _variable = cast(Callable[[int], int], np.int64)
 
 
-def zones_of(zoning: Zoning, codec: Codec, payload: bytes, shape: Shape) -> Zones:
+def zones_of(zoning: Zoning, codec: Decoder, payload: bytes, shape: Shape) -> Zones:
     if Zoning.BY_BEATS not in zoning:
         return Zones.plain(zoning, shape.length)
     return Zones.around(codec.stored_beats(payload, shape), zoning, shape.length, shape.rate)
@@ -54,7 +54,7 @@ def pack_repairs(repairs: Repairs, decoded: Ints) -> bytes:
     return head + finish_encoding(coder, stream)
 
 
-def apply_repairs(data: bytes, decoded: Ints, codec: Codec, payload: bytes, shape: Shape) -> Ints:
+def apply_repairs(data: bytes, decoded: Ints, codec: Decoder, payload: bytes, shape: Shape) -> Ints:
     reader = Reader(data)
     zoning = Zoning(in_range(reader.byte(), 0, sum(Zoning)))
     repairs = Repairs.none(zones_of(zoning, codec, payload, shape), shape.leads)

@@ -1,0 +1,119 @@
+"""What an .ecgz says about itself. Only its header is read, so no kernel is loaded."""
+
+import io
+import os
+import weakref
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from ecgcodecs.container.frames import FrameReader, Key, Kind
+from ecgcodecs.container.header import Header, build_record
+from ecgcodecs.errors import DamagedFileError, NewerFormatError, UsageError
+from ecgcodecs.formats import FORMATS
+from ecgcodecs.methods import codec_for
+from ecgcodecs.record import Record
+from ecgcodecs.record.samples import StoredSamples
+
+Input = bytes | bytearray | memoryview | str | os.PathLike[str] | BinaryIO
+"""An .ecgz as its bytes, its path, or a seekable binary file."""
+
+_SAMPLES_ONLY = "The samples are kept exactly, but the original files cannot be restored."
+
+
+class HeaderReader:
+    def __init__(self, source: Input) -> None:
+        self._frames = FrameReader(_open(source))
+        if isinstance(source, str | os.PathLike):
+            weakref.finalize(self._frames, self._frames.source.close)
+        self.size = self._frames.size
+        copies = (self._frames.get(Key(Kind.HEADER, 0, number)) for number in (0, 1))
+        packed = next(filter(None, copies), None)
+        if packed is None:
+            raise DamagedFileError(
+                "The .ecgz is damaged or cut off: its header is missing or fails its checksum."
+            )
+        self.header = Header.parse(packed)
+        options, original = self.header.description.options, self.header.description.original
+        self.codec = codec_for(self.header.codec_number, self.header.codec_version, options)
+        self.reference = self.codec.chosen_reference(options)
+        if original and original.format not in FORMATS:
+            raise NewerFormatError.unknown(f"the recording format {original.format[:40]!r}")
+
+    @property
+    def restores_original(self) -> bool:
+        return self.header.description.original is not None
+
+    def outline(self) -> Record:
+        """The record as the header describes it: its samples cannot be read."""
+        description, target = self.header.description, self.header.target
+        record = build_record(description, [StoredSamples(e.length) for e in description.leads])
+        if target.is_lossless:
+            return record
+        note = f"lossy: {self.codec.name} at {target}"
+        if self.reference:
+            # Readers of ASCII headers drop a dash, which would turn a band into one number.
+            discards = self.reference.discards.replace("\N{EN DASH}", " to ")
+            note += f", after a filter that discarded {discards}"
+        return replace(record, lossy=f"{note}, after {record.lossy}" if record.lossy else note)
+
+    def describe(self) -> dict[str, Any]:
+        header, record = self.header, self.outline()
+        original = header.description.original
+        samples_only = header.target.is_lossless and original is None
+        return {
+            "format_version": self._frames.format_version,
+            "codec": self.codec.name,
+            "codec_version": header.codec_version,
+            "target": str(header.target),
+            "options": header.description.options,
+            "lossless": header.target.is_lossless,
+            "discarded": self.reference.discards if self.reference else None,
+            "name": record.name,
+            "start": header.description.start,
+            "duration_s": record.duration,
+            "leads": [
+                {
+                    "name": lead.name,
+                    "rate": lead.rate,
+                    "samples": len(lead),
+                    "gain": lead.gain,
+                    "baseline": lead.baseline,
+                    "unit": lead.unit,
+                    "bits": lead.bits,
+                    "ecg": lead.is_ecg,
+                }
+                for lead in record.leads
+            ],
+            "groups": [group.name for group in record.groups],
+            "chunks": sum(track.chunk_count for track in header.tracks) if header.has_chunks else 0,
+            "bytes": self.size,
+            "uploaded_bytes": record.uploaded_bytes,
+            "restores_original": original is not None,
+            "files": original.files if original else {},
+            "warnings": [*record.warnings, *([_SAMPLES_ONLY] if samples_only else [])],
+        }
+
+
+def _open(source: Input) -> BinaryIO:
+    if isinstance(source, bytes | bytearray | memoryview):
+        return io.BytesIO(source)
+    if not isinstance(source, str | os.PathLike):
+        return source
+    try:
+        return Path(source).open("rb")
+    except OSError as error:
+        raise UsageError(f"Cannot open {source}: {error.strerror}.") from None
+
+
+def info(source: Input, *, beats: bool = False) -> dict[str, Any]:
+    if not beats:
+        return HeaderReader(source).describe()
+    from ecgcodecs.pipeline.reader import EcgzReader
+
+    reader = EcgzReader(source)
+    described = reader.describe()
+    for index, lead in enumerate(described["leads"]):
+        if lead["ecg"]:
+            lead["beats"] = reader.beats_of(index)(0, lead["samples"]).tolist()
+    return described
