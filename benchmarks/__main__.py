@@ -1,4 +1,8 @@
-"""Reproduces every figure in the docs, as Markdown. docs/benchmarks.md has the methods."""
+"""Reproduces every figure in the docs, as Markdown, beside its floor and its goal.
+
+A floor is the least that the project accepts, and a goal is what it aims for. The exit status is 1
+if a file misses its target, or if a run on all records misses a floor.
+"""
 
 import argparse
 import sys
@@ -19,6 +23,7 @@ from benchmarks import (
     lossless,
     lossy,
     report,
+    sizes,
     speed,
     start_up,
     waves,
@@ -33,6 +38,7 @@ Section = Callable[[int | None], list[Figure]]
 """Takes the most records to use of each database, prints its tables, and returns its figures."""
 
 SECTIONS: dict[str, Section] = {
+    "sizes": sizes.run,
     "lossless": lossless.run,
     "bounded": bounded.run,
     "lossy": lossy.run,

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TypeVar
+from typing import ClassVar, TypeVar
 
 import numpy as np
 
@@ -66,11 +66,41 @@ def mean_ratio(sizes: list[Size]) -> float:
 
 
 @dataclass(frozen=True)
+class Error:
+    """How far the decoded samples are from the original ones."""
+
+    COLUMNS: ClassVar = ("RMS error, µV", "in the worst lead", "largest error, µV")
+
+    samples: int
+    rms_uv: float
+    worst_lead_rms_uv: float
+    largest_uv: float
+
+    def cells(self) -> list[str]:
+        return [f"{self.rms_uv:.1f}", f"{self.worst_lead_rms_uv:.1f}", f"{self.largest_uv:.0f}"]
+
+
+def pooled_error(errors: list[Error]) -> Error:
+    counts = [error.samples for error in errors]
+    return Error(
+        sum(counts),
+        float(np.sqrt(np.average([error.rms_uv**2 for error in errors], weights=counts))),
+        max(error.worst_lead_rms_uv for error in errors),
+        max(error.largest_uv for error in errors),
+    )
+
+
+@dataclass(frozen=True)
 class Coded:
     blob: bytes
     size: Size
     errors_uv: Floats
     """A row per lead."""
+
+    @property
+    def error(self) -> Error:
+        squares, largest = np.mean(self.errors_uv**2, axis=1), np.abs(self.errors_uv).max()
+        return Error(self.size.samples, np.sqrt(squares.mean()), np.sqrt(squares.max()), largest)
 
 
 def code(record: Record, target: str, options: Options | None = None) -> Coded:

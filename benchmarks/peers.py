@@ -73,5 +73,10 @@ WAVPACK = Peer(
     lambda channels, rate: f"wavpack -hh -x3 -q --raw-pcm={rate},16,{channels} in.raw -o -",
     (2, 16),
 )
+WAVPACK_DEFAULT = Peer(
+    "WavPack at its default",
+    lambda channels, rate: f"wavpack -q --raw-pcm={rate},16,{channels} in.raw -o -",
+    WAVPACK.channel_counts,
+)
 XZ = Peer("xz", lambda channels, rate: "xz -6 --threads=1 --stdout in.raw", (0,))
 PEERS = (XZ, WAVPACK, FLAC)

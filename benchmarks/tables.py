@@ -37,5 +37,6 @@ def print_table(columns: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     print()
 
 
-def print_figures(figures: Iterable[Figure]) -> None:
-    print_table(["measure", "measured", "floor", "goal", "met"], map(Figure.cells, figures))
+def print_figures(figures: Sequence[Figure]) -> None:
+    if figures:
+        print_table(["measure", "measured", "floor", "goal", "met"], map(Figure.cells, figures))
