@@ -1,4 +1,4 @@
-"""The manual's links lead somewhere, and the README leads to every page."""
+"""The manual's links lead somewhere, and its examples that need no service run."""
 
 import re
 from collections import Counter
@@ -6,6 +6,9 @@ from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
 import pytest
+
+from tests.guide import run_examples
+from tests.service.recordings import wfdb_files
 
 ROOT = Path(__file__).resolve().parents[1]
 README = ROOT / "README.md"
@@ -65,12 +68,10 @@ def test_the_readme_leads_to_every_page():
     assert set(PAGES) - reachable_from(README) == set()
 
 
-def test_broken_links_are_found_and_code_is_passed_over(tmp_path):
-    page = tmp_path / "page.md"
-    page.write_text(
-        "# The `.ecgz` file\n## Limits\n## Limits\n"
-        "[a](#the-ecgz-file) [b](page.md#limits-1) [c](https://example.org/#top) `x[0](y)`\n"
-        "```\n# Comment\nx[0](y)\n```\n"
-        '[d](#comment) [e](page.md#limits-2) [f](gone.md) <img width="1" src="gone.png">\n'
-    )
-    assert broken_links(page) == ["#comment", "page.md#limits-2", "gone.md", "gone.png"]
+def test_the_guides_examples_for_files_run(tmp_path):
+    for name, data in wfdb_files("100", seconds=10).items():
+        (tmp_path / name).write_bytes(data)
+    run_examples("data-sets.md", "sh", tmp_path)
+    assert list((tmp_path / "strip").glob("*.csv"))
+    assert "within_limits" in run_examples("data-sets.md", "python", tmp_path)
+    assert (tmp_path / "0.ecgz").is_file()

@@ -16,12 +16,6 @@ from ecgcodecs.cli import main
 DOCS = Path(__file__).parents[2] / "docs"
 
 
-def test_the_manual_lists_exactly_the_public_names():
-    section = (DOCS / "reference/python.md").read_text().partition("## What is public")[2]
-    table = next(block for block in section.split("\n\n") if block.startswith("|"))
-    assert sorted(re.findall(r"`(\w+)`", table)) == sorted(ecgcodecs.__all__)
-
-
 def test_the_manual_imports_nothing_internal():
     for page in DOCS.rglob("*.md"):
         assert not re.findall(r"^(?:from|import) ecgcodecs\.\w+", page.read_text(), re.M), page

@@ -3,23 +3,21 @@
 import os
 import re
 import shutil
-import subprocess
-import sys
 import uuid
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
-from pathlib import Path
+from functools import partial
 
 import psycopg
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from tests.guide import run_examples
 from tests.needs import require
 from tests.service.fuzzing import Api, fuzz
 from tests.service.recordings import unzipped, wfdb_files
 from tests.service.running import Service, postgres_and_redis, wait_until
 
-GUIDE = Path(__file__).resolve().parents[2] / "docs/guide/integrate.md"
 FILES = wfdb_files("100", seconds=10)
 
 
@@ -57,31 +55,40 @@ def holding(connect, statement, *values):
         yield lambda: [pid for (pid,) in watcher.execute(waiting)]
 
 
-def run_examples(language, command, api, folder):
+@pytest.fixture
+def follow(api, tmp_path):
+    """Runs a guide page's examples in a folder that holds the record 100."""
     for name, data in FILES.items():
-        (folder / name).write_bytes(data)
-    script = "\n".join(re.findall(rf"^```{language}\n(.*?)^```", GUIDE.read_text(), re.M | re.S))
-    environment = os.environ | {"ECG_URL": api.url, "ECG_TOKEN": api.token, "no_proxy": "*"}
-    done = subprocess.run(
-        [*command, script], cwd=folder, env=environment, capture_output=True, text=True, timeout=300
-    )
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout
+        (tmp_path / name).write_bytes(data)
+    settings = {"ECG_URL": api.url, "ECG_TOKEN": api.token, "no_proxy": "*"}
+    return partial(run_examples, folder=tmp_path, **settings)
 
 
-def test_the_guides_curl_examples(api, tmp_path):
+def test_the_first_steps_get_a_recording_back(follow):
+    require(shutil.which("curl"), "needs curl")
+    assert follow("first-steps.md", "sh").endswith("identical\n")
+
+
+def test_the_guides_curl_examples(follow, tmp_path):
     require(shutil.which("curl") and shutil.which("sha256sum"), "needs curl and sha256sum")
-    printed = run_examples("sh", ["bash", "-euo", "pipefail", "-c"], api, tmp_path)
+    printed = follow("integrate.md", "sh")
     assert unzipped((tmp_path / "100.zip").read_bytes()) == FILES
     assert "order-1042" in (tmp_path / "found.json").read_text()
     assert (tmp_path / "report.pdf").read_bytes().startswith(b"%PDF")
+    assert re.search(r"^within_limits$", printed, re.M), printed
     assert re.search(r"^transform \d+$", printed, re.M), printed
 
 
-def test_the_guides_python_examples(api, tmp_path):
-    printed = run_examples("python", [sys.executable, "-c"], api, tmp_path)
+def test_the_guides_python_examples(follow, tmp_path):
+    printed = follow("integrate.md", "python")
     assert printed.split() == ["order-1043", "succeeded", "deleted:", "job", "record", "result"]
     assert unzipped((tmp_path / "order-1043.zip").read_bytes()) == FILES
+
+
+def test_the_guides_live_examples(follow):
+    closed, *packets = follow("live-signals.md", "python").splitlines()
+    assert closed.endswith("succeeded")
+    assert packets[-1].split()[1] == str(30 * 500)
 
 
 def test_of_simultaneous_requests_one_dies_and_the_rest_share_a_job(api, connect):

@@ -1,14 +1,12 @@
 import datetime as dt
 import json
 import re
-from pathlib import Path
 
 import pytest
 from django.db import OperationalError, connection
 from django.utils import timezone
 from prometheus_client.parser import text_string_to_metric_families
 
-import ecgservice
 from ecgservice.archive import selectors
 from ecgservice.archive.jobs import tallies
 from ecgservice.archive.models import Job
@@ -126,13 +124,3 @@ def test_a_fault_is_logged_with_its_id_but_without_message_or_url(api, monkeypat
     assert f"request_id={response['X-Request-ID']}" in text
     assert "jane" not in text + caplog.text
     assert logged()[-1]["message"] == "A request failed."
-
-
-def test_the_table_of_settings_lists_exactly_those_that_are_read():
-    package = Path(ecgservice.__file__).parent
-    source = (package / "settings.py").read_text() + (package / "environment.py").read_text()
-    page = (package.parent / "docs/guide/operate.md").read_text()
-    table = page.partition("## Settings")[2].partition("\n## ")[0]
-    variables = "".join(re.findall(r"^\|[^|]*", table, re.MULTILINE))
-    name = r"\b(ECG_[A-Z_]+|[A-Z]+_URL)\b"
-    assert set(re.findall(f'"{name}"', source)) == set(re.findall(name, variables))

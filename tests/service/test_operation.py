@@ -14,7 +14,7 @@ import requests
 import ecgcodecs
 from tests.needs import require
 from tests.service.recordings import LIVE, live_samples, unzipped, wfdb_files
-from tests.service.running import MANAGE, Service, postgres_and_redis, wait_until
+from tests.service.running import Service, postgres_and_redis, wait_until
 
 SAMPLES = live_samples(seconds=16)
 FILES = wfdb_files(seconds=5)
@@ -147,12 +147,3 @@ def test_a_backup_made_while_serving_gives_back_the_same_bytes(client, new_servi
     packets = [each.call("GET", f"{stream}/packets").json() for each in (client, restored)]
     assert packets[0] == packets[1]
     assert packets[0]["next"] > 10
-
-
-def test_the_example_in_the_manual_runs(client, monkeypatch, capsys):
-    page = MANAGE.with_name("docs").joinpath("reference/api.md").read_text()
-    given = {"ECG_URL": f"{client.service.url}/api/v1", "ECG_TOKEN": client.token, "no_proxy": "*"}
-    for name, value in given.items():
-        monkeypatch.setenv(name, value)
-    exec(page.split("```python")[1].split("```")[0], {})
-    assert capsys.readouterr().out.endswith("succeeded\n")
