@@ -10,6 +10,7 @@ from typing import Any
 import ecgcodecs
 from ecgcodecs import EcgError, FormatError, MissingFactsError, Record, UsageError
 from ecgcodecs.cli import printing
+from ecgcodecs.extras import require_matplotlib
 from ecgcodecs.pipeline.output_files import atomic_file
 from ecgcodecs.pipeline.plan import plan_encoding
 from ecgcodecs.record.signal_parameters import SignalParameters
@@ -86,6 +87,8 @@ def decode(arguments: Arguments) -> None:
 def report(arguments: Arguments) -> None:
     """Measure what compression changed."""
     limits, threads = ecgcodecs.Limits.parse(arguments.limit), arguments.threads
+    if arguments.pdf:
+        require_matplotlib()
     record = _read_one(arguments)
     taken = _files_of(record) | {path.resolve() for path in [*arguments.inputs, arguments.file]}
     for output in filter(None, [arguments.csv, arguments.pdf]):
@@ -129,6 +132,7 @@ def compare(arguments: Arguments) -> int:
 
     if arguments.plot:
         picture_format(arguments.plot)
+        require_matplotlib()
     elif arguments.plot_seconds:
         raise UsageError("--plot-seconds needs --plot FILE.")
     record, threads = _read_one(arguments), arguments.threads

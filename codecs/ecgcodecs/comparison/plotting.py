@@ -1,4 +1,4 @@
-"""Results as pictures. Matplotlib is slow to import, so it is loaded only to draw one."""
+"""Results as pictures. Matplotlib is optional and slow to import, so it is loaded only to draw."""
 
 import textwrap
 from itertools import cycle
@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from ecgcodecs.comparison.curves import Curve, Curves
 from ecgcodecs.errors import UsageError
+from ecgcodecs.extras import require_matplotlib
 from ecgcodecs.pipeline.output_files import atomic_file
 
 if TYPE_CHECKING:
@@ -41,6 +42,7 @@ def picture_format(path: str | PathLike[str]) -> str:
 def plot_curves(curves: Curves, path: str | PathLike[str]) -> None:
     """Draws to an SVG, PNG or PDF file, by its extension."""
     kind = picture_format(path)
+    require_matplotlib()
     with atomic_file(path) as file:
         curves_figure(curves).savefig(file, format=kind, dpi=150)
 

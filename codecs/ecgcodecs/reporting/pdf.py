@@ -1,8 +1,9 @@
-"""The report as a PDF. Matplotlib is slow to import, so it is loaded only to draw one."""
+"""The report as a PDF. Matplotlib is optional and slow to import, so it is loaded only to draw."""
 
 import io
 import threading
 
+from ecgcodecs.extras import require_matplotlib
 from ecgcodecs.quality.report import Report
 from ecgcodecs.record import Record
 from ecgcodecs.reporting.strip import worst_strip
@@ -17,6 +18,7 @@ def report_pdf(
     report: Report, original: Record, decoded: Record, *, name: str | None = None
 ) -> bytes:
     """One or two A4 pages. Only the strip's seconds are read from the two records."""
+    require_matplotlib()
     import matplotlib.style
     from matplotlib.backends.backend_pdf import PdfPages
 

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ecgcodecs.arrays import Ints
+from ecgcodecs.extras import NEEDS_PYAV
 from ecgcodecs.methods.base import Chunk, Codec, Encoder, Options, Shape
-from ecgcodecs.methods.image.options import BUFFER, NEEDS_PYAV, VARIANT, VARIANT_OR_RULE
+from ecgcodecs.methods.image.options import BUFFER, VARIANT, VARIANT_OR_RULE
 from ecgcodecs.targets import Target
 
 if TYPE_CHECKING:

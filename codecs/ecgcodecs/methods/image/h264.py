@@ -9,9 +9,9 @@ import numpy as np
 from ecgcodecs.arrays import Floats
 from ecgcodecs.binary import Reader, signed_varint, varint
 from ecgcodecs.errors import DamagedFileError, UsageError
+from ecgcodecs.extras import NEEDS_PYAV
 from ecgcodecs.methods.image import h264_headers as headers
 from ecgcodecs.methods.image.h264_headers import DEBLOCKING, DEPTH, MACROBLOCK
-from ecgcodecs.methods.image.options import NEEDS_PYAV
 from ecgcodecs.methods.image.payload import PictureCoder
 
 _MID_GREY = 1 << DEPTH - 1

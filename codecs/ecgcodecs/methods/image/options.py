@@ -7,8 +7,6 @@ from typing import NamedTuple
 from ecgcodecs.arrays import Ints
 from ecgcodecs.methods.base import Option
 
-NEEDS_PYAV = 'Codec h264 needs PyAV, with x264. Install it with `pip install "av>=18"`.'
-
 # Decoders hold a file's count of images to these, so the range may only widen.
 SMALLEST_BUFFER = 8
 _LARGEST_BUFFER = 16000
