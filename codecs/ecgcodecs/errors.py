@@ -2,7 +2,7 @@
 
 
 class EcgError(Exception):
-    """Base class: the input, not the program, is at fault."""
+    """The base of every error that input can cause. Its `code` is a stable name for programs."""
 
     code = "invalid_input"
 
@@ -20,7 +20,12 @@ class UsageError(EcgError):
 
 
 class MissingFactsError(UsageError):
-    """A file does not state its rate or scale. `needs` names them: "fs", "unit" or "gain"."""
+    """A file does not state its sampling rate or its scale, and the caller gave none.
+
+    Args:
+        message: What is missing, in words.
+        needs: The arguments of `read` to supply: any of "fs", "unit" and "gain".
+    """
 
     code = "missing_facts"
 
@@ -30,7 +35,12 @@ class MissingFactsError(UsageError):
 
 
 class UnreachableTargetError(EcgError):
-    """The target cannot be met. `nearest` is the closest one that can."""
+    """The target cannot be met.
+
+    Args:
+        message: Why not, in words.
+        nearest: The closest target that can be met, such as "ratio=18", if one is known.
+    """
 
     code = "unreachable_target"
 
@@ -52,7 +62,10 @@ class NewerFormatError(EcgError):
 
     @classmethod
     def unknown(cls, what: str) -> "NewerFormatError":
-        """For something behind a checksum that holds, which therefore is no damage."""
+        """Returns the error for `what`, such as "codec number 9", which this release does not know.
+
+        It is for something behind a checksum that holds, which therefore is no damage.
+        """
         return cls(
             f"This data uses {what}, which this release does not know. "
             "Upgrade ecgservice to open it."

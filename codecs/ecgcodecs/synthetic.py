@@ -70,9 +70,22 @@ def synthetic_ecg(
     noise_uv: float = 8,
     ectopic_share: float = 0.04,
 ) -> Record:
-    """The first `leads` of LEAD_NAMES, at 16 bits and 1000 steps a millivolt.
+    """Generates an ECG that comes from no person. The same arguments give the same signal.
 
-    `noise_uv` is the RMS of the broadband noise; baseline wander grows with it.
+    Args:
+        seconds: Its duration.
+        rate: The sampling rate, in Hz.
+        leads: How many leads it has. The twelve standard ones come first, then V7, V8, V9 and V4R.
+        seed: Chooses the rhythm and the noise.
+        heart_rate: The mean number of beats a minute.
+        noise_uv: The RMS of the broadband noise. Baseline wander grows with it.
+        ectopic_share: About what fraction of the beats is ventricular.
+
+    Returns:
+        A record in memory, at 16 bits and 1000 steps a millivolt.
+
+    Raises:
+        UsageError: `leads` is not from 1 to 16, a rate is not above 0, or `seconds` is negative.
     """
     if not 1 <= leads <= len(LEAD_NAMES):
         raise UsageError(f"A synthetic ECG has 1 to {len(LEAD_NAMES)} leads, not {leads}.")

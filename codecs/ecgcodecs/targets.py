@@ -45,6 +45,16 @@ _SMALLEST_VALUE, _LARGEST_VALUE = 1e-9, 1e12
 
 @dataclass(frozen=True)
 class Target:
+    """What an encoding must meet. `str(target)` gives the spelling that `parse` reads.
+
+    Attributes:
+        kind: One of `TARGET_KINDS`, such as "lossless" or "rms".
+        value: The limit, in the kind's unit, for a kind that takes one.
+
+    Raises:
+        UsageError: The kind is unknown, or the value is out of range.
+    """
+
     kind: str
     value: float = 0.0
 
@@ -63,6 +73,11 @@ class Target:
 
     @classmethod
     def parse(cls, text: "str | Self") -> Self:
+        """Returns the target that `text` spells, such as "rms=10". A Target is returned as it is.
+
+        Raises:
+            UsageError: The kind is unknown, or its value is missing, not wanted or out of range.
+        """
         if not isinstance(text, str):
             return text
         name, equals, number = (part.strip() for part in text.lower().partition("="))
@@ -81,10 +96,12 @@ class Target:
 
     @property
     def is_lossless(self) -> bool:
+        """Whether every sample must stay exact."""
         return self.kind == "lossless"
 
     @property
     def limits_size(self) -> bool:
+        """Whether the target limits the file's size and not its error."""
         return self.kind in ("ratio", "bps")
 
     def __str__(self) -> str:

@@ -28,7 +28,15 @@ _WARM_ONE = "import sys, ecgcodecs; ecgcodecs.warm_up(sys.argv[1:])"
 
 
 def warm_up(codecs: Iterable[str] = CODECS) -> None:
-    """Runs codecs once, so that this process has their kernels, compiled or from the cache."""
+    """Runs codecs once, so that this process has their kernels before its first real record.
+
+    Args:
+        codecs: The names of the codecs; the default is all of them. One whose library is not
+            installed is passed over.
+
+    Raises:
+        KeyError: A name is not that of a codec.
+    """
     codecs = list(codecs)
     if PREDICTIVE.name in codecs:  # Every lossless result is its work.
         _warm_text()
@@ -56,7 +64,13 @@ def _warm_text() -> None:
 
 
 def fill_kernel_cache(progress: Callable[[str], object] = print) -> None:
-    """Compiles every codec into the cache on disk. Returns at once if that has been done."""
+    """Compiles every codec into the cache on disk, on several cores. That takes a few minutes.
+
+    It returns at once if that has been done for this code and this machine.
+
+    Args:
+        progress: A function that is given a line of text as each codec starts.
+    """
     stats = getattr(_locates_the_cache, "stats", None)
     if stats is None:  # NUMBA_DISABLE_JIT is set.
         return

@@ -32,7 +32,7 @@ def troubled_record():
 
 @pytest.mark.parametrize("target", TARGETS)
 def test_every_beat_keeps_its_limit_and_uses_it(target, monkeypatch):
-    monkeypatch.setattr("ecgcodecs.record.model.WINDOW_SAMPLES", 333)
+    monkeypatch.setattr("ecgcodecs.record.lead.WINDOW_SAMPLES", 333)
     record = troubled_record()
     blob = ecgcodecs.encode(record, target, "rounding")
     assert_target_met(record, blob, target)

@@ -78,3 +78,40 @@ def test_a_name_is_listed_before_its_first_use(monkeypatch):
     assert "encode" in dir(ecgcodecs)
     with pytest.raises(AttributeError, match="has no attribute 'encoded'"):
         ecgcodecs.encoded  # noqa: B018
+
+
+def public_members():
+    for name in ecgcodecs.__all__:
+        value = getattr(ecgcodecs, name)
+        if callable(value):
+            yield name, value
+        for member in vars(value) if inspect.isclass(value) else ():
+            found = getattr(value, member)
+            if member[0] != "_" and (inspect.isroutine(found) or isinstance(found, property)):
+                yield f"{name}.{member}", found
+
+
+def parameters_of(thing):
+    """Without the fields that a class inherits, which its base explains."""
+    if isinstance(thing, property):
+        return set()
+    if not inspect.isclass(thing):
+        return set(inspect.signature(thing).parameters) - {"self"}
+    if "__init__" not in vars(thing):
+        return set()
+    inherited = getattr(thing.__base__, "__dataclass_fields__", {})
+    return parameters_of(thing.__init__) - set(inherited)
+
+
+PUBLIC_MEMBERS = dict(public_members())
+
+
+@pytest.mark.parametrize("name", PUBLIC_MEMBERS)
+def test_a_docstring_explains_every_parameter(name):
+    thing = PUBLIC_MEMBERS[name]
+    text = thing.__doc__ or ""
+    assert text, "It has no docstring."
+    assert not text.startswith(f"{name}("), "It has only the docstring that a dataclass makes up."
+    entries = " ".join(re.findall(r"^ +\*?([\w, ]+): \S", text, re.M))
+    explained = {*re.findall(r"\w+", entries), *re.findall(r"`(\w+)`", text)}
+    assert parameters_of(thing) - explained == set()

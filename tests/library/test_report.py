@@ -208,7 +208,7 @@ def test_stretches_join_without_losing_or_doubling_a_beat(monkeypatch):
 
 
 def test_memory_and_size_do_not_grow_with_the_record(monkeypatch):
-    monkeypatch.setattr("ecgcodecs.record.model.WINDOW_SAMPLES", 5000)
+    monkeypatch.setattr("ecgcodecs.record.lead.WINDOW_SAMPLES", 5000)
     monkeypatch.setattr("ecgcodecs.quality.assessment._STRETCH_SAMPLES", 15_000)
     monkeypatch.setattr("ecgcodecs.quality.assessment._MOST_STEPS", 12)
     row, peaks = ecg_rows(60, leads=1), []

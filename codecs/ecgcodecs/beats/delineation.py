@@ -1,4 +1,4 @@
-"""The boundaries of each beat's P wave, QRS complex and T wave. docs/waves.md has the method."""
+"""The boundaries of each beat's P wave, QRS complex and T wave. See docs/reference/beats.md."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -18,9 +18,15 @@ BOUNDARIES = ("p_onset", "p_end", "qrs_onset", "qrs_end", "t_end")
 
 @dataclass(frozen=True, eq=False)
 class Waves:
-    """One entry per beat, in fractional sample numbers; NaN where the beat has no such wave.
+    """The waves of each beat, as fractional sample numbers. `delineate` finds them.
 
-    The marks that are present never decrease, in the order of the fields and from beat to beat.
+    Each field has one entry for each beat, which is NaN where the beat has no such wave. The marks
+    that are present never decrease, in the order of the fields and from beat to beat.
+
+    Attributes:
+        p_onset, p_peak, p_end: Where the P wave starts, peaks and ends.
+        qrs_onset, qrs_end: Where the QRS complex starts and ends.
+        t_peak, t_end: Where the T wave peaks and ends.
     """
 
     p_onset: Floats
@@ -35,7 +41,7 @@ class Waves:
         return len(self.qrs_onset)
 
     def boundaries(self) -> Floats:
-        """A row per beat, and a column for each of BOUNDARIES."""
+        """Returns a row for each beat: P onset, P end, QRS onset, QRS end and T end."""
         return np.stack([getattr(self, name) for name in BOUNDARIES], axis=1)
 
 
@@ -79,10 +85,18 @@ _FAINTEST = 0.01
 
 
 def delineate(samples: ArrayLike, rate: float, peaks: ArrayLike) -> Waves:
-    """The waves of the beats at `peaks`, increasing sample numbers inside their QRS complexes.
+    """Finds each beat's P wave, QRS complex and T wave. Gain, offset and polarity do not matter.
 
-    `samples` is one lead, or a row per lead for boundaries common to all. No lead's gain, offset
-    or polarity matters. A wave that the signal's start or end cuts off is absent.
+    Args:
+        samples: One lead, or one row for each lead, which gives boundaries common to all.
+        rate: The sampling rate, in Hz.
+        peaks: An increasing sample number inside each QRS complex, as from `detect_beats`.
+
+    Returns:
+        The waves of each beat. A wave that the signal's start or end cuts off is absent.
+
+    Raises:
+        UsageError: The samples, the rate or the peaks are not as described here.
     """
     leads = np.require(np.atleast_2d(samples), np.float64, ["C", "W"])
     places = np.asarray(peaks, dtype=np.float64)

@@ -13,9 +13,18 @@ _SHORTEST_S = 0.25
 
 
 def detect_beats(samples: Ints, rate: float) -> Ints:
-    """The R peaks of `samples` (one row per lead), as strictly increasing sample numbers.
+    """Finds the R peaks in any number of leads. Their gain, offset and polarity do not matter.
 
-    Gain, offset and polarity do not matter. A signal without heartbeats gives an empty array.
+    Args:
+        samples: Integers, such as a lead's `digital`: one row, or one row for each lead.
+        rate: The sampling rate, in Hz.
+
+    Returns:
+        Strictly increasing sample numbers. There are none in a signal that has no heartbeats, is
+        shorter than 0.25 s, or has a rate outside 30 Hz to 1 MHz.
+
+    Raises:
+        UsageError: The samples are not rows of integers.
     """
     rows = np.atleast_2d(samples)
     if rows.ndim != 2 or (rows.size and rows.dtype.kind not in "iu"):

@@ -19,13 +19,20 @@ REFUSALS = (UnreachableTargetError, UsageError, VerificationError)
 
 @dataclass(frozen=True)
 class CodecResult:
-    """A codec's report, or why it has none."""
+    """How one codec did in `compare`.
+
+    Attributes:
+        codec: The codec's name.
+        report: The report on its file, or None if it made none.
+        error: Why it made no file, or None if it made one.
+    """
 
     codec: str
     report: Report | None = None
     error: str | None = None
 
     def to_dict(self) -> dict[str, Any]:
+        """Returns the three fields as a dictionary that is ready for JSON."""
         report = self.report.to_dict() if self.report else None
         return {"codec": self.codec, "report": report, "error": self.error}
 
@@ -33,7 +40,21 @@ class CodecResult:
 def compare(
     record: Record, target: str | Target, *, threads: int | None = None
 ) -> list[CodecResult]:
-    """An entry for every codec, with its default options. One that fails does not stop the rest."""
+    """Runs every codec on one record at one target, each with its default options.
+
+    Args:
+        record: The recording, all of which is encoded.
+        target: What each result must meet, such as "rms=10".
+        threads: How many chunks are worked on at once. The default is one for each core.
+
+    Returns:
+        An entry for every codec. One that is not installed, lacks the target or cannot reach it has
+        an `error`, and does not stop the others.
+
+    Raises:
+        UsageError: The target is not valid.
+        FormatError: The record holds no samples, or cannot be read.
+    """
     parsed = Target.parse(target)
     return [_entry(codec, record, parsed, threads) for codec in CODECS.values()]
 

@@ -50,18 +50,28 @@ class Curve:
 
 @dataclass(frozen=True)
 class Curves:
+    """Each codec's size against its error on one recording. `rate_distortion` measures them.
+
+    Attributes:
+        record: The recording's name.
+        leads: The names of the ECG leads that were coded.
+        start_s, end_s: The stretch that was coded.
+        duration_s: The length of the whole recording.
+        measure: The field of a point to draw: "rms_uv", or "prdn" if a lead has no calibration.
+        curves: Each codec's points from the finest target to the coarsest, or why it has none.
+    """
+
     record: str
     leads: list[str]
     start_s: float
     end_s: float
     duration_s: float
-    """Of the whole record."""
     measure: str
-    """The field of a point to draw: `rms_uv`, or `prdn` if a lead has no calibration."""
     curves: list[Curve]
 
     @property
     def excerpt(self) -> str:
+        """The leads and seconds that the curves cover, in words for a caption."""
         leads = f"{len(self.leads)} ECG lead{'s' * (len(self.leads) != 1)}"
         if self.end_s - self.start_s >= self.duration_s:
             return f"{leads}, all {self.duration_s:,.5g} s"
@@ -71,6 +81,7 @@ class Curves:
         return f"{leads}, {start} s to {end} s of {duration} s"
 
     def to_dict(self) -> dict[str, Any]:
+        """Returns every field as dictionaries, lists and plain values, ready for JSON."""
         return asdict(self)
 
 
@@ -115,9 +126,19 @@ class Excerpt:
 def rate_distortion(
     record: Record, seconds: float | None = None, *, threads: int | None = None
 ) -> Curves:
-    """Every codec's curve on the ECG leads, over `seconds` from the middle of the record.
+    """Measures every codec's rate–distortion curve. Each point is a real file, decoded again.
 
-    The default is two minutes, or less where that would be slow; `math.inf` takes all of it.
+    Args:
+        record: The recording. Only its ECG leads are coded.
+        seconds: How much of the record's middle to code; `math.inf` takes all of it. The default is
+            two minutes, or less where that would be slow.
+        threads: How many chunks are worked on at once. The default is one for each core.
+
+    Returns:
+        The curves. A codec that gives no point has an `error` instead.
+
+    Raises:
+        UsageError: The record has no ECG lead, or `seconds` is not above 0.
     """
     excerpt = excerpt_of(record, seconds)
     return Curves(

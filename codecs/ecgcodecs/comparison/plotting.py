@@ -40,7 +40,15 @@ def picture_format(path: str | PathLike[str]) -> str:
 
 
 def plot_curves(curves: Curves, path: str | PathLike[str]) -> None:
-    """Draws to an SVG, PNG or PDF file, by its extension."""
+    """Draws rate–distortion curves on logarithmic axes.
+
+    Args:
+        curves: What `rate_distortion` measured.
+        path: The picture to write. Its name ends in .svg, .png or .pdf, which chooses the format.
+
+    Raises:
+        UsageError: The name has another ending, or Matplotlib is not installed.
+    """
     kind = picture_format(path)
     require_matplotlib()
     with atomic_file(path) as file:

@@ -1,1 +1,1 @@
-"""The .ecgz container, as docs/container.md specifies it."""
+"""The .ecgz container, as docs/reference/ecgz.md specifies it."""

@@ -1,4 +1,4 @@
-"""Live coding: samples in and packets out, packets in and samples out. See docs/live.md."""
+"""Live coding: samples to packets as they arrive, and back. See docs/reference/python.md."""
 
 from ecgcodecs.live.decoder import LiveDecoder, LiveSamples
 from ecgcodecs.live.encoder import LiveEncoder

@@ -20,24 +20,39 @@ _RECENT_PACKETS = 16
 
 @dataclass(frozen=True, eq=False)
 class LiveSamples:
-    """What one packet gave."""
+    """What one packet gave to a `LiveDecoder`.
+
+    Attributes:
+        start: The number of the first sample, counted from the start of the stream.
+        digital: The integers, one row for each lead. Invalid samples have their lead's
+            `invalid_code`.
+        lost: The samples just before `start` that this decoder will never give. It is usually
+            empty.
+        discarded: Whether the packet was repeated, late or damaged, or builds on one that was lost.
+    """
 
     start: int
-    """The number of the first sample, counted from the start of the stream."""
     digital: Ints
-    """One row per lead. Invalid samples have their lead's `invalid_code`."""
     lost: range
-    """The samples just before `start` that this decoder will never give; usually empty."""
     discarded: bool = False
-    """The packet was repeated, late or damaged, or builds on one that was lost."""
 
     @property
     def stop(self) -> int:
+        """The number of the sample after the last one."""
         return self.start + int(self.digital.shape[1])
 
 
 class LiveDecoder:
-    """Turns packets into samples. Each sample is given, or reported lost, once and in order."""
+    """Turns packets into samples. Each sample is given, or reported lost, once and in order.
+
+    Args:
+        header: The `header` of the stream's `LiveEncoder`.
+
+    Raises:
+        DamagedFileError: The header is damaged, or is not that of a live stream.
+        NewerFormatError: A later release wrote the header.
+        UsageError: The header is not bytes, or the codec's library is not installed.
+    """
 
     def __init__(self, header: bytes) -> None:
         self._header = LiveHeader.parse(header)
@@ -53,10 +68,12 @@ class LiveDecoder:
 
     @property
     def target(self) -> Target:
+        """The target that the stream is coded to."""
         return self._header.target
 
     @property
     def codec(self) -> str:
+        """The name of the stream's codec."""
         return self._header.codec.name
 
     @property
@@ -71,17 +88,23 @@ class LiveDecoder:
 
     @property
     def ended(self) -> bool:
+        """Whether the packet that marks the end has arrived."""
         return self._ended
 
     @staticmethod
     def is_refresh(packet: bytes) -> bool:
-        """Whether a new decoder can start at this packet."""
+        """Returns whether a new decoder can start at `packet`."""
         return framing.is_refresh(as_bytes(packet, "packet"))
 
     def push(self, packet: bytes) -> LiveSamples:
-        """Takes one whole packet. One that cannot be used is discarded.
+        """Decodes `packet`, which is one whole packet.
 
-        Only an intact packet that needs a later release, or a missing library, raises an error.
+        Returns:
+            Its samples. A packet that cannot be used gives none and is marked `discarded`.
+
+        Raises:
+            NewerFormatError: The packet is intact, and needs a later release.
+            UsageError: The packet is not bytes, or needs a library that is not installed.
         """
         packet = as_bytes(packet, "packet")
         try:

@@ -42,8 +42,18 @@ class _State:
 class LiveEncoder:
     """Turns samples into packets as they arrive. A call that raises has changed nothing.
 
-    `leads` describe the stream; their own samples are not sent. `refresh_s` is the time between
-    the points at which a decoder can start, and the longest block of a codec that works in blocks.
+    Args:
+        leads: From 1 to 16 leads of one rate, which describe the stream. Their own samples are not
+            sent.
+        target: What the stream must meet. It may be any target but "diagnostic".
+        codec: The name of a codec, or "auto" for the best of this project's own.
+        options: The codec's options by name. `describe_codecs` lists them.
+        refresh_s: The seconds between the points at which a decoder can start, from 0.1 to 600. It
+            is also the longest block of a codec that works in blocks. The default depends on the
+            codec.
+
+    Raises:
+        UsageError: An argument is not valid, or does not suit a live stream.
     """
 
     _state: _State
@@ -90,13 +100,26 @@ class LiveEncoder:
         return self._budget.excess(self._state.now) if self._budget else 0
 
     def push(self, samples: ArrayLike) -> list[bytes]:
-        """Takes any number of integers, one row per lead. Returns the packets that are ready."""
+        """Takes further samples, and returns the packets that are ready, which may be none.
+
+        Args:
+            samples: Any number of integers, in one row for each lead.
+
+        Raises:
+            UsageError: The samples do not fit the leads, or the stream has ended.
+            UnreachableTargetError: Even the smallest packets exceed `bps` or `ratio`.
+            VerificationError: A packet failed its check by decoding.
+        """
         if self._state.ended:
             raise UsageError("This live stream has ended, and takes no more samples.")
         return self._code(self._state.backlog.extended(self._intake.checked(samples)), False)
 
     def flush(self) -> list[bytes]:
-        """Ends the stream: the remaining samples, then a packet that marks the end."""
+        """Ends the stream. Returns the last packets and one that marks the end, but only once.
+
+        Raises:
+            VerificationError: A packet failed its check by decoding.
+        """
         if self._state.ended:
             return []
         packets = self._code(self._state.backlog, is_last=True)
@@ -105,12 +128,12 @@ class LiveEncoder:
         return [*packets, end]
 
     def refresh(self) -> None:
-        """Makes the next packet a refresh point."""
+        """Makes the next packet a refresh point, at which a decoder can start or recover."""
         if self._state.now != self._state.refreshed:
             self._adopt(self._state.refreshing_now())
 
     def checkpoint(self) -> bytes:
-        """What `resume` needs. It holds the samples since the last refresh point."""
+        """Returns the bytes that `resume` needs. They hold the samples since the last refresh."""
         state = self._state
         numbers = (
             *astuple(state.refreshed),
@@ -123,7 +146,15 @@ class LiveEncoder:
 
     @classmethod
     def resume(cls, checkpoint: bytes) -> Self:
-        """An encoder, in any process, that carries on as the one that gave the checkpoint would."""
+        """Returns an encoder that carries on as an earlier one would have, in any process.
+
+        Args:
+            checkpoint: What the earlier encoder's `checkpoint` returned.
+
+        Raises:
+            DamagedFileError: The checkpoint is damaged, or is not one.
+            NewerFormatError: A later release wrote it.
+        """
         reader = _CHECKPOINT.open(checkpoint)
         header, encoder = LiveHeader.parse(reader.sized()), cls.__new__(cls)
         encoder._open(header)

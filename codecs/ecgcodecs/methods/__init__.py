@@ -59,9 +59,11 @@ def codec_for(number: int, version: int, options: Options | None = None) -> Deco
 
 
 def describe_codecs() -> list[dict[str, Any]]:
-    """Every codec with its targets and options, ready for JSON; `auto` comes first.
+    """Lists every codec, with "auto" first.
 
-    `unavailable` is None, or says why the codec cannot run here and how to install it.
+    Returns:
+        A dictionary for each, ready for JSON, with its `name`, `summary`, `targets` and `options`.
+        Its `unavailable` is None, or says why the codec cannot run here and how to install it.
     """
     described = [_describe(codec) for codec in CODECS.values()]
     offered = {kind for codec in CODECS.values() for kind in codec.targets}

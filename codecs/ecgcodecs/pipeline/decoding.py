@@ -21,16 +21,36 @@ _MOST_SAMPLES_IN_MEMORY = 1 << 30
 
 @dataclass(frozen=True)
 class Export:
+    """What `export` or `decode_file` wrote.
+
+    Attributes:
+        format: The format's name, which is one of `EXPORT_FORMATS`.
+        files: The paths of the files.
+        notes: What the files could not hold, or what their reader should know.
+    """
+
     format: str
     files: list[Path]
     notes: list[str]
-    """What the files could not hold, or what their reader should know."""
 
 
 def open_record(source: Input, *, salvage: bool = False, threads: int | None = None) -> Record:
-    """A record that decodes only the chunks that are read, in constant memory.
+    """Opens an .ecgz as a record that decodes only the chunks that are read, in constant memory.
 
-    With `salvage`, damaged stretches read as invalid samples and `warnings` lists them.
+    Args:
+        source: The .ecgz, as its bytes, its path or a seekable binary file. A file must stay open
+            while samples are read.
+        salvage: Whether damaged stretches become invalid samples instead of an error. The record's
+            `warnings` then list them.
+        threads: How many chunks are worked on at once. The default is one for each core.
+
+    Returns:
+        The record. Damage to a chunk raises DamagedFileError only when that chunk is read.
+
+    Raises:
+        UsageError: The path cannot be opened.
+        DamagedFileError: The header or the annotations are damaged, or the file is not an .ecgz.
+        NewerFormatError: A later release wrote the file.
     """
     return EcgzReader(source, threads).record(salvage)
 
@@ -43,7 +63,24 @@ def decode(
     salvage: bool = False,
     threads: int | None = None,
 ) -> Record:
-    """The record, or its part from `start` to `end` in seconds, in memory."""
+    """Decodes an .ecgz, or a stretch of it, into memory.
+
+    Args:
+        source: The .ecgz, as its bytes, its path or a seekable binary file.
+        start: The first second to decode. Times count recorded signal, not gaps.
+        end: The second at which to stop. The default is the end of the record.
+        salvage: Whether damaged stretches become invalid samples instead of an error. The record's
+            `warnings` then list them.
+        threads: How many chunks are worked on at once. The default is one for each core.
+
+    Returns:
+        The record, with all its samples loaded.
+
+    Raises:
+        UsageError: The path cannot be opened, the range holds no sample, or it holds more than 2³⁰.
+        DamagedFileError: The file is cut off, corrupted, or not an .ecgz.
+        NewerFormatError: A later release wrote the file.
+    """
     reader = EcgzReader(source, threads)
     record = reader.record(salvage).between(start, end)
     if not salvage:
@@ -58,9 +95,20 @@ def decode(
 
 
 def stored_beats(source: Input, lead: str | None = None) -> Ints:
-    """The R peaks stored for a lead, by default the first ECG lead, as its sample numbers.
+    """Gives the R peaks that the encoder stored, which the limits of `diagnostic` refer to.
 
-    The limits of `diagnostic` refer to these. Stretches that are kept exact have none.
+    Args:
+        source: The .ecgz, as its bytes, its path or a seekable binary file.
+        lead: The name of a lead. The default is the first ECG lead.
+
+    Returns:
+        The lead's sample numbers, in order. Only the codecs `transform` and `codebook` store peaks,
+        and stretches that are kept exact have none.
+
+    Raises:
+        UsageError: The path cannot be opened, or there is no such lead.
+        DamagedFileError: The file is cut off, corrupted, or not an .ecgz.
+        NewerFormatError: A later release wrote the file.
     """
     reader = EcgzReader(source)
     index, length = _lead_in(reader, lead)
@@ -68,9 +116,20 @@ def stored_beats(source: Input, lead: str | None = None) -> Ints:
 
 
 def stored_cuts(source: Input, lead: str | None = None) -> Ints:
-    """Where each beat starts, from 0, and then the lead's length, as for `stored_beats`.
+    """Gives the edges of the beats, which a limit that holds on every beat refers to.
 
-    A limit that holds on every beat refers to these. A stretch that is kept exact is one beat.
+    Args:
+        source: The .ecgz, as its bytes, its path or a seekable binary file.
+        lead: The name of a lead. The default is the first ECG lead.
+
+    Returns:
+        The sample number at which each beat starts, from 0, and then the lead's length. Only the
+        codecs `realtime` and `codebook` store edges. Any other chunk counts as one beat.
+
+    Raises:
+        UsageError: The path cannot be opened, or there is no such lead.
+        DamagedFileError: The file is cut off, corrupted, or not an .ecgz.
+        NewerFormatError: A later release wrote the file.
     """
     reader = EcgzReader(source)
     index, length = _lead_in(reader, lead)
@@ -96,7 +155,34 @@ def decode_file(
     salvage: bool = False,
     threads: int | None = None,
 ) -> Export:
-    """Writes the uploaded files, or an export, in constant memory: all of it or nothing."""
+    """Writes the uploaded files of an .ecgz again, or exports its samples, in constant memory.
+
+    No file appears unless all of them are complete.
+
+    Args:
+        source: The .ecgz, as its bytes, its path or a seekable binary file.
+        folder: Where the files go. It is made if it is missing, and files of the same names are
+            replaced.
+        as_format: One of `EXPORT_FORMATS`. The default is "original" where the uploaded files can
+            be restored and are asked for whole and unchanged, and otherwise "wfdb".
+        start: The first second to decode. Times count recorded signal, not gaps.
+        end: The second at which to stop. The default is the end of the record.
+        identifiers: Whether to write the patient's fields, the record's name and date, metadata,
+            comments and the free text of annotations.
+        salvage: Whether damaged stretches become invalid samples instead of an error. The result's
+            `notes` then list them.
+        threads: How many chunks are worked on at once. The default is one for each core.
+
+    Returns:
+        The format, the files, and notes on what they could not hold.
+
+    Raises:
+        UsageError: The path cannot be opened, the format is unknown, the range holds no sample, or
+            "original" was asked for a lossy file, for a part, or without identifiers.
+        FormatError: The format cannot hold this record.
+        DamagedFileError: The file is cut off, corrupted, or not an .ecgz.
+        NewerFormatError: A later release wrote the file.
+    """
     reader = EcgzReader(source, threads)
     whole = start is None and end is None and not salvage
     if as_format is None:
@@ -125,7 +211,23 @@ def export(
     *,
     identifiers: bool = True,
 ) -> Export:
-    """Without `identifiers`, the files hold only what `without_identifiers` keeps."""
+    """Writes any record in a standard format. No file appears unless all of them are complete.
+
+    Args:
+        record: The recording to write.
+        folder: Where the files go. It is made if it is missing, and files of the same names are
+            replaced.
+        as_format: One of `EXPORT_FORMATS`, except "original", which only `decode_file` can write.
+        identifiers: Whether to write the patient's fields, the record's name and date, metadata,
+            comments and the free text of annotations.
+
+    Returns:
+        The format, the files, and notes on what they could not hold.
+
+    Raises:
+        UsageError: The format is unknown, or is "original".
+        FormatError: The format cannot hold this record.
+    """
     if as_format == ORIGINAL:
         raise UsageError(
             "The original files come back only from a lossless .ecgz, through decode_file. "
@@ -144,5 +246,15 @@ def export(
 
 
 def verify(source: Input, *, threads: int | None = None) -> None:
-    """Decodes all of it, and raises DamagedFileError unless every byte is as it was written."""
+    """Decodes all of an .ecgz and checks every checksum. It returns only if the file is intact.
+
+    Args:
+        source: The .ecgz, as its bytes, its path or a seekable binary file.
+        threads: How many chunks are worked on at once. The default is one for each core.
+
+    Raises:
+        UsageError: The path cannot be opened.
+        DamagedFileError: Some byte is not as it was written.
+        NewerFormatError: A later release wrote the file.
+    """
     EcgzReader(source, threads).verify()

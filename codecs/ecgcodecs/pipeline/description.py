@@ -107,6 +107,21 @@ def _open(source: Input) -> BinaryIO:
 
 
 def info(source: Input, *, beats: bool = False) -> dict[str, Any]:
+    """Describes an .ecgz from its header, without decoding any sample.
+
+    Args:
+        source: The .ecgz, as its bytes, its path or a seekable binary file.
+        beats: Whether each ECG lead also lists its `stored_beats`, for which every chunk is read.
+
+    Returns:
+        A dictionary that is ready for JSON. It gives the file's format version, codec, target and
+        size, the record's name, start, duration and leads, and the files that it restores.
+
+    Raises:
+        UsageError: The path cannot be opened.
+        DamagedFileError: The header is damaged, or the file is not an .ecgz.
+        NewerFormatError: A later release wrote the file.
+    """
     if not beats:
         return HeaderReader(source).describe()
     from ecgcodecs.pipeline.reader import EcgzReader

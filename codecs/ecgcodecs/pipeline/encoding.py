@@ -43,7 +43,30 @@ def encode(
     progress: Progress | None = None,
     threads: int | None = None,
 ) -> bytes:
-    """The record as an .ecgz that meets the target. `verify` checks that by decoding it."""
+    """Compresses a record in memory, to an .ecgz that meets the target.
+
+    Args:
+        record: The recording, from `read` or built from arrays.
+        target: What the result must meet, such as "lossless", "diagnostic", "rms=10" or "ratio=24".
+            `TARGET_KINDS` lists every kind.
+        codec: The name of a codec, or "auto" for the best of this project's own.
+        options: The codec's options by name. `describe_codecs` lists them.
+        verify: Whether the result is decoded and held against the target before it is returned.
+        progress: A function that is given the fraction done, in the calling thread. An exception
+            that it raises cancels the encoding and is passed on.
+        threads: How many chunks are worked on at once. The default is one for each core. The result
+            does not depend on it.
+
+    Returns:
+        The bytes of the .ecgz.
+
+    Raises:
+        UsageError: The target, codec or an option is unknown, they do not suit each other, or a
+            target in µV meets a lead that has no calibration.
+        FormatError: The record holds no samples, or cannot be read or described.
+        UnreachableTargetError: No file is small enough for `ratio` or `bps`.
+        VerificationError: The result failed its check.
+    """
     out = io.BytesIO()
     _encode(record, out, plan_encoding(target, codec, options), verify, progress, threads)
     return out.getvalue()
@@ -60,9 +83,22 @@ def encode_file(
     progress: Progress | None = None,
     threads: int | None = None,
 ) -> None:
-    """As `encode`, in constant memory. The file appears only when it is complete.
+    """Compresses a record to a file, in constant memory however long the record is.
 
-    `progress` gets the fraction done, in the calling thread; raising from it cancels.
+    The file appears only when it is complete. The errors are those of `encode`, and OSError if the
+    file cannot be written.
+
+    Args:
+        record: The recording, from `read` or built from arrays.
+        path: The .ecgz to write. Missing folders are made, and an existing file is replaced.
+        target: What the result must meet, such as "lossless", "diagnostic", "rms=10" or "ratio=24".
+            `TARGET_KINDS` lists every kind.
+        codec: The name of a codec, or "auto" for the best of this project's own.
+        options: The codec's options by name. `describe_codecs` lists them.
+        verify: Whether the result is decoded and held against the target before it is kept.
+        progress: A function that is given the fraction done, in the calling thread. An exception
+            that it raises cancels the encoding and is passed on.
+        threads: How many chunks are worked on at once. The default is one for each core.
     """
     chosen = plan_encoding(target, codec, options)
     with atomic_file(path) as out:
@@ -79,7 +115,24 @@ def encode_and_report(
     progress: Progress | None = None,
     threads: int | None = None,
 ) -> Report:
-    """`encode_file` with its check, and `evaluate`, for the price of decoding once."""
+    """Does the work of `encode_file` and of `evaluate`, and decodes the result only once.
+
+    The result is always checked. The errors are those of `encode_file`.
+
+    Args:
+        record: The recording, from `read` or built from arrays.
+        path: The .ecgz to write. It appears only when it is complete.
+        target: What the result must meet, such as "lossless", "diagnostic", "rms=10" or "ratio=24".
+            `TARGET_KINDS` lists every kind.
+        codec: The name of a codec, or "auto" for the best of this project's own.
+        options: The codec's options by name. `describe_codecs` lists them.
+        progress: A function that is given the fraction done, in the calling thread. An exception
+            that it raises cancels the encoding and is passed on.
+        threads: How many chunks are worked on at once. The default is one for each core.
+
+    Returns:
+        The report on the new file, judged by the default `Limits`.
+    """
     chosen, advance = plan_encoding(target, codec, options), _never_back(progress)
     started, share = time.perf_counter(), _SHARE_OF_WRITING_WITH_REPORT
     with atomic_file(path) as out, single_blas_thread():

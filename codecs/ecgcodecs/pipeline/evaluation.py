@@ -41,9 +41,24 @@ def evaluate(
     limits: Limits | None = None,
     every_window: bool = False,
 ) -> report.Report:
-    """The report on `source`, an .ecgz of `record` or of some of its leads.
+    """Decodes an .ecgz, and reports how it differs from the record that it was made from.
 
-    `every_window` lifts the cap on the length of each lead's `window_rms_uv`.
+    Args:
+        record: The original recording. The .ecgz may hold only some of its leads.
+        source: The .ecgz, as its bytes, its path or a seekable binary file.
+        encode_seconds: How long the encoding took, if the report is to state that.
+        threads: How many chunks are worked on at once. The default is one for each core.
+        limits: The limits behind the verdict. The default is `Limits()`.
+        every_window: Whether each lead's `window_rms_uv` has an entry for every 10 s. Otherwise it
+            has at most 720.
+
+    Returns:
+        The report. A missed target is a reason in its verdict, and raises no error.
+
+    Raises:
+        UsageError: The path cannot be opened, or the file was not made from this record.
+        DamagedFileError: The file is cut off, corrupted, or not an .ecgz.
+        NewerFormatError: A later release wrote the file.
     """
     return examine(record, EcgzReader(source, threads), encode_seconds, limits, every_window)[0]
 

@@ -34,9 +34,21 @@ _MOST_STEPS = 720
 def assess(
     original: Record, changed: Record, *, limits: Limits | None = None, every_window: bool = False
 ) -> Assessment:
-    """How `changed` differs from `original`, whatever changed it.
+    """Measures how a record differs from its original, whatever changed it.
 
-    Leads are matched by name, or else in order. `every_window` lifts the cap on `window_rms_uv`.
+    Args:
+        original: The recording as it was.
+        changed: The same recording after a codec, a filter or any other change. Its leads are
+            matched with the original's by name, or else in order.
+        limits: The limits behind the verdict. The default is `Limits()`.
+        every_window: Whether each lead's `window_rms_uv` has an entry for every 10 s. Otherwise it
+            has at most 720.
+
+    Returns:
+        The errors, the clinical measurements and the verdict.
+
+    Raises:
+        UsageError: The leads cannot be matched, or differ in rate or length.
     """
     original, changed = on_grid_of(original, changed)
     scan = Scan(original, changed, limits, every_window)

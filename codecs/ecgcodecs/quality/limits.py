@@ -1,4 +1,4 @@
-"""The limits behind the verdict, each with its source. docs/report.md says how they are applied."""
+"""The limits behind the verdict, with their sources. See docs/reference/report.md for their use."""
 
 import math
 from collections.abc import Iterable
@@ -18,7 +18,24 @@ def _limit(default: float, meaning: str, source: str) -> Any:
 
 @dataclass(frozen=True, kw_only=True)
 class Limits:
-    """A figure above its limit asks for a review."""
+    """The limits behind a verdict. A figure above its limit asks for a review.
+
+    Attributes:
+        window_rms_uv: The RMS error of a lead in any 10 s.
+        peak_uv: The error of any one sample.
+        beats: The number of beats lost, and of beats added.
+        r_shift_ms: The shift of the R peaks. One sample is always allowed.
+        p_ms, pr_ms, qrs_ms: The change of the P duration, the PR interval and the QRS duration.
+        qt_ms: The change of QT and of QTc.
+        amplitude_uv: The change of the P or T amplitude.
+        r_uv: The change of the R amplitude.
+        amplitude_percent: The change of the P, R or T amplitude, where this allows more.
+        st_uv: The change of the ST level.
+        outside_factor: How many times its limit puts a figure outside limits.
+
+    Raises:
+        UsageError: A limit is negative or no finite number, or `outside_factor` is below 1.
+    """
 
     window_rms_uv: float = _limit(25.0, "RMS error of a lead in any 10 s", _AMPLITUDES)
     peak_uv: float = _limit(100.0, "error of any one sample", f"{_OWN}: 1 mm on paper")
@@ -50,7 +67,12 @@ class Limits:
 
     @classmethod
     def parse(cls, pairs: Iterable[str]) -> "Limits":
-        """The defaults, changed by texts such as `st_uv=50`."""
+        """Returns the default limits, changed by `pairs`, which are texts such as "st_uv=50".
+
+        Raises:
+            UsageError: A text is not NAME=VALUE, names no limit, or has a value that is not
+                allowed.
+        """
         known, changes = [limit.name for limit in fields(cls)], {}
         for pair in pairs:
             name, equals, text = (part.strip() for part in pair.partition("="))
@@ -65,7 +87,7 @@ class Limits:
         return cls(**changes)
 
     def describe(self) -> list[dict[str, Any]]:
-        """Each limit's name, value, meaning and source."""
+        """Returns a dictionary for each limit, with its name, value, meaning and source."""
         return [
             {"name": f.name, "value": getattr(self, f.name), **f.metadata} for f in fields(self)
         ]

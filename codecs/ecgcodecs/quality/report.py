@@ -1,4 +1,4 @@
-"""The report's schema. Its names are permanent; docs/report.md explains the figures.
+"""The report's schema. Its names are permanent; docs/reference/report.md explains the figures.
 
 Times are seconds of recorded signal from the start. A figure that is undefined is None, and
 `undefined` says why.
@@ -224,13 +224,24 @@ class Verdict:
 
 @dataclass(frozen=True, kw_only=True)
 class Assessment:
-    """How a changed record differs from its original."""
+    """How a changed record differs from its original. `assess` makes one.
+
+    Attributes:
+        schema: The version of this layout.
+        duration_s: The length of the recorded signal.
+        verdict: The level, from identical to outside limits, and its reasons.
+        overall: The errors pooled over the ECG leads.
+        leads: The errors and amplitudes of each lead.
+        windows: The stretches of 10 s that have the largest error.
+        measurements: The beats, heart rate and intervals, before and after.
+        undefined: Why each figure that is None could not be measured.
+        limits: The limits behind the verdict.
+    """
 
     schema: int = SCHEMA
     duration_s: float
     verdict: Verdict
     overall: Figures
-    """Pooled over the ECG leads."""
     leads: list[LeadFigures]
     windows: Windows = field(default_factory=Windows)
     measurements: Measurements = field(default_factory=Measurements)
@@ -238,6 +249,7 @@ class Assessment:
     limits: Limits = field(default_factory=Limits)
 
     def to_dict(self) -> dict[str, Any]:
+        """Returns every field as dictionaries, lists and plain values, ready for JSON."""
         return dict(msgspec.to_builtins(self))
 
 
@@ -258,7 +270,21 @@ class Times:
 
 @dataclass(frozen=True, kw_only=True)
 class Report(Assessment):
-    """The assessment of an .ecgz against the upload, and the facts of that file."""
+    """The assessment of an .ecgz against the upload, with a description of that file.
+
+    It has the fields of an `Assessment`, and these.
+
+    Attributes:
+        codec: The name of the codec that the file names.
+        target: The target that the file was to meet.
+        options: The codec's options that differ from their defaults.
+        lossless: Whether the target was `lossless`.
+        size: The file's bytes, compression ratio and bit rate.
+        filtered: The errors against the filtered signal with `reference=filtered`, and otherwise
+            None.
+        times: The seconds that encoding and decoding took.
+        warnings: What looked wrong in the uploaded files, or could not be kept.
+    """
 
     codec: str
     target: str
@@ -271,4 +297,9 @@ class Report(Assessment):
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Report":
+        """Returns the report whose `to_dict` gave `stored`, in this release or an earlier one.
+
+        Raises:
+            msgspec.ValidationError: `stored` is not such a dictionary.
+        """
         return msgspec.convert(stored, cls)

@@ -25,16 +25,35 @@ _RECORDING_SUFFIXES = {
 
 @dataclass(frozen=True)
 class Batch:
+    """What `gather` found.
+
+    Attributes:
+        records: The files of each record, the main one first, to be given to `read`. Reading one
+            may still fail.
+        broken: Each zip that could not be unpacked, or not all of it, and why.
+        skipped: The files that are no recording and belong to none, such as a licence.
+    """
+
     records: list[tuple[Path, ...]]
-    """The files of each record, the main one first. Reading one may still fail."""
     broken: dict[Path, str]
-    """Each zip that could not be unpacked, or not all of it, and why."""
     skipped: list[Path]
-    """Files that are no recording and belong to none, such as a licence."""
 
 
 def gather(paths: Iterable[str | os.PathLike[str]], scratch: str | os.PathLike[str]) -> Batch:
-    """What these files, folders and zips hold. Raises only if nothing is left to read."""
+    """Sorts files, folders and zips into the files of each recording.
+
+    Args:
+        paths: Any mixture of files, folders and zips. Folders are walked to any depth.
+        scratch: A folder into which zips are unpacked. Keep it while the records are used, and
+            delete it afterwards.
+
+    Returns:
+        The records, the broken zips and the files that were skipped.
+
+    Raises:
+        FormatError: Nothing is left to read, a named folder is empty, a folder cannot be read, or
+            the zips are over a limit.
+    """
     broken: dict[Path, str] = {}
     groups = find_records(unpack(paths, Path(scratch), broken))
     if not groups:

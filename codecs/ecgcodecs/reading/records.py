@@ -28,10 +28,27 @@ def read(
     gain: float | None = None,
     ecg: Sequence[str] | None = None,
 ) -> Record:
-    """The one record that these files form. Samples stay on disk until they are asked for.
+    """Reads one recording. Its format is recognised by content, and samples are read on demand.
 
-    `fs`, `unit` and `gain` supply what the files do not state. `ecg` names exactly the
-    leads to take as ECG.
+    The files must therefore stay in place while the record is used. `fs`, `unit` and `gain` supply
+    what the files do not state.
+
+    Args:
+        *paths: The files of one record. A WFDB header brings its signal files along, and annotation
+            files come when they are named. For folders and zips, use `gather` first.
+        fs: The sampling rate, in Hz.
+        unit: The unit of the values, such as "mV" or "uV".
+        gain: How much of the file's numbers makes one `unit`. The default is 1.
+        ecg: The names of exactly those leads that are ECG, and that lossy coding may change. The
+            default is to judge by each lead's name and unit.
+
+    Returns:
+        The record, which knows its files, so that `lossless` can restore them byte for byte.
+
+    Raises:
+        FormatError: A file is missing, damaged, over a limit, or no part of a recording.
+        MissingFactsError: Neither the files nor the arguments give the rate or the unit.
+        UsageError: The files hold several records, a path is a folder, or an argument is not valid.
     """
     signal_parameters = SignalParameters(fs, unit, gain)
     if not paths:

@@ -1,15 +1,13 @@
 """A recording in memory or on disk: what every other part of the library passes around."""
 
+from ecgcodecs.record.lead import Calibration, Lead, read_in_step
 from ecgcodecs.record.model import (
     Annotation,
     AnnotationSet,
-    Calibration,
     Gap,
     Group,
-    Lead,
     Original,
     Record,
-    read_in_step,
 )
 from ecgcodecs.record.samples import ArraySamples, Samples
 

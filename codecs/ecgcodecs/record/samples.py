@@ -22,7 +22,14 @@ class Samples(Protocol):
 
 
 class ArraySamples:
-    """Samples held in memory."""
+    """The samples of a lead, held in memory.
+
+    Args:
+        values: One row of integers. An array is not copied.
+
+    Raises:
+        FormatError: The values are floats, are masked, or are not one row.
+    """
 
     def __init__(self, values: ArrayLike) -> None:
         if np.ma.is_masked(values):
@@ -44,6 +51,7 @@ class ArraySamples:
         return len(self._values)
 
     def read(self, start: int, stop: int) -> Ints:
+        """Returns the samples from `start` up to `stop`, which the caller must not modify."""
         return self._values[start:stop].astype(np.int64, copy=False)
 
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 
 from ecgcodecs.arrays import Ints
 from ecgcodecs.errors import FormatError
-from ecgcodecs.record.model import Lead, Record, read_in_step
+from ecgcodecs.record.lead import Lead, read_in_step
+from ecgcodecs.record.model import Record
 
 _LOWEST, _HIGHEST = -(2**31), 2**31 - 1
 

@@ -17,7 +17,20 @@ _SETTINGS = {"pdf.fonttype": 42, "path.simplify": False}
 def report_pdf(
     report: Report, original: Record, decoded: Record, *, name: str | None = None
 ) -> bytes:
-    """One or two A4 pages. Only the strip's seconds are read from the two records."""
+    """Draws a report on one or two A4 pages, with a strip of the worst place on ECG paper.
+
+    Args:
+        report: The report, from `evaluate` or `encode_and_report`.
+        original: The record that was encoded. Only the strip's seconds are read from it.
+        decoded: The decoded record. One from `open_record` decodes only the strip.
+        name: What the heading calls the recording. The default is the decoded record's name.
+
+    Returns:
+        The bytes of the PDF.
+
+    Raises:
+        UsageError: Matplotlib is not installed, or the records are not those of the report.
+    """
     require_matplotlib()
     import matplotlib.style
     from matplotlib.backends.backend_pdf import PdfPages

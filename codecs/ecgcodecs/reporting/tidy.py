@@ -20,7 +20,10 @@ class _Place(NamedTuple):
 
 
 def report_csv(report: Report) -> bytes:
-    """UTF-8 with a byte order mark, without which Excel garbles µ."""
+    """Returns every figure of `report` as a CSV file that has one value in each row.
+
+    The text is UTF-8 with a byte order mark, without which Excel garbles µ.
+    """
     lines = ["section,figure,item,lead,window_start_s,value,text"]
     for place, value in _values(report, _Place(), report.windows.step_s):
         section, *names = place.path if len(place.path) > 1 else ("report", *place.path)

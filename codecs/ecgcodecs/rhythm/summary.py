@@ -26,9 +26,21 @@ _SHORTEST_BREAK_S = 0.1
 
 
 def rhythm_summary(source: Input, lead: str | None = None) -> dict[str, Any]:
-    """Templates, their sequence, heart rate and unusual beats of each ECG lead, or of one.
+    """Summarises the beats in an .ecgz of the codec `codebook`, without decoding any sample.
 
-    The file must be of the `codebook` codec. No residual and no sample is decoded.
+    Args:
+        source: The .ecgz, as its bytes, its path or a seekable binary file.
+        lead: The name of one lead. The default is every ECG lead.
+
+    Returns:
+        A dictionary that is ready for JSON. Each of its `leads` has the templates, their sequence,
+        the heart rate and the unusual beats. It is no diagnosis.
+
+    Raises:
+        UsageError: The path cannot be opened, the file is of another codec, or it has no such ECG
+            lead.
+        DamagedFileError: The file is cut off, corrupted, or not an .ecgz.
+        NewerFormatError: A later release wrote the file.
     """
     reader = EcgzReader(source)
     if not isinstance(reader.codec, TemplateDecoder):

@@ -17,7 +17,7 @@ def released(name, folder=FOLDER):
 
 def require_compatible(name, before, now):
     if found := breaks(before, now):
-        heading = f"This change breaks users of {name}.txt; see docs/compatibility.md."
+        heading = f"This change breaks users of {name}.txt; see docs/developing/compatibility.md."
         raise BrokenPromiseError("\n  ".join([heading, *found]))
 
 

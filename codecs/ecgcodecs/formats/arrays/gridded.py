@@ -9,7 +9,7 @@ import numpy as np
 from ecgcodecs.arrays import Floats, Ints
 from ecgcodecs.formats.arrays.variables import Column, Numbers
 from ecgcodecs.parsing.grids import Grid, Survey
-from ecgcodecs.record.model import WINDOW_SAMPLES
+from ecgcodecs.record.lead import WINDOW_SAMPLES
 
 _MOST_DECIMALS = 9
 _ENDLESS_DECIMALS = 60

@@ -1,4 +1,4 @@
-"""The bytes of a chunk. docs/codecs/dct.md has the layout."""
+"""The bytes of a chunk. docs/reference/payloads.md has the layout."""
 
 import struct
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""What both image codecs store around their pictures. docs/codecs/jpeg2000.md has the layout."""
+"""What both image codecs store around their pictures. See docs/reference/payloads.md."""
 
 import math
 from abc import ABC, abstractmethod

@@ -1,4 +1,4 @@
-"""The bytes of the repair layer, as docs/container.md specifies them.
+"""The bytes of the repair layer, as docs/reference/ecgz.md specifies them.
 
 Tight samples are repaired often, so a small model learns where and in which direction. Other
 samples are repaired rarely, so each window says how many of them are.
