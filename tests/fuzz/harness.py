@@ -16,14 +16,15 @@ import numpy as np
 import ecgcodecs
 from ecgcodecs.binary import Reader
 from ecgcodecs.container.frames import FrameWriter, Kind
-from ecgcodecs.methods import available_codecs
+from ecgcodecs.methods import decoders
+from ecgcodecs.methods.base import Codec
 from ecgcodecs.pipeline.reader import EcgzReader
 
 SEPARATOR = b"\n--frame--\n"
 AS_FRAMES, WITH_INDEX, AS_FILE = range(3)
 SHAPE = struct.Struct("<BHB")
 """Leads less 1, length less 1, and the number of a rate."""
-RATES = (250, 360, 128, 1000, 257.5, 8000, 1, 0.03, 1e-9, 1e6, 1e9)
+RATES = (250, 360, 128, 1000, 257.5, 8000, 1, 0.03, 1e-9, 1e6, 1e9, 200)
 LONGEST_CHUNK = 1 << 13
 
 # About 128 and 512 bytes a sample, for the largest chunk that each kind of fuzzer can describe.
@@ -106,12 +107,14 @@ _ALL_USES = (
     _restore,
 )
 
+DECODERS = {
+    one.name if isinstance(one, Codec) else f"{one.name}-{one.version}": one
+    for one in decoders()
+    if not one.missing()
+}
 FUZZERS = {
     "container": (container_file, _ALL_USES),
-    **{
-        name: (partial(codec_file, codec), _CODEC_USES)
-        for name, codec in available_codecs().items()
-    },
+    **{name: (partial(codec_file, one), _CODEC_USES) for name, one in DECODERS.items()},
 }
 
 

@@ -11,13 +11,36 @@ from ecgcodecs import Annotation, AnnotationSet, Calibration, Gap
 from ecgcodecs.container import header, pieces
 from ecgcodecs.container.frames import FrameReader, Key, Kind
 from ecgcodecs.methods import CODECS, PREDICTIVE
+from ecgcodecs.pipeline.reader import EcgzReader
 from ecgcodecs.record.repeats import Repeat, Repeating
-from tests.fuzz.harness import AS_FILE, AS_FRAMES, RATES, SEPARATOR, SHAPE, WITH_INDEX
+from tests.fuzz.harness import (
+    AS_FILE,
+    AS_FRAMES,
+    DECODERS,
+    LONGEST_CHUNK,
+    RATES,
+    SEPARATOR,
+    SHAPE,
+    WITH_INDEX,
+)
 from tests.library.signals import ecg_rows, humming_record, record_of, settings_of
+from tests.released.files.writer import FOLDER
 
 
 def seeds(name):
-    return list(_container_seeds() if name == "container" else _codec_seeds(CODECS[name]))
+    if name == "container":
+        return list(_container_seeds())
+    return list(_codec_seeds(CODECS[name]) if name in CODECS else released_seeds(DECODERS[name]))
+
+
+def released_seeds(decoder):
+    """A frozen version has no encoder, so it starts from the chunks that releases wrote."""
+    for path in sorted(FOLDER.glob(f"*/{decoder.name}-{decoder.version}/*.ecgz")):
+        reader = EcgzReader(path)
+        track, body = reader.header.tracks[0], reader.chunk_body(0, 0)
+        rate, length = reader.header.description.leads[track.leads[0]].rate, track.span(0)[1]
+        if body[0] == decoder.number and rate in RATES and length <= LONGEST_CHUNK:
+            yield SHAPE.pack(len(track.leads) - 1, length - 1, RATES.index(rate)) + body[2:]
 
 
 def _codec_seeds(codec):

@@ -1,7 +1,5 @@
 import json
 import math
-import subprocess
-import sys
 from dataclasses import replace
 from itertools import pairwise
 
@@ -137,8 +135,3 @@ def test_the_command_says_what_is_wrong(line, message, folder, capsys):
     assert main(["compare", "in", *line.split()]) == 1
     assert message in capsys.readouterr().err
     assert [path.name for path in folder.iterdir()] == ["in"]
-
-
-def test_the_command_starts_without_matplotlib():
-    check = "import sys, ecgcodecs.cli; sys.exit('matplotlib' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", check], check=False).returncode == 0

@@ -5,8 +5,14 @@ import random
 import pytest
 
 import ecgcodecs
-from tests.fuzz.harness import FUZZERS, container_file, exercise, exercise_in_bounded_memory
-from tests.fuzz.seeds import seeds
+from tests.fuzz.harness import (
+    DECODERS,
+    FUZZERS,
+    container_file,
+    exercise,
+    exercise_in_bounded_memory,
+)
+from tests.fuzz.seeds import released_seeds, seeds
 
 MUTATIONS = 200
 TOKENS = (b"\0", b"\xff", b"\xff\xff\xff\x7f", b"\x80" * 8 + b"\1", b"9", b"99999", b"-", b"e9")
@@ -33,6 +39,13 @@ def test_damage_behind_sound_checksums_gives_a_result_or_an_ecg_error(name):
     inputs = (mutated(draw.choice(valid), draw) for _ in range(MUTATIONS))
     decoded = sum(exercise_in_bounded_memory(name, data) for data in inputs)
     assert 0 < decoded < MUTATIONS
+
+
+@pytest.mark.parametrize("name", DECODERS)
+def test_every_version_can_be_fuzzed_once_it_has_no_encoder(name):
+    valid = list(released_seeds(DECODERS[name]))
+    assert valid
+    assert all(exercise(name, seed) for seed in valid)
 
 
 def test_a_length_that_no_chunks_back_allocates_nothing():

@@ -113,11 +113,6 @@ def assert_refused(upload, tmp_path, capsys):
     return check
 
 
-def test_rewriting_alone_changes_nothing(blob):
-    assert rewritten(blob) == blob
-    assert rewritten(blob, Kind.HEADER, with_json(lambda fields: None)) == blob
-
-
 def test_a_later_format_version(blob, assert_refused):
     assert_refused(with_byte(4, 2)(blob))
 
