@@ -66,6 +66,11 @@ def test_the_library_requires_exactly_what_it_imports():
     assert imported == names_of(requirements_of(LIBRARY))
 
 
+def test_the_library_does_not_ask_which_distribution_it_came_in():
+    sources = (ROOT / "codecs/ecgcodecs").rglob("*.py")
+    assert [path.name for path in sources if "importlib.metadata" in path.read_text()] == []
+
+
 def test_the_advice_installs_what_the_extras_would():
     assert f'pip install "{EXTRAS["plot"][0]}"' in extras.NEEDS_MATPLOTLIB
     assert f'pip install "{EXTRAS["h264"][0]}"' in extras.NEEDS_PYAV

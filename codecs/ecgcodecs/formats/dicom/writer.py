@@ -5,13 +5,13 @@ import io
 import math
 import struct
 from collections.abc import Iterator, Sequence
-from importlib.metadata import version
 
 from pydicom import uid
 from pydicom.dataset import Dataset, FileMetaDataset
 from pydicom.filebase import DicomBytesIO
 from pydicom.filewriter import dcmwrite, write_dataset
 
+from ecgcodecs import __version__
 from ecgcodecs.errors import FormatError
 from ecgcodecs.formats.dicom import channels, layout, parsing
 from ecgcodecs.formats.dicom.annotations import annotation_items
@@ -75,7 +75,7 @@ def _series(record: Record, notes: list[str]) -> Dataset:
         Manufacturer=_PRODUCT,
         ManufacturerModelName=_PRODUCT,
         DeviceSerialNumber="none",
-        SoftwareVersions=version(_PRODUCT),
+        SoftwareVersions=__version__,
     )
     if record.lossy:
         attributes.SeriesDescription = "Lossy: these are not the recorded samples"
