@@ -61,8 +61,6 @@ if TYPE_CHECKING:
     from ecgcodecs.targets import TARGET_KINDS, Target
     from ecgcodecs.warm import fill_kernel_cache, warm_up
 
-__version__ = "0.1.0"
-
 __all__ = [
     "EXPORT_FORMATS",
     "TARGET_KINDS",

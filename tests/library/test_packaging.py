@@ -43,7 +43,7 @@ def test_the_root_installs_all_that_the_library_needs_in_the_same_versions():
 def test_both_take_their_version_from_the_package():
     for folder, settings in zip(FOLDERS, (LIBRARY, SERVICE), strict=True):
         source = folder / settings["tool"]["hatch"]["version"]["path"]
-        assert source == ROOT / "codecs/ecgcodecs/__init__.py"
+        assert source == ROOT / "codecs/ecgcodecs/version.py"
 
 
 def test_no_requirement_names_a_package_of_ours():

@@ -13,6 +13,7 @@ import ecgcodecs
 from ecgcodecs import EcgError
 from ecgcodecs.cli import commands
 from ecgcodecs.cli.commands import Arguments
+from ecgcodecs.version import __version__
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -42,7 +43,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         "ecgz", description="Compress ECG recordings, and check them.", allow_abbrev=False
     )
-    parser.add_argument("--version", action="version", version=ecgcodecs.__version__)
+    parser.add_argument("--version", action="version", version=__version__)
     choices = parser.add_subparsers(required=True, metavar="COMMAND")
 
     def command(name: str, run: Callable[[Arguments], object], epilog: str = "") -> Any:

@@ -11,7 +11,6 @@ from pydicom.dataset import Dataset, FileMetaDataset
 from pydicom.filebase import DicomBytesIO
 from pydicom.filewriter import dcmwrite, write_dataset
 
-from ecgcodecs import __version__
 from ecgcodecs.errors import FormatError
 from ecgcodecs.formats.dicom import channels, layout, parsing
 from ecgcodecs.formats.dicom.annotations import annotation_items
@@ -23,6 +22,7 @@ from ecgcodecs.parsing.files import CreateFile
 from ecgcodecs.parsing.frames import Coding, pack_frames
 from ecgcodecs.parsing.text import identifier
 from ecgcodecs.record import Record
+from ecgcodecs.version import __version__
 
 _UTF_8 = "ISO_IR 192"
 _PRODUCT = "ecgservice"
