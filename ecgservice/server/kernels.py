@@ -2,7 +2,7 @@ import gc
 import signal
 from collections.abc import Callable
 
-import ecgcodecs
+import ecgcodecs.hosting  # It imports the formats, which each forked process would otherwise do.
 from ecgcodecs import synthetic_ecg
 
 
