@@ -1,4 +1,7 @@
-"""The importance codec against Tables 3 and 4 of Augustyniak, on LUDB records 51 to 100."""
+"""The importance codec against Tables 3 and 4 of Augustyniak, on LUDB records 51 to 100.
+
+It also measures how far each preset moves the wave boundaries, at the paper's size and below it.
+"""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -9,7 +12,7 @@ from scipy.stats import pearsonr, spearmanr
 
 import ecgcodecs
 from benchmarks.tables import Figure, print_table
-from benchmarks.waves import HELD_OUT, RATE, Annotated, load, per_lead
+from benchmarks.waves import HELD_OUT, MARKS, RATE, Annotated, load, per_lead
 from ecgcodecs.arrays import Floats, Ints
 from ecgcodecs.methods.base import Chunk
 from ecgcodecs.methods.importance.function import PRESETS, ImportanceFunction
@@ -20,6 +23,10 @@ PAPER_BITS = 12
 PAPER_RATIO, PAPER_PRD = 5.90, 5.17
 PAPER_ROW = ["the paper, on CSE", "5.90", "5.17", "0.95", "0.31", "0.89", "3.28", "-0.86", ""]
 AT_PAPER_RATIO = f"bps={RATE * PAPER_BITS / PAPER_RATIO:.1f}"
+SIZES = {AT_PAPER_RATIO: 1.0, "bps=500": 1.0, "bps=300": 1.0, "bps=150": None}
+"""Each with the floor for the D of `general` over that of `flat`."""
+PAPER_PRESET = "qrs"
+"""The one that the paper's own experiment gives."""
 ZONES = ("P", "QRS", "T", "between")
 UNMARKED = len(ZONES)
 ZONE_AFTER = {("p_onset", "p_end"): 0, ("qrs_onset", "qrs_end"): 1, ("qrs_end", "t_end"): 2}
@@ -36,7 +43,11 @@ class Result(NamedTuple):
     """Pearson's, as in the paper, and that of the ranks."""
     rms_uv: Floats
     """In each of ZONES, and then in the ST segment."""
+    shifts_ms: Floats
+    """Of each of the five boundaries, in each lead alone."""
     d_ms: float
+    came_or_went: float
+    """Per cent of the boundaries that only one side has, which the shifts leave out."""
 
 
 def zones_of(marks: dict[str, Floats], length: int) -> Ints:
@@ -67,7 +78,7 @@ def measure(annotated: Annotated, target: str, preset: str) -> Result:
         prd * energies / energies.sum(),
         _correlations(samples, errors, preset),
         np.array([np.sqrt(np.mean(part**2)) if len(part) else np.nan for part in parts]),
-        _distortion_ms(annotated, decoded),
+        *_boundary_changes(annotated, decoded),
     )
 
 
@@ -87,10 +98,14 @@ def _correlations(samples: Ints, errors: Floats, preset: str) -> Floats:
     return np.array([pearsonr(*pair).statistic, spearmanr(*pair).statistic])
 
 
-def _distortion_ms(annotated: Annotated, decoded: Ints) -> float:
+def _boundary_changes(annotated: Annotated, decoded: Ints) -> tuple[Floats, float, float]:
     sides = (per_lead(rows, annotated.peaks, False) for rows in (annotated.samples, decoded))
-    pairs = zip(*sides, strict=True)
-    return float(np.nanmean([diagnostic_distortion_ms(old, new, RATE) for old, new in pairs]))
+    pairs = list(zip(*sides, strict=True))
+    d_ms = np.nanmean([diagnostic_distortion_ms(old, new, RATE) for old, new in pairs])
+    before, after = np.hstack([[old.boundaries(), new.boundaries()] for old, new in pairs])
+    shifts = np.ma.masked_invalid(np.abs(after - before) * 1000 / RATE).mean(axis=0)
+    came_or_went = 100 * np.mean(np.isnan(before) != np.isnan(after))
+    return np.ma.filled(shifts, np.nan), float(d_ms), float(came_or_went)
 
 
 def _mean(results: Sequence[Result]) -> Result:
@@ -102,11 +117,7 @@ def _cells(*figures: float) -> list[str]:
     return ["" if np.isnan(figure) else f"{figure:.2f}" for figure in figures]
 
 
-def run(records: int | None) -> list[Figure]:
-    held_out = load(HELD_OUT, records)
-    cases = [(preset, AT_PAPER_RATIO) for preset in PRESETS] + [("general", f"prd={PAPER_PRD}")]
-    each = {case: [measure(record, case[1], case[0]) for record in held_out] for case in cases}
-    means = {f"`{preset}`, `{target}`": _mean(each[preset, target]) for preset, target in cases}
+def _print_errors(means: dict[str, Result]) -> None:
     print_table(
         ["", "ratio", "PRD", *ZONES, "correlation", "of ranks"],
         [PAPER_ROW]
@@ -115,15 +126,46 @@ def run(records: int | None) -> list[Figure]:
         ],
     )
     print_table(
-        ["RMS error in µV", *ZONES, "ST", "D ms"],
-        ([name, *_cells(*mean.rms_uv, mean.d_ms)] for name, mean in means.items()),
+        ["RMS error in µV", *ZONES, "ST"],
+        ([name, *_cells(*mean.rms_uv)] for name, mean in means.items()),
     )
-    general, flat = (
+
+
+def _print_shifts(means: dict[str, Result]) -> None:
+    print_table(
+        ["mean shift in ms", *(MARKS[name].label for name in TOLERANCES_MS), "D", "came or went %"],
+        ([name, *_cells(*m.shifts_ms, m.d_ms, m.came_or_went)] for name, m in means.items()),
+    )
+
+
+def run(records: int | None) -> list[Figure]:
+    held_out = load(HELD_OUT, records)
+    at_sizes = [(preset, size) for size in SIZES for preset in PRESETS]
+    at_paper_prd = PAPER_PRESET, f"prd={PAPER_PRD}"
+    each = {
+        (preset, target): [measure(record, target, preset) for record in held_out]
+        for preset, target in [*at_sizes, at_paper_prd]
+    }
+
+    def means(cases: list[tuple[str, str]]) -> dict[str, Result]:
+        return {f"`{preset}`, `{target}`": _mean(each[preset, target]) for preset, target in cases}
+
+    _print_errors(means([*at_sizes[: len(PRESETS)], at_paper_prd]))
+    _print_shifts(means(at_sizes))
+    qrs, flat = (
         np.array([result.rms_uv[ZONES.index("QRS")] for result in each[preset, AT_PAPER_RATIO]])
-        for preset in ("general", "flat")
+        for preset in (PAPER_PRESET, "flat")
     )
-    title = "`importance`, QRS error of `general` over `flat` at an equal ratio"
+    title = f"`importance`, QRS error of `{PAPER_PRESET}` over `flat` at an equal ratio"
     return [
-        Figure(f"{title}, mean", general.mean() / flat.mean(), 1.0),
-        Figure(f"{title}, worst record", (general / flat).max()),
+        Figure(f"{title}, mean", qrs.mean() / flat.mean(), 1.0),
+        Figure(f"{title}, worst record", (qrs / flat).max()),
+        *(
+            Figure(
+                f"`importance`, D of `general` over `flat` at `{size}`",
+                _mean(each["general", size]).d_ms / _mean(each["flat", size]).d_ms,
+                floor,
+            )
+            for size, floor in SIZES.items()
+        ),
     ]

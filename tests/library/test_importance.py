@@ -8,6 +8,8 @@ import pytest
 import pywt
 
 import ecgcodecs
+from benchmarks.augustyniak import measure
+from benchmarks.waves import HELD_OUT, load
 from ecgcodecs.beats import Waves
 from ecgcodecs.errors import DamagedFileError
 from ecgcodecs.methods import CODECS
@@ -18,6 +20,7 @@ from ecgcodecs.methods.importance.layout import Layout
 from ecgcodecs.quality.diagnostic_distortion import WEIGHTS, diagnostic_distortion_ms
 from ecgcodecs.synthetic import synthetic_beats
 from tests.library.signals import AWKWARD, awkward_row, ecg_rows, record_of
+from tests.needs import public_data
 
 CODEC = CODECS["importance"]
 ROWS = ecg_rows(30, 500, ectopic_share=0, noise_uv=15)
@@ -39,7 +42,7 @@ def error_in(zone, **options):
 @pytest.mark.parametrize(
     ("zone", "options"),
     [
-        (QRS, {}),
+        (QRS, {"preset": "qrs"}),
         (P_WAVE, {"preset": "p_wave"}),
         (ST, {"preset": "st_segment"}),
         (T_WAVE, {"points": "st@20:1, st@35:50, st@90:50, tp@20:1"}),
@@ -47,6 +50,16 @@ def error_in(zone, **options):
 )
 def test_the_important_zone_has_less_error_than_under_flat_weighting(zone, options):
     assert error_in(zone, **options) < 0.5 * error_in(zone, preset="flat")
+
+
+def test_the_default_preset_moves_wave_boundaries_less_than_flat_weighting():
+    public_data("ludb")
+    records = load(HELD_OUT, 12)
+    default, flat = (
+        np.mean([measure(record, "bps=500", preset).d_ms for record in records])
+        for preset in (CODEC.parse_options({})["preset"], "flat")
+    )
+    assert default < flat
 
 
 @pytest.mark.parametrize("kind", AWKWARD)

@@ -27,8 +27,10 @@ class Importance(Codec):
         Option(
             "preset",
             "general",
-            "Where the error is kept low: in the QRS complex and then the P wave (general), in the "
-            "P wave, in the ST segment, or nowhere in particular (flat).",
+            "Where the error is kept low: where it would move a wave's boundaries, mostly around "
+            "the P wave (general), in the QRS complex, in the P wave, in the ST segment, or "
+            "nowhere in particular (flat). The rest of the beat pays: at the same size, qrs and "
+            "st_segment move wave boundaries more than flat does.",
             choices=tuple(PRESETS),
         ),
         Option(

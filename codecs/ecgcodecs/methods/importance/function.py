@@ -17,8 +17,11 @@ CYCLE = SECTION * len(SECTIONS)
 HIGHEST = 10_000
 
 PRESETS = {
-    # What `python -m benchmarks.cancelling` prints.
-    "general": "p@17:311, p@50:333, p@83:292, pq@25:399, pq@75:914, qrs@17:2150, qrs@50:3219, "
+    # The first two are what `python -m benchmarks.importance_presets` prints.
+    "general": "p@17:138, p@50:107, p@83:134, pq@25:141, pq@75:101, qrs@17:56, qrs@50:22, "
+    "qrs@83:36, st@8:37, st@25:22, st@42:22, st@58:19, st@75:30, st@92:57, tp@12:30, tp@38:13, "
+    "tp@62:10, tp@88:52",
+    "qrs": "p@17:311, p@50:333, p@83:292, pq@25:399, pq@75:914, qrs@17:2150, qrs@50:3219, "
     "qrs@83:2253, st@8:778, st@25:50, st@42:30, st@58:24, st@75:25, st@92:65, tp@12:22, tp@38:10, "
     "tp@62:10, tp@88:68",
     "p_wave": "tp@70:1, tp@90:36, pq@30:36, pq@80:9, qrs@100:9, st@20:1",
@@ -26,6 +29,7 @@ PRESETS = {
     "st@100:4, tp@20:1",
     "flat": "p@0:1",
 }
+"""A file stores the points and not the name, so changing a preset changes no file."""
 
 _POINT = re.compile(r"([a-z]+) ?@ ?([0-9]{1,9}) ?%? ?: ?([0-9]{1,9})")
 
