@@ -1,4 +1,4 @@
-# Web, two workers, PostgreSQL and Redis. See docs/operations.md.
+# Web, two workers, PostgreSQL and Redis. See docs/guide/operate.md.
 name: ecgservice
 
 x-service: &service
@@ -8,7 +8,7 @@ x-service: &service
   stop_grace_period: 40s
   environment:
     DATABASE_URL: postgres://ecgservice@postgres/ecgservice
-    PGPASSWORD: &password ${POSTGRES_PASSWORD:?Put POSTGRES_PASSWORD in .env; see docs/operations.md}
+    PGPASSWORD: &password ${POSTGRES_PASSWORD:?Put POSTGRES_PASSWORD in .env; see docs/guide/operate.md}
     REDIS_URL: redis://redis:6379/0
     ECG_ALLOWED_HOSTS: ${ECG_ALLOWED_HOSTS:-}
     ECG_BEHIND_TLS: ${ECG_BEHIND_TLS:-0}

@@ -1,4 +1,4 @@
-"""Fetches the benchmarks' public records from PhysioNet. docs/benchmarks.md has their credits."""
+"""Fetches the public records from PhysioNet. docs/reference/benchmarks.md has their credits."""
 
 import argparse
 import hashlib

@@ -1,4 +1,4 @@
-"""The report's verdicts, cost and interval errors. docs/report.md has the method."""
+"""The report's verdicts, cost and interval errors. docs/reference/report.md has the method."""
 
 import tempfile
 import tracemalloc

@@ -1,4 +1,4 @@
-"""Wave delineation against the cardiologists' marks in LUDB. docs/waves.md has the method."""
+"""Wave delineation against the cardiologists' marks in LUDB. See docs/reference/beats.md."""
 
 import time
 from collections.abc import Iterator

@@ -17,7 +17,7 @@ usage: ecgservice COMMAND [--help]
   migrate                     bring the database up to date
   help                        list Django's other commands
 
-Settings come from the environment; see docs/operations.md."""
+Settings come from the environment; see docs/reference/settings.md."""
 
 
 def main() -> None:

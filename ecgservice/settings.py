@@ -1,4 +1,4 @@
-"""One set of settings for every set-up. docs/operations.md lists the variables."""
+"""One set of settings for every set-up. docs/reference/settings.md lists the variables."""
 
 import os
 import ssl

@@ -1,1 +1,1 @@
-"""The service from outside, over HTTP. docs/sizing.md has the methods and the figures."""
+"""The service from outside, over HTTP. docs/reference/benchmarks.md has the methods and figures."""

@@ -1,1 +1,1 @@
-"""The REST API. docs/api.md describes it."""
+"""The REST API. docs/reference/api.md describes it."""

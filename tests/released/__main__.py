@@ -1,4 +1,4 @@
-"""Adds the fixtures and snapshot lines that are missing. docs/compatibility.md says when."""
+"""Adds the missing fixtures and snapshot lines. docs/developing/compatibility.md says when."""
 
 import argparse
 import logging

@@ -1,4 +1,4 @@
-"""Nothing is lost on PostgreSQL and Redis, whichever process dies. See docs/durability.md."""
+"""Nothing is lost on PostgreSQL and Redis, whichever process dies."""
 
 import os
 import signal

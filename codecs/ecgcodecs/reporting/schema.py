@@ -1,4 +1,4 @@
-"""The report's JSON Schema. Run as a module, it prints docs/report.schema.json."""
+"""The report's JSON Schema. Run as a module, it prints docs/reference/report.schema.json."""
 
 import json
 from typing import Any

@@ -1,4 +1,4 @@
-"""The `importance` codec. docs/codecs/importance.md has the method and the bitstream."""
+"""The `importance` codec. docs/reference/paper-codecs.md has the method."""
 
 from typing import Any
 

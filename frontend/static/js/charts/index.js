@@ -1,4 +1,4 @@
-// Charts as SVG, styled by css/charts.css. docs/pages/compare.md describes what `drawChart` takes.
+// Charts as SVG, styled by css/charts.css. docs/developing/extending.md describes `drawChart`.
 import { element } from "../dom.js";
 import { drawAxes } from "./axes.js";
 import { followCursor } from "./cursor.js";
