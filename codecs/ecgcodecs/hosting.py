@@ -22,6 +22,7 @@ from ecgcodecs.preview.excerpts import samples_a_second
 from ecgcodecs.preview.trials import Size, Trials
 from ecgcodecs.quality.report import LEVELS, Reason
 from ecgcodecs.quality.verdict import clock
+from ecgcodecs.reading.batch import needed_files, sort_files, why_not_a_recording
 from ecgcodecs.record import read_in_step
 from ecgcodecs.record.signal_parameters import SignalParameters
 from ecgcodecs.record.units import microvolts_per
@@ -60,6 +61,7 @@ __all__ = [
     "excerpt_of",
     "figure",
     "microvolts_per",
+    "needed_files",
     "plan_encoding",
     "read_in_step",
     "report_schema",
@@ -67,8 +69,10 @@ __all__ = [
     "safe_name",
     "sample_record",
     "samples_a_second",
+    "sort_files",
     "text_cell",
     "undefined_notes",
+    "why_not_a_recording",
 ]
 
 

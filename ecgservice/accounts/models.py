@@ -6,6 +6,7 @@ from django.core.exceptions import PermissionDenied
 from django.db import models
 from django.utils import timezone
 
+from ecgservice.accounts.tokens import new_token
 from ecgservice.audit.origin import Signature
 
 
@@ -19,6 +20,8 @@ class Team(models.Model):
     id = models.UUIDField(primary_key=True, default=uuid.uuid4, editable=False)
     name = models.CharField(max_length=160, unique=True)
     created_at = models.DateTimeField(auto_now_add=True)
+    hash_key = models.CharField(max_length=64, default=new_token)
+    """For keyed hashes of its files. It is here, so that a backup holds it."""
 
     def __str__(self) -> str:
         return self.name

@@ -1,7 +1,5 @@
-"""Removes records and results for good, with their blobs."""
+"""Removes records, results and attachments for good, with the blobs that only they use."""
 
-from collections.abc import Collection
-from functools import partial
 from uuid import UUID
 
 from django.core.exceptions import PermissionDenied
@@ -10,16 +8,16 @@ from django.db.models import QuerySet
 
 from ecgservice.accounts.models import Membership
 from ecgservice.archive.jobs import idempotency, tallies
-from ecgservice.archive.models import Deletion, Job, Result, StoredRecord
+from ecgservice.archive.models import Attachment, Deletion, Job, Result, StoredRecord
 from ecgservice.archive.selectors import only
-from ecgservice.archive.storage import blobs
+from ecgservice.archive.storage import blobs, tombstones
 from ecgservice.audit import services as audit
 from ecgservice.audit.models import Action
 
 
 @transaction.atomic
 def delete_record(member: Membership, record: StoredRecord) -> None:
-    """Its jobs and results go too. A worker that has one of its jobs can save nothing more."""
+    """Its jobs, results and attachments go too. A worker on one of its jobs can save nothing."""
     _require_owner(member, record.created_by_id)
     jobs = Job.objects.filter(team=member.team, record=record)
     # A worker that saves a result locks its job and then the record; the same order cannot jam.
@@ -27,11 +25,14 @@ def delete_record(member: Membership, record: StoredRecord) -> None:
     record = only(StoredRecord.objects.select_for_update(), team=member.team, id=record.id)
     staged = record.files.exclude(staged=None).values_list("staged", flat=True)
     owned = {record.blob_id, *staged, *record.results.values_list("blob", flat=True)}
-    audit.record(member, Action.DELETE, record)
+    attached = list(record.attachments.all())
+    owned |= {attachment.blob_id for attachment in attached}
+    audit.record(member, Action.DELETE, record, *attached)
+    tombstones.leave(member.team, [*record.files.all(), *attached])
     _announce(record, Deletion.Kind.RECORD, {record.id: record.external_id})
     _delete_jobs(record, jobs)
     record.delete()
-    _discard({blob_id for blob_id in owned if blob_id})
+    blobs.release({blob_id for blob_id in owned if blob_id})
 
 
 @transaction.atomic
@@ -43,8 +44,17 @@ def delete_result(member: Membership, result: Result) -> None:
     audit.record(member, Action.DELETE, result)
     record = only(StoredRecord.objects.all(), id=result.record_id)
     _delete_jobs(record, job)
-    if result.blob_id != record.blob_id and not record.results.filter(blob=result.blob_id).exists():
-        _discard({result.blob_id})
+    blobs.release({result.blob_id})
+
+
+@transaction.atomic
+def delete_attachment(member: Membership, attachment: Attachment) -> None:
+    _require_owner(member, attachment.created_by_id)
+    attachment = only(Attachment.objects.select_for_update(), team=member.team, id=attachment.id)
+    audit.record(member, Action.DELETE, attachment)
+    tombstones.leave(member.team, [attachment])
+    attachment.delete()
+    blobs.release({attachment.blob_id})
 
 
 def _require_owner(member: Membership, creator_id: int | None) -> None:
@@ -67,9 +77,3 @@ def _announce(record: StoredRecord, kind: Deletion.Kind, external_ids: dict[UUID
         Deletion(id=gone, team_id=record.team_id, kind=kind, record=record.id, external_id=given)
         for gone, given in external_ids.items()
     )
-
-
-def _discard(blob_ids: Collection[UUID]) -> None:
-    """Should the process die after the commit, housekeeping deletes the blobs."""
-    blobs.release(blob_ids)
-    transaction.on_commit(partial(blobs.delete_unreferenced, blob_ids), robust=True)

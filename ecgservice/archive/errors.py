@@ -35,3 +35,9 @@ class DeletedError(EcgError):
 
 class NotFoundError(Exception):
     """The team has nothing with this id, or no longer. Pages and the API answer 404."""
+
+
+class FileChangedError(EcgError):
+    """A file was written to while it was being stored, so nothing was stored."""
+
+    code = "file_changed"

@@ -10,11 +10,12 @@ from typing import Any
 from django.db import connection, transaction
 from django.db.models import Func
 
-from ecgservice.archive.models import Deletion, Job, Result, StoredRecord
+from ecgservice.archive.models import Attachment, Blob, Deletion, Job, Result, StoredRecord
 
+_LARGE_TABLES = (StoredRecord, Job, Result, Deletion, Blob, Attachment)
 _ROWS = 1_000_000
 _DISTINCT_VALUES = {
-    **{"team_id": 1, "created_by_id": 1, "retry_of_id": 1},
+    **{"team_id": 1, "created_by_id": 1, "retry_of_id": 1, "unreferenced_since": 1, "purpose": 4},
     **{"state": 5, "codec": 5, "verdict": 4, "lossless": 2, "change_round": 10_000},
 }
 """Any other column is taken to single out a row or two."""
@@ -35,7 +36,7 @@ def describe_indexes() -> None:
         return
     with transaction.atomic(), connection.cursor() as cursor:
         cursor.execute("ANALYZE sqlite_master")  # Creates the table of statistics.
-        for table in (model._meta.db_table for model in (StoredRecord, Job, Result, Deletion)):
+        for table in (model._meta.db_table for model in _LARGE_TABLES):
             cursor.execute("DELETE FROM sqlite_stat1 WHERE tbl = %s", [table])
             cursor.execute("SELECT name, partial FROM pragma_index_list(%s)", [table])
             for index, partial in cursor.fetchall():

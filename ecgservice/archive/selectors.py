@@ -3,27 +3,43 @@
 import math
 import time
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 from uuid import UUID
 
 from django.core.exceptions import ObjectDoesNotExist
-from django.db.models import Avg, Count, Q, QuerySet, Sum
-from django.db.models.functions import Coalesce
+from django.db.models import Avg, Count, OuterRef, Q, QuerySet, Subquery, Sum
 
 from ecgservice import stopping
 from ecgservice.accounts.models import Team
 from ecgservice.archive.errors import NotFoundError
-from ecgservice.archive.models import Deletion, Job, Result, StoredRecord, Verdict
+from ecgservice.archive.models import (
+    Attachment,
+    Blob,
+    Deletion,
+    Job,
+    Purpose,
+    Result,
+    StoredRecord,
+    Verdict,
+)
 from ecgservice.database import Row
 from ecgservice.work.models import UNFINISHED, JobState
 
 NEWEST_FIRST = ("-created_at", "-id")
-OWN_BYTES = Sum("bytes", filter=Q(shares_blob=False), default=0)
-"""What results hold beyond their records' lossless copies."""
 
 
 def records(team: Team) -> QuerySet[StoredRecord]:
-    return StoredRecord.objects.filter(team=team).prefetch_related("files").order_by(*NEWEST_FIRST)
+    """Each has `duplicate_of`: the id of the oldest record with the same bytes, or None."""
+    own = StoredRecord.objects.filter(team=team)
+    earlier = own.filter(content=OuterRef("content"), created_at__lte=OuterRef("created_at"))
+    earlier = earlier.exclude(created_at=OuterRef("created_at"), id__gte=OuterRef("id"))
+    oldest = Subquery(earlier.order_by("created_at", "id").values("id")[:1])
+    return own.annotate(duplicate_of=oldest).prefetch_related("files").order_by(*NEWEST_FIRST)
+
+
+def attachments(team: Team) -> QuerySet[Attachment]:
+    return Attachment.objects.filter(team=team).select_related("blob").order_by(*NEWEST_FIRST)
 
 
 def jobs(team: Team) -> QuerySet[Job]:
@@ -42,7 +58,7 @@ def deletions(team: Team) -> QuerySet[Deletion]:
 
 
 def get_record(team: Team, record_id: UUID) -> StoredRecord:
-    """Like the three below, raises NotFoundError for another team's."""
+    """Like the others below, raises NotFoundError for another team's."""
     return only(records(team), id=record_id)
 
 
@@ -51,6 +67,10 @@ def get_records(team: Team, record_ids: Sequence[UUID]) -> list[StoredRecord]:
     if found.keys() != set(record_ids):
         raise NotFoundError
     return [found[each] for each in record_ids]
+
+
+def get_attachment(team: Team, attachment_id: UUID) -> Attachment:
+    return only(attachments(team), id=attachment_id)
 
 
 def get_job(team: Team, job_id: UUID) -> Job:
@@ -100,42 +120,52 @@ def compared_jobs(team: Team, batch: UUID, seconds: float = 0) -> list[Job]:
     )
 
 
-def record_totals(team: Team) -> dict[str, int]:
-    return totals_of(StoredRecord.objects.filter(team=team))
+@dataclass(frozen=True)
+class Totals:
+    records: int
+    attachments: int
+    uploaded: int
+    """The bytes of every file that went in and is still kept."""
+    stored: dict[str, int]
+    """The bytes of the blobs, by their `Purpose`. A shared blob counts once."""
 
 
-def totals_of(found: QuerySet[StoredRecord]) -> dict[str, int]:
-    """`stored` has the lossless copies, and `raw`: the uploads that have no such copy yet."""
-    return found.aggregate(
-        count=Count("*"),
-        uploaded=Sum("uploaded_bytes", default=0),
-        stored=Sum(Coalesce("archived_bytes", "uploaded_bytes"), default=0),
-        raw=Sum("uploaded_bytes", filter=Q(archived_bytes=None), default=0),
+def totals(team: Team | None = None) -> Totals:
+    """Of one team, or of all."""
+    own = Q(team=team) if team else Q()
+    in_records = StoredRecord.objects.filter(own).aggregate(
+        count=Count("*"), bytes=Sum("uploaded_bytes", default=0)
     )
+    attached = Attachment.objects.filter(own).aggregate(
+        count=Count("*"), bytes=Sum("size", default=0)
+    )
+    kept = Blob.objects.filter(own, unreferenced_since=None).values_list("purpose")
+    stored = dict.fromkeys(Purpose.values, 0) | dict(kept.annotate(Sum("size")))
+    uploaded = in_records["bytes"] + attached["bytes"]
+    return Totals(in_records["count"], attached["count"], uploaded, stored)
 
 
 def summary(team: Team) -> dict[str, Any]:
     """The team's totals. `stored_bytes` counts each blob that the team owns, once."""
     # Each query reads one index and no row. Counting ids, or a join, would take ten times as long.
     own_results = Result.objects.filter(team=team)
-    totals = record_totals(team)
+    held = totals(team)
     kinds = own_results.values("codec", "lossless").annotate(
         results=Count("*"),
         total_bytes=Sum("bytes"),
-        own_bytes=OWN_BYTES,
         mean_ratio=Avg("ratio"),
         mean_prdn=Avg("prdn"),
         mean_rms_uv=Avg("rms_uv"),
     )
     codecs: list[Any] = list(kinds.order_by("codec", "lossless"))
-    stored = totals["stored"] + sum(kind.pop("own_bytes") for kind in codecs)
+    stored = sum(held.stored.values())
     verdicts = _counts(own_results, "verdict", Verdict.values)
     return {
-        "records": totals["count"],
+        "records": held.records,
         "results": sum(verdicts.values()),
-        "uploaded_bytes": totals["uploaded"],
+        "uploaded_bytes": held.uploaded,
         "stored_bytes": stored,
-        "saved_bytes": totals["uploaded"] - stored,
+        "saved_bytes": held.uploaded - stored,
         "jobs": _counts(Job.objects.filter(team=team), "state", JobState.values),
         "verdicts": verdicts,
         "codecs": codecs,

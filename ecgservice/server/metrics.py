@@ -26,7 +26,7 @@ from prometheus_client.utils import floatToGoString
 
 from ecgservice.archive import selectors
 from ecgservice.archive.jobs import tallies
-from ecgservice.archive.models import Job, Result, StoredRecord, Tally
+from ecgservice.archive.models import Job, Tally
 from ecgservice.gate.problems import problem, unavailable
 from ecgservice.streams.models import Stream, StreamState
 from ecgservice.work import queue
@@ -87,9 +87,8 @@ def _finished_jobs() -> Iterator[Metric]:
 
 def _storage() -> Iterator[Metric]:
     """As the teams' summaries would add up."""
-    records = selectors.totals_of(StoredRecord.objects.all())
-    results = Result.objects.aggregate(stored=selectors.OWN_BYTES)
-    uploaded, stored = records["uploaded"], records["stored"] + results["stored"]
+    held = selectors.totals()
+    uploaded, stored = held.uploaded, sum(held.stored.values())
     yield GaugeMetricFamily("ecg_uploaded_bytes", "The uploads of all stored records.", uploaded)
     yield GaugeMetricFamily("ecg_stored_bytes", "What they and their results take.", stored)
     yield GaugeMetricFamily("ecg_saved_bytes", "Uploaded minus stored.", uploaded - stored)

@@ -36,7 +36,9 @@ def add_result(record, days_ago=0, reasons=(), **fields):
         record=record,
         job=job,
         created_at=job.created_at,
-        blob=Blob.objects.create(size=100, piece_size=100),
+        blob=Blob.objects.create(
+            team=record.team, purpose="result", unreferenced_since=None, size=100, piece_size=100
+        ),
         report={
             "verdict": {"reasons": [{"level": level, "text": text} for level, text in reasons]}
         },

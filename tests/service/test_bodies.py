@@ -9,7 +9,7 @@ from django.db import connection
 from django.test.client import BOUNDARY, MULTIPART_CONTENT, encode_multipart
 from django.test.utils import CaptureQueriesContext
 
-from ecgservice.archive.intake import accepting
+from ecgservice.archive.intake import sorting
 from ecgservice.archive.models import StoredRecord
 from tests.service.recordings import unzipped, uploads, wfdb_files
 
@@ -43,7 +43,7 @@ def test_a_last_file_without_its_boundary_is_not_dropped(api):
 
 
 def test_files_on_disk_are_not_held_open_and_go_with_the_request(api, settings, monkeypatch):
-    receive, seen = accepting.lay_out, []
+    receive, seen = sorting.lay_out, []
 
     def look(*arguments):
         paths = receive(*arguments)
@@ -51,7 +51,7 @@ def test_files_on_disk_are_not_held_open_and_go_with_the_request(api, settings, 
         seen.extend([len(parked(settings)), sum(link.endswith(".upload") for link in links)])
         return paths
 
-    monkeypatch.setattr(accepting, "lay_out", look)
+    monkeypatch.setattr(sorting, "lay_out", look)
     files = wfdb_files(seconds=2)
     result = api.result(files | {f"notes.{'x' * 245}": b"-"})
     assert (seen, parked(settings)) == ([3, 0], [])

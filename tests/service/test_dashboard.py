@@ -107,7 +107,7 @@ def test_reports_are_estimated_from_the_newest_and_shown_apart(member, browser, 
     made = [add_result(record, age, [("note", str(7 ** (900 << age // 2)))]) for age in range(3)]
     found = storage(member.team)
     newest = zlib.compress(json.dumps(made[0].report).encode())
-    assert (found.reports, found.stored) == (3 * len(newest), 1300)
+    assert (found.reports, found.stored) == (3 * len(newest), 300)
     assert f"quality reports (about {size(found.reports)})" in browser.get("/dashboard").text
 
 
@@ -271,11 +271,11 @@ def test_the_number_of_queries_is_fixed_and_sqlite_reads_no_whole_table(api):
         return [q["sql"] for q in captured if '"archive_' in q["sql"] or '"streams_' in q["sql"]]
 
     asked = "", "sort=name", "sort=-ratio&period=7", "q=c"
-    assert [len(queries(query)) for query in asked] == [18, 18, 18, 19]
+    assert [len(queries(query)) for query in asked] == [20, 20, 20, 21]
     fill(600)
     planner.describe_indexes()
     made = [queries(query) for query in asked]
-    assert list(map(len, made)) == [18, 18, 18, 19]
+    assert list(map(len, made)) == [20, 20, 20, 21]
     with connection.cursor() as cursor:
         for sql in {sql for each in made for sql in each}:
             steps = [row[-1] for row in cursor.execute(f"EXPLAIN QUERY PLAN {sql}").fetchall()]

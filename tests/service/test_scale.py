@@ -40,10 +40,10 @@ def test_the_number_of_queries_is_fixed(stocked):
     def counts():
         return [len(archive_queries(stocked, path)) for path in (*LISTS, "reports/summary")]
 
-    assert counts() == [2, 1, 1, 4]
+    assert counts() == [2, 1, 1, 6]
     fill(150)
     assert len(stocked.get("results").json()["results"]) == 100
-    assert counts() == [2, 1, 1, 4]
+    assert counts() == [2, 1, 1, 6]
 
 
 def test_sqlite_walks_through_no_team_to_find_a_few_rows_or_to_sum_up(stocked):

@@ -5,7 +5,7 @@ from django.core.management import CommandError, call_command
 
 from ecgservice.archive.deletion import delete_record
 from ecgservice.archive.models import BlobPiece, RecordFile, Result, StoredRecord
-from ecgservice.archive.storage import integrity
+from ecgservice.archive.storage import blobs
 from ecgservice.streams import services as streams
 from ecgservice.streams.models import Block, Packet, Stream
 from tests.service.recordings import LIVE, live_samples, wfdb_files
@@ -61,14 +61,14 @@ def test_every_kind_of_damage_is_named_by_id(stored):
 
 
 def test_what_is_deleted_during_the_audit_is_no_damage(api, stored, monkeypatch):
-    check = integrity._fault_of_blob
+    check = blobs.fault_of
 
     def delete_then_check(*blob):
         for record in StoredRecord.objects.all():
             delete_record(api.member, record)
         return check(*blob)
 
-    monkeypatch.setattr(integrity, "_fault_of_blob", delete_then_check)
+    monkeypatch.setattr(blobs, "fault_of", delete_then_check)
     assert verify()[0] == 0
 
 

@@ -36,6 +36,10 @@ class Format(ABC):
         """Those of `others` that belong to `main`'s record. Never raises: `read` names faults."""
         return []
 
+    def needed(self, main: Path, companions: Sequence[Path]) -> list[Path]:
+        """Those of its companions that hold samples, unlike annotation files. Never raises."""
+        return []
+
     @abstractmethod
     def read(
         self, main: Path, named: Sequence[Path], signal_parameters: SignalParameters

@@ -81,10 +81,12 @@ class Quota:
         members: dict[str, zipfile.ZipInfo] = {}
         for entry in entries:
             parts = [part for part in entry.filename.replace("\\", "/").split("/") if part != "."]
-            if not parts or not parts[-1] or any(map(is_litter, parts)):
+            if not parts or not parts[-1]:
                 continue
             name = "/".join(parts)
             fault = "appears twice" if name in members else _fault_of(name, entry)
+            if fault and any(map(is_litter, parts)):
+                continue
             if fault:
                 raise FormatError(f"In {path.name}, the member {entry.filename[:200]!r} {fault}.")
             members[name] = entry

@@ -2,14 +2,16 @@
 
 import os
 import re
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from ecgcodecs.errors import FormatError
-from ecgcodecs.formats import wfdb
+from ecgcodecs.formats import FORMATS, wfdb
+from ecgcodecs.parsing.zips import is_litter
 from ecgcodecs.reading.records import find_records, format_of
-from ecgcodecs.reading.unpacking import unpack
+from ecgcodecs.reading.refusals import refusal
+from ecgcodecs.reading.unpacking import Unpacker
 
 # Names count only here, and only to choose between skipping a file and failing it.
 _PAPERWORK = re.compile(
@@ -32,11 +34,15 @@ class Batch:
             may still fail.
         broken: Each zip that could not be unpacked, or not all of it, and why.
         skipped: The files that are no recording and belong to none, such as a licence.
+        litter: The files that a system leaves beside others, such as Thumbs.db.
+        unpacked: For each folder under `scratch`, the zip that was unpacked into it.
     """
 
     records: list[tuple[Path, ...]]
     broken: dict[Path, str]
     skipped: list[Path]
+    litter: list[Path] = field(default_factory=list)
+    unpacked: dict[Path, Path] = field(default_factory=dict)
 
 
 def gather(paths: Iterable[str | os.PathLike[str]], scratch: str | os.PathLike[str]) -> Batch:
@@ -55,15 +61,45 @@ def gather(paths: Iterable[str | os.PathLike[str]], scratch: str | os.PathLike[s
             the zips are over a limit.
     """
     broken: dict[Path, str] = {}
-    groups = find_records(unpack(paths, Path(scratch), broken))
+    unpacker = Unpacker(Path(scratch), broken)
+    groups = find_records(unpacker.unpack(paths))
     if not groups:
         raise FormatError(" ".join(broken.values()) or "The upload holds no recording.")
     records = [group for group in groups if not _is_stray(group)]
     if not records and not broken:
         # With nothing else to do, each file is tried, and its refusal says why.
-        return Batch(groups, broken, [])
+        records = groups
+    return Batch(records, broken, _left_over(groups, records), unpacker.litter, unpacker.zips)
+
+
+def sort_files(paths: Iterable[Path]) -> Batch:
+    """As `gather`, for files that must stay as they are: no zip is opened, and nothing raises.
+
+    Only a file in a known format leads a record, whatever its name suggests.
+    """
+    groups = find_records(paths)
+    records = [group for group in groups if format_of(group[0]) and not _is_stray(group)]
+    return Batch(records, {}, _left_over(groups, records))
+
+
+def needed_files(group: Sequence[Path]) -> list[Path]:
+    """Those of a record's files without which its samples cannot be read, the main one first."""
+    main, *others = group
+    found = format_of(main)
+    return [main, *(found.needed(main, others) if found and others else ())]
+
+
+def why_not_a_recording(path: Path) -> str:
+    if is_litter(path.name):
+        return f"{path.name} was left by an operating system."
+    if format_of(path):
+        return f"{path.name} describes a data set, and holds no recording."
+    return str(refusal([path], FORMATS.values()))
+
+
+def _left_over(groups: list[tuple[Path, ...]], records: list[tuple[Path, ...]]) -> list[Path]:
     kept = set(records)
-    return Batch(records, broken, [group[0] for group in groups if group not in kept])
+    return [group[0] for group in groups if group not in kept]
 
 
 def _is_stray(group: tuple[Path, ...]) -> bool:

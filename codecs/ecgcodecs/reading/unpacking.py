@@ -22,51 +22,51 @@ from ecgcodecs.parsing.zips import (
 )
 
 
-def unpack(
-    paths: Iterable[str | os.PathLike[str]], scratch: Path, broken: dict[Path, str] | None = None
-) -> list[Path]:
-    """The files in `paths`, with folders walked and each zip expanded into its own in `scratch`.
+class Unpacker:
+    """A faulty zip is an error, or is entered in `broken` and yields its intact members.
 
-    A faulty zip is an error, or is entered in `broken` and yields its intact members.
     An upload that is over a limit is always an error.
     """
-    unpacker = _Unpacker(scratch, broken)
-    files: list[Path] = []
-    for path in map(Path, paths):
-        found = list(unpacker.expand(path, depth=0))
-        if not found and not is_litter(path.name) and not broken:
-            empty = FormatError(f"{path.name or path} holds no files.")
-            if not is_file(path):
-                raise empty
-            unpacker.give_up(path, empty)
-        files += found
-    return list(dict.fromkeys(files))
 
-
-class _Unpacker:
-    def __init__(self, scratch: Path, broken: dict[Path, str] | None) -> None:
+    def __init__(self, scratch: Path, broken: dict[Path, str] | None = None) -> None:
+        self.litter: list[Path] = []
+        self.zips: dict[Path, Path] = {}
+        """By the folder that each was unpacked into."""
         self._scratch = scratch
         self._broken = broken
         self._quota = Quota(limits.MAX_UNPACKED_BYTES)
 
-    def expand(self, path: Path, depth: int) -> Iterator[Path]:
+    def unpack(self, paths: Iterable[str | os.PathLike[str]]) -> list[Path]:
+        """The files in `paths`, with folders walked and each zip expanded in `scratch`."""
+        files: list[Path] = []
+        for path in map(Path, paths):
+            found = list(self._expand(path, depth=0))
+            if not found and not is_litter(path.name) and not self._broken:
+                empty = FormatError(f"{path.name or path} holds no files.")
+                if not is_file(path):
+                    raise empty
+                self._give_up(path, empty)
+            files += found
+        return list(dict.fromkeys(files))
+
+    def _expand(self, path: Path, depth: int) -> Iterator[Path]:
         if is_litter(path.name):
-            return
-        if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises on overlong names)
+            self.litter += [path] if is_file(path) else []
+        elif os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises on overlong names)
             for child in _children(path):
-                yield from self.expand(child, depth)
+                yield from self._expand(child, depth)
         elif _is_bundle(path):
             try:
                 members = self._extract(path, depth)
             except FormatError as error:
-                self.give_up(path, error)
+                self._give_up(path, error)
                 return
             for member in members:
-                yield from self.expand(member, depth + 1)
+                yield from self._expand(member, depth + 1)
         else:
             yield path
 
-    def give_up(self, path: Path, error: FormatError) -> None:
+    def _give_up(self, path: Path, error: FormatError) -> None:
         if self._broken is None or isinstance(error, OverLimitError):
             raise error
         self._broken[path] = str(error)
@@ -89,11 +89,15 @@ class _Unpacker:
                 }
             if faults:
                 named = first_few([f"{name} ({fault})" for name, fault in faults.items()], "; ")
-                self.give_up(path, FormatError(f"In {path.name}, {named} cannot be unpacked."))
+                self._give_up(path, FormatError(f"In {path.name}, {named} cannot be unpacked."))
         except (FormatError, OSError):
             shutil.rmtree(folder, ignore_errors=True)
             raise
-        return [folder / name for name in sorted(members) if name not in faults]
+        self.zips[folder] = path
+        written = [name for name in sorted(members) if name not in faults]
+        litter = {name for name in written if any(map(is_litter, name.split("/")))}
+        self.litter += [folder / name for name in sorted(litter)]
+        return [folder / name for name in written if name not in litter]
 
 
 def _is_bundle(path: Path) -> bool:

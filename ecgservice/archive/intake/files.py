@@ -11,6 +11,7 @@ from pathlib import Path
 from ecgcodecs import FormatError, UsageError
 from ecgcodecs.hosting import safe_name
 from ecgservice.archive.errors import ChecksumError
+from ecgservice.archive.models import Source
 from ecgservice.archive.storage.blobs import sha256_of
 
 
@@ -18,10 +19,15 @@ from ecgservice.archive.storage.blobs import sha256_of
 class IncomingFile:
     """A file as it arrived; a zip is not unpacked."""
 
-    name: str
+    path: str
     """As its sender calls it, with any folders."""
     location: Path
     """Where its bytes are. The intake never changes or deletes it."""
+
+    @property
+    def name(self) -> str:
+        """The last part of its path, on any system."""
+        return self.path.replace("\\", "/").rpartition("/")[2]
 
     @cached_property
     def size(self) -> int:
@@ -30,6 +36,25 @@ class IncomingFile:
     @cached_property
     def sha256(self) -> str:
         return sha256_of(self.location)
+
+
+@dataclass(frozen=True)
+class Delivery:
+    """Files that arrive together: any number of records, and other files.
+
+    The zips of an upload are unpacked. From any other source, files are sorted where they lie, so
+    a header must lie beside its signal file, under an absolute path and the name it came with.
+    """
+
+    files: Sequence[IncomingFile]
+    source: Source
+    single: bool = False
+    """Whether an upload of anything but exactly one record is refused."""
+    name: str = ""
+    """For its record, in place of the main file's name."""
+    synthetic: bool = False
+    restore_deleted: bool = False
+    """Whether an import also stores the files that someone has deleted."""
 
 
 def require_checksums(files: Sequence[IncomingFile], expected: Sequence[str]) -> None:
@@ -53,7 +78,7 @@ def lay_out(files: Sequence[IncomingFile], folder: Path) -> list[Path]:
         raise UsageError("The upload is empty: it holds no file.")
     if not any(file.size for file in files):
         raise FormatError(f"The upload is empty: {files[0].name} has 0 bytes.")
-    return [_place(file.location, folder / safe_name(file.name)) for file in files]
+    return [_place(file.location, folder / safe_name(file.path)) for file in files]
 
 
 def _place(source: Path, path: Path) -> Path:

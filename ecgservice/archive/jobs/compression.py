@@ -9,7 +9,16 @@ from django.db import transaction
 
 import ecgcodecs
 from ecgcodecs.hosting import require_scale
-from ecgservice.archive.models import Blob, Job, Original, OverviewPiece, Result, StoredRecord
+from ecgservice.archive.models import (
+    Blob,
+    Job,
+    Original,
+    OverviewPiece,
+    Purpose,
+    Result,
+    Source,
+    StoredRecord,
+)
 from ecgservice.archive.storage import blobs, originals
 from ecgservice.archive.storage.scratch import scratch_folder
 from ecgservice.archive.viewing import overview
@@ -46,14 +55,20 @@ def _compress(attempt: Attempt[Job], folder: Path) -> None:
         report = ecgcodecs.encode_and_report(
             recording, made, job.target, job.codec, job.options, progress=progress, threads=threads
         ).to_dict()
-        if record.original == Original.STAGED:
+        if archives_made := record.original == Original.STAGED:
             originals.archive(record, made)
         pieces = _overview(attempt, recording, made)
+        is_copy = lossless and record.exact_copy.sha256 == blobs.sha256_of(made)
+        if archives_made and not is_copy and record.source == Source.IMPORT:
+            # The record shares a duplicate's copy, and that is its result too.
+            with blobs.open_blob(record.exact_copy) as shared:
+                report = ecgcodecs.evaluate(recording, shared, threads=threads).to_dict()
+            is_copy = True
 
-    if lossless and record.exact_copy.sha256 == blobs.sha256_of(made):
+    if is_copy:
         _save_result(attempt, record.exact_copy, report, pieces)
     else:
-        with blobs.storing([made]) as (blob,):
+        with blobs.storing(job.team_id, Purpose.RESULT, [made]) as (blob,):
             _save_result(attempt, blob, report, pieces)
 
 
@@ -92,7 +107,6 @@ def _save_result(
         target=report["target"],
         lossless=report["lossless"],
         bytes=blob.size,
-        shares_blob=blob.id == attempt.work.record.blob_id,
         ratio=report["size"]["ratio"],
         verdict=report["verdict"]["level"],
         report=report,

@@ -7,7 +7,7 @@ and of two that arrive together the second waits on the key's unique index, then
 import datetime as dt
 import hashlib
 import json
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any, Self
 from uuid import UUID
@@ -18,7 +18,6 @@ from django.utils import timezone
 from ecgservice.accounts.models import Team
 from ecgservice.archive.errors import KeyReusedError
 from ecgservice.archive.models import IdempotencyKey, Job
-from ecgservice.database import storable
 
 ORPHANS_KEPT = dt.timedelta(days=30)
 
@@ -47,15 +46,11 @@ class Key:
             )
         return used
 
-    def take(self, batch: UUID, skipped: Sequence[str]) -> None:
+    def take(self, batch: UUID) -> None:
         """Call first in the transaction that creates the jobs."""
         try:
             IdempotencyKey.objects.create(
-                team=self.team,
-                digest=self.digest,
-                request=self.request,
-                batch=batch,
-                skipped=storable(list(skipped)),
+                team=self.team, digest=self.digest, request=self.request, batch=batch
             )
         except IntegrityError:
             raise KeyTakenError from None

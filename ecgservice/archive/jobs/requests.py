@@ -1,9 +1,10 @@
 """A checked request for jobs, and the one place where jobs are created."""
 
 import uuid
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
+from uuid import UUID
 
 from django.core.exceptions import PermissionDenied
 from django.db import transaction
@@ -14,7 +15,7 @@ from ecgservice.accounts.models import Membership, Role
 from ecgservice.archive import selectors
 from ecgservice.archive.errors import DeletedError, NotFoundError
 from ecgservice.archive.jobs.idempotency import Key, KeyTakenError
-from ecgservice.archive.models import Encoding, Job, StoredRecord
+from ecgservice.archive.models import Attachment, Encoding, Job, SkippedDuplicate, StoredRecord
 from ecgservice.audit import services as audit
 from ecgservice.audit.models import Action
 from ecgservice.work import attempts, queue
@@ -22,12 +23,17 @@ from ecgservice.work import attempts, queue
 
 @dataclass(frozen=True)
 class Submission:
+    batch: UUID
     jobs: list[Job]
-    """They share a `batch`."""
+    """None where every file was an attachment, or was already there."""
+    attachments: Sequence[Attachment] = ()
+    duplicates: Sequence[SkippedDuplicate] = ()
     skipped: Sequence[str] = ()
-    """Uploaded files that are no recording and belong to none. They are not stored."""
+    """The paths of the files that got no job."""
+    outcomes: Mapping[str, str] = field(default_factory=dict)
+    """What became of each delivered file, by its path. A replay has none."""
     replayed: bool = False
-    """Whether an earlier request with the same idempotency key made the jobs."""
+    """Whether an earlier request with the same idempotency key made all this."""
 
 
 class JobRequest:
@@ -44,10 +50,11 @@ class JobRequest:
         external_id: str = "",
         idempotency_key: str | None = None,
         compare: bool = False,
+        skip_duplicates: bool = False,
     ) -> None:
         submitter.require(Role.MEMBER)
         self.submitter, self.encoding, self.external_id = submitter, encoding, external_id
-        self.batch = uuid.uuid4()
+        self.batch, self.skip_duplicates = uuid.uuid4(), skip_duplicates
         self._codecs = _compared_codecs(encoding) if compare else [encoding.codec]
         plan = plan_encoding(encoding.target, self._codecs[0], dict(encoding.options))
         self.signal_parameters = SignalParameters(**encoding.signal_parameters).given()
@@ -60,22 +67,26 @@ class JobRequest:
         self._key_text = idempotency_key
         self._key: Key | None = None
 
-    def once(self, subject: Any, files: Any, submit: Callable[[], Submission]) -> Submission:
+    def once(
+        self, subject: Any, files: Iterable[Any], submit: Callable[[], Submission]
+    ) -> Submission:
         """Calls `submit`, unless a request with the same key, `subject` and `files` has done so."""
         if self._key_text is not None:
             # Stored keys hold a digest of this, so what it gives for a request may never change.
             asked = [self._fields, self.encoding.codec, self.signal_parameters, self.external_id]
-            self._key = Key.of(self.submitter.team, self._key_text, [asked, subject, files])
+            if self.skip_duplicates:
+                asked.append("skip duplicates")
+            self._key = Key.of(self.submitter.team, self._key_text, [asked, subject, sorted(files)])
         while True:
             try:
                 return self._replay() or submit()
             except KeyTakenError:
                 continue
 
-    def take_key(self, skipped: Sequence[str] = ()) -> None:
+    def take_key(self) -> None:
         """Call first in the transaction that creates the jobs."""
         if self._key:
-            self._key.take(self.batch, skipped)
+            self._key.take(self.batch)
 
     def create_jobs(
         self,
@@ -100,17 +111,27 @@ class JobRequest:
         queue.send_on_commit(Job, [job.id for job in jobs if not job.is_finished])
         return jobs
 
+    def submission(self, jobs: list[Job], batch: UUID | None = None) -> Submission:
+        """These jobs, with all else that their batch holds."""
+        batch, order = batch or self.batch, ("created_at", "id")
+        attached = list(Attachment.objects.filter(batch=batch).order_by(*order))
+        duplicates = list(SkippedDuplicate.objects.filter(batch=batch).order_by(*order))
+        skipped = [file.readable_path for file in attached]
+        skipped += [file.readable_path for file in duplicates]
+        return Submission(batch, jobs, attached, duplicates, skipped)
+
     def _replay(self) -> Submission | None:
         used = self._key and self._key.earlier_use()
         if not used:
             return None
         jobs = list(selectors.batch_jobs(self.submitter.team, used.batch))
-        if not jobs:
+        found = self.submission(jobs, used.batch)
+        if not (jobs or found.skipped):
             raise DeletedError(
                 "What this Idempotency-Key submitted has since been deleted. To submit it "
                 "again, use a new key."
             )
-        return Submission(jobs, used.skipped, replayed=True)
+        return replace(found, skipped=used.skipped or found.skipped, replayed=True)
 
 
 def submit_records(records: Sequence[StoredRecord], request: JobRequest) -> Submission:
@@ -121,7 +142,7 @@ def submit_records(records: Sequence[StoredRecord], request: JobRequest) -> Subm
         request.take_key()
         jobs = request.create_jobs(lock_records(request.submitter, records))
         audit.record(request.submitter, Action.SUBMIT, *jobs)
-        return Submission(jobs)
+        return Submission(request.batch, jobs)
 
     return request.once([record.id for record in records], [], submit)
 

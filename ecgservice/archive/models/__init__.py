@@ -1,6 +1,6 @@
 """The database is the truth: a worker or the broker can vanish without losing anything."""
 
-from ecgservice.archive.models.blobs import Blob, BlobPiece
+from ecgservice.archive.models.blobs import Blob, BlobPiece, Purpose
 from ecgservice.archive.models.bookkeeping import (
     ChangeCounter,
     Deletion,
@@ -8,12 +8,22 @@ from ecgservice.archive.models.bookkeeping import (
     Polled,
     Tally,
 )
+from ecgservice.archive.models.files import (
+    Attachment,
+    RecordFile,
+    SkippedDuplicate,
+    StoredFile,
+    Tombstone,
+    place_of,
+    readable,
+)
 from ecgservice.archive.models.jobs import UNCOUNTED, Encoding, Job
-from ecgservice.archive.models.records import Original, RecordFile, Source, StoredRecord
+from ecgservice.archive.models.records import Original, Source, StoredRecord, content_of
 from ecgservice.archive.models.results import OverviewPiece, Result, Verdict
 
 __all__ = [
     "UNCOUNTED",
+    "Attachment",
     "Blob",
     "BlobPiece",
     "ChangeCounter",
@@ -24,10 +34,17 @@ __all__ = [
     "Original",
     "OverviewPiece",
     "Polled",
+    "Purpose",
     "RecordFile",
     "Result",
+    "SkippedDuplicate",
     "Source",
+    "StoredFile",
     "StoredRecord",
     "Tally",
+    "Tombstone",
     "Verdict",
+    "content_of",
+    "place_of",
+    "readable",
 ]

@@ -3,11 +3,23 @@ import uuid
 from django.db import models
 from django.utils import timezone
 
+from ecgservice.accounts.models import Team
+
+
+class Purpose(models.TextChoices):
+    STAGED = "staged"
+    COPY = "copy"
+    RESULT = "result"
+    ATTACHMENT = "attachment"
+
 
 class Blob(models.Model):
-    """Bytes in pieces. Nothing refers to a blob until it is whole; see `blobs`."""
+    """Bytes in pieces. Any number of one team's rows may refer to it, once it is whole."""
 
     id = models.UUIDField(primary_key=True, default=uuid.uuid4, editable=False)
+    team = models.ForeignKey(Team, models.PROTECT, null=True, related_name="+", db_index=False)
+    """Null only for one that an earlier release left unreferenced."""
+    purpose = models.CharField(max_length=16, choices=Purpose)
     size = models.BigIntegerField()
     piece_size = models.IntegerField()
     sha256 = models.CharField(max_length=64)
@@ -16,6 +28,10 @@ class Blob(models.Model):
 
     class Meta:
         indexes = (
+            models.Index(fields=["sha256"], name="blob_bytes"),
+            models.Index(
+                fields=["team", "unreferenced_since", "purpose", "size"], name="blob_totals"
+            ),
             models.Index(
                 fields=["unreferenced_since"],
                 condition=models.Q(unreferenced_since__isnull=False),

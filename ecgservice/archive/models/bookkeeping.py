@@ -56,6 +56,7 @@ class IdempotencyKey(models.Model):
     request = models.CharField(max_length=64)
     batch = models.UUIDField(db_index=True)
     skipped = models.JSONField(default=list)
+    """The files that release 0.1.0 named and did not store."""
     orphaned_at = models.DateTimeField(null=True)
     """When the last of its jobs was deleted."""
 

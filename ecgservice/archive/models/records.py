@@ -1,3 +1,7 @@
+import hashlib
+from collections.abc import Iterable
+from uuid import UUID, uuid4
+
 from django.db import models
 from django.db.models.functions import Lower
 
@@ -26,6 +30,11 @@ class Original(models.TextChoices):
     """Not at all: only lossy results remain."""
 
 
+def content_of(sha256s: Iterable[str]) -> UUID:
+    """The same for records whose files have the same bytes, whatever their names."""
+    return UUID(bytes=hashlib.sha256("".join(sorted(sha256s)).encode()).digest()[:16])
+
+
 class StoredRecord(TeamOwned):
     """One recording in the archive. Its samples, once opened, are an `ecgcodecs.Record`."""
 
@@ -34,6 +43,8 @@ class StoredRecord(TeamOwned):
     created_by = models.ForeignKey(User, models.SET_NULL, null=True, related_name="+")
     name = models.CharField(max_length=255)
     uploaded_bytes = models.BigIntegerField()
+    content = models.UUIDField(default=uuid4)
+    """See `content_of`."""
     synthetic = models.BooleanField(default=False)
     signal_parameters = models.JSONField(default=dict, db_column="facts")
     """`fs`, `unit` and `gain` from the upload or the last job that succeeded, for new jobs."""
@@ -61,6 +72,7 @@ class StoredRecord(TeamOwned):
             models.Index(fields=["team", "-created_at"], name="record_newest"),
             models.Index(fields=["team", "uploaded_bytes", "archived_bytes"], name="record_totals"),
             models.Index(fields=["team", "name", "external_id", "id"], name="record_names"),
+            models.Index(fields=["content", "created_at"], name="record_content"),
             models.Index("team", Lower("name"), name="record_by_name"),
         )
 
@@ -80,20 +92,3 @@ class StoredRecord(TeamOwned):
     def refresh_original(self) -> None:
         """A job may replace the staged files at any moment."""
         self.refresh_from_db(fields=["original", "blob"])
-
-
-class RecordFile(models.Model):
-    """One of a record's files as it was received, the main one first."""
-
-    record = models.ForeignKey(StoredRecord, models.CASCADE, related_name="files")
-    name = models.TextField()
-    size = models.BigIntegerField()
-    sha256 = models.CharField(max_length=64)
-    staged = models.ForeignKey(Blob, models.PROTECT, null=True, related_name="+")
-    """The raw bytes, until the record's lossless .ecgz replaces them."""
-
-    class Meta:
-        ordering = ("id",)
-
-    def __str__(self) -> str:
-        return f"file {self.id} of record {self.record_id}"

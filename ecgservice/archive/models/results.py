@@ -18,7 +18,7 @@ class Verdict(models.TextChoices):
 
 
 _SUMMARISED = (
-    *("codec", "lossless", "created_at", "verdict", "shares_blob"),
+    *("codec", "lossless", "created_at", "verdict"),
     *("bytes", "ratio", "prdn", "rms_uv", "record", "job"),
 )
 
@@ -29,8 +29,7 @@ class Result(Polled):
     record = models.ForeignKey(StoredRecord, models.CASCADE, related_name="results")
     job = models.OneToOneField(Job, models.CASCADE, related_name="result")
     blob = models.ForeignKey(Blob, models.PROTECT, related_name="+")
-    shares_blob = models.BooleanField(default=False)
-    """Whether the blob is its record's, as a lossless result's usually is."""
+    """A lossless result's is usually its record's exact copy."""
     codec = models.CharField(max_length=64)
     """The codec that was used, never "auto"."""
     target = models.CharField(max_length=64)

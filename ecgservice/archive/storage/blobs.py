@@ -2,7 +2,7 @@
 
 A blob is written outside any transaction, so that a large one holds no lock. It stays
 unreferenced until the transaction that creates its owner calls `keep`. Housekeeping deletes what
-stays unreferenced.
+stays unreferenced. Within a team, rows that need the same bytes share one blob.
 """
 
 import hashlib
@@ -10,15 +10,18 @@ import io
 import shutil
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import Any, BinaryIO
 from uuid import UUID
 
 from django.db import Error, transaction
+from django.db.models import PROTECT, Exists, ManyToOneRel, OuterRef
 from django.utils import timezone
 
-from ecgservice.archive.models import Blob, BlobPiece
+from ecgservice.archive.errors import FileChangedError
+from ecgservice.archive.models import Blob, BlobPiece, Purpose
 from ecgservice.archive.storage.scratch import ABANDONED_AFTER
 
 PIECE_BYTES = 1 << 21
@@ -32,23 +35,21 @@ class BlobGoneError(Exception):
 
 
 @contextmanager
-def storing(paths: Iterable[Path]) -> Iterator[list[Blob]]:
-    """Stores the files, and afterwards deletes those that the block did not `keep`."""
-    stored: list[Blob] = []
+def storing(team_id: UUID, purpose: Purpose, paths: Iterable[Path]) -> Iterator[list[Blob]]:
+    """A blob for each file. Afterwards deletes the new ones that the block did not `keep`."""
+    writer = _Writer(team_id, purpose)
     try:
-        for path in paths:
-            size, sha256 = path.stat().st_size, sha256_of(path)
-            stored.append(Blob.objects.create(size=size, piece_size=PIECE_BYTES, sha256=sha256))
-            _fill(stored[-1], path)
+        stored = list(map(writer.add, paths))
+        writer.flush()
         yield stored
     finally:
         with suppress(Error):
-            delete_unreferenced(blob.id for blob in stored)
+            delete_unreferenced(writer.created)
 
 
 def keep(*kept: Blob) -> None:
     """Call in the transaction that saves the blobs' owners."""
-    remaining = (blob.id for blob in kept)
+    remaining = iter(sorted({blob.id for blob in kept}))
     while ids := list(islice(remaining, _KEPT_AT_ONCE)):
         whole = Blob.objects.filter(id__in=ids).exclude(sha256="")
         if whole.update(unreferenced_since=None) < len(ids):
@@ -56,8 +57,19 @@ def keep(*kept: Blob) -> None:
 
 
 def release(ids: Collection[UUID]) -> None:
-    """Call in the transaction that removes the blobs' last owner."""
-    Blob.objects.filter(id__in=ids).update(unreferenced_since=timezone.now())
+    """Call in the transaction that removes an owner of each. Deletes those that have none left.
+
+    Should the process die after the commit, housekeeping deletes them.
+    """
+    # With the rows locked, an owner that is being added has either committed or must wait.
+    locked = Blob.objects.filter(id__in=ids).select_for_update(no_key=True).order_by("id")
+    unused = Blob.objects.filter(id__in=list(locked.values_list("id", flat=True)))
+    for owner in Blob._meta.get_fields(include_hidden=True):
+        if isinstance(owner, ManyToOneRel) and owner.on_delete is PROTECT:
+            rows = owner.field.model._base_manager.filter(**{owner.field.name: OuterRef("id")})
+            unused = unused.exclude(Exists(rows))
+    if unused.update(unreferenced_since=timezone.now()):
+        transaction.on_commit(partial(delete_unreferenced, ids), robust=True)
 
 
 def delete_unreferenced(ids: Iterable[UUID]) -> None:
@@ -95,6 +107,18 @@ def copy_to(blob: Blob, path: Path) -> None:
         shutil.copyfileobj(source, copy)
 
 
+def fault_of(blob: Blob, expected: str | None = None) -> str | None:
+    """Reads all of it. `expected` is the SHA-256 that its owner knows."""
+    try:
+        with open_blob(blob) as file:
+            found = hashlib.file_digest(file, "sha256").hexdigest()  # type: ignore[call-overload]
+    except BlobGoneError:
+        return "has a piece missing or cut"
+    if {found} != {blob.sha256, expected or found}:
+        return "differs from its SHA-256"
+    return "is marked for deletion" if blob.unreferenced_since else None
+
+
 def sha256_of(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
@@ -106,10 +130,53 @@ def _delete_pieces(blob_id: UUID) -> None:
         BlobPiece.objects.filter(blob=blob_id, number__lt=first + _DELETED_AT_ONCE).delete()
 
 
-def _fill(blob: Blob, path: Path) -> None:
-    with path.open("rb") as file:
+class _Writer:
+    """Finds or writes blobs. Small ones are written together, since each commit waits for disk."""
+
+    def __init__(self, team_id: UUID, purpose: Purpose) -> None:
+        self.created: list[UUID] = []
+        self._owner = {"team_id": team_id, "purpose": purpose}
+        self._known: dict[str, Blob] = {}
+        self._waiting: list[BlobPiece] = []
+
+    def add(self, path: Path) -> Blob:
+        with path.open("rb") as file:
+            first = file.read(PIECE_BYTES)
+            sha256 = hashlib.file_digest(file, lambda: hashlib.sha256(first)).hexdigest()
+            if sha256 not in self._known:
+                self._known[sha256] = self._stored(sha256) or self._write(file, first, sha256)
+        return self._known[sha256]
+
+    def flush(self) -> None:
+        pieces, self._waiting = self._waiting, []
+        if pieces:
+            with transaction.atomic():
+                Blob.objects.bulk_create(piece.blob for piece in pieces)
+                BlobPiece.objects.bulk_create(piece for piece in pieces if piece.data)
+
+    def _stored(self, sha256: str) -> Blob | None:
+        """It is read first, so that damaged bytes never stand in for good ones."""
+        same = Blob.objects.filter(sha256=sha256, unreferenced_since=None, **self._owner).first()
+        return same if same and fault_of(same) is None else None
+
+    def _write(self, file: BinaryIO, first: bytes, sha256: str) -> Blob:
+        blob = Blob(size=file.tell(), piece_size=PIECE_BYTES, sha256=sha256, **self._owner)
+        self.created.append(blob.id)
+        if blob.size == len(first):
+            self._waiting.append(BlobPiece(blob=blob, number=0, data=first))
+            held = sum(piece.blob.size for piece in self._waiting)
+            if held >= PIECE_BYTES or len(self._waiting) == _KEPT_AT_ONCE:
+                self.flush()
+            return blob
+        blob.save(force_insert=True)
+        file.seek(0)
+        written = hashlib.sha256()
         for number, data in enumerate(iter(lambda: file.read(PIECE_BYTES), b"")):
+            written.update(data)
             BlobPiece.objects.create(blob=blob, number=number, data=data)
+        if written.hexdigest() != sha256:
+            raise FileChangedError("A file changed while it was being stored.")
+        return blob
 
 
 class _PieceReader(io.RawIOBase):

@@ -1,9 +1,7 @@
 """Holds everything that is stored against its checksum. Changes nothing; safe while serving."""
 
-import hashlib
-
 from ecgcodecs import EcgError
-from ecgservice.archive.models import Blob, Result, StoredRecord
+from ecgservice.archive.models import Result, StoredRecord
 from ecgservice.archive.storage import blobs, originals
 from ecgservice.archive.storage.scratch import scratch_folder
 
@@ -12,12 +10,12 @@ def fault_of_record(record: StoredRecord, decode: bool) -> str | None:
     """With `decode`, also restores the uploaded files and checks the SHA-256 of each."""
     files = list(record.files.select_related("staged"))
     record.refresh_original()
-    if record.has_exact_copy and (fault := _fault_of_blob(record.exact_copy)):
+    if record.has_exact_copy and (fault := blobs.fault_of(record.exact_copy)):
         return f"its lossless copy {fault}"
     if not files:
         return "it lists no file"
     for file in files:
-        if file.staged and (fault := _fault_of_blob(file.staged, file.sha256)):
+        if file.staged and (fault := blobs.fault_of(file.staged, file.sha256)):
             return f"its upload {fault}"
         if not (file.staged or record.has_exact_copy):
             return "its upload is missing"
@@ -32,16 +30,5 @@ def fault_of_record(record: StoredRecord, decode: bool) -> str | None:
 
 
 def fault_of_result(result: Result) -> str | None:
-    fault = _fault_of_blob(result.blob)
+    fault = blobs.fault_of(result.blob)
     return fault and f"its .ecgz {fault}"
-
-
-def _fault_of_blob(blob: Blob, expected: str | None = None) -> str | None:
-    try:
-        with blobs.open_blob(blob) as file:
-            found = hashlib.file_digest(file, "sha256").hexdigest()  # type: ignore[call-overload]
-    except blobs.BlobGoneError:
-        return "has a piece missing or cut"
-    if {found} != {blob.sha256, expected or found}:
-        return "differs from its SHA-256"
-    return "is marked for deletion" if blob.unreferenced_since else None

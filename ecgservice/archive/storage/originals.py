@@ -1,16 +1,19 @@
 """A record's uploaded files: staged raw at first, then replaced by their lossless .ecgz."""
 
 import shutil
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from django.conf import settings
 from django.db import transaction
 
 import ecgcodecs
 from ecgcodecs import DamagedFileError
-from ecgservice.archive.models import Original, StoredRecord
+from ecgservice.archive.models import Blob, Original, Purpose, RecordFile, Source, StoredRecord
 from ecgservice.archive.storage import blobs
+from ecgservice.archive.storage.scratch import scratch_folder
 from ecgservice.database import storable
 
 
@@ -31,42 +34,72 @@ def _fetch(record: StoredRecord, folder: Path) -> list[Path]:
     files = list(record.files.select_related("staged"))
     # Read after the files: another job may archive the record at any moment.
     record.refresh_original()
-    if record.has_exact_copy and not all(file.staged for file in files):
-        with blobs.open_blob(record.exact_copy) as source:
-            ecgcodecs.decode_file(source, folder, "original", threads=settings.JOB_THREADS)
-    paths = [folder / file.name for file in files]
-    for file, path in zip(files, paths, strict=True):
+    if in_copy := [file for file in files if not file.staged]:
+        _restore(record.exact_copy, in_copy, folder)
+    for file in files:
         if file.staged:
-            blobs.copy_to(file.staged, path)
-        if not path.is_file() or blobs.sha256_of(path) != file.sha256:
-            raise DamagedFileError(f"The stored copy of {file.name} differs from the upload.")
-    return paths
+            blobs.copy_to(file.staged, folder / file.name)
+            if blobs.sha256_of(folder / file.name) != file.sha256:
+                raise _differs(file)
+    return [folder / file.name for file in files]
+
+
+def _restore(copy: Blob, files: Sequence[RecordFile], folder: Path) -> None:
+    """Files are matched by their bytes, since a shared copy holds another record's names."""
+    with scratch_folder() as decoded, blobs.open_blob(copy) as source:
+        export = ecgcodecs.decode_file(source, decoded, "original", threads=settings.JOB_THREADS)
+        restored = {blobs.sha256_of(path): path for path in export.files}
+        for file in files:
+            if file.sha256 not in restored:
+                raise _differs(file)
+            (folder / file.name).parent.mkdir(parents=True, exist_ok=True)
+            found = restored[file.sha256]
+            move = shutil.move if found.is_relative_to(decoded) else shutil.copy
+            move(found, folder / file.name)
+            restored[file.sha256] = folder / file.name
+
+
+def _differs(file: RecordFile) -> DamagedFileError:
+    return DamagedFileError(f"The stored copy of {file.readable_name} differs from the upload.")
 
 
 def archive(record: StoredRecord, verified: Path) -> None:
-    """Makes the lossless .ecgz the record's copy, unless another job has just done so.
+    """Gives the record its exact copy, unless another job has just done so.
 
-    Raw bytes are given up only for the files that the .ecgz restores.
+    The copy is this lossless .ecgz, or a duplicate's that holds the same. Raw bytes are given up
+    only for the files that the .ecgz restores.
     """
-    described = storable(ecgcodecs.info(verified))
-    restored = list(described["files"]) if described["restores_original"] else []
-    with blobs.storing([verified]) as (blob,), transaction.atomic():
-        replaced = record.files.filter(name__in=restored, staged__isnull=False)
-        sizes, raw = dict(replaced.values_list("staged", "size")), []
-        if StoredRecord.objects.filter(id=record.id, original=Original.STAGED).update(
+    described = ecgcodecs.info(verified)
+    names = described["files"] if described["restores_original"] else ()
+    files = list(record.files.all())
+    replaced = [file for file in files if file.name in names and file.staged_id]
+    raw = {file.staged_id for file in replaced if file.staged_id}
+    staged = StoredRecord.objects.filter(id=record.id, original=Original.STAGED)
+    with blobs.storing(record.team_id, Purpose.COPY, [verified]) as (blob,), transaction.atomic():
+        if len(replaced) == len(files):
+            blob = _duplicates_copy(record, blob, described) or blob
+        if staged.update(
             original=Original.EXACT,
             blob=blob,
-            archived_bytes=record.uploaded_bytes - sum(sizes.values()) + blob.size,
-            duration_s=described["duration_s"],
-            leads=described["leads"],
-            warnings=described["warnings"],
+            archived_bytes=record.uploaded_bytes - sum(file.size for file in replaced) + blob.size,
+            **storable({name: described[name] for name in ("duration_s", "leads", "warnings")}),
         ):
             blobs.keep(blob)
-            raw = list(sizes)
-            replaced.update(staged=None)
+            record.files.filter(id__in=[file.id for file in replaced]).update(staged=None)
             blobs.release(raw)
-    blobs.delete_unreferenced(raw)
-    if raw:
-        record.original, record.blob = Original.EXACT, blob
-    else:
-        record.refresh_original()
+    record.refresh_original()
+
+
+def _duplicates_copy(record: StoredRecord, own: Blob, described: dict[str, Any]) -> Blob | None:
+    """An import shares a copy that differs only in its names; an upload, only an identical one."""
+    same = StoredRecord.objects.filter(team=record.team_id, content=record.content)
+    # Duplicates take turns at the oldest one, or two jobs at once would each keep a copy.
+    same.select_for_update(no_key=True).order_by("created_at", "id").values("id").first()
+    copied = same.filter(original=Original.EXACT).select_related("blob")
+    other = copied.order_by("created_at").first()
+    if other is None or other.exact_copy == own or other.leads != storable(described["leads"]):
+        return None
+    copy = other.exact_copy
+    may_share = record.source == Source.IMPORT or copy.sha256 == own.sha256
+    is_whole = other.archived_bytes == copy.size
+    return copy if may_share and is_whole and blobs.fault_of(copy) is None else None

@@ -3,12 +3,11 @@
 from dataclasses import dataclass
 from statistics import fmean
 
-from django.db.models import Count
 from django.db.models.functions import Length
 
 from ecgservice.accounts.models import Team
 from ecgservice.archive import selectors
-from ecgservice.archive.models import Result
+from ecgservice.archive.models import Purpose, Result
 from ecgservice.streams.models import Stream, StreamState
 
 REPORTS_SAMPLED = 50
@@ -27,6 +26,7 @@ class Storage:
     """Uploads that have no such copy: they are waiting, or their job ended without one."""
     results: int
     """Results other than those copies."""
+    attachments: int
     reports: int
     """An estimate of the quality reports, which are not part of `stored`."""
     open_streams: int
@@ -34,7 +34,7 @@ class Storage:
 
     @property
     def stored(self) -> int:
-        return self.copies + self.raw + self.results
+        return self.copies + self.raw + self.results + self.attachments
 
     @property
     def saved(self) -> int:
@@ -50,18 +50,18 @@ class Storage:
 
 
 def storage(team: Team) -> Storage:
-    records = selectors.record_totals(team)
+    held = selectors.totals(team)
     results = Result.objects.filter(team=team)
-    totals = results.aggregate(own=selectors.OWN_BYTES, count=Count("*"))
     lengths = results.values_list(Length("report"), flat=True)
     newest = lengths.order_by("-created_at")[:REPORTS_SAMPLED]
     unclosed = StreamState.OPEN, StreamState.CLOSING
     return Storage(
-        records=records["count"],
-        uploaded=records["uploaded"],
-        copies=records["stored"] - records["raw"],
-        raw=records["raw"],
-        results=totals["own"],
-        reports=round(fmean(newest or [0]) * totals["count"]),
+        records=held.records,
+        uploaded=held.uploaded,
+        copies=held.stored[Purpose.COPY],
+        raw=held.stored[Purpose.STAGED],
+        results=held.stored[Purpose.RESULT],
+        attachments=held.stored[Purpose.ATTACHMENT],
+        reports=round(fmean(newest or [0]) * results.count()),
         open_streams=Stream.objects.filter(team=team, state__in=unclosed).count(),
     )

@@ -9,7 +9,7 @@ import pytest
 import ecgcodecs
 from ecgcodecs.errors import DamagedFileError, EcgError
 from ecgcodecs.reading.records import find_records
-from ecgcodecs.reading.unpacking import unpack
+from ecgcodecs.reading.unpacking import Unpacker
 from tests.library.formats.support import assert_rebuilds, envelope_of, exported, put, restored
 
 ROUNDS = int(os.environ.get("ECG_FUZZ_ROUNDS", "300"))
@@ -77,7 +77,7 @@ def test_a_damaged_zip_is_refused_or_stays_in_scratch(tmp_path):
     for _ in range(ROUNDS):
         try:
             paths = put(tmp_path, {"z": whole[:4] + damaged(whole[4:], rng)})
-            files = unpack(paths, tmp_path / "scratch")
+            files = Unpacker(tmp_path / "scratch").unpack(paths)
         except EcgError:
             continue
         assert all(path.resolve().is_relative_to(tmp_path / "scratch") for path in files)

@@ -8,7 +8,7 @@ from ecgcodecs.errors import EcgError, FormatError
 from ecgcodecs.parsing import limits
 from ecgcodecs.parsing.files import safe_name
 from ecgcodecs.reading.records import find_records
-from ecgcodecs.reading.unpacking import unpack
+from ecgcodecs.reading.unpacking import Unpacker
 from tests.library.formats.support import put
 
 RECORD = {"r.hea": "r 1 250\nr.dat 16\n", "r.dat": b"\1\0\2\0"}
@@ -85,7 +85,7 @@ def test_folders_and_nested_zips_are_expanded_without_litter(tmp_path):
     put(tmp_path / "upload", {".DS_Store": "x", "Thumbs.db": "x"})
     zipped(tmp_path / "upload/all", members | {"__MACOSX/d/._r.hea": "x"})
     (tmp_path / "upload/loop").symlink_to(tmp_path / "upload")
-    groups = find_records(unpack([tmp_path / "upload"], tmp_path / "scratch"))
+    groups = find_records(Unpacker(tmp_path / "scratch").unpack([tmp_path / "upload"]))
     assert [ecgcodecs.read(*group).leads[0].digital.tolist() for group in groups] == [[1, 2]] * 2
 
 
@@ -94,7 +94,7 @@ def test_names_that_could_leave_the_folder_are_refused(tmp_path, name):
     with pytest.raises(FormatError, match="outside"):
         safe_name(name)
     with pytest.raises(FormatError, match="outside"):
-        unpack([zipped(tmp_path / "z", {"ok": "1", name: "2"})], tmp_path / "scratch")
+        Unpacker(tmp_path / "scratch").unpack([zipped(tmp_path / "z", {"ok": "1", name: "2"})])
     assert not list((tmp_path / "scratch").iterdir())
 
 
@@ -109,7 +109,7 @@ def test_limits(tmp_path, monkeypatch, limit):
     path = zipped(tmp_path / "z", {"i.zip": zipped(tmp_path / "i", RECORD).read_bytes()})
     monkeypatch.setattr(limits, limit, 1)
     with pytest.raises(FormatError, match="the limit is 1"):
-        unpack([path], tmp_path / "scratch")
+        Unpacker(tmp_path / "scratch").unpack([path])
 
 
 def test_unusable_zips_are_named(tmp_path):
@@ -125,4 +125,4 @@ def test_unusable_zips_are_named(tmp_path):
         cut: "cannot be unpacked",
     }.items():
         with pytest.raises(FormatError, match=message):
-            unpack([path], tmp_path / "scratch")
+            Unpacker(tmp_path / "scratch").unpack([path])

@@ -5,9 +5,10 @@ from pathlib import Path
 from typing import BinaryIO
 
 from ecgcodecs.formats.base import Format
+from ecgcodecs.formats.wfdb import locate
 from ecgcodecs.formats.wfdb.envelope import rebuild
 from ecgcodecs.formats.wfdb.header import looks_like_header
-from ecgcodecs.formats.wfdb.locate import companions, explain_stray
+from ecgcodecs.formats.wfdb.locate import explain_stray
 from ecgcodecs.formats.wfdb.reader import read_record
 from ecgcodecs.formats.wfdb.writer import export
 from ecgcodecs.parsing.envelopes import restore_files
@@ -26,7 +27,10 @@ class Wfdb(Format):
         return looks_like_header(head)
 
     def companions(self, main: Path, others: Sequence[Path]) -> list[Path]:
-        return companions(main, others)
+        return locate.companions(main, others)
+
+    def needed(self, main: Path, companions: Sequence[Path]) -> list[Path]:
+        return locate.companions(main, companions, side_files=False)
 
     def read(
         self, main: Path, named: Sequence[Path], signal_parameters: SignalParameters

@@ -67,7 +67,7 @@ class Locator:
         return beside + [path for path in paths if path.name not in names]
 
 
-def companions(main: Path, others: Sequence[Path]) -> list[Path]:
+def companions(main: Path, others: Sequence[Path], side_files: bool = True) -> list[Path]:
     others = FileIndex.of(others)
     locator = Locator(main, others)
     try:
@@ -80,7 +80,7 @@ def companions(main: Path, others: Sequence[Path]) -> list[Path]:
     for name in dict.fromkeys(s.name for s in header.segments if s.name != ABSENT):
         with suppress(FormatError):
             _find_signal_files(load_header(locator.find(f"{name}.hea", header.source)), locator)
-    files = [*locator.found, *locator.side_files(header.name)]
+    files = [*locator.found, *(locator.side_files(header.name) if side_files else ())]
     return [path for path in files if path != main and path in others]
 
 

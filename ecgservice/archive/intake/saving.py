@@ -1,0 +1,109 @@
+"""Writes what was chosen from a delivery: first the bytes, then in one transaction the rows."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+from ecgservice.archive.errors import FileChangedError
+from ecgservice.archive.intake.files import Delivery, IncomingFile
+from ecgservice.archive.intake.known import Choice
+from ecgservice.archive.intake.sorting import Contents, Recording
+from ecgservice.archive.jobs.requests import JobRequest
+from ecgservice.archive.models import (
+    Attachment,
+    Blob,
+    Job,
+    Purpose,
+    RecordFile,
+    SkippedDuplicate,
+    StoredFile,
+    StoredRecord,
+    readable,
+)
+from ecgservice.archive.storage import attachments, blobs
+from ecgservice.audit import services as audit
+from ecgservice.audit.models import Action
+
+Blobs = dict[IncomingFile, Blob]
+
+
+@contextmanager
+def storing_bytes(request: JobRequest, new: Contents, scratch: Path) -> Iterator[Blobs]:
+    """A blob for each file. Those that `save_rows` has not kept are deleted afterwards."""
+    raw = [file for recording in new.recordings for file in recording.files]
+    packed = {other.file: scratch / f"{number}.zst" for number, other in enumerate(new.others)}
+    for file, path in packed.items():
+        path.unlink(missing_ok=True)
+        _require_unchanged(file, attachments.pack(file.location, path))
+    team_id = request.submitter.team_id
+    with (
+        blobs.storing(team_id, Purpose.STAGED, [file.location for file in raw]) as staged,
+        blobs.storing(team_id, Purpose.ATTACHMENT, packed.values()) as attached,
+    ):
+        for file, blob in zip(raw, staged, strict=True):
+            _require_unchanged(file, blob.sha256)
+        yield dict(zip([*raw, *packed], [*staged, *attached], strict=True))
+
+
+def save_rows(delivery: Delivery, request: JobRequest, choice: Choice, stored: Blobs) -> list[Job]:
+    """Takes few statements, since SQLite's other writers wait while a batch is saved."""
+    submitter, recordings = request.submitter, choice.new.recordings
+    shared = {"team": submitter.team, "created_by": submitter.user, "source": delivery.source}
+    blobs.keep(*stored.values())
+
+    records = {each: _record(each, delivery, request, shared) for each in recordings}
+    StoredRecord.objects.bulk_create(records.values())
+    RecordFile.objects.bulk_create(
+        RecordFile(record=record, name=name, staged=stored[file], **_columns(request, file))
+        for recording, record in records.items()
+        for name, file in zip(recording.names, recording.files, strict=True)
+    )
+    attached = Attachment.objects.bulk_create(
+        Attachment(
+            batch=request.batch,
+            record=records.get(other.owner, other.owner.record) if other.owner else None,
+            reason=other.reason,
+            blob=stored[other.file],
+            **shared,
+            **_columns(request, other.file),
+        )
+        for other in choice.new.others
+    )
+    SkippedDuplicate.objects.bulk_create(
+        SkippedDuplicate(
+            team=submitter.team,
+            batch=request.batch,
+            record=records.get(first, first.record),
+            **_columns(request, file),
+        )
+        for recording, first in choice.duplicates
+        for file in recording.files
+    )
+    if uploaded := [*records.values(), *attached]:
+        audit.record(submitter, Action.UPLOAD, *uploaded)
+    faults = {record: recording.fault for recording, record in records.items() if recording.fault}
+    return request.create_jobs(list(records.values()), faults)
+
+
+def _record(
+    recording: Recording, delivery: Delivery, request: JobRequest, shared: dict[str, Any]
+) -> StoredRecord:
+    return StoredRecord(
+        name=delivery.name or readable(PurePosixPath(recording.files[0].path).stem)[:255],
+        synthetic=delivery.synthetic,
+        signal_parameters=request.signal_parameters,
+        external_id=request.external_id,
+        uploaded_bytes=sum(file.size for file in recording.files),
+        content=recording.content,
+        **shared,
+    )
+
+
+def _columns(request: JobRequest, file: IncomingFile) -> dict[str, Any]:
+    return StoredFile.columns(request.submitter.team_id, file.path, file.size, file.sha256)
+
+
+def _require_unchanged(file: IncomingFile, sha256: str) -> None:
+    if sha256 != file.sha256:
+        raise FileChangedError(f"{readable(file.path)} changed while it was being stored.")
