@@ -9,7 +9,9 @@ import django
 
 
 def main():
-    argparse.ArgumentParser("python -m tests.released", description=__doc__).parse_args()
+    parser = argparse.ArgumentParser("python -m tests.released", description=__doc__)
+    parser.add_argument("--no-database", action="store_true", help="while migrations are in flux")
+    no_database = parser.parse_args().no_database
     os.environ["DJANGO_SETTINGS_MODULE"] = "tests.service.settings"
     django.setup()
     logging.disable(logging.INFO)
@@ -18,7 +20,7 @@ def main():
     from tests.released.interface import snapshots
 
     try:
-        for part in (files, database, snapshots):
+        for part in (files, snapshots) if no_database else (files, snapshots, database):
             for added in part.add_missing():
                 print(f"added {added}", flush=True)
     except snapshots.BrokenPromiseError as error:

@@ -8,8 +8,11 @@ from django.test import Client
 from ecgservice.accounts import members
 from ecgservice.accounts import services as accounts
 from ecgservice.accounts.models import ApiToken, Role
+from ecgservice.archive.intake import Delivery, IncomingFile, accept
 from ecgservice.archive.jobs import tallies
-from ecgservice.archive.models import Job, StoredRecord
+from ecgservice.archive.jobs.requests import JobRequest
+from ecgservice.archive.models import Encoding, Job, Source, StoredRecord
+from ecgservice.archive.storage.scratch import scratch_folder
 from ecgservice.archive.viewing import overview
 from ecgservice.curves import measuring
 from ecgservice.curves import services as curves
@@ -66,6 +69,13 @@ def _archive(admin):
     form, key = {"files": uploads(files), "target": "max=20"}, {"Idempotency-Key": "batch-1"}
     batch = admin.client.post("/api/v1/batches", form, headers=key)
     assert batch.status_code == 202, batch.content
+    files = wfdb_files("fourth", seconds=3) | {"fourth.pdf": b"%PDF a synthetic report"}
+    admin.post("batches", files)
+    with scratch_folder() as folder:
+        for name, data in files.items():
+            (folder / name).write_bytes(data)
+        again = Delivery([IncomingFile(name, folder / name) for name in files], Source.UPLOAD)
+        accept(again, JobRequest(admin.member, Encoding(), skip_duplicates=True))
     deleted = admin.encode(wfdb_files("deleted", seconds=2))["record"]
     admin.client.delete(f"/api/v1/records/{deleted}")
 
