@@ -9,30 +9,14 @@ import pytest
 
 import ecgcodecs
 from benchmarks import __main__ as command
-from benchmarks import data, download, measuring
-from benchmarks.leads import chunk_bytes
+from benchmarks import data, download, lossless, measuring
 from benchmarks.lossy import count_kept_beats
-from benchmarks.measuring import BrokenPromiseError, Size, mean_ratio, pooled_ratio
+from benchmarks.measuring import BrokenPromiseError
 from benchmarks.peers import PEERS
-from benchmarks.service import holter
 from benchmarks.tables import Figure
 from ecgcodecs.synthetic import synthetic_ecg
 from tests.library.signals import ecg_rows, record_of
 from tests.needs import public_data, require
-
-
-@pytest.mark.parametrize(
-    ("value", "lower", "higher"),
-    [(1, "goal", "**no**"), (2, "goal", "floor"), (3, "floor", "goal"), (4, "**no**", "goal")],
-)
-def test_a_figure_says_what_it_meets(value, lower, higher):
-    assert Figure("size", value, 3, 2).cells() == ["size", f"{value}.00", "≤ 3", "≤ 2", lower]
-    assert Figure("ratio", value, 2, 3, higher_is_better=True).cells()[-1] == higher
-
-
-def test_mean_and_pooled_ratios_differ():
-    sizes = [Size(10, 100, 800), Size(40, 100, 800)]
-    assert (mean_ratio(sizes), pooled_ratio(sizes)) == (6.25, 4)
 
 
 @pytest.mark.parametrize(
@@ -53,14 +37,6 @@ def test_a_file_that_misses_its_target_gives_no_figure(target, monkeypatch):
         measuring.code(record_of(rows), target)
 
 
-def test_chunk_bytes_leave_out_the_header():
-    record = synthetic_ecg(2, 250, 1)
-    plain = ecgcodecs.encode(record)
-    renamed = ecgcodecs.encode(record_of([record.leads[0].digital], unit="a much longer unit"))
-    assert len(plain) != len(renamed)
-    assert 0 < chunk_bytes(plain) == chunk_bytes(renamed) < len(plain)
-
-
 def require_peers():
     for tool in ("flac", "wavpack", "xz"):
         require(shutil.which(tool), f"needs {tool}")
@@ -75,29 +51,33 @@ def test_peers_code_every_lead_and_pay_for_no_padding(peer):
         peer.size(noise << 16, 500)
 
 
-def test_the_command_measures_whole_files(tmp_path, monkeypatch, capsys):
+def test_the_figures_count_whole_files(tmp_path, monkeypatch, capsys):
     require_peers()
     for database in data.DATABASES:
         ecgcodecs.export(synthetic_ecg(4, 250, 2), tmp_path / database)
     monkeypatch.setattr(data, "PUBLIC_DATA", tmp_path)
-    assert command.main(["lossless", "--records", "1"]) == 0
-    blob = ecgcodecs.encode(ecgcodecs.read(data.headers("mitdb")[0]))
-    expected = f"| lossless, `mitdb`, bits/sample | {8 * len(blob) / 2000:.3f} | ≤ 3.3 |"
-    assert expected in capsys.readouterr().out
+    size = len(ecgcodecs.encode(ecgcodecs.read(data.headers("mitdb")[0])))
+    assert lossless.run(1)[0].value == 8 * size / 2000
+    assert command.main(["sizes"]) == 0
+    assert f"{size * 24 * 3600 // 4:,}" in capsys.readouterr().out
 
 
 def test_a_missed_floor_or_a_failed_section_fails_the_run(monkeypatch, capsys):
     def broken(_):
         raise BrokenPromiseError("too lossy")
 
-    sections = {"met": lambda _: [Figure("a", 1, 2)], "missed": lambda _: [Figure("b", 3, 2)]}
+    sections = {
+        "met": lambda _: [Figure("size", 1, 2), Figure("ratio", 3, 2, higher_is_better=True)],
+        "large": lambda _: [Figure("size", 3, 2)],
+        "small": lambda _: [Figure("ratio", 1, 2, higher_is_better=True)],
+    }
     monkeypatch.setattr(command, "SECTIONS", {"broken": broken, **sections})
-    assert [command.main([name]) for name in ("met", "missed")] == [0, 1]
+    assert [command.main([name]) for name in sections] == [0, 1, 1]
     capsys.readouterr()
     assert command.main(["broken", "met"]) == 1
     output = capsys.readouterr().out
     assert "too lossy" in output
-    assert "| a | 1.00 |" in output
+    assert "ratio" in output
 
 
 @pytest.mark.parametrize("database", data.DATABASES)
@@ -171,15 +151,3 @@ def test_a_failed_download_leaves_no_half_record(mirror, tmp_path, capsys, path,
     (project / path).write_bytes(good)
     assert run() == 0
     assert contents(tmp_path / "svdb")["800.dat"] == b"samples"
-
-
-def test_the_holter_file_is_its_sources_in_turn_at_250_hz(tmp_path):
-    records = [synthetic_ecg(6, 500, 2, seed=seed) for seed in (1, 2)]
-    for number, record in enumerate(records):
-        ecgcodecs.export(record, tmp_path / str(number))
-    sources = sorted(tmp_path.glob("*/*.hea"))
-    made = ecgcodecs.read(holter.piece_together(sources, 4, tmp_path))
-    assert [(lead.rate, len(lead)) for lead in made.leads] == [(250, 2000)] * 3
-    expected = np.concatenate([record.leads[0].physical[:2000:2] for record in records])
-    assert np.median(np.abs(made.leads[0].physical - expected)) < 0.02
-    assert np.array_equal(made.leads[2].digital[1000:], made.leads[1].digital[:1000])
