@@ -12,6 +12,10 @@ settings.load_profile("seeded")
 
 
 def pytest_collection_modifyitems(items):
-    """Files that run a real service are the slowest. Started last, they would idle other cores."""
-    slow = {"Service", "running_cluster", "expect"}
-    items.sort(key=lambda item: slow.isdisjoint(vars(item.module)))
+    """Files with slow tests start first. Started last, they would leave the other cores idle."""
+    slow_files = {
+        item.path
+        for item in items
+        if item.get_closest_marker("slow") or item.get_closest_marker("browser")
+    }
+    items.sort(key=lambda item: item.path not in slow_files)

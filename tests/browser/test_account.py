@@ -1,9 +1,12 @@
 import re
 
+import pytest
 import requests
 from playwright.sync_api import expect
 
 from tests.browser.site import FORMULA, MARKUP, check_page, press
+
+pytestmark = pytest.mark.browser
 
 FIRST, SECOND = "quiet-harbour-lantern", "seven-paper-herons"
 

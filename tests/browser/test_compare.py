@@ -5,11 +5,14 @@ from dataclasses import replace
 from itertools import product
 from urllib.parse import parse_qs, urlsplit
 
+import pytest
 from playwright.sync_api import expect
 
 import ecgcodecs
 from tests.browser.site import FORMULA, JOB_MS, MARKUP, check_page, press
 from tests.needs import public_data
+
+pytestmark = pytest.mark.browser
 
 
 def upload_part_of_mitdb(team, folder):

@@ -3,12 +3,15 @@
 import csv
 import shutil
 
+import pytest
 import requests
 from playwright.sync_api import expect
 
 from tests.browser.holding import workers_held
 from tests.browser.site import FORMULA, JOB_MS, MARKUP, check_page, press
 from tests.needs import public_data
+
+pytestmark = pytest.mark.browser
 
 
 def test_a_team_reads_searches_exports_and_shares(team, service, tmp_path):

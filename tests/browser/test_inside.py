@@ -8,6 +8,8 @@ import ecgcodecs
 from tests.browser.site import FORMULA, JOB_MS, MARKUP, PHONE, check_page, press
 from tests.needs import public_data
 
+pytestmark = pytest.mark.browser
+
 VENTRICULAR_S = 503 / 360
 """The first such beat of MIT-BIH record 119, by its annotations."""
 

@@ -1,10 +1,13 @@
 import re
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.browser.site import FORMULA, JOB_MS, MARKUP, check_page, press
 from tests.needs import public_data
 from tests.service.recordings import LIVE, live_samples
+
+pytestmark = pytest.mark.browser
 
 TRACES = "document.querySelector('.live-paper canvas + canvas').toDataURL()"
 

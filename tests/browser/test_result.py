@@ -14,6 +14,8 @@ from tests.browser.site import MARKUP, check_page, press
 from tests.browser.steps import choose_advanced, download, pick, reach_result, settle
 from tests.needs import public_data
 
+pytestmark = pytest.mark.browser
+
 # For each trace, the share of the canvas's columns that hold a pixel close to its colour.
 INK = """canvas => {
   const { data, width } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);

@@ -1,6 +1,7 @@
 import re
 import zipfile
 
+import pytest
 import wfdb
 from playwright.sync_api import expect
 
@@ -10,6 +11,8 @@ from tests.browser.site import FORMULA, JOB_MS, MARKUP, check_page, press
 from tests.browser.steps import choose_advanced, pick
 from tests.needs import public_data
 from tests.service.recordings import wfdb_files, zipped
+
+pytestmark = pytest.mark.browser
 
 
 def chosen(page):

@@ -12,6 +12,8 @@ from tests.browser.site import FORMULA, MARKUP, PHONE, check_page, press
 from tests.browser.steps import settle
 from tests.needs import public_data
 
+pytestmark = pytest.mark.browser
+
 PX_PER_MM = 96 / 25.4
 PX_PER_S = 25 * PX_PER_MM
 DESKTOP = {"viewport": {"width": 1280, "height": 1100}}

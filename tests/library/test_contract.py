@@ -12,6 +12,8 @@ import ecgcodecs
 from ecgcodecs.methods import CODECS, available_codecs
 from tests.library.signals import AWKWARD, assert_target_met, awkward_row, ecg_rows, record_of
 
+pytestmark = pytest.mark.slow
+
 EXAMPLES = {
     "lossless": ["lossless"],
     "max": ["max=0", "max=10", "max=300"],

@@ -12,6 +12,8 @@ import ecgcodecs
 from ecgcodecs.methods import CODECS, available_codecs
 from tests.library.signals import humming_record, settings_of
 
+pytestmark = pytest.mark.slow
+
 OWN = "predictive", "transform"
 DECODER = """
 import hashlib, json, pathlib, sys
