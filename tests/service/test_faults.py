@@ -16,6 +16,8 @@ from tests.service.cluster import COMPOSE, LEASE_S, running_cluster
 from tests.service.hospital import LOSSY
 from tests.service.running import wait_until
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def shared(tmp_path_factory):

@@ -18,6 +18,8 @@ from tests.service.fuzzing import Api, fuzz
 from tests.service.recordings import unzipped, wfdb_files
 from tests.service.running import Service, postgres_and_redis, wait_until
 
+pytestmark = pytest.mark.slow
+
 FILES = wfdb_files("100", seconds=10)
 
 
@@ -144,6 +146,7 @@ def test_a_delete_that_meets_a_result_being_saved_takes_its_blob_too(api, connec
         assert {blob for (blob,) in database.execute("SELECT id FROM archive_blob")} < before
 
 
+@pytest.mark.browser
 def test_the_docs_page_makes_a_call_under_the_strict_policy(service, api, tmp_path):
     chromium = next(filter(None, map(shutil.which, ["chromium", "chromium-browser"])), None)
     require(chromium, "needs Chromium on PATH")

@@ -16,6 +16,8 @@ from tests.needs import require
 from tests.service.recordings import LIVE, live_samples, unzipped, wfdb_files
 from tests.service.running import Service, postgres_and_redis, wait_until
 
+pytestmark = pytest.mark.slow
+
 SAMPLES = live_samples(seconds=16)
 FILES = wfdb_files(seconds=5)
 WAIT = {"Prefer": "wait=200"}

@@ -23,6 +23,8 @@ from tests.service.hospital import Hospital
 from tests.service.recordings import unzipped
 from tests.service.running import Service, descendants, has_ended, wait_until
 
+pytestmark = pytest.mark.slow
+
 
 class Curl:
     def __init__(self, hospital):
