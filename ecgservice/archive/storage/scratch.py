@@ -3,10 +3,11 @@
 import datetime as dt
 import os
 import shutil
+import sqlite3
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 from django.conf import settings
@@ -27,6 +28,18 @@ def scratch_folder() -> Iterator[Path]:
         except EcgError as error:
             error.args = (str(error).replace(name + os.sep, "").replace(name, "the upload"),)
             raise
+
+
+@contextmanager
+def scratch_database() -> Iterator[sqlite3.Connection]:
+    """An empty SQLite database, for what must be looked up and may not fit in memory."""
+    with scratch_folder() as folder:
+        path = folder / "scratch.sqlite3"
+        with closing(sqlite3.connect(path, isolation_level=None, check_same_thread=False)) as made:
+            # One transaction that never ends: nothing is flushed, and the file needs no name.
+            made.executescript("PRAGMA journal_mode=OFF; PRAGMA synchronous=OFF; BEGIN EXCLUSIVE")
+            shutil.rmtree(folder)
+            yield made
 
 
 def clear_run(prefix: str) -> None:
