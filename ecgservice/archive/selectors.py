@@ -20,6 +20,7 @@ from ecgservice.archive.models import (
     Job,
     Purpose,
     Result,
+    StoredBatch,
     StoredRecord,
     Verdict,
 )
@@ -85,6 +86,14 @@ def result_id_of(record: StoredRecord, preferred: str) -> UUID | None:
     """The preferred one if it is the record's, otherwise the newest."""
     ids = list(record.results.order_by(*NEWEST_FIRST).values_list("id", flat=True))
     return next((each for each in ids if str(each) == preferred), ids[0] if ids else None)
+
+
+def batch_records(team: Team, batch: UUID) -> QuerySet[StoredRecord]:
+    """Those that it brought, also where their jobs are gone; or else those that it compressed."""
+    own = StoredRecord.objects.filter(team=team)
+    if StoredBatch.objects.filter(team=team, id=batch).exists():
+        return own.filter(batch=batch)
+    return own.filter(id__in=Job.objects.filter(team=team, batch=batch).values("record"))
 
 
 def batch_jobs(team: Team, batch: UUID, retry_of: UUID | None = None) -> QuerySet[Job]:

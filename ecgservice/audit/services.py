@@ -17,7 +17,12 @@ from ecgservice.audit.origin import Actor
 VISIT = dt.timedelta(minutes=10)
 """How long one event stands for repeats of the same read."""
 
-_TYPE_NAMES = {"apitoken": "token", "membership": "member", "storedrecord": "record"}
+_TYPE_NAMES = {
+    "apitoken": "token",
+    "membership": "member",
+    "storedbatch": "batch",
+    "storedrecord": "record",
+}
 
 
 def record(actor: Actor, action: Action, *objects: Model, **detail: Any) -> None:

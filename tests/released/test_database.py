@@ -14,7 +14,7 @@ from django.test import Client
 
 import ecgcodecs
 from ecgservice import environment
-from ecgservice.archive.models import Result, StoredRecord
+from ecgservice.archive.models import Result, StoredBatch, StoredRecord
 from ecgservice.archive.viewing import downloads, overview
 from ecgservice.audit.models import Event
 from ecgservice.server.migrating import migrate
@@ -156,6 +156,12 @@ def test_each_record_states_its_original_and_its_source(known):
     records = StoredRecord.objects.filter(name__in=["first", "closed"]).order_by("name")
     stated = list(records.values_list("original", "source"))
     assert stated == [("exact", "stream"), ("exact", "upload")]
+
+
+def test_a_batch_knows_the_files_that_it_brought(known):
+    records = StoredRecord.objects.filter(batch=known["batch"])
+    assert sorted(record.name for record in records) == ["second", "third"]
+    assert StoredBatch.objects.get(id=known["batch"]).files == 4
 
 
 def test_the_models_need_no_migration(known):

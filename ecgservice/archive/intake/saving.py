@@ -5,6 +5,8 @@ from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 from typing import Any
 
+from django.db.models import F
+
 from ecgservice.archive.errors import FileChangedError
 from ecgservice.archive.intake.files import Delivery, IncomingFile
 from ecgservice.archive.intake.known import Choice
@@ -17,6 +19,7 @@ from ecgservice.archive.models import (
     Purpose,
     RecordFile,
     SkippedDuplicate,
+    StoredBatch,
     StoredFile,
     StoredRecord,
     readable,
@@ -51,6 +54,9 @@ def save_rows(delivery: Delivery, request: JobRequest, choice: Choice, stored: B
     submitter, recordings = request.submitter, choice.new.recordings
     shared = {"team": submitter.team, "created_by": submitter.user, "source": delivery.source}
     blobs.keep(*stored.values())
+    if files := _files_in(choice):
+        StoredBatch.objects.get_or_create(shared, id=request.batch)
+        StoredBatch.objects.filter(id=request.batch).update(files=F("files") + files)
 
     records = {each: _record(each, delivery, request, shared) for each in recordings}
     StoredRecord.objects.bulk_create(records.values())
@@ -86,11 +92,17 @@ def save_rows(delivery: Delivery, request: JobRequest, choice: Choice, stored: B
     return request.create_jobs(list(records.values()), faults)
 
 
+def _files_in(choice: Choice) -> int:
+    recordings = [*choice.new.recordings, *(skipped for skipped, _ in choice.duplicates)]
+    return sum(len(recording.files) for recording in recordings) + len(choice.new.others)
+
+
 def _record(
     recording: Recording, delivery: Delivery, request: JobRequest, shared: dict[str, Any]
 ) -> StoredRecord:
     return StoredRecord(
         name=delivery.name or readable(PurePosixPath(recording.files[0].path).stem)[:255],
+        batch=request.batch,
         synthetic=delivery.synthetic,
         signal_parameters=request.signal_parameters,
         external_id=request.external_id,

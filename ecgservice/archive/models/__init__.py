@@ -18,7 +18,13 @@ from ecgservice.archive.models.files import (
     readable,
 )
 from ecgservice.archive.models.jobs import UNCOUNTED, Encoding, Job
-from ecgservice.archive.models.records import Original, Source, StoredRecord, content_of
+from ecgservice.archive.models.records import (
+    Original,
+    Source,
+    StoredBatch,
+    StoredRecord,
+    content_of,
+)
 from ecgservice.archive.models.results import OverviewPiece, Result, Verdict
 
 __all__ = [
@@ -39,6 +45,7 @@ __all__ = [
     "Result",
     "SkippedDuplicate",
     "Source",
+    "StoredBatch",
     "StoredFile",
     "StoredRecord",
     "Tally",

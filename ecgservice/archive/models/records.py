@@ -35,12 +35,30 @@ def content_of(sha256s: Iterable[str]) -> UUID:
     return UUID(bytes=hashlib.sha256("".join(sorted(sha256s)).encode()).digest()[:16])
 
 
+class StoredBatch(TeamOwned):
+    """Files that came in together. Its id is the `batch` of their records, jobs and attachments.
+
+    Jobs on records that were already stored share a `batch` too, but it has no such row.
+    """
+
+    source = models.CharField(max_length=8, choices=Source)
+    created_by = models.ForeignKey(User, models.SET_NULL, null=True, related_name="+")
+    files = models.IntegerField(default=0)
+    """How many it brought, whether or not they have been deleted since."""
+
+    class Meta(TeamOwned.Meta):
+        db_table = "archive_batch"
+        verbose_name = "batch"
+
+
 class StoredRecord(TeamOwned):
     """One recording in the archive. Its samples, once opened, are an `ecgcodecs.Record`."""
 
     source = models.CharField(max_length=8, choices=Source, default=Source.UPLOAD)
     external_id = models.CharField(max_length=255, blank=True, db_index=True)
     created_by = models.ForeignKey(User, models.SET_NULL, null=True, related_name="+")
+    batch = models.UUIDField(null=True, db_index=True)
+    """The one that brought it. Null only where an earlier release has lost track of that."""
     name = models.CharField(max_length=255)
     uploaded_bytes = models.BigIntegerField()
     content = models.UUIDField(default=uuid4)

@@ -10,11 +10,10 @@ from uuid import UUID
 
 from ecgcodecs import EcgError
 from ecgservice.accounts.models import Team
+from ecgservice.archive import selectors
 from ecgservice.archive.models import (
     Attachment,
-    Job,
     SkippedDuplicate,
-    StoredRecord,
     readable,
 )
 from ecgservice.archive.storage.blobs import BlobGoneError
@@ -42,13 +41,12 @@ _ANY_SYSTEM = tree.Target(
 
 
 def batch_zip(team: Team, batch: UUID) -> Iterator[bytes]:
-    """The uploaded files of its jobs' records, and its attachments, under their paths.
+    """The uploaded files of its records, and its attachments, under their paths.
 
     Each file is checked before its first byte is sent. One that is damaged is left out, and named
     in `NOTES`, so that it does not keep the others from their owner.
     """
-    in_jobs = Job.objects.filter(team=team, batch=batch).values("record")
-    records = StoredRecord.objects.filter(team=team, id__in=in_jobs)
+    records = selectors.batch_records(team, batch)
     attached = Attachment.objects.filter(team=team, batch=batch)
     skipped = SkippedDuplicate.objects.filter(team=team, batch=batch).order_by("created_at")
     notes = [
