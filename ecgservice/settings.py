@@ -30,10 +30,10 @@ JOB_LEASE_SECONDS = env.count("ECG_JOB_LEASE_SECONDS", 60)
 JOB_ATTEMPTS = env.count("ECG_JOB_ATTEMPTS", 3)
 SHUTDOWN_SECONDS = env.count("ECG_SHUTDOWN_SECONDS", 5)
 
-FILE_UPLOAD_HANDLERS = ["ecgservice.gate.bodies.ParkingHandler"]
+FILE_UPLOAD_HANDLERS = ["ecgservice.gate.multipart.FormReader"]
 DATA_UPLOAD_MAX_NUMBER_FILES = 5000
-# Each file may come with its `sha256`.
-DATA_UPLOAD_MAX_NUMBER_FIELDS = DATA_UPLOAD_MAX_NUMBER_FILES + 1000
+# Each file may come with its `sha256` and its path.
+DATA_UPLOAD_MAX_NUMBER_FIELDS = 2 * DATA_UPLOAD_MAX_NUMBER_FILES + 1000
 
 # Django
 
@@ -50,7 +50,6 @@ INSTALLED_APPS = [
     "django.contrib.auth",
     "django.contrib.contenttypes",
     "django.contrib.humanize",
-    "django.contrib.messages",
     "django.contrib.sessions",
     "django.contrib.staticfiles",
     "django_htmx",
@@ -78,7 +77,6 @@ MIDDLEWARE = [
     "django.middleware.common.CommonMiddleware",
     "django.middleware.csrf.CsrfViewMiddleware",
     "django.contrib.auth.middleware.AuthenticationMiddleware",
-    "django.contrib.messages.middleware.MessageMiddleware",
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
     "django_htmx.middleware.HtmxMiddleware",
     "ecgservice.gate.admission.Gate",
@@ -93,7 +91,6 @@ TEMPLATES = [
             "context_processors": [
                 "django.template.context_processors.request",
                 "django.contrib.auth.context_processors.auth",
-                "django.contrib.messages.context_processors.messages",
             ]
         },
     }
@@ -118,8 +115,6 @@ LOGIN_REDIRECT_URL = "/"
 # Cookies are shared by every port of a host; own names keep other local sites from clashing.
 SESSION_COOKIE_NAME = "ecg_session"
 SESSION_COOKIE_AGE = env.count("ECG_SESSION_HOURS", 12) * 3600
-# Messages can name a record, so they stay on the server.
-MESSAGE_STORAGE = "django.contrib.messages.storage.session.SessionStorage"
 
 REQUESTS_PER_MINUTE = env.count("ECG_REQUESTS_PER_MINUTE", 30_000)
 ANONYMOUS_REQUESTS_PER_MINUTE = env.count("ECG_ANONYMOUS_REQUESTS_PER_MINUTE", 600)
@@ -174,6 +169,8 @@ SPECTACULAR_SETTINGS = {
         "DeletionKind": "ecgservice.archive.models.Deletion.Kind",
         "ExportFormat": "ecgcodecs.EXPORT_FORMATS",
         "JobState": "ecgservice.work.models.JobState",
+        "Original": "ecgservice.archive.models.Original",
+        "Source": "ecgservice.archive.models.Source",
         "StreamState": "ecgservice.streams.models.StreamState",
     },
 }

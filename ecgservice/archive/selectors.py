@@ -19,6 +19,7 @@ from ecgservice.archive.models import (
     Deletion,
     Job,
     Purpose,
+    RecordFile,
     Result,
     StoredBatch,
     StoredRecord,
@@ -32,11 +33,27 @@ NEWEST_FIRST = ("-created_at", "-id")
 
 def records(team: Team) -> QuerySet[StoredRecord]:
     """Each has `duplicate_of`: the id of the oldest record with the same bytes, or None."""
-    own = StoredRecord.objects.filter(team=team)
-    earlier = own.filter(content=OuterRef("content"), created_at__lte=OuterRef("created_at"))
-    earlier = earlier.exclude(created_at=OuterRef("created_at"), id__gte=OuterRef("id"))
-    oldest = Subquery(earlier.order_by("created_at", "id").values("id")[:1])
-    return own.annotate(duplicate_of=oldest).prefetch_related("files").order_by(*NEWEST_FIRST)
+    own = StoredRecord.objects.filter(team=team).annotate(duplicate_of=duplicate_of())
+    return own.prefetch_related("files").order_by(*NEWEST_FIRST)
+
+
+def duplicate_of(via: str = "") -> Subquery:
+    """For annotating records; with `via="record__"`, rows that belong to one."""
+    team, content, at, own = (OuterRef(via + n) for n in ("team", "content", "created_at", "id"))
+    earlier = StoredRecord.objects.filter(team=team, content=content, created_at__lte=at)
+    earlier = earlier.exclude(created_at=at, id__gte=own)
+    return Subquery(earlier.order_by("created_at", "id").values("id")[:1])
+
+
+def main_path(via: str = "") -> Subquery:
+    """As `duplicate_of`: the path of a record's main file."""
+    files = RecordFile.objects.filter(record=OuterRef(f"{via}id"))
+    return Subquery(files.order_by("id").values("path")[:1])
+
+
+def with_origin(rows: QuerySet[Any], via: str = "record__") -> QuerySet[Any]:
+    """Adds `path` and `duplicate_of`, which tell records of one name apart."""
+    return rows.annotate(path=main_path(via), duplicate_of=duplicate_of(via))
 
 
 def attachments(team: Team) -> QuerySet[Attachment]:

@@ -1,7 +1,7 @@
-"""Receives a request's body: whole or not at all, and with one file open at a time."""
+"""Receives a request's body: whole or not at all, and with each file under its path."""
 
 import io
-import os
+import re
 import tempfile
 import weakref
 from collections.abc import Callable, Sequence
@@ -15,10 +15,15 @@ from django.core.files.uploadhandler import FileUploadHandler
 from django.http import HttpRequest, HttpResponseBase
 from django.http.multipartparser import MultiPartParserError
 
-from ecgcodecs import UsageError
+from ecgcodecs import FormatError, UsageError
+from ecgcodecs.hosting import safe_name
 from ecgservice.archive.intake import IncomingFile
 from ecgservice.gate.middleware import Handler
+from ecgservice.gate.multipart import ParkedFile
 from ecgservice.gate.problems import problem
+
+_SEPARATOR, _DRIVE = re.compile(r"[/\\]"), re.compile(r"^[A-Za-z]:[/\\]")
+_NO_NAMES = ("", ".", "..")
 
 
 def check_length(get_response: Handler) -> Handler:
@@ -59,51 +64,30 @@ class _WholeBody(io.IOBase):
         return data
 
 
-class ParkedFile(UploadedFile):
-    """An upload in the scratch folder. Django's own stays open, and a batch has thousands."""
-
-    def __init__(self, name: str | None, path: Path) -> None:
-        self.path = path
-        self._delete = weakref.finalize(self, path.unlink, missing_ok=True)
-        super().__init__(name=name)
-        del self.file
-
-    @cached_property
-    def file(self) -> IO[bytes]:  # type: ignore[override]
-        return self.path.open("rb")
-
-    def close(self) -> None:
-        if opened := vars(self).get("file"):
-            opened.close()
-        self._delete()
-
-
-class ParkingHandler(FileUploadHandler):
-    def new_file(self, *args: Any, **kwargs: Any) -> None:
-        super().new_file(*args, **kwargs)
-        descriptor, path = tempfile.mkstemp(
-            ".upload", settings.SCRATCH_PREFIX, settings.SCRATCH_DIR
-        )
-        self.file = os.fdopen(descriptor, "wb")
-        self._parked = ParkedFile(self.file_name, Path(path))
-
-    def receive_data_chunk(self, raw_data: bytes, start: int) -> None:
-        self.file.write(raw_data)
-
-    def file_complete(self, file_size: int) -> ParkedFile:
-        self.file.close()
-        self._parked.size = file_size
-        return self._parked
-
-    def upload_interrupted(self) -> None:
-        """Django would go on without the last file."""
-        raise MultiPartParserError("The closing boundary is missing.")
-
-
 def incoming(files: Sequence[UploadedFile], paths: Sequence[str] = ()) -> list[IncomingFile]:
-    """For the intake. Django cuts a name down to its last part, so a folder sends `paths` too."""
+    """For the intake. `paths` are taken exactly as they are, in place of the file names."""
     if paths and len(paths) != len(files):
-        raise UsageError(f"The upload has {len(files)} files, but {len(paths)} paths.")
-    names = paths or [file.name or "upload" for file in files]
+        raise UsageError(
+            f"Send one path for each file, in their order: there are {len(paths)} for "
+            f"{len(files)} files."
+        )
     parked = cast(Sequence[ParkedFile], files)
-    return [IncomingFile(name, file.path) for name, file in zip(names, parked, strict=True)]
+    paths = paths or [_path_of(file, number) for number, file in enumerate(parked, 1)]
+    return [
+        IncomingFile(path, file.path, file.name or "")
+        for path, file in zip(paths, parked, strict=True)
+    ]
+
+
+def _path_of(file: ParkedFile, number: int) -> str:
+    """Some clients send a file's whole path on their own disk, as their system writes it."""
+    *folders, name = _SEPARATOR.split(_DRIVE.sub("", file.filename.replace("\0", "")))
+    if name in _NO_NAMES:
+        raise UsageError(
+            f"File {number} of the upload has no name. Give its part a filename, or send paths."
+        )
+    path = "/".join([*(folder for folder in folders if folder not in _NO_NAMES), name])
+    try:
+        return safe_name(path)
+    except FormatError:
+        return file.name or path  # It is too long, and this is its last part, cut to fit.

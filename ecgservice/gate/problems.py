@@ -5,6 +5,7 @@ from http import HTTPStatus
 from django.http import JsonResponse
 
 from ecgservice.accounts.throttling import LimitError
+from ecgservice.archive.models import readable
 
 MEDIA_TYPE = "application/problem+json"
 
@@ -16,7 +17,7 @@ def problem(status: int, code: str, detail: str, **members: object) -> JsonRespo
         "title": HTTPStatus(status).phrase,
         "status": status,
         "code": code,
-        "detail": detail,
+        "detail": readable(detail),
         **members,
     }
     return JsonResponse(document, status=status, content_type=MEDIA_TYPE)

@@ -49,9 +49,10 @@ def accept(
                     continue  # Bytes that were to be shared may also have been deleted meanwhile.
             return _store(delivery, request, contents, scratch, before_commit)
 
-    # Stored idempotency keys hold a digest of exactly this.
-    files = ((file.name, file.sha256) for file in delivery.files)
-    return request.once([delivery.single, []], files, store)
+    # Stored idempotency keys hold a digest of exactly this; those of release 0.1.0, of the names.
+    paths = ((file.path, file.sha256) for file in delivery.files)
+    names = ((file.name, file.sha256) for file in delivery.files)
+    return request.once([delivery.single, []], [paths, names], store)
 
 
 def accept_sample(submitter: Membership, encoding: Encoding) -> Submission:

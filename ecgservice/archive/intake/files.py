@@ -23,11 +23,13 @@ class IncomingFile:
     """As its sender calls it, with any folders."""
     location: Path
     """Where its bytes are. The intake never changes or deletes it."""
+    plain_name: str = ""
+    """Where a form has given it one beside its path."""
 
     @property
     def name(self) -> str:
-        """The last part of its path, on any system."""
-        return self.path.replace("\\", "/").rpartition("/")[2]
+        """Without folders: by default the last part of its path, on any system."""
+        return self.plain_name or self.path.replace("\\", "/").rpartition("/")[2]
 
     @cached_property
     def size(self) -> int:
@@ -91,7 +93,7 @@ def _place(source: Path, path: Path) -> Path:
                 shutil.copyfileobj(file, copy)
     except (FileExistsError, NotADirectoryError):
         raise UsageError(
-            f"Two files are named {path.name}. Send them in separate folders of a zip."
+            f"Two files are named {path.name}. Give each a path of its own, such as a/{path.name}."
         ) from None
     except OSError as error:
         if error.errno != errno.ENAMETOOLONG:

@@ -1,15 +1,17 @@
-"""Reads how the jobs of one submission stand."""
+"""Reads how the jobs of one submission stand, and what became of each of its files."""
 
+import datetime as dt
+from dataclasses import dataclass
 from typing import Any
 from uuid import UUID
 
-from django.db.models import Count, Exists, OuterRef, Q, QuerySet, Sum
+from django.db.models import Count, Exists, Func, IntegerField, OuterRef, Q, QuerySet, Subquery, Sum
 
 from ecgcodecs import FormatError, MissingFactsError, UnreachableTargetError, UsageError
-from ecgservice.accounts.models import Team
+from ecgservice.accounts.models import Team, User
 from ecgservice.archive import selectors
 from ecgservice.archive.errors import NotFoundError
-from ecgservice.archive.models import Job, Original
+from ecgservice.archive.models import Attachment, Job, Original, RecordFile, SkippedDuplicate, StoredBatch, StoredRecord
 from ecgservice.work.models import UNFINISHED, JobState
 
 _WOULD_RECUR = [
@@ -39,18 +41,20 @@ def with_prospects(jobs: QuerySet[Job]) -> QuerySet[Any]:
 
 
 def current_jobs(team: Team, batch: UUID) -> QuerySet[Job]:
-    """In the upload's order, a retry in the place of its job. Raises NotFoundError for none."""
+    """In the upload's order, a retry in the place of its job."""
     found = selectors.jobs(team).filter(batch=batch)
-    if not found.exists():
-        raise NotFoundError
     retried = Exists(Job.objects.filter(retry_of=OuterRef("id")))
     return found.exclude(retried).order_by("record__created_at", "record", "codec")
 
 
 def has_company(job: Job) -> bool:
-    """Whether its submission made other jobs too."""
-    submitted = Job.objects.filter(team=job.team_id, batch=job.batch, retry_of=None)
-    return submitted[:2].count() > 1
+    """Whether its batch holds other jobs too, or files that got none."""
+    own = Q(team=job.team_id, batch=job.batch)
+    return (
+        Job.objects.filter(own, retry_of=None)[:2].count() > 1
+        or Attachment.objects.filter(own).exists()
+        or SkippedDuplicate.objects.filter(own).exists()
+    )
 
 
 def totals(jobs: QuerySet[Job]) -> dict[str, Any]:
@@ -69,3 +73,91 @@ def totals(jobs: QuerySet[Job]) -> dict[str, Any]:
     )
     ended = found["all"] - found["unfinished"]
     return found | {"ended": ended, "progress": ended + found["under_way"]}
+
+
+@dataclass(frozen=True)
+class Batch:
+    """One submission. It exists while any of its jobs or files does."""
+
+    team: Team
+    id: UUID
+    created_at: dt.datetime
+    created_by: User | None
+    source: str | None
+    """None where it brought no files, and compressed records that were already stored."""
+    counts: dict[str, int]
+    """Of its files: `recording`, `attachment`, `duplicate`, `deleted` since, and their `total`."""
+
+    @property
+    def jobs(self) -> QuerySet[Job]:
+        return current_jobs(self.team, self.id)
+
+    @property
+    def records(self) -> QuerySet[StoredRecord]:
+        return selectors.batch_records(self.team, self.id)
+
+    @property
+    def recording_files(self) -> QuerySet[Any]:
+        """Each has the `job`, `state` and `error` of its record's latest job here, or None."""
+        jobs = Job.objects.filter(record=OuterRef("record"), batch=self.id)
+        latest = jobs.order_by(*selectors.NEWEST_FIRST)[:1]
+        return RecordFile.objects.filter(record__in=self.records).annotate(
+            job=Subquery(latest.values("id")),
+            state=Subquery(latest.values("state")),
+            error=Subquery(latest.values("error")),
+        )
+
+    @property
+    def attachments(self) -> QuerySet[Attachment]:
+        return selectors.attachments(self.team).filter(batch=self.id).reverse()
+
+    @property
+    def duplicates(self) -> QuerySet[SkippedDuplicate]:
+        found = SkippedDuplicate.objects.filter(team=self.team, batch=self.id)
+        return found.order_by("created_at", "id")
+
+
+def get_batch(team: Team, batch: UUID) -> Batch:
+    """Raises NotFoundError for another team's, and for one of which nothing is left."""
+    if stored := delivered(team).filter(id=batch).first():
+        return described(team, stored)
+    first = selectors.jobs(team).filter(batch=batch).last()
+    if first is None:
+        raise NotFoundError
+    files = RecordFile.objects.filter(record__in=selectors.batch_records(team, batch)).count()
+    return Batch(team, batch, first.created_at, first.created_by, None, _counts(files, files, 0, 0))
+
+
+def delivered(team: Team) -> QuerySet[Any]:
+    """The batches that brought files and still hold some, newest first; see `described`."""
+    own = Q(batch=OuterRef("id"))
+    records, attachments = StoredRecord.objects.filter(own), Attachment.objects.filter(own)
+    duplicates = SkippedDuplicate.objects.filter(own)
+    found = StoredBatch.objects.filter(
+        Exists(records) | Exists(attachments) | Exists(duplicates), team=team
+    )
+    return (
+        found.annotate(
+            in_records=_count(RecordFile.objects.filter(record__batch=OuterRef("id"))),
+            attached=_count(attachments),
+            skipped=_count(duplicates),
+        )
+        .select_related("created_by")
+        .order_by(*selectors.NEWEST_FIRST)
+    )
+
+
+def described(team: Team, row: Any) -> Batch:
+    counts = _counts(row.files, row.in_records, row.attached, row.skipped)
+    return Batch(team, row.id, row.created_at, row.created_by, row.source, counts)
+
+
+def _count(rows: QuerySet[Any]) -> Subquery:
+    """Django would group by the row if it knew this for an aggregate."""
+    count = Func("pk", function="COUNT", output_field=IntegerField())
+    return Subquery(rows.order_by().values_list(count))
+
+
+def _counts(total: int, recording: int, attachment: int, duplicate: int) -> dict[str, int]:
+    held = {"recording": recording, "attachment": attachment, "duplicate": duplicate}
+    return {"total": total, **held, "deleted": total - sum(held.values())}

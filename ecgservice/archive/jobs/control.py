@@ -52,13 +52,13 @@ def retry_job(member: Membership, job: Job) -> Job:
 
 
 def cancel_batch(member: Membership, batch: UUID) -> None:
-    jobs = batches.current_jobs(member.team, batch)
+    jobs = batches.get_batch(member.team, batch).jobs
     _apply(cancel_job, member, jobs.filter(batches.GROUPS["unfinished"]))
 
 
 def retry_batch(member: Membership, batch: UUID) -> None:
     """Leaves out the jobs that would fail in the same way again."""
-    jobs = batches.current_jobs(member.team, batch)
+    jobs = batches.get_batch(member.team, batch).jobs
     _apply(retry_job, member, jobs.filter(batches.WORTH_RETRYING))
 
 

@@ -7,7 +7,7 @@ and of two that arrive together the second waits on the key's unique index, then
 import datetime as dt
 import hashlib
 import json
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 from uuid import UUID
@@ -30,16 +30,17 @@ class KeyTakenError(Exception):
 class Key:
     team: Team
     digest: str
-    request: str
+    requests: list[str]
+    """Any of them makes a repeat. The first is the one that is saved."""
 
     @classmethod
-    def of(cls, team: Team, text: str, request: Any) -> Self:
-        """`request` is everything that a repeat must have in common with the first."""
-        return cls(team, _digest(text), _digest(request))
+    def of(cls, team: Team, text: str, wordings: Sequence[Any]) -> Self:
+        """Each wording is everything that a repeat must have in common with the first request."""
+        return cls(team, _digest(text), list(map(_digest, wordings)))
 
     def earlier_use(self) -> IdempotencyKey | None:
         used = IdempotencyKey.objects.filter(team=self.team, digest=self.digest).first()
-        if used and used.request != self.request:
+        if used and used.request not in self.requests:
             raise KeyReusedError(
                 "This Idempotency-Key was used for a request with other files or fields. "
                 "Give each submission a key of its own."
@@ -50,7 +51,7 @@ class Key:
         """Call first in the transaction that creates the jobs."""
         try:
             IdempotencyKey.objects.create(
-                team=self.team, digest=self.digest, request=self.request, batch=batch
+                team=self.team, digest=self.digest, request=self.requests[0], batch=batch
             )
         except IntegrityError:
             raise KeyTakenError from None

@@ -19,6 +19,7 @@ from ecgservice.archive.models import Attachment, Encoding, Job, SkippedDuplicat
 from ecgservice.audit import services as audit
 from ecgservice.audit.models import Action
 from ecgservice.work import attempts, queue
+from ecgservice.work.models import JobState
 
 
 @dataclass(frozen=True)
@@ -68,15 +69,19 @@ class JobRequest:
         self._key: Key | None = None
 
     def once(
-        self, subject: Any, files: Iterable[Any], submit: Callable[[], Submission]
+        self, subject: Any, listings: Sequence[Iterable[Any]], submit: Callable[[], Submission]
     ) -> Submission:
-        """Calls `submit`, unless a request with the same key, `subject` and `files` has done so."""
+        """Calls `submit`, unless a request with the same key, `subject` and files has done so.
+
+        `listings` has the files as a new key lists them, and then as earlier releases did.
+        """
         if self._key_text is not None:
             # Stored keys hold a digest of this, so what it gives for a request may never change.
             asked = [self._fields, self.encoding.codec, self.signal_parameters, self.external_id]
             if self.skip_duplicates:
                 asked.append("skip duplicates")
-            self._key = Key.of(self.submitter.team, self._key_text, [asked, subject, sorted(files)])
+            wordings = [[asked, subject, sorted(files)] for files in listings]
+            self._key = Key.of(self.submitter.team, self._key_text, wordings)
         while True:
             try:
                 return self._replay() or submit()
@@ -111,6 +116,24 @@ class JobRequest:
         queue.send_on_commit(Job, [job.id for job in jobs if not job.is_finished])
         return jobs
 
+    def job_for(self, record: StoredRecord, batch: UUID) -> Job:
+        """For a duplicate that was skipped: the record's job that does the same, or a new one."""
+        with transaction.atomic():
+            (record,) = lock_records(self.submitter, [record])
+            wanted = {
+                **{name: self._fields[name] for name in ("target", "options", "ecg_leads")},
+                "codec": self.encoding.codec,
+                "signal_parameters": record.signal_parameters | self.signal_parameters,
+                **({"external_id": self.external_id} if self.external_id else {}),
+            }
+            useful = record.jobs.exclude(state__in=[JobState.FAILED, JobState.CANCELLED])
+            for job in useful.order_by("created_at", "id"):
+                if all(getattr(job, name) == value for name, value in wanted.items()):
+                    return job
+            (job,) = self.create_jobs([record], batch=batch)
+            audit.record(self.submitter, Action.SUBMIT, job)
+            return job
+
     def submission(self, jobs: list[Job], batch: UUID | None = None) -> Submission:
         """These jobs, with all else that their batch holds."""
         batch, order = batch or self.batch, ("created_at", "id")
@@ -144,7 +167,7 @@ def submit_records(records: Sequence[StoredRecord], request: JobRequest) -> Subm
         audit.record(request.submitter, Action.SUBMIT, *jobs)
         return Submission(request.batch, jobs)
 
-    return request.once([record.id for record in records], [], submit)
+    return request.once([record.id for record in records], [[]], submit)
 
 
 def submit_record(submitter: Membership, record: StoredRecord, encoding: Encoding) -> Job:
