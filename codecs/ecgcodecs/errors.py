@@ -1,10 +1,23 @@
 """Every failure that input can cause. Messages are written for the person who sent the input."""
 
+import re
+
+# Controls, line breaks, marks that reverse the direction of text, and lone surrogates.
+_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def printable(text: str) -> str:
+    """One line that is safe in a terminal and in UTF-8, whatever file names it quotes."""
+    return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1].replace("udc", "x"), text)
+
 
 class EcgError(Exception):
     """The base of every error that input can cause. Its `code` is a stable name for programs."""
 
     code = "invalid_input"
+
+    def __str__(self) -> str:
+        return printable(super().__str__())
 
 
 class FormatError(EcgError):

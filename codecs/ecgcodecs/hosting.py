@@ -13,7 +13,7 @@ from ecgcodecs.formats import EXPORTERS, FORMATS
 from ecgcodecs.live.header import LiveHeader
 from ecgcodecs.methods import AUTO, CODECS
 from ecgcodecs.methods.importance.function import HIGHEST, PRESETS, SECTIONS, ImportanceFunction
-from ecgcodecs.parsing.files import safe_name
+from ecgcodecs.parsing.names import portable_name, safe_name
 from ecgcodecs.parsing.spreadsheet import text_cell
 from ecgcodecs.pipeline.limits import require_scale
 from ecgcodecs.pipeline.plan import Plan, plan_encoding
@@ -63,6 +63,7 @@ __all__ = [
     "microvolts_per",
     "needed_files",
     "plan_encoding",
+    "portable_name",
     "read_in_step",
     "report_schema",
     "require_scale",

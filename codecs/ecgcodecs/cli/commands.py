@@ -10,7 +10,9 @@ from typing import Any
 import ecgcodecs
 from ecgcodecs import EcgError, FormatError, MissingFactsError, Record, UsageError
 from ecgcodecs.cli import printing
+from ecgcodecs.errors import printable
 from ecgcodecs.extras import require_matplotlib
+from ecgcodecs.parsing.names import fitted
 from ecgcodecs.pipeline.output_files import atomic_file
 from ecgcodecs.pipeline.plan import plan_encoding
 from ecgcodecs.record.signal_parameters import SignalParameters
@@ -80,7 +82,7 @@ def decode(arguments: Arguments) -> None:
         threads=arguments.threads,
     )
     files = list(map(str, done.files))
-    text = "\n".join([*files, *(f"note: {note}" for note in done.notes)])
+    text = printing.lines([*files, *(f"note: {note}" for note in done.notes)])
     _show(arguments, {"format": done.format, "files": files, "notes": done.notes}, text)
 
 
@@ -117,7 +119,7 @@ def info(arguments: Arguments) -> None:
 def verify(arguments: Arguments) -> None:
     """Decode all of an .ecgz and check every checksum."""
     ecgcodecs.verify(arguments.file, threads=arguments.threads)
-    _show(arguments, {"intact": True}, f"{arguments.file} is intact.")
+    _show(arguments, {"intact": True}, printable(f"{arguments.file} is intact."))
 
 
 def rhythm(arguments: Arguments) -> None:
@@ -181,20 +183,24 @@ def _files_of(record: Record) -> set[Path]:
 
 def _free_name(folder: Path, stem: str, taken: set[Path]) -> Path:
     """Records from different folders may share a name; neither may overwrite the other."""
-    path, number = folder / f"{stem}.ecgz", 1
+    path, number = folder / fitted(stem, ".ecgz"), 1
     while path.resolve() in taken:
         number += 1
-        path = folder / f"{stem}-{number}.ecgz"
+        path = folder / fitted(stem, f"-{number}.ecgz")
     taken.add(path.resolve())
     return path
 
 
 def _show(arguments: Arguments, data: object, text: str) -> None:
-    print(json.dumps(data, indent=2, ensure_ascii=False) if arguments.json else text)
+    if arguments.json:
+        # A byte of a name that is not UTF-8 becomes \udcXX, which reads back as the true name.
+        text = json.dumps(data, indent=2, ensure_ascii=False)
+        text = text.encode(errors="backslashreplace").decode()
+    print(text)
 
 
 def complain(error: object) -> None:
-    print(f"ecgz: {_explained(error)}", file=sys.stderr)
+    print(f"ecgz: {printable(_explained(error))}", file=sys.stderr)
 
 
 def _explained(error: object) -> str:

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+from ecgcodecs.errors import printable
 
 if TYPE_CHECKING:
     from ecgcodecs.comparison.at_target import CodecResult
@@ -16,14 +18,18 @@ _ERROR_HEADINGS = ["PRD %", "PRDN %", "RMS µV", "max µV", "SNR dB"]
 _RHYTHM_ROWS = 12
 
 
+def lines(texts: Iterable[str]) -> str:
+    """Each stays one line, whatever file names it quotes."""
+    return "\n".join(map(printable, texts))
+
+
 def encoded(described: dict[str, Any]) -> str:
     size, uploaded = described["bytes"], described["uploaded_bytes"]
     line = f"{described['output']}: {size:,} bytes, {described['codec']} at {described['target']}"
     if uploaded:
         line += f", {100 * size / uploaded:.1f} % of the input"
-    if described["discarded"]:
-        line += f"\nnote: a filter discarded {described['discarded']}"
-    return "\n".join([line, *_warnings(described["warnings"])])
+    notes = [f"note: a filter discarded {described['discarded']}"] if described["discarded"] else []
+    return lines([line, *notes, *_warnings(described["warnings"])])
 
 
 def info(described: dict[str, Any]) -> str:
@@ -41,11 +47,11 @@ def info(described: dict[str, Any]) -> str:
     ]
     return "\n".join(
         [
-            f"Record    {described['name']}, {described['duration_s']:.1f} s",
+            f"Record    {printable(described['name'])}, {described['duration_s']:.1f} s",
             f"Codec     {described['codec']} at {described['target']}{options}",
             *([f"Discarded {described['discarded']}"] if described["discarded"] else []),
             f"Size      {described['bytes']:,} bytes",
-            f"Restores  {', '.join(described['files']) or 'no original files'}",
+            f"Restores  {printable(', '.join(described['files'])) or 'no original files'}",
             "",
             table(["lead", "Hz", "samples", "bits", "gain", "ECG"], leads),
             *(_beats(lead) for lead in described["leads"] if "beats" in lead),
@@ -103,11 +109,11 @@ def plotted(curves: Curves, path: Path) -> str:
     absent = [
         f"{curve.codec} has no curve: {curve.error}" for curve in curves.curves if curve.error
     ]
-    return "\n".join([f"{path}: rate–distortion curves of {curves.excerpt}", *_warnings(absent)])
+    return lines([f"{path}: rate–distortion curves of {curves.excerpt}", *_warnings(absent)])
 
 
 def rhythm(summary: dict[str, Any]) -> str:
-    heading = f"Record {summary['name']}, {summary['duration_s']:.1f} s"
+    heading = f"Record {printable(summary['name'])}, {summary['duration_s']:.1f} s"
     return "\n\n".join([heading, *map(_lead_rhythm, summary["leads"]), summary["caution"]])
 
 
@@ -176,4 +182,4 @@ def _errors(figures: Figures) -> list[float | None]:
 
 
 def _warnings(warnings: Sequence[str]) -> list[str]:
-    return [f"warning: {warning}" for warning in warnings]
+    return [f"warning: {printable(warning)}" for warning in warnings]

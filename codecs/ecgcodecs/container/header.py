@@ -1,6 +1,7 @@
 """The header frame: everything about a record except its samples and annotations."""
 
 import datetime as dt
+import re
 import struct
 from collections import defaultdict
 from collections.abc import Sequence
@@ -21,6 +22,8 @@ MOST_LEADS = 4096
 MOST_TRACK_LEADS = 16
 MOST_CHUNK_SAMPLES = 1 << 21
 _LONGEST_JSON = 1 << 25
+_RAW_BYTE = re.compile("[\udc80-\udcff]")
+_ESCAPE = re.compile("%([89A-F][0-9A-F])")
 
 # Fixed in size, so that a header is as long at one target as at any other.
 _FIXED = struct.Struct("<BBBd")
@@ -73,6 +76,8 @@ class OriginalEntry(Struct, omit_defaults=True):
     unit: str | None = None
     gain: float | None = None
     """These three, with `whole`: what the user supplied, to read the files again."""
+    escaped: bool = False
+    """In the JSON, the names have %XX for each % and each byte that is not UTF-8."""
 
 
 class Description(Struct, kw_only=True, omit_defaults=True):
@@ -123,7 +128,8 @@ class Header:
 
     @classmethod
     def build(cls, number: int, version: int, target: Target, description: Description) -> "Header":
-        fields = msgspec.to_builtins(description)
+        original = description.original and _with_escapes(description.original)
+        fields = msgspec.to_builtins(msgspec.structs.replace(description, original=original))
         fields["leads"] = _to_columns(fields["leads"])
         kind = list(TARGET_KINDS).index(target.kind)
         fixed = _FIXED.pack(number, version, kind, target.value)
@@ -147,6 +153,7 @@ class Header:
             columns = msgspec.convert(fields.get("leads"), dict[str, list[Any]])
             description = msgspec.convert({**fields, "leads": _to_rows(columns)}, Description)
             _check(description)
+            description.original = description.original and _with_true_names(description.original)
             target = Target(list(TARGET_KINDS)[kind], value)
         except (msgspec.MsgspecError, ValueError, RecursionError, UsageError) as error:
             raise DamagedFileError(f"The .ecgz has a damaged header: {error}") from error
@@ -249,6 +256,28 @@ def build_record(description: Description, sources: Sequence[Samples]) -> Record
         lossy=description.lossy,
         uploaded_bytes=description.uploaded_bytes,
     )
+
+
+def _with_escapes(entry: OriginalEntry) -> OriginalEntry:
+    """JSON cannot hold the lone surrogates that stand for bytes in a name."""
+    if not any(map(_RAW_BYTE.search, entry.files)):
+        return entry
+
+    def escaped(name: str) -> str:
+        return _RAW_BYTE.sub(lambda c: f"%{ord(c[0]) - 0xDC00:02X}", name.replace("%", "%25"))
+
+    files = {escaped(name): size for name, size in entry.files.items()}
+    return msgspec.structs.replace(entry, files=files, escaped=True)
+
+
+def _with_true_names(entry: OriginalEntry) -> OriginalEntry:
+    if not entry.escaped:
+        return entry
+
+    def true(name: str) -> str:
+        return _ESCAPE.sub(lambda code: chr(0xDC00 + int(code[1], 16)), name).replace("%25", "%")
+
+    return msgspec.structs.replace(entry, files={true(n): size for n, size in entry.files.items()})
 
 
 def _short(value: float) -> float:

@@ -97,7 +97,7 @@ class Ishne(Format):
     def companions(self, main: Path, others: Sequence[Path]) -> list[Path]:
         if not _opens_with(main, _SIGNAL_MAGIC):
             return []
-        namesakes = [path for path in FileIndex.of(others).with_stem(main.stem) if path != main]
+        namesakes = [p for p in FileIndex.of(others).namesakes(main, main.stem) if p != main]
         if any(_opens_with(path, _SIGNAL_MAGIC) for path in namesakes):
             namesakes = [path for path in namesakes if path.parent == main.parent]
         beats = {path.name: path for path in namesakes if _opens_with(path, _BEATS_MAGIC)}

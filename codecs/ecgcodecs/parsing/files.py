@@ -1,7 +1,7 @@
-"""Files in and out: names that come from input, and reading with errors that name the file."""
+"""Files in and out: reading with errors that name the file, and finding a file's namesakes."""
 
 import os
-import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager
@@ -11,11 +11,7 @@ from typing import Any, Protocol
 from ecgcodecs.binary import COPY_BYTES
 from ecgcodecs.errors import FormatError
 
-_LONGEST_PART_BYTES = 255
-_LONGEST_NAME = 1024
 _NAMES_SHOWN = 5
-# Control characters, lone surrogates, backslashes, and a leading drive letter.
-_FORBIDDEN = re.compile(r"[\x00-\x1f\x7f\ud800-\udfff\\]|^[A-Za-z]:")
 
 
 class Sink(Protocol):
@@ -24,27 +20,6 @@ class Sink(Protocol):
 
 CreateFile = Callable[[str], AbstractContextManager[Sink]]
 """Opens an output file by name, to be written front to back. Several may be open at once."""
-
-
-def is_safe_name(name: str) -> bool:
-    return (
-        len(name) <= _LONGEST_NAME
-        and not _FORBIDDEN.search(name)
-        and all(
-            part not in ("", ".", "..") and len(part.encode()) <= _LONGEST_PART_BYTES
-            for part in name.split("/")
-        )
-    )
-
-
-def safe_name(name: str) -> str:
-    """`name` itself, if it is a relative name that stays inside a folder."""
-    if not is_safe_name(name):
-        raise FormatError(
-            f"The file name {name[:200]!r} is not a plain relative name, "
-            "so it could lead outside its folder."
-        )
-    return name
 
 
 def read_bytes(path: Path, start: int, count: int) -> bytes:
@@ -96,6 +71,18 @@ def first_few(names: Sequence[str], separator: str = ", ") -> str:
     return separator.join(names[:_NAMES_SHOWN]) + more
 
 
+def folded(name: str) -> str:
+    """Some disks change a name's case or Unicode form."""
+    return unicodedata.normalize("NFC", name).lower()
+
+
+def has_other_owner(path: Path, stem: str, main: Path) -> bool:
+    """Other disks tell such names apart: beside `A.hea`, `A.atr` does not belong to `a.hea`."""
+    suffixes = {main.suffix, main.suffix.lower(), main.suffix.upper()}
+    owners = {path.parent / (stem + suffix) for suffix in suffixes} - {path, main}
+    return any(is_file(owner) and not owner.samefile(main) for owner in owners)
+
+
 class FileIndex(Sequence[Path]):
     """Paths that can be looked up by stem, so that pairing n files does not take n² steps."""
 
@@ -104,14 +91,25 @@ class FileIndex(Sequence[Path]):
         self._members = set(self._paths)
         self._by_stem: dict[str, list[Path]] = defaultdict(list)
         for path in self._paths:
-            self._by_stem[path.stem.lower()].append(path)
+            self._by_stem[folded(path.stem)].append(path)
 
     @staticmethod
     def of(paths: Sequence[Path]) -> "FileIndex":
         return paths if isinstance(paths, FileIndex) else FileIndex(paths)
 
     def with_stem(self, stem: str) -> Sequence[Path]:
-        return self._by_stem.get(stem.lower(), ())
+        """In any case and Unicode form."""
+        return self._by_stem.get(folded(stem), ())
+
+    def namesakes(self, main: Path, stem: str, infix: str = "") -> list[Path]:
+        """Those with the stem `stem + infix` that may belong to `main`."""
+        found = self.with_stem(stem + infix)
+        return [
+            path
+            for path in found
+            if path.stem == stem + infix
+            or not has_other_owner(path, path.stem[: len(path.stem) - len(infix)], main)
+        ]
 
     def __len__(self) -> int:
         return len(self._paths)

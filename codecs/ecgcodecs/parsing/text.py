@@ -17,15 +17,18 @@ _MARKS = (
 _SPELLINGS = str.maketrans({"\u03bc": "u", "°": "deg", "\u03a9": "Ohm", "ß": "ss"})
 
 
-def decode_text(data: bytes) -> str:
-    """Follows a byte-order mark; without one, UTF-8 where that fits and else Windows-1252."""
+def decode_text(data: bytes, undefined: str = "replace") -> str:
+    """Follows a byte-order mark; without one, UTF-8 where that fits and else Windows-1252.
+
+    `undefined` is the error handler for the five bytes that Windows-1252 lacks.
+    """
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return data.decode(encoding, errors="replace")
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace")
+        return data.decode("cp1252", errors=undefined)
 
 
 def ascii_text(text: str) -> str:

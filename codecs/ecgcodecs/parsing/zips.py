@@ -2,23 +2,29 @@
 
 import errno
 import io
+import os
 import stat
+import struct
 import zipfile
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from ecgcodecs.errors import FormatError
 from ecgcodecs.parsing import limits
-from ecgcodecs.parsing.files import is_safe_name
+from ecgcodecs.parsing.names import local_name
 
 ZIP_SIGNATURES = (b"PK\x03\x04", b"PK\x05\x06")
 _LITTER = {
     *("__macosx", ".ds_store", ".appledouble", ".spotlight-v100", ".trashes", ".fseventsd"),
     *("thumbs.db", "desktop.ini", "$recycle.bin", "system volume information", ".git"),
 }
-_ENCRYPTED = 0x1
+_ENCRYPTED, _UTF_8 = 0x1, 0x800
+_MADE_ON_UNIX = 3
+_LISTED = struct.Struct("<4s24x3H12x")
+"""A member in the directory: its signature, and the lengths of the three fields that follow."""
+_LOCAL_HEADER_BYTES = 30
 ZIP_FAULTS = (
     zipfile.BadZipFile,
     zlib.error,
@@ -50,12 +56,36 @@ class _ZipSource(io.BufferedReader):
         return super().read(size)
 
 
+class _UnmarkedSource(_ZipSource):
+    """Hides each mark that says a name is UTF-8. zipfile refuses a whole zip if one is wrong."""
+
+    members: set[int] | None = None
+    """Where their local headers are, once the directory has been read."""
+
+    def read(self, size: int | None = -1, /) -> bytes:
+        start, data = self.tell(), bytearray(super().read(size))
+        if self.members is None:
+            at = 0
+            while at + _LISTED.size <= len(data) and data.startswith(b"PK\x01\x02", at):
+                data[at + 9] &= ~(_UTF_8 >> 8)
+                at += _LISTED.size + sum(_LISTED.unpack_from(data, at)[1:])
+        elif start in self.members and len(data) == _LOCAL_HEADER_BYTES:
+            data[7] &= ~(_UTF_8 >> 8)
+        return bytes(data)
+
+
 @contextmanager
 def opened(path: Path) -> Iterator[zipfile.ZipFile]:
     """Any fault of the zip while it is open becomes a FormatError."""
     try:
-        with _ZipSource(path) as file, zipfile.ZipFile(file) as archive:
-            yield archive
+        with _ZipSource(path) as file, ExitStack() as stack:
+            try:
+                archive = zipfile.ZipFile(file)
+            except UnicodeDecodeError:
+                unmarked = stack.enter_context(_UnmarkedSource(path))
+                archive = zipfile.ZipFile(unmarked)
+                unmarked.members = {member.header_offset for member in archive.infolist()}
+            yield stack.enter_context(archive)
     except FormatError:
         raise
     except ZIP_FAULTS as error:
@@ -80,15 +110,17 @@ class Quota:
             )
         members: dict[str, zipfile.ZipInfo] = {}
         for entry in entries:
-            parts = [part for part in entry.filename.replace("\\", "/").split("/") if part != "."]
-            if not parts or not parts[-1]:
+            sent = _name_of(entry)
+            parts = [part for part in sent.split("/") if part not in ("", ".")]
+            if not parts or sent.endswith("/"):
                 continue
-            name = "/".join(parts)
+            name = None if sent.startswith("/") else _local_name_or_none("/".join(parts))
             fault = "appears twice" if name in members else _fault_of(name, entry)
             if fault and any(map(is_litter, parts)):
                 continue
             if fault:
                 raise FormatError(f"In {path.name}, the member {entry.filename[:200]!r} {fault}.")
+            assert name is not None
             members[name] = entry
         self._bytes += sum(member.file_size for member in members.values())
         if self._bytes > self._most_bytes:
@@ -106,8 +138,27 @@ def cause_of(error: Exception) -> str:
     return getattr(error, "strerror", None) or str(error) or "it is cut off"
 
 
-def _fault_of(name: str, entry: zipfile.ZipInfo) -> str | None:
-    if not is_safe_name(name):
+def _name_of(entry: zipfile.ZipInfo) -> str:
+    """The specification says code page 437 for an unmarked name, but Unix writes a name's bytes."""
+    name = entry.filename
+    if not entry.flag_bits & _UTF_8 and name == entry.orig_filename:
+        raw = name.encode("cp437")
+        with suppress(UnicodeDecodeError):
+            name = os.fsdecode(raw) if entry.create_system == _MADE_ON_UNIX else raw.decode()
+    # Windows programs write backslashes for slashes. Only an empty member can be a folder.
+    last = len(name) - bool(entry.file_size)
+    return name[:last].replace("\\", "/") + name[last:]
+
+
+def _local_name_or_none(name: str) -> str | None:
+    try:
+        return local_name(name)
+    except FormatError:
+        return None
+
+
+def _fault_of(name: str | None, entry: zipfile.ZipInfo) -> str | None:
+    if name is None:
         return "has a name that could lead outside the upload"
     if stat.S_ISLNK(entry.external_attr >> 16):
         return "is a link, which could lead outside the upload"

@@ -8,8 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from ecgcodecs.arrays import Ints
-from ecgcodecs.errors import UsageError
+from ecgcodecs.errors import UsageError, printable
 from ecgcodecs.formats import EXPORT_FORMATS, EXPORTERS, ORIGINAL
+from ecgcodecs.parsing.names import local_names
 from ecgcodecs.pipeline.description import Input
 from ecgcodecs.pipeline.output_files import atomic_folder
 from ecgcodecs.pipeline.reader import EcgzReader
@@ -201,7 +202,13 @@ def decode_file(
         )
     with atomic_folder(folder) as (create, files):
         reader.restore(create)
-    return Export(ORIGINAL, files, [])
+    assert reader.header.description.original is not None
+    notes = [
+        printable(f"This system cannot hold the name {name}, so that file is named {local}.")
+        for name, local in local_names(reader.header.description.original.files).items()
+        if local != name
+    ]
+    return Export(ORIGINAL, files, notes)
 
 
 def export(

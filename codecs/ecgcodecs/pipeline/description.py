@@ -116,6 +116,7 @@ def info(source: Input, *, beats: bool = False) -> dict[str, Any]:
     Returns:
         A dictionary that is ready for JSON. It gives the file's format version, codec, target and
         size, the record's name, start, duration and leads, and the files that it restores.
+        Their names are as `os.fsdecode` gives them.
 
     Raises:
         UsageError: The path cannot be opened.

@@ -13,6 +13,8 @@ from ecgcodecs.container.pieces import PIECE_BYTES, as_file
 from ecgcodecs.errors import DamagedFileError, EcgError, FormatError
 from ecgcodecs.formats import FORMATS
 from ecgcodecs.parsing.files import CreateFile, Sink
+from ecgcodecs.parsing.names import local_names
+from ecgcodecs.pipeline.output_files import CannotCreateError
 from ecgcodecs.reading.records import read
 from ecgcodecs.record import Original, Record, read_in_step
 
@@ -29,6 +31,7 @@ def describe_original(record: Record) -> OriginalEntry | None:
     original = record.original
     if original is None:
         return None
+    local_names(original.files)  # Storing the files whole would not mend a fault in their names.
     entry = OriginalEntry(
         original.format,
         {name: path.stat().st_size for name, path in original.files.items()},
@@ -64,14 +67,21 @@ def restore(
     envelope: Iterable[bytes],
     create: CreateFile | None,
 ) -> None:
-    """Writes the files, or with no `create` only checks them. Whole files need no record."""
+    """Writes the files, or with no `create` does all but the writing. Whole files need no record.
+
+    Each file is created under its `local_name`.
+    """
+    try:
+        names = local_names(entry.files)
+    except FormatError as error:
+        raise DamagedFileError(f"The .ecgz is damaged: {error}") from error
     checks = {name: _CheckedSink(size) for name, size in entry.files.items()}
 
     @contextmanager
     def create_checked(name: str) -> Iterator[Sink]:
         if name not in checks:
             raise DamagedFileError(f"The .ecgz is damaged: it does not list the file {name!r}.")
-        with create(name) if create else nullcontext() as checks[name].sink:
+        with create(names[name]) if create else nullcontext() as checks[name].sink:
             yield checks[name]
 
     source = as_file(envelope)
@@ -85,6 +95,8 @@ def restore(
         assert record is not None
         try:
             FORMATS[entry.format].restore(record, source, entry.files, create_checked)
+        except CannotCreateError:
+            raise
         except FormatError as error:
             raise DamagedFileError(f"The .ecgz is damaged: {error}") from error
     if _digest(check.hash.digest() for check in checks.values()) != entry.digest:

@@ -9,9 +9,14 @@ from pathlib import Path
 from typing import BinaryIO
 
 from ecgcodecs.errors import FormatError
-from ecgcodecs.parsing.files import CreateFile, safe_name
+from ecgcodecs.parsing.files import CreateFile
+from ecgcodecs.parsing.names import safe_name
 
 _PARTIAL = ".ecgz-partial-"
+
+
+class CannotCreateError(FormatError):
+    """The disk refuses a file, which is no fault of the .ecgz that holds it."""
 
 
 @contextmanager
@@ -39,9 +44,9 @@ def create_in(folder: Path, created: list[str] | None = None) -> CreateFile:
             path.parent.mkdir(parents=True, exist_ok=True)
             file = path.open("xb")
         except (OSError, ValueError) as error:
-            raise FormatError(f"No file can be named {name!r} here: {error}") from None
+            raise CannotCreateError(f"No file can be named {name!r} here: {error}") from None
         if created is not None:
-            created.append(safe_name(name))
+            created.append(name)
         return file
 
     return create

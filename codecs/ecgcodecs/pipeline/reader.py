@@ -16,6 +16,7 @@ from ecgcodecs.container.frames import Key, Kind
 from ecgcodecs.container.pieces import read_pieces
 from ecgcodecs.errors import DamagedFileError, FormatError, UsageError
 from ecgcodecs.parsing.files import CreateFile
+from ecgcodecs.parsing.names import local_name
 from ecgcodecs.pipeline import originals
 from ecgcodecs.pipeline.chunks import beats_in_body, cuts_in_body
 from ecgcodecs.pipeline.decoded_samples import ChunkCache, MarksInBody
@@ -137,7 +138,8 @@ class EcgzReader(HeaderReader):
         weakref.finalize(keeper, rmtree, folder, ignore_errors=True)
         try:
             self.restore(create_in(folder))
-            leads = originals.reread(entry, {name: folder / name for name in entry.files}).all_leads
+            files = {name: folder / local_name(name) for name in entry.files}
+            leads = originals.reread(entry, files).all_leads
         except (FormatError, UsageError) as error:
             raise DamagedFileError(f"The files in this .ecgz cannot be read: {error}") from error
         if list(map(len, leads)) != [lead.length for lead in self.header.description.leads]:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ecgcodecs.errors import FormatError
+from ecgcodecs.errors import FormatError, printable
 from ecgcodecs.formats import FORMATS, wfdb
 from ecgcodecs.parsing.zips import is_litter
 from ecgcodecs.reading.records import find_records, format_of
@@ -91,9 +91,9 @@ def needed_files(group: Sequence[Path]) -> list[Path]:
 
 def why_not_a_recording(path: Path) -> str:
     if is_litter(path.name):
-        return f"{path.name} was left by an operating system."
+        return f"{printable(path.name)} was left by an operating system."
     if format_of(path):
-        return f"{path.name} describes a data set, and holds no recording."
+        return f"{printable(path.name)} describes a data set, and holds no recording."
     return str(refusal([path], FORMATS.values()))
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from ecgcodecs.errors import FormatError, UsageError
+from ecgcodecs.errors import FormatError, UsageError, printable
 from ecgcodecs.formats import FORMATS
 from ecgcodecs.formats.base import HEAD_BYTES, Format
 from ecgcodecs.parsing.files import (
@@ -16,6 +16,7 @@ from ecgcodecs.parsing.files import (
     read_bytes,
     size_of,
 )
+from ecgcodecs.parsing.names import title_from
 from ecgcodecs.reading.refusals import refusal, require_file
 from ecgcodecs.record import Record
 from ecgcodecs.record.signal_parameters import SignalParameters
@@ -74,7 +75,17 @@ def read(
     original = replace(record.original, facts=signal_parameters.given())
     record = signal_parameters.calibrate(record if ecg is None else record.with_ecg(ecg))
     uploaded_bytes = sum(map(size_of, original.files.values()))
-    return replace(record, original=original, uploaded_bytes=uploaded_bytes)
+    return replace(_printable(record), original=original, uploaded_bytes=uploaded_bytes)
+
+
+def _printable(record: Record) -> Record:
+    """These texts may come from the names of files."""
+    return replace(
+        record,
+        name=title_from(record.name),
+        annotations=tuple(replace(one, name=title_from(one.name)) for one in record.annotations),
+        warnings=tuple(map(printable, record.warnings)),
+    )
 
 
 def find_records(paths: Iterable[str | os.PathLike[str]]) -> list[tuple[Path, ...]]:

@@ -6,13 +6,13 @@ import pytest
 import ecgcodecs
 from ecgcodecs.errors import EcgError, FormatError
 from ecgcodecs.parsing import limits
-from ecgcodecs.parsing.files import safe_name
+from ecgcodecs.parsing.names import safe_name
 from ecgcodecs.reading.records import find_records
 from ecgcodecs.reading.unpacking import Unpacker
 from tests.library.formats.support import put
 
 RECORD = {"r.hea": "r 1 250\nr.dat 16\n", "r.dat": b"\1\0\2\0"}
-UNSAFE_NAMES = ["../x", "a/../../x", "/x", "C:x", "..\\x", "a//x", "a\nb", "x" * 300]
+UNSAFE_NAMES = ["../x", "a/../../x", "/x"]
 
 
 def zipped(path, members, method=zipfile.ZIP_DEFLATED):
@@ -90,16 +90,21 @@ def test_folders_and_nested_zips_are_expanded_without_litter(tmp_path):
 
 
 @pytest.mark.parametrize("name", UNSAFE_NAMES)
-def test_names_that_could_leave_the_folder_are_refused(tmp_path, name):
+def test_names_that_could_leave_the_folder_are_refused(name):
     with pytest.raises(FormatError, match="outside"):
         safe_name(name)
+
+
+@pytest.mark.parametrize("name", [*UNSAFE_NAMES, "..\\x", "\\x"])
+def test_members_that_could_leave_the_folder_are_refused(tmp_path, name):
     with pytest.raises(FormatError, match="outside"):
         Unpacker(tmp_path / "scratch").unpack([zipped(tmp_path / "z", {"ok": "1", name: "2"})])
     assert not list((tmp_path / "scratch").iterdir())
 
 
-def test_ordinary_names_are_safe():
-    assert safe_name("day 1/Müller..dat") == "day 1/Müller..dat"
+@pytest.mark.parametrize("name", ["day 1/Müller..dat", "C:x", "..\\x", "a\nb/\udcfc. ", "x" * 255])
+def test_any_name_that_a_file_can_have_is_safe(name):
+    assert safe_name(name) == name
 
 
 @pytest.mark.parametrize(

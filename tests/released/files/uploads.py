@@ -157,6 +157,7 @@ UPLOADS = {
     "edf": _one("r.edf", test_edf.edf, 3 * test_edf.FOUR + b"\x1a"),
     "edf-plus": _one("r.edf", test_edf.annotated, _EDF_TEXTS, "EDF+D"),
     "edf-bdf": _one("r.bdf", test_edf.edf, bytes(range(100, 148)), version="\xffBIOSEMI"),
+    "edf-name-not-utf-8": _one("M\udcfcller 100%.edf", test_edf.edf, test_edf.FOUR),
     "ishne": partial(Upload, test_ishne.FILES),
     "dicom": _one("r.dcm", _dicom),
     "dicom-big-endian": _one("r.dcm", _dicom, ">i2", syntax=uid.ExplicitVRBigEndian),

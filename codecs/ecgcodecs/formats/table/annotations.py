@@ -21,7 +21,7 @@ HEADER = b"time (s),label,note,set,rate (Hz),tick,duration (ticks),channel,subty
 
 
 def beside(main: Path, others: Sequence[Path]) -> list[Path]:
-    found = FileIndex.of(others).with_stem(main.stem + SUFFIX)
+    found = FileIndex.of(others).namesakes(main, main.stem, SUFFIX)
     return [path for path in found if path.parent == main.parent and _has_header(path)][:1]
 
 

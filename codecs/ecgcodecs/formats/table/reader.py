@@ -8,7 +8,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from ecgcodecs.errors import FormatError, MissingFactsError
+from ecgcodecs.errors import FormatError, MissingFactsError, printable
 from ecgcodecs.formats.base import HEAD_BYTES
 from ecgcodecs.formats.table.annotations import read_annotations
 from ecgcodecs.formats.table.clock import parse_moment
@@ -41,7 +41,7 @@ def read_record(
     try:
         record = _read(path, dialect, named, signal_parameters)
     except FormatError as error:
-        if path.name in str(error) or str(error).endswith("."):
+        if printable(path.name) in str(error) or str(error).endswith("."):
             raise
         raise _no_table(path, str(error)) from None
     sets = tuple(found for other in named for found in read_annotations(other))

@@ -8,7 +8,7 @@ from typing import Any
 from ecgcodecs.errors import FormatError
 from ecgcodecs.formats.wfdb.header import Signal
 from ecgcodecs.formats.wfdb.storage import FLAC_BITS, Values
-from ecgcodecs.parsing.files import read_bytes
+from ecgcodecs.parsing.files import read_bytes, unreadable
 
 _SUBTYPE_BITS = {"PCM_S8": 8, "PCM_16": 16, "PCM_24": 24}
 
@@ -49,8 +49,11 @@ def _opened(path: Path) -> Iterator[Any]:
     if read_bytes(path, 0, 4) != b"fLaC":
         raise FormatError(f"{path.name} is not the FLAC file that its header says it is.")
     try:
-        with soundfile.SoundFile(path) as stream:
+        # soundfile cannot open a name that is not UTF-8.
+        with path.open("rb") as file, soundfile.SoundFile(file.fileno(), closefd=False) as stream:
             yield stream
+    except OSError as error:
+        raise unreadable(path, error) from error
     except soundfile.LibsndfileError as error:
         raise FormatError(
             f"The FLAC stream in {path.name} is damaged or cut off: {error.error_string}"

@@ -19,6 +19,7 @@ MAX_FRAME_SAMPLES = 1 << 20
 _DEFAULT_RATE = 250.0
 _INT32 = (-(2**31), 2**31 - 1)
 
+_UNDEFINED_BYTE = re.compile("[\udc80-\udcff]")
 _SEGMENTED = re.compile(r"/\d+$")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _INTEGER = re.compile(r"([-+]?\d{1,20})(\.0*)?", re.ASCII)
@@ -82,11 +83,23 @@ def looks_like_header(head: bytes) -> bool:
     record, first = lines
     return bool(
         record[1].isdecimal()
-        and (record[0] + first[0]).isprintable()
+        and _are_names(record[0], first[0])
         and _FORMAT.fullmatch(first[1])
         # Rules out a table of numbers, except for segments that are named by numbers.
         and (not _NUMBER.fullmatch(first[0][:64].rstrip(",;")) or _SEGMENTED.search(record[0]))
     )
+
+
+def _are_names(record: str, file: str) -> bool:
+    """Unprintable characters suggest binary data, unless the file is named after the record."""
+    stem = _SEGMENTED.sub("", record)
+    is_namesake = file.startswith((f"{stem}.", f"{stem}_")) and "\0" not in file
+    return is_namesake or _text(record + file).isprintable()
+
+
+def _text(line: str) -> str:
+    """Only the names of files keep the bytes that are no characters."""
+    return _UNDEFINED_BYTE.sub("\ufffd", line)
 
 
 def load_header(path: Path) -> Header:
@@ -106,7 +119,7 @@ def parse_header(data: bytes, source: str) -> Header:
         raise FormatError(f"{source} has no record line, so it is not a WFDB header.")
     number, line = body[0]
     try:
-        header, signals, segments = _record_line(line, source)
+        header, signals, segments = _record_line(_text(line), source)
         rest = body[1:]
         for number, line in rest[: segments or signals]:  # noqa: B007 (the handler names the line)
             if segments:
@@ -115,14 +128,14 @@ def parse_header(data: bytes, source: str) -> Header:
                 header.signals.append(_signal_line(line))
     except ValueError as error:
         raise FormatError(f"{source}, line {number}: {error}.") from None
-    header.comments = [line[1:].strip() for _, line in lines if line.startswith("#")]
+    header.comments = [_text(line[1:]).strip() for _, line in lines if line.startswith("#")]
     _check_counts(header, segments or signals, "segments" if segments else "signals", len(rest))
     return header
 
 
 def _lines(data: bytes) -> list[tuple[int, str]]:
     # Old systems pad text files with Ctrl-Z or NUL.
-    text = decode_text(data).rstrip("\x00\x1a")
+    text = decode_text(data, "surrogateescape").rstrip("\x00\x1a")
     lines = (line.strip() for line in re.split(r"\r\n|\r|\n", text))
     return [(number, line) for number, line in enumerate(lines, 1) if line]
 
@@ -165,7 +178,8 @@ def _segment_line(line: str) -> Segment:
 
 
 def _signal_line(line: str) -> Signal:
-    file, storage, gain, *rest = _fields(line, 4)
+    file, others = _fields(line, 2)
+    storage, gain, rest = _fields(_text(others), 3)
     stored = _match(_FORMAT, storage, "the storage format")
     number = _integer(stored["number"], "the storage format", *_INT32)
     if number not in FORMAT_NUMBERS:
@@ -173,7 +187,7 @@ def _signal_line(line: str) -> Signal:
         raise ValueError(f"the storage format {number} is not one of WFDB's ({known})")
     modifiers = dict(re.findall(r"([x:+])(\d+)", stored["modifiers"]))
     scale = _match(_GAIN, gain, "the gain")
-    (bits, zero, first, checksum, _), name = _numbers_then_name(rest[0], 5)
+    (bits, zero, first, checksum, _), name = _numbers_then_name(rest, 5)
     adc_zero = _integer(zero or "0", "the ADC zero", *_INT32)
     per_frame = (
         _integer(modifiers.get("x", "1"), "the samples per frame", 0, MAX_FRAME_SAMPLES) or 1

@@ -1,13 +1,16 @@
 """Finds the files that a header names, without ever leaving its folder or the named files."""
 
-from collections.abc import Sequence
+import os
+import unicodedata
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from pathlib import Path, PurePosixPath
+from pathlib import Path, PurePosixPath, PureWindowsPath
 
 from ecgcodecs.errors import FormatError
 from ecgcodecs.formats.wfdb.annotations import is_annotation_file
 from ecgcodecs.formats.wfdb.header import ABSENT, Header, load_header
-from ecgcodecs.parsing.files import FileIndex, is_file, is_safe_name, read_bytes
+from ecgcodecs.parsing.files import FileIndex, folded, has_other_owner, is_file, read_bytes
+from ecgcodecs.parsing.names import is_safe_name
 
 UNREAD_SUFFIXES = (".xws", ".hea-")
 """A viewer's settings and an earlier header, which are only kept."""
@@ -24,17 +27,15 @@ class Locator:
         self.found: dict[Path, None] = {main: None}
 
     def find(self, name: str, source: str) -> Path:
-        """Writers leave their own folders in names, and some disks change a name's case."""
+        """Writers leave their own folders in names, and disks change a name's case or form."""
         relative = name.replace("\\", "/").removeprefix("./")
-        bare = PurePosixPath(relative.rpartition("/")[2])
-        spellings = (relative, bare.name, bare.name.lower(), bare.name.upper())
-        candidates = [self._main.parent / n for n in spellings if is_safe_name(n)]
-        candidates += [p for p in self._nearby(bare.stem) if p.name.lower() == bare.name.lower()]
-        for path in candidates:
-            if is_file(path):
-                self.found[path] = None
-                return path
-        if not is_safe_name(relative):
+        bare = relative.rpartition("/")[2]
+        exact = (way for n in (name, relative, bare) for way in (n, _as_its_bytes(n)))
+        found = next(filter(is_file, self._beside(exact)), None) or self._respelled(bare)
+        if found:
+            self.found[found] = None
+            return found
+        if not is_safe_name(relative) or PureWindowsPath(relative).is_absolute():
             raise FormatError(
                 f"{source} names {name[:200]!r}, which is outside the upload. "
                 "A header can name only files in its own folder or below it."
@@ -45,10 +46,10 @@ class Locator:
 
     def side_files(self, record_name: str) -> list[Path]:
         """The named annotation files of this record."""
+        stems = dict.fromkeys([self._main.stem, record_name])
         return [
             path
-            for stem in dict.fromkeys([self._main.stem.lower(), record_name.lower()])
-            for path in self._nearby(stem)
+            for path in dict.fromkeys(path for stem in stems for path in self._nearby(stem))
             if path not in self.found
             and (path.suffix.lower() in _SIDE_FILES or is_annotation_file(path))
         ]
@@ -57,14 +58,37 @@ class Locator:
         folder = self._main.parent
         return path.relative_to(folder).as_posix() if path.is_relative_to(folder) else path.name
 
+    def _beside(self, names: Iterable[str]) -> Iterator[Path]:
+        return (self._main.parent / name for name in names if is_safe_name(name))
+
+    def _respelled(self, name: str) -> Path | None:
+        stem = PurePosixPath(name).stem
+        forms = unicodedata.normalize("NFC", name), unicodedata.normalize("NFD", name)
+        candidates = [
+            path
+            for path in self._beside([*forms, name.lower(), name.upper()])
+            if path.stem == stem or not has_other_owner(path, path.stem, self._main)
+        ]
+        candidates += [path for path in self._nearby(stem) if folded(path.name) == folded(name)]
+        return next(filter(is_file, candidates), None)
+
     def _nearby(self, stem: str) -> list[Path]:
         """Named files with this stem: from other folders only if no other header could own them."""
-        paths = self._named.with_stem(stem)
+        paths = self._named.namesakes(self._main, stem)
         beside = [path for path in paths if path.parent == self._main.parent]
-        if any(path.suffix.lower() == ".hea" and path not in beside for path in paths):
+        headers = (path for path in self._named.with_stem(stem) if path.suffix.lower() == ".hea")
+        if any(path.parent != self._main.parent for path in headers):
             return beside
         names = {path.name for path in beside}
         return beside + [path for path in paths if path.name not in names]
+
+
+def _as_its_bytes(name: str) -> str:
+    """A header that is not UTF-8 was read as Windows-1252, but its files bear its very bytes."""
+    try:
+        return os.fsdecode(name.encode("cp1252", "surrogateescape"))
+    except UnicodeError:
+        return name
 
 
 def companions(main: Path, others: Sequence[Path], side_files: bool = True) -> list[Path]:
@@ -74,7 +98,7 @@ def companions(main: Path, others: Sequence[Path], side_files: bool = True) -> l
         header = load_header(main)
     except FormatError:
         # One faulty header should make one failure, not one for each of its files.
-        beside = (path for path in others.with_stem(main.stem) if path.parent == main.parent)
+        beside = (path for path in others.namesakes(main, main.stem) if path.parent == main.parent)
         return [path for path in beside if path.suffix.lower() in {".dat", ".mat", *_SIDE_FILES}]
     _find_signal_files(header, locator)
     for name in dict.fromkeys(s.name for s in header.segments if s.name != ABSENT):

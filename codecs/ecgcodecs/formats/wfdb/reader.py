@@ -16,7 +16,6 @@ from ecgcodecs.formats.wfdb.signalfile import BlockCache, LeadSamples, SignalFil
 from ecgcodecs.formats.wfdb.storage import FLAC_BITS
 from ecgcodecs.parsing import limits
 from ecgcodecs.parsing.comments import COUNTER_KEY, with_comments
-from ecgcodecs.parsing.files import is_safe_name
 from ecgcodecs.record import AnnotationSet, Calibration, Lead, Original, Record
 from ecgcodecs.record.repeats import with_repeats
 from ecgcodecs.record.units import microvolts_per
@@ -273,8 +272,6 @@ def _by_name(paths: Sequence[Path], locator: Locator) -> dict[str, Path]:
     files: dict[str, Path] = {}
     for path in paths:
         name = locator.name_in_upload(path)
-        if not is_safe_name(name):
-            raise FormatError(f"The file name {name!r} cannot be stored; rename the file.")
         if files.setdefault(name, path) != path:
             raise FormatError(f"Two different files of this record are named {name}.")
     return files
