@@ -2,18 +2,12 @@
 
 import io
 import re
-import tempfile
-import weakref
 from collections.abc import Callable, Sequence
-from functools import cached_property
-from pathlib import Path
-from typing import IO, Any, cast
+from typing import cast
 
 from django.conf import settings
 from django.core.files.uploadedfile import UploadedFile
-from django.core.files.uploadhandler import FileUploadHandler
 from django.http import HttpRequest, HttpResponseBase
-from django.http.multipartparser import MultiPartParserError
 
 from ecgcodecs import FormatError, UsageError
 from ecgcodecs.hosting import safe_name

@@ -11,7 +11,15 @@ from ecgcodecs import FormatError, MissingFactsError, UnreachableTargetError, Us
 from ecgservice.accounts.models import Team, User
 from ecgservice.archive import selectors
 from ecgservice.archive.errors import NotFoundError
-from ecgservice.archive.models import Attachment, Job, Original, RecordFile, SkippedDuplicate, StoredBatch, StoredRecord
+from ecgservice.archive.models import (
+    Attachment,
+    Job,
+    Original,
+    RecordFile,
+    SkippedDuplicate,
+    StoredBatch,
+    StoredRecord,
+)
 from ecgservice.work.models import UNFINISHED, JobState
 
 _WOULD_RECUR = [

@@ -20,7 +20,7 @@ _LABELS = {"review": "Need a look"}
 
 @for_members
 def batch(request: HttpRequest, member: Membership, batch_id: UUID) -> HttpResponse:
-    jobs = batches.current_jobs(member.team, batch_id)
+    jobs = batches.get_batch(member.team, batch_id).jobs
     totals = batches.totals(jobs)
     show = request.GET["show"] if request.GET.get("show") in batches.GROUPS else "all"
     shown = batches.with_prospects(jobs.filter(batches.GROUPS[show]))
@@ -56,7 +56,7 @@ def retry(request: HttpRequest, member: Membership, batch_id: UUID) -> HttpRespo
 @for_members
 def redo(request: HttpRequest, member: Membership, batch_id: UUID) -> HttpResponse:
     """Other settings for the records that got no result. Their jobs form a new batch."""
-    jobs = list(batches.current_jobs(member.team, batch_id).filter(batches.REDOABLE))
+    jobs = list(batches.get_batch(member.team, batch_id).jobs.filter(batches.REDOABLE))
     if not jobs:
         return redirect("web:batch", batch_id)
     records = list(dict.fromkeys(job.record for job in jobs))

@@ -5,7 +5,6 @@ from typing import BinaryIO, cast
 from uuid import UUID
 
 from django.conf import settings
-from django.contrib import messages
 from django.core.files.uploadedfile import UploadedFile
 from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.shortcuts import redirect, render
@@ -25,7 +24,6 @@ from ecgservice.gate.bodies import incoming
 from ecgservice.web.access import for_members
 from ecgservice.web.encoding_form import EncodingForm
 
-SKIPPED_SHOWN = 50
 SAMPLE_ENCODING = Encoding("max=15")
 """Lossy, so that a newcomer has a difference to look at."""
 
@@ -102,14 +100,9 @@ def submit(
         form.add_error(None, str(error))
         form.ask_for(getattr(error, "needs", ()))
         return None
-    for name in sent.skipped[:SKIPPED_SHOWN]:
-        messages.info(request, name)
-    if len(sent.skipped) > SKIPPED_SHOWN:
-        messages.info(request, f"and {len(sent.skipped) - SKIPPED_SHOWN:,} more")
-    first, *others = sent.jobs
-    return (
-        reverse("web:batch", args=[first.batch]) if others else reverse("web:job", args=[first.id])
-    )
+    if len(sent.jobs) == 1 and not sent.skipped:
+        return reverse("web:job", args=[sent.jobs[0].id])
+    return reverse("web:batch", args=[sent.batch])
 
 
 def _earlier_encoding(request: HttpRequest, member: Membership) -> Encoding | None:
