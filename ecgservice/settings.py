@@ -168,6 +168,7 @@ SPECTACULAR_SETTINGS = {
         "AuditAction": "ecgservice.audit.models.Action",
         "DeletionKind": "ecgservice.archive.models.Deletion.Kind",
         "ExportFormat": "ecgcodecs.EXPORT_FORMATS",
+        "FileKind": "ecgservice.archive.jobs.batches.FILE_KINDS",
         "JobState": "ecgservice.work.models.JobState",
         "Original": "ecgservice.archive.models.Original",
         "Source": "ecgservice.archive.models.Source",

@@ -14,7 +14,9 @@ _FILE = {"name": "rec.edf", "bytes": 11_024, "sha256": 4 * "5d41a0c37be9f268"}
 
 RECORD = {
     **{"id": _RECORD, "external_id": _EXTERNAL_ID, "name": "rec", "created_at": _TIME},
-    **{"synthetic": False, "uploaded_bytes": 11_024, "files": [_FILE], "duration_s": 20.0},
+    **{"synthetic": False, "uploaded_bytes": 11_024, "duration_s": 20.0},
+    **{"source": "upload", "original": "exact", "duplicate_of": None, "batch": _BATCH},
+    "files": [_FILE | {"path": "ward 3/rec.edf"}],
     "leads": [{"name": "II", "rate": 250, "samples": 5000, "unit": "mV", "bits": 16, "ecg": True}],
     "warnings": [],
 }
@@ -36,6 +38,21 @@ ACCEPTED_JOB = JOB | {
     **{"started_at": None, "finished_at": None, "received": [_FILE]},
 }
 BATCH = {"id": _BATCH, "jobs": [JOB], "received": [_FILE], "skipped": ["notes.txt"]}
+BATCH_STATE = {
+    **{"id": _BATCH, "created_at": _TIME, "source": "upload", "finished": True},
+    "jobs": {"queued": 0, "running": 0, "succeeded": 1, "failed": 0, "cancelled": 0},
+    "files": {"total": 2, "recording": 1, "attachment": 1, "duplicate": 0, "deleted": 0},
+}
+BATCH_FILE = {
+    **{"path": "ward 3/rec.edf", "bytes": 11_024, "sha256": _FILE["sha256"], "kind": "recording"},
+    **{"reason": None, "record": _RECORD, "job": _JOB, "state": "succeeded", "attachment": None},
+}
+ATTACHMENT = {
+    **{"id": "7e0b3d52-96a1-4f7c-8b24-c1d5a9e3f608", "name": "rec.pdf", "path": "ward 3/rec.pdf"},
+    **{"bytes": 48_213, "sha256": 4 * "c83f16a0d4e7b259", "batch": _BATCH, "record": _RECORD},
+    **{"source": "upload", "created_at": _TIME},
+    "reason": "rec.pdf is not a recording in a format that can be read.",
+}
 RESULT = {
     **{"id": _RESULT, "external_id": _EXTERNAL_ID, "record": _RECORD, "job": _JOB},
     **{"created_at": _TIME, "codec": "transform", "target": "max=10", "lossless": False},

@@ -12,6 +12,7 @@ from django.utils.http import content_disposition_header, parse_etags
 from drf_spectacular.utils import OpenApiParameter, OpenApiResponse, extend_schema
 from rest_framework.request import Request
 
+from ecgservice.archive.viewing.downloads import sendable
 from ecgservice.gate.problems import problem
 
 BINARY, ZIP = "application/octet-stream", "application/zip"
@@ -41,7 +42,7 @@ def send_file(
         file.close()
         raise
     if response.streaming:
-        printable = "".join(filter(str.isprintable, name))
+        printable = "".join(filter(str.isprintable, sendable(name)))
         response["Content-Type"] = content_type or (ZIP if name.endswith(".zip") else BINARY)
         response["Content-Disposition"] = content_disposition_header(True, printable) or ""
         response["Repr-Digest"] = f"sha-256=:{base64.b64encode(bytes.fromhex(sha256)).decode()}:"

@@ -6,6 +6,7 @@ from typing import Any
 from rest_framework import serializers as s
 
 from ecgservice.api.inputs import PageSerializer
+from ecgservice.archive.jobs.batches import FILE_KINDS
 from ecgservice.archive.models import Deletion, Verdict
 from ecgservice.work.models import JobState
 
@@ -49,6 +50,10 @@ class RecordFilter(TimeFilter):
     external_id = s.CharField(required=False, max_length=255)
 
 
+class StoredRecordFilter(RecordFilter):
+    batch = s.UUIDField(required=False, help_text="The batch that brought its files.")
+
+
 class PolledFilter(RecordFilter):
     order = s.ChoiceField(
         ["newest", "changed"],
@@ -76,3 +81,12 @@ class ResultFilter(PolledFilter):
 
 class DeletionFilter(PolledFilter):
     kind = any_of("kind", Deletion.Kind.choices)
+
+
+class AttachmentFilter(TimeFilter):
+    batch = s.UUIDField(required=False)
+    record = s.UUIDField(required=False)
+
+
+class BatchFileFilter(PageSerializer):
+    kind = any_of("kind", FILE_KINDS)

@@ -25,6 +25,7 @@ from ecgservice.archive.jobs.requests import JobRequest
 from ecgservice.archive.models import Encoding
 from ecgservice.gate.bodies import incoming
 
+_CSRF = "csrfmiddlewaretoken"
 _TARGETS = ", ".join(kind.example for kind in ecgcodecs.TARGET_KINDS.values())
 _CODECS = ", ".join(codec["name"] for codec in ecgcodecs.describe_codecs())
 
@@ -43,7 +44,7 @@ class Input(serializers.Serializer):
 
     def to_internal_value(self, data: Any) -> Any:
         if isinstance(data, Mapping):
-            names = sorted(data.keys() - {"csrfmiddlewaretoken"})
+            names = sorted(n for n in data if n != _CSRF or not isinstance(data[n], str))
             if faults := {name: [fault] for name in names if (fault := self._fault(data, name))}:
                 raise serializers.ValidationError(faults)
         return super().to_internal_value(data)
@@ -115,6 +116,16 @@ class Checksum(serializers.RegexField):
         super().__init__("^[0-9a-fA-F]{64}$", error_messages={"invalid": message}, **kwargs)
 
 
+@extend_schema_field(str)
+class ExactPath(serializers.Field):
+    """Unlike other text, it keeps its outer spaces, and bytes that are not UTF-8."""
+
+    def to_internal_value(self, data: Any) -> str:
+        if not isinstance(data, str):
+            raise serializers.ValidationError("Send a string.")
+        return data
+
+
 @dataclass(frozen=True)
 class Asked:
     """A submission. It has either files or records."""
@@ -129,6 +140,11 @@ class SubmissionFields(Input):
         child=serializers.FileField(allow_empty_file=True),
         required=False,
         help_text="The files of a recording, or a zip of them. Repeat the field for each.",
+    )
+    paths = serializers.ListField(
+        child=ExactPath(),
+        required=False,
+        help_text="Of each file, in their order, with any folders. By default its filename.",
     )
     sha256 = serializers.ListField(
         child=Checksum(),
@@ -179,8 +195,9 @@ class SubmissionFields(Input):
             external_id=given.get("external_id", ""),
             idempotency_key=key,
             compare=compare,
+            skip_duplicates=given.get("duplicates") == "skip",
         )
-        files = incoming(given.get("files", []))
+        files = incoming(given.get("files", []), given.get("paths", ()))
         require_checksums(files, given.get("sha256", ()))
         return Asked(files, record if isinstance(record, list) else [record], job_request)
 
@@ -188,6 +205,11 @@ class SubmissionFields(Input):
 class EncodingFields(SubmissionFields):
     codec = serializers.CharField(default="auto", help_text=f"One of {_CODECS}.")
     options = Options(required=False, help_text="The codec's options; `GET codecs` lists them.")
+    duplicates = serializers.ChoiceField(
+        ["store", "skip"],
+        default="store",
+        help_text="With skip, a recording whose bytes the team already has is not stored again.",
+    )
 
 
 class CompareSerializer(SubmissionFields):

@@ -7,7 +7,17 @@ from drf_spectacular.utils import extend_schema_serializer
 from rest_framework import serializers as s
 
 from ecgservice.api import examples
-from ecgservice.archive.models import Deletion, Job, Result, StoredRecord
+from ecgservice.archive.jobs.batches import FILE_KINDS
+from ecgservice.archive.models import (
+    Attachment,
+    Deletion,
+    Job,
+    Result,
+    Source,
+    StoredRecord,
+    readable,
+)
+from ecgservice.work.models import JobState
 
 
 class OptionalText(s.CharField):
@@ -20,6 +30,13 @@ class OptionalText(s.CharField):
         return value or None
 
 
+class Readable(s.CharField):
+    """JSON cannot hold the bytes of a path that are not UTF-8, so they are read as Latin-1."""
+
+    def to_representation(self, value: str) -> str:
+        return readable(value)
+
+
 class LeadSerializer(s.Serializer):
     name = s.CharField()
     rate = s.FloatField()
@@ -30,7 +47,11 @@ class LeadSerializer(s.Serializer):
 
 
 class FileSerializer(s.Serializer):
-    name = s.CharField()
+    name = Readable()
+    path = Readable(
+        required=False,
+        help_text="As uploaded, with its folders. A receipt has it only where it is not the name.",
+    )
     bytes = s.IntegerField(source="size")
     sha256 = s.CharField()
 
@@ -41,14 +62,70 @@ class RecordSerializer(s.ModelSerializer):
     files = FileSerializer(many=True)
     leads = LeadSerializer(many=True)
     warnings = s.ListField(child=s.CharField())
+    duplicate_of = s.UUIDField(
+        allow_null=True, help_text="The team's oldest record with the same bytes, if it is another."
+    )
 
     class Meta:
         model = StoredRecord
         fields = (
             *("id", "external_id", "name", "created_at", "synthetic", "uploaded_bytes", "files"),
-            *("duration_s", "leads", "warnings"),
+            *("duration_s", "leads", "warnings", "source", "original", "duplicate_of", "batch"),
         )
         read_only_fields = fields
+
+
+@extend_schema_serializer(examples=examples.answers(Attachment=examples.ATTACHMENT))
+class AttachmentSerializer(s.ModelSerializer):
+    name = Readable()
+    path = Readable()
+    bytes = s.IntegerField(source="size")
+    reason = s.CharField(help_text="Why it was not read as a recording, in words for a person.")
+
+    class Meta:
+        model = Attachment
+        fields = (
+            *("id", "name", "path", "bytes", "sha256", "reason"),
+            *("batch", "record", "source", "created_at"),
+        )
+        read_only_fields = fields
+
+
+class FileCountsSerializer(s.Serializer):
+    total = s.IntegerField(help_text="The sum of the others. A zip counts as its members.")
+    recording = s.IntegerField(help_text="The files of its records.")
+    attachment = s.IntegerField()
+    duplicate = s.IntegerField(help_text="Skipped on request.")
+    deleted = s.IntegerField(help_text="Since they arrived.")
+
+
+@extend_schema_serializer(examples=examples.answers(Batch=examples.BATCH_STATE))
+class BatchSerializer(s.Serializer):
+    id = s.UUIDField()
+    created_at = s.DateTimeField()
+    source = s.ChoiceField(  # type: ignore[assignment]
+        Source.choices, allow_null=True, help_text="Null for jobs on records that were stored."
+    )
+    finished = s.BooleanField(source="is_finished", help_text="Whether every job has ended.")
+    jobs = s.DictField(source="job_counts", child=s.IntegerField(), help_text="Counts by state.")
+    files = FileCountsSerializer(source="counts")
+
+
+@extend_schema_serializer(examples=examples.answers(File=examples.BATCH_FILE))
+class BatchFileSerializer(s.Serializer):
+    path = Readable()
+    bytes = s.IntegerField(source="size")
+    sha256 = s.CharField()
+    kind = s.ChoiceField(FILE_KINDS)
+    reason = OptionalText(help_text="Why it got no job, or why its job failed.")
+    record = s.UUIDField(
+        source="record_id",
+        allow_null=True,
+        help_text="The record that it belongs to, or that has the same bytes.",
+    )
+    job = s.UUIDField(allow_null=True, help_text="Its record's latest job in this batch.")
+    state = s.ChoiceField(JobState.choices, allow_null=True, help_text="Of that job.")
+    attachment = s.UUIDField(allow_null=True)
 
 
 @extend_schema_serializer(
@@ -83,6 +160,11 @@ class JobSerializer(s.ModelSerializer):
         return job.result.id if hasattr(job, "result") else None
 
 
+class DuplicateSerializer(s.Serializer):
+    path = Readable()
+    record = s.UUIDField(source="record_id", help_text="The record that has the same bytes.")
+
+
 class ReceiptSerializer(s.Serializer):
     received = FileSerializer(
         many=True, required=False, help_text="The uploaded files as they arrived, zips unopened."
@@ -90,13 +172,16 @@ class ReceiptSerializer(s.Serializer):
     skipped = s.ListField(
         child=s.CharField(),
         required=False,
-        help_text="Files that belong to no recording. They are not stored.",
+        help_text="The paths of the files that got no job: attachments, and skipped duplicates.",
+    )
+    duplicates = DuplicateSerializer(
+        many=True, required=False, help_text="The files that `duplicates=skip` did not store."
     )
 
 
 class AcceptedJobSerializer(JobSerializer, ReceiptSerializer):
     class Meta(JobSerializer.Meta):
-        fields = (*JobSerializer.Meta.fields, "received", "skipped")  # type: ignore[assignment]
+        fields = (*JobSerializer.Meta.fields, "received", "skipped", "duplicates")  # type: ignore[assignment]
 
 
 class AcceptedBatchSerializer(ReceiptSerializer):

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 from uuid import UUID
 
-from django.db.models import Q, QuerySet
+from django.db.models import BigAutoField, Q, QuerySet, UUIDField
 from rest_framework.exceptions import ValidationError
 from rest_framework.fields import IntegerField
 from rest_framework.pagination import BasePagination
@@ -21,6 +21,7 @@ from ecgservice.archive.selectors import NEWEST_FIRST
 PAGE_SIZE = 100
 _EPOCH, _MICROSECOND = dt.datetime(1970, 1, 1, tzinfo=dt.UTC), dt.timedelta(microseconds=1)
 _ROW = r"(?P<time>[0-9]{1,17})\.(?P<id>[0-9a-f]{32})"
+_KEYS = {BigAutoField: "[0-9]{1,18}", UUIDField: "[0-9a-f]{8}(-[0-9a-f]{4}){4}[0-9a-f]{8}"}
 
 
 class NewestFirst(BasePagination):
@@ -52,9 +53,12 @@ class NewestFirst(BasePagination):
         raise ValidationError({"cursor": ["It is not one that this list gave in this order."]})
 
     def first_page(self, rows: QuerySet[Any]) -> tuple[list[Any], bool]:
-        limit = IntegerField().run_validation(self.request.query_params.get("limit") or PAGE_SIZE)
-        found = list(rows[: limit + 1])
-        return found[:limit], len(found) > limit
+        found = list(rows[: self.limit + 1])
+        return found[: self.limit], len(found) > self.limit
+
+    @property
+    def limit(self) -> int:
+        return IntegerField().run_validation(self.request.query_params.get("limit") or PAGE_SIZE)
 
     def link(self, cursor: str) -> str:
         return replace_query_param(self.request.build_absolute_uri(), "cursor", cursor)
@@ -87,6 +91,24 @@ class NewestOrChanged(NewestFirst):
             "example": "job.changed.1767225600000000",
         }
         return page
+
+
+class InSections(NewestFirst):
+    """For rows of several tables, by the name of each: one table after the other."""
+
+    def paginate_queryset(self, queryset: Any, request: Request, view: Any = None) -> list[Any]:
+        self.request, names, after = request, list(queryset), {}
+        places = (rf"{name}\.{_KEYS[type(queryset[name].model._meta.pk)]}" for name in names)
+        if found := self.read_cursor("|".join(places)):
+            name, _, key = found[0].partition(".")
+            names, after = names[names.index(name) :], {name: Q(pk__gt=key)}
+        page: list[tuple[str, Any]] = []
+        for name in names:
+            rows = queryset[name].filter(after.get(name, Q())).order_by("pk")
+            page += [(name, row) for row in rows[: self.limit + 1 - len(page)]]
+        more, page = len(page) > self.limit, page[: self.limit]
+        self.links = {"next": self.link(f"{page[-1][0]}.{page[-1][1].pk}") if more else None}
+        return [row for _, row in page]
 
 
 def _label(rows: QuerySet[Any]) -> str:

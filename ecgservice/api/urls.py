@@ -4,18 +4,30 @@ from drf_spectacular.views import SpectacularJSONAPIView
 
 from ecgservice.api.problems import no_such_call
 from ecgservice.api.streams import views as streams
-from ecgservice.api.views import browse, download, submit, team
+from ecgservice.api.views import batches, browse, download, submit, team
 
 app_name = "api"
 
 urlpatterns = [
     path("encode", submit.EncodeView.as_view(), name="encode"),
     path("batches", submit.BatchesView.as_view(), name="batches"),
+    path("batches/<uuid:id>", batches.BatchView.as_view(), name="batch"),
+    path("batches/<uuid:id>/files", batches.BatchFilesView.as_view(), name="batch-files"),
+    path("batches/<uuid:id>/original", batches.BatchOriginalView.as_view(), name="batch-original"),
+    path("batches/<uuid:id>/cancel", batches.CancelBatchView.as_view(), name="batch-cancel"),
     path("comparisons", submit.ComparisonsView.as_view(), name="comparisons"),
     path("comparisons/<uuid:id>", submit.ComparisonView.as_view(), name="comparison"),
     path("decode", download.DecodeUploadView.as_view(), name="decode"),
     path("records", browse.RecordsView.as_view(), name="records"),
     path("records/<uuid:id>", browse.RecordView.as_view(), name="record"),
+    path("records/<uuid:id>/original", download.OriginalView.as_view(), name="record-original"),
+    path("attachments", batches.AttachmentsView.as_view(), name="attachments"),
+    path("attachments/<uuid:id>", batches.AttachmentView.as_view(), name="attachment"),
+    path(
+        "attachments/<uuid:id>/original",
+        batches.AttachmentOriginalView.as_view(),
+        name="attachment-original",
+    ),
     path("jobs", browse.JobsView.as_view(), name="jobs"),
     path("jobs/<uuid:id>", browse.JobView.as_view(), name="job"),
     path("jobs/<uuid:id>/cancel", browse.CancelView.as_view(), name="job-cancel"),

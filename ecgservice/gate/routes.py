@@ -9,7 +9,7 @@ from ecgservice.accounts.models import Role
 from ecgservice.audit.models import Action
 
 RECORD, JOB, RESULT = "archive.StoredRecord", "archive.Job", "archive.Result"
-STREAM = "streams.Stream"
+BATCH, ATTACHMENT, STREAM = "archive.StoredBatch", "archive.Attachment", "streams.Stream"
 
 
 @dataclass(frozen=True)
@@ -52,11 +52,19 @@ PUBLIC = {
 RULES: dict[str, dict[str, Rule]] = {
     "api:encode": {"POST": write()},
     "api:batches": {"POST": write()},
+    "api:batch": {"GET": read(Action.LIST)},
+    "api:batch-files": {"GET": read(Action.LIST)},
+    "api:batch-original": {"GET": read(Action.DOWNLOAD, BATCH)},
+    "api:batch-cancel": {"POST": write()},
     "api:comparisons": {"POST": write()},
     "api:comparison": {"GET": read(Action.LIST)},
     "api:decode": {"POST": read(Action.DOWNLOAD)},
     "api:records": {"GET": read(Action.LIST)},
     "api:record": {"GET": read(Action.VIEW, RECORD), "DELETE": write()},
+    "api:record-original": {"GET": read(Action.DOWNLOAD, RECORD)},
+    "api:attachments": {"GET": read(Action.LIST)},
+    "api:attachment": {"GET": read(Action.VIEW, ATTACHMENT), "DELETE": write()},
+    "api:attachment-original": {"GET": read(Action.DOWNLOAD, ATTACHMENT)},
     "api:jobs": {"GET": read(Action.LIST)},
     "api:job": {"GET": read(Action.VIEW, JOB)},
     "api:job-cancel": {"POST": write()},

@@ -59,3 +59,7 @@ class EncodingForm(QualityForm):
             names = [name.strip() for name in data.get("ecg", "").split(",") if name.strip()]
             self.encoding = replace(self.encoding, signal_parameters=given, ecg_leads=names or None)
         return data
+
+
+class UploadForm(EncodingForm):
+    duplicates = forms.ChoiceField(choices=[("store", "store"), ("skip", "skip")], required=False)

@@ -36,11 +36,19 @@ REPLAY = {"record": "{record}", "kind": "lossless", "codec": "auto", "speed": "1
 CALLS = {
     "api:encode": {"POST": [UPLOAD, STORED]},
     "api:batches": {"POST": [UPLOAD, STORED]},
+    "api:batch": {"GET": [Call("batch"), Call("failed_batch")]},
+    "api:batch-files": {"GET": [Call("batch"), Call("failed_batch")]},
+    "api:batch-original": {"GET": [Call("batch"), Call("failed_batch")]},
+    "api:batch-cancel": {"POST": [Call("waiting_batch")]},
     "api:comparisons": {"POST": [UPLOAD, STORED]},
     "api:comparison": {"GET": [Call("comparison")]},
     "api:decode": {"POST": [Call(files="file")]},
     "api:records": {"GET": [Call()]},
     "api:record": {"GET": [Call("record")], "DELETE": [Call("record")]},
+    "api:record-original": {"GET": [Call("record")]},
+    "api:attachments": {"GET": [Call(), STORED, Call(form={"batch": "{batch}"})]},
+    "api:attachment": {"GET": [Call("attachment")], "DELETE": [Call("attachment")]},
+    "api:attachment-original": {"GET": [Call("attachment")]},
     "api:jobs": {"GET": [Call(), STORED, POLL]},
     "api:job": {"GET": [Call("job")]},
     "api:job-cancel": {"POST": [Call("waiting")]},
@@ -125,7 +133,9 @@ class Ward:
         self.admin = admin = Caller("owner", "ward")
         self.files = wfdb_files(NAME, seconds=4)
         with run_jobs():
-            job = admin.encode(self.files, codec="codebook", target="rms=30")
+            job = admin.encode(
+                self.files | {f"{NAME}.pdf": b"%PDF"}, codec="codebook", target="rms=30"
+            )
         job = admin.get(f"jobs/{job['id']}").json()
         waiting, failed = (admin.encode(record=job["record"])["id"] for _ in range(2))
         Job.objects.filter(id=failed).update(state="failed", error="The disk is full.")
@@ -141,6 +151,7 @@ class Ward:
             **{name: job[name] for name in ("record", "result", "batch")},
             **{"job": job["id"], "waiting": waiting, "failed": failed, "stream": stream},
             **{"comparison": comparison, "deleted": deleted},
+            "attachment": admin.get("attachments").json()["results"][0]["id"],
             "member": str(members.add(admin.member, "colleague").id),
             "token": str(admin.member.tokens.get().id),
         }

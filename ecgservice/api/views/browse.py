@@ -37,12 +37,12 @@ class PolledList(TeamList):
     pagination_class = NewestOrChanged
 
 
-@extend_schema(parameters=[filters.RecordFilter])
+@extend_schema(parameters=[filters.StoredRecordFilter])
 class RecordsView(TeamList):
     """The team's records, newest first."""
 
     selector = staticmethod(selectors.records)
-    query = filters.RecordFilter
+    query = filters.StoredRecordFilter
     serializer_class = outputs.RecordSerializer
 
 
@@ -81,7 +81,7 @@ class RecordView(APIView):
 
     @extend_schema(responses={204: None})
     def delete(self, request: Request, id: UUID) -> Response:
-        """Delete a record for good, with its jobs and results."""
+        """Delete a record for good, with its jobs, results and attachments."""
         delete_record(member_of(request), selectors.get_record(team_of(request), id))
         return Response(status=204)
 

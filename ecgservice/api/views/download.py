@@ -56,8 +56,15 @@ class DecodeResultView(DownloadView):
         """The decoded file, or a zip where there are several."""
         result = selectors.get_result(team_of(request), id)
         asked = ExportSerializer.read(request.query_params)
-        with open_blob(result.blob) as source:
-            return _decoded(request, downloads.decode(source, result.record.name, **asked))
+        return _decoded(request, downloads.decode_result(result, **asked))
+
+
+class OriginalView(DownloadView):
+    @download_schema(_FILE_OR_ZIP, [])
+    def get(self, request: Request, id: UUID) -> HttpResponseBase:
+        """The uploaded file, or a zip where there are several, in any state of its jobs."""
+        record = selectors.get_record(team_of(request), id)
+        return _decoded(request, downloads.uploaded_files(record))
 
 
 class DecodeUploadView(DownloadView):

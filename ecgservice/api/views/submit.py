@@ -12,9 +12,15 @@ from rest_framework.views import APIView
 from ecgservice.api import examples, inputs, outputs
 from ecgservice.api.access import member_of, team_of
 from ecgservice.archive import selectors
+from ecgservice.archive.errors import DeletedError
 from ecgservice.archive.intake import Delivery, accept
 from ecgservice.archive.jobs.control import retry_job
-from ecgservice.archive.jobs.requests import Submission, codecs_left_out, submit_records
+from ecgservice.archive.jobs.requests import (
+    SINCE_DELETED,
+    Submission,
+    codecs_left_out,
+    submit_records,
+)
 from ecgservice.archive.models import Job, Source
 
 _PREFER = OpenApiParameter(
@@ -47,8 +53,10 @@ class EncodeView(APIView):
         """Compress one record, uploaded or stored."""
         given = inputs.EncodeSerializer.read_submission(request)
         sent = _submit(given, single=True)
-        wait = inputs.seconds_to_wait(request)
-        (job,) = selectors.wait_for_batch(team_of(request), sent.jobs[0].batch, wait)
+        (job,) = sent.jobs or [given.request.job_for(sent.duplicates[0].record, sent.batch)]
+        team = team_of(request)
+        selectors.wait_for(selectors.jobs(team).filter(id=job.id), inputs.seconds_to_wait(request))
+        job = selectors.get_job(team, job.id)
         return _accepted(
             given, sent, outputs.JobSerializer(job).data, reverse("api:job", args=[job.id])
         )
@@ -60,8 +68,8 @@ class BatchesView(APIView):
         """Compress any number of records, with one job for each."""
         given = inputs.BatchSerializer.read_submission(request)
         sent = _submit(given)
-        batch = sent.jobs[0].batch
-        jobs = selectors.wait_for_batch(team_of(request), batch, inputs.seconds_to_wait(request))
+        batch, wait = sent.batch, inputs.seconds_to_wait(request)
+        jobs = selectors.wait_for_batch(team_of(request), batch, wait) if sent.jobs else []
         body = outputs.AcceptedBatchSerializer({"id": batch, "jobs": jobs, "skipped": []}).data
         return _accepted(given, sent, body, f"{reverse('api:jobs')}?batch={batch}")
 
@@ -72,7 +80,7 @@ class ComparisonsView(APIView):
         """Compress one record with every codec that offers the target, as a job for each."""
         given = inputs.CompareSerializer.read_submission(request, compare=True)
         sent = _submit(given, single=True)
-        batch = sent.jobs[0].batch
+        batch = sent.batch
         jobs = selectors.compared_jobs(team_of(request), batch, inputs.seconds_to_wait(request))
         return _accepted(given, sent, _comparison(jobs), reverse("api:comparison", args=[batch]))
 
@@ -102,7 +110,10 @@ def _submit(given: inputs.Asked, single: bool = False) -> Submission:
     if given.records:
         records = selectors.get_records(given.request.submitter.team, given.records)
         return submit_records(records, given.request)
-    return accept(Delivery(given.files, Source.UPLOAD, single), given.request)
+    sent = accept(Delivery(given.files, Source.UPLOAD, single), given.request)
+    if single and not (sent.jobs or sent.duplicates):
+        raise DeletedError(SINCE_DELETED)  # It is a repeat, and only attachments are left.
+    return sent
 
 
 def _comparison(jobs: list[Job]) -> dict[str, Any]:
@@ -122,7 +133,13 @@ def _comparison(jobs: list[Job]) -> dict[str, Any]:
 def _accepted(
     given: inputs.Asked, sent: Submission, body: dict[str, Any], location: str
 ) -> Response:
-    fields = outputs.ReceiptSerializer({"received": given.files, "skipped": sent.skipped}).data
+    received = [
+        {"name": file.name, "size": file.size, "sha256": file.sha256}
+        | ({} if file.path == file.name else {"path": file.path})
+        for file in given.files
+    ]
+    arrived = {"received": received, "skipped": sent.skipped, "duplicates": sent.duplicates}
+    fields = outputs.ReceiptSerializer(arrived).data
     receipt = {name: value for name, value in fields.items() if value}
     headers = {"Location": location} | ({"Idempotent-Replayed": "true"} if sent.replayed else {})
     return Response({**body, **receipt}, 202, headers=headers)

@@ -93,7 +93,7 @@ def _place(source: Path, path: Path) -> Path:
                 shutil.copyfileobj(file, copy)
     except (FileExistsError, NotADirectoryError):
         raise UsageError(
-            f"Two files are named {path.name}. Give each a path of its own, such as a/{path.name}."
+            f"Two files are named {path.name}. Send each under a path of its own."
         ) from None
     except OSError as error:
         if error.errno != errno.ENAMETOOLONG:

@@ -2,10 +2,23 @@
 
 import datetime as dt
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 from uuid import UUID
 
-from django.db.models import Count, Exists, Func, IntegerField, OuterRef, Q, QuerySet, Subquery, Sum
+from django.db.models import (
+    Count,
+    Exists,
+    F,
+    Func,
+    IntegerField,
+    OuterRef,
+    Q,
+    QuerySet,
+    Subquery,
+    Sum,
+    Value,
+)
 
 from ecgcodecs import FormatError, MissingFactsError, UnreachableTargetError, UsageError
 from ecgservice.accounts.models import Team, User
@@ -42,6 +55,9 @@ GROUPS = {
     "failed": Q(state=JobState.FAILED),
     "cancelled": Q(state=JobState.CANCELLED),
 }
+
+FILE_KINDS = ("recording", "attachment", "duplicate")
+_SKIPPED = "It was skipped on request, because a record has the same bytes."
 
 
 def with_prospects(jobs: QuerySet[Job]) -> QuerySet[Any]:
@@ -94,30 +110,44 @@ class Batch:
     source: str | None
     """None where it brought no files, and compressed records that were already stored."""
     counts: dict[str, int]
-    """Of its files: `recording`, `attachment`, `duplicate`, `deleted` since, and their `total`."""
+    """Of its files: each of `FILE_KINDS`, those `deleted` since, and their `total`."""
 
     @property
     def jobs(self) -> QuerySet[Job]:
         return current_jobs(self.team, self.id)
+
+    @cached_property
+    def job_counts(self) -> dict[str, int]:
+        """By state. A retry takes the place of its job."""
+        found = self.jobs.order_by().values_list("state").annotate(Count("id"))
+        return dict.fromkeys(JobState.values, 0) | dict(found)
+
+    @property
+    def is_finished(self) -> bool:
+        return not any(self.job_counts[state] for state in UNFINISHED)
 
     @property
     def records(self) -> QuerySet[StoredRecord]:
         return selectors.batch_records(self.team, self.id)
 
     @property
-    def recording_files(self) -> QuerySet[Any]:
-        """Each has the `job`, `state` and `error` of its record's latest job here, or None."""
+    def files(self) -> dict[str, QuerySet[Any]]:
+        """By `kind`. Those of a recording have the `job`, `state` and `reason` of its last job."""
         jobs = Job.objects.filter(record=OuterRef("record"), batch=self.id)
         latest = jobs.order_by(*selectors.NEWEST_FIRST)[:1]
-        return RecordFile.objects.filter(record__in=self.records).annotate(
+        in_records = RecordFile.objects.filter(record__in=self.records).annotate(
             job=Subquery(latest.values("id")),
             state=Subquery(latest.values("state")),
-            error=Subquery(latest.values("error")),
+            reason=Subquery(latest.values("error")),
         )
+        attached = self.attachments.annotate(attachment=F("id"))
+        skipped = self.duplicates.annotate(reason=Value(_SKIPPED))
+        sections = zip(FILE_KINDS, (in_records, attached, skipped), strict=True)
+        return {kind: rows.annotate(kind=Value(kind)) for kind, rows in sections}
 
     @property
     def attachments(self) -> QuerySet[Attachment]:
-        return selectors.attachments(self.team).filter(batch=self.id).reverse()
+        return selectors.attachments(self.team).filter(batch=self.id).order_by("created_at", "id")
 
     @property
     def duplicates(self) -> QuerySet[SkippedDuplicate]:
@@ -166,6 +196,6 @@ def _count(rows: QuerySet[Any]) -> Subquery:
     return Subquery(rows.order_by().values_list(count))
 
 
-def _counts(total: int, recording: int, attachment: int, duplicate: int) -> dict[str, int]:
-    held = {"recording": recording, "attachment": attachment, "duplicate": duplicate}
-    return {"total": total, **held, "deleted": total - sum(held.values())}
+def _counts(total: int, *held: int) -> dict[str, int]:
+    by_kind = dict(zip(FILE_KINDS, held, strict=True))
+    return {"total": total, **by_kind, "deleted": total - sum(held)}

@@ -21,6 +21,10 @@ from ecgservice.audit.models import Action
 from ecgservice.work import attempts, queue
 from ecgservice.work.models import JobState
 
+SINCE_DELETED = (
+    "What this Idempotency-Key submitted has since been deleted. To submit it again, use a new key."
+)
+
 
 @dataclass(frozen=True)
 class Submission:
@@ -150,10 +154,7 @@ class JobRequest:
         jobs = list(selectors.batch_jobs(self.submitter.team, used.batch))
         found = self.submission(jobs, used.batch)
         if not (jobs or found.skipped):
-            raise DeletedError(
-                "What this Idempotency-Key submitted has since been deleted. To submit it "
-                "again, use a new key."
-            )
+            raise DeletedError(SINCE_DELETED)
         return replace(found, skipped=used.skipped or found.skipped, replayed=True)
 
 

@@ -88,6 +88,10 @@ class Attachment(TeamOwned, StoredFile):
     def __str__(self) -> str:
         return f"attachment {self.id}"
 
+    @property
+    def name(self) -> str:
+        return self.path.rpartition("/")[2]
+
 
 class SkippedDuplicate(TeamOwned, StoredFile):
     """A file that a batch did not store, on request, because `record` has the same bytes."""

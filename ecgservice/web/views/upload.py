@@ -1,7 +1,9 @@
 """The upload page: a job from files, the sample or a stored record, and a look at an .ecgz."""
 
+import re
 from collections.abc import Callable
 from typing import BinaryIO, cast
+from urllib.parse import unquote
 from uuid import UUID
 
 from django.conf import settings
@@ -12,17 +14,17 @@ from django.template.loader import render_to_string
 from django.urls import reverse
 
 import ecgcodecs
-from ecgcodecs import EcgError
+from ecgcodecs import EcgError, UsageError
 from ecgcodecs.hosting import FORMATS
 from ecgservice.accounts.models import Membership
 from ecgservice.archive import selectors
-from ecgservice.archive.intake import Delivery, accept, accept_sample
+from ecgservice.archive.intake import Delivery, IncomingFile, accept, accept_sample
 from ecgservice.archive.jobs.requests import JobRequest, Submission, submit_records
-from ecgservice.archive.models import Encoding, Source
+from ecgservice.archive.models import Encoding, Source, readable
 from ecgservice.database import storable
 from ecgservice.gate.bodies import incoming
 from ecgservice.web.access import for_members
-from ecgservice.web.encoding_form import EncodingForm
+from ecgservice.web.encoding_form import EncodingForm, UploadForm
 
 SAMPLE_ENCODING = Encoding("max=15")
 """Lossy, so that a newcomer has a difference to look at."""
@@ -38,13 +40,14 @@ def upload(request: HttpRequest, member: Membership) -> HttpResponse:
         "formats": FORMATS.values(),
     }
     if request.method != "POST":
-        form = EncodingForm(like=_earlier_encoding(request, member))
+        form = UploadForm(like=_earlier_encoding(request, member))
         return render(request, "web/upload/page.html", {"form": form, **context})
-    form, files = EncodingForm(request.POST), request.FILES.getlist("files")
-    paths = request.POST.get("paths", "").splitlines()
+    form = UploadForm(request.POST)
 
     def start(encoding: Encoding) -> Submission:
-        return accept(Delivery(incoming(files, paths), Source.UPLOAD), JobRequest(member, encoding))
+        skip = form.cleaned_data["duplicates"] == "skip"
+        delivery = Delivery(_sent_files(request), Source.UPLOAD)
+        return accept(delivery, JobRequest(member, encoding, skip_duplicates=skip))
 
     location = submit(request, form, start)
     if not request.accepts("text/html"):
@@ -97,12 +100,21 @@ def submit(
     try:
         sent = start(form.encoding)
     except EcgError as error:
-        form.add_error(None, str(error))
+        form.add_error(None, readable(str(error)))
         form.ask_for(getattr(error, "needs", ()))
         return None
     if len(sent.jobs) == 1 and not sent.skipped:
         return reverse("web:job", args=[sent.jobs[0].id])
     return reverse("web:batch", args=[sent.batch])
+
+
+def _sent_files(request: HttpRequest) -> list[IncomingFile]:
+    """`paths` has a line for each file. A browser rewrites line breaks, so they come as in URLs."""
+    if astray := sorted(request.FILES.keys() - {"files"}):
+        raise UsageError(f"A file came in the field {astray[0]}. Files belong in the field files.")
+    lines = re.findall(r"[^\r\n]+", "\n".join(request.POST.getlist("paths")))
+    paths = [unquote(line, errors="surrogateescape") for line in lines]
+    return incoming(request.FILES.getlist("files"), paths)
 
 
 def _earlier_encoding(request: HttpRequest, member: Membership) -> Encoding | None:

@@ -27,7 +27,10 @@ export function bindCompressing(form) {
     const data = new FormData(form);
     data.delete("files");
     for (const file of chosen.files.values()) data.append("files", file, file.name);
-    data.set("paths", [...chosen.files.keys()].join("\n"));
+    const lines = [...chosen.files.keys()].map((path) =>
+      path.replace(/[%\r\n]/g, encodeURIComponent),
+    );
+    data.set("paths", lines.join("\n"));
     return data;
   }
 
