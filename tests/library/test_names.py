@@ -133,7 +133,7 @@ def test_ecgz_prints_any_name(tmp_path, monkeypatch, capsys, stem):
         assert (printed.out + printed.err).replace("\n", "").isprintable()
         return json.loads(printed.out) if "--json" in words else printed.out
 
-    assert ecgz("encode", "in", "-o", "out").count(".ecgz") == 2
+    assert ecgz("encode", "in", "-o", "out").count("of the input") == 2
     packed = ecgz("encode", "in", "-o", "json", "--json")[0]["output"]
     assert list(ecgz("info", packed, "--json")["files"]) == [f"{stem}.edf"]
     assert ecgz("decode", packed, "-o", "back", "--json")["files"] == [f"back/{stem}.edf"]

@@ -64,7 +64,7 @@ def build_parser() -> argparse.ArgumentParser:
     encode = command("encode", commands.encode, _choices())
     _add_recording(encode, "INPUT")
     encode.add_argument(
-        "-o", "--output", type=Path, required=True, help="a file; for several records, a folder"
+        "-o", "--output", required=True, help="a file or a FOLDER/; for several records, a folder"
     )
     encode.add_argument("--target", default="lossless", help="default: lossless")
     encode.add_argument("--codec", default="auto", help="default: auto")

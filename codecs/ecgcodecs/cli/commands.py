@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,11 +14,13 @@ from ecgcodecs.cli import printing
 from ecgcodecs.errors import printable
 from ecgcodecs.extras import require_matplotlib
 from ecgcodecs.parsing.names import fitted
-from ecgcodecs.pipeline.output_files import atomic_file
+from ecgcodecs.pipeline.output_files import atomic_file, move_to_free_names, staging_in
 from ecgcodecs.pipeline.plan import plan_encoding
 from ecgcodecs.record.signal_parameters import SignalParameters
 
 Arguments = argparse.Namespace
+Request = tuple[str, str, dict[str, str]]
+"""A target, a codec and its options."""
 
 
 def encode(arguments: Arguments) -> int:
@@ -30,17 +33,19 @@ def encode(arguments: Arguments) -> int:
     SignalParameters(arguments.fs, arguments.unit, arguments.gain)
     batch = _gather(arguments)
     count = len(batch.records) + len(batch.broken)
-    several = count > 1
-    if several and arguments.output.suffix == ".ecgz":
+    several, output = count > 1, Path(arguments.output)
+    into_folder = several or output.is_dir() or arguments.output.endswith(("/", os.sep))
+    if several and output.suffix == ".ecgz":
         # Most often one record and a faulty file, whose own error says more.
         _require_unbroken(batch)
         for group in batch.records:
-            _read(group, arguments)
+            _chosen_leads(_read(group, arguments), arguments)
         raise UsageError(f"The input holds {count} records, so -o must name a folder.")
     if not batch.records:
         _require_unbroken(batch)
 
     outcomes: list[dict[str, Any]] = []
+    notes: list[str] = []
     for path, fault in batch.broken.items():
         complain(fault)
         outcomes.append({"input": str(path), "error": fault})
@@ -49,19 +54,21 @@ def encode(arguments: Arguments) -> int:
     for group in batch.records:
         try:
             record = _read(group, arguments)
-            output = arguments.output
-            if several or output.is_dir():
-                output = _free_name(output, group[0].stem, taken)
+            if into_folder:
+                stem = group[0].stem
+                output, notes = _encode_into_folder(record, stem, arguments, request, taken)
             elif output.resolve() in taken | _files_of(record):
                 raise UsageError(f"{output} is part of the input, and would be overwritten.")
-            ecgcodecs.encode_file(record, output, *request, threads=arguments.threads)
+            else:
+                chosen = _chosen_leads(record, arguments)
+                ecgcodecs.encode_file(chosen, output, *request, threads=arguments.threads)
         except EcgError as error:
             if not several:
                 raise
             complain(f"{group[0].name}: {_explained(error)}")
             outcomes.append({"input": str(group[0]), "error": str(error)})
             continue
-        outcomes.append({"output": str(output), **ecgcodecs.info(output)})
+        outcomes.append({"output": str(output), "notes": notes, **ecgcodecs.info(output)})
         if not arguments.json:
             print(printing.encoded(outcomes[-1]))
     if arguments.json:
@@ -80,6 +87,7 @@ def decode(arguments: Arguments) -> None:
         identifiers=arguments.identifiers,
         salvage=arguments.salvage,
         threads=arguments.threads,
+        overwrite=False,
     )
     files = list(map(str, done.files))
     text = printing.lines([*files, *(f"note: {note}" for note in done.notes)])
@@ -167,13 +175,17 @@ def _require_unbroken(batch: "ecgcodecs.Batch") -> None:
 def _read_one(arguments: Arguments) -> Record:
     batch = _gather(arguments)
     _require_unbroken(batch)
-    return _read([path for group in batch.records for path in group], arguments)
+    record = _read([path for group in batch.records for path in group], arguments)
+    return _chosen_leads(record, arguments)
 
 
 def _read(paths: Sequence[Path], arguments: Arguments) -> Record:
-    record = ecgcodecs.read(
+    return ecgcodecs.read(
         *paths, fs=arguments.fs, unit=arguments.unit, gain=arguments.gain, ecg=arguments.ecg
     )
+
+
+def _chosen_leads(record: Record, arguments: Arguments) -> Record:
     return record if arguments.leads is None else record.select(arguments.leads)
 
 
@@ -181,14 +193,24 @@ def _files_of(record: Record) -> set[Path]:
     return {path.resolve() for path in record.original.files.values()} if record.original else set()
 
 
-def _free_name(folder: Path, stem: str, taken: set[Path]) -> Path:
-    """Records from different folders may share a name; neither may overwrite the other."""
-    path, number = folder / fitted(stem, ".ecgz"), 1
-    while path.resolve() in taken:
-        number += 1
-        path = folder / fitted(stem, f"-{number}.ecgz")
-    taken.add(path.resolve())
-    return path
+def _encode_into_folder(
+    record: Record, stem: str, arguments: Arguments, request: Request, taken: set[Path]
+) -> tuple[Path, list[str]]:
+    """Replaces only what an earlier run made of the same input, and nothing that is `taken`."""
+    from ecgcodecs.pipeline.reruns import SameInput
+
+    same_input = SameInput(record, request[2], arguments.threads)
+
+    def is_same(old: Path, new: Path) -> bool:
+        return old.resolve() not in taken and same_input(old, new)
+
+    folder, name = Path(arguments.output), fitted(stem, ".ecgz")
+    chosen = _chosen_leads(record, arguments)
+    with staging_in(folder) as staging:
+        ecgcodecs.encode_file(chosen, staging / name, *request, threads=arguments.threads)
+        (output,), notes = move_to_free_names(staging, [name], folder, is_same)
+    taken.add(output.resolve())
+    return output, notes
 
 
 def _show(arguments: Arguments, data: object, text: str) -> None:

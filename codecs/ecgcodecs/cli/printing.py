@@ -28,7 +28,9 @@ def encoded(described: dict[str, Any]) -> str:
     line = f"{described['output']}: {size:,} bytes, {described['codec']} at {described['target']}"
     if uploaded:
         line += f", {100 * size / uploaded:.1f} % of the input"
-    notes = [f"note: a filter discarded {described['discarded']}"] if described["discarded"] else []
+    notes = [f"note: {note}" for note in described["notes"]]
+    if described["discarded"]:
+        notes.append(f"note: a filter discarded {described['discarded']}")
     return lines([line, *notes, *_warnings(described["warnings"])])
 
 

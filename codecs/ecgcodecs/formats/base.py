@@ -1,5 +1,6 @@
 """What a file format is: a way to recognise, read, rebuild and export recordings."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -27,6 +28,8 @@ class Format(ABC):
     """Names the layout of its envelope in an .ecgz. A changed layout needs a new name."""
     title: ClassVar[str]
     """As people write it."""
+    stamps: ClassVar[re.Pattern[bytes] | None] = None
+    """The ids and times in which two exports of one record differ."""
 
     @abstractmethod
     def recognises(self, head: bytes) -> bool:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from os import PathLike
 from pathlib import Path
 
@@ -12,8 +13,9 @@ from ecgcodecs.errors import UsageError, printable
 from ecgcodecs.formats import EXPORT_FORMATS, EXPORTERS, ORIGINAL
 from ecgcodecs.parsing.names import local_names
 from ecgcodecs.pipeline.description import Input
-from ecgcodecs.pipeline.output_files import atomic_folder
+from ecgcodecs.pipeline.output_files import write_files
 from ecgcodecs.pipeline.reader import EcgzReader
+from ecgcodecs.pipeline.reruns import same_output
 from ecgcodecs.record import Record
 from ecgcodecs.record.identifiers import LEFT_OUT, without_identifiers
 
@@ -155,6 +157,7 @@ def decode_file(
     identifiers: bool = True,
     salvage: bool = False,
     threads: int | None = None,
+    overwrite: bool = True,
 ) -> Export:
     """Writes the uploaded files of an .ecgz again, or exports its samples, in constant memory.
 
@@ -162,8 +165,7 @@ def decode_file(
 
     Args:
         source: The .ecgz, as its bytes, its path or a seekable binary file.
-        folder: Where the files go. It is made if it is missing, and files of the same names are
-            replaced.
+        folder: Where the files go. It is made if it is missing.
         as_format: One of `EXPORT_FORMATS`. The default is "original" where the uploaded files can
             be restored and are asked for whole and unchanged, and otherwise "wfdb".
         start: The first second to decode. Times count recorded signal, not gaps.
@@ -173,6 +175,8 @@ def decode_file(
         salvage: Whether damaged stretches become invalid samples instead of an error. The result's
             `notes` then list them.
         threads: How many chunks are worked on at once. The default is one for each core.
+        overwrite: Whether a different file of the same name is replaced. If not, a single file
+            gets a numbered name, several get a numbered folder, and a note says so.
 
     Returns:
         The format, the files, and notes on what they could not hold.
@@ -190,7 +194,7 @@ def decode_file(
         as_format = ORIGINAL if whole and identifiers and reader.restores_original else "wfdb"
     if as_format != ORIGINAL:
         record = reader.record(salvage).between(start, end)
-        return export(record, folder, as_format, identifiers=identifiers)
+        return export(record, folder, as_format, identifiers=identifiers, overwrite=overwrite)
     if not identifiers:
         raise UsageError(
             "The original files come back only unchanged, with their identifiers. "
@@ -200,10 +204,10 @@ def decode_file(
         raise UsageError(
             "The original files come back only whole. For a part, choose a format such as wfdb."
         )
-    with atomic_folder(folder) as (create, files):
-        reader.restore(create)
+    is_same = None if overwrite else partial(same_output, ORIGINAL)
+    files, notes = write_files(Path(folder), reader.restore, is_same)
     assert reader.header.description.original is not None
-    notes = [
+    notes += [
         printable(f"This system cannot hold the name {name}, so that file is named {local}.")
         for name, local in local_names(reader.header.description.original.files).items()
         if local != name
@@ -217,16 +221,18 @@ def export(
     as_format: str = "wfdb",
     *,
     identifiers: bool = True,
+    overwrite: bool = True,
 ) -> Export:
     """Writes any record in a standard format. No file appears unless all of them are complete.
 
     Args:
         record: The recording to write.
-        folder: Where the files go. It is made if it is missing, and files of the same names are
-            replaced.
+        folder: Where the files go. It is made if it is missing.
         as_format: One of `EXPORT_FORMATS`, except "original", which only `decode_file` can write.
         identifiers: Whether to write the patient's fields, the record's name and date, metadata,
             comments and the free text of annotations.
+        overwrite: Whether a different file of the same name is replaced. If not, a single file
+            gets a numbered name, several get a numbered folder, and a note says so.
 
     Returns:
         The format, the files, and notes on what they could not hold.
@@ -245,8 +251,8 @@ def export(
             f"Unknown format {as_format!r}. The formats are {', '.join(EXPORT_FORMATS)}."
         )
     written = record if identifiers else without_identifiers(record)
-    with atomic_folder(folder) as (create, files):
-        notes = EXPORTERS[as_format](written, create)
+    is_same = None if overwrite else partial(same_output, as_format)
+    files, notes = write_files(Path(folder), partial(EXPORTERS[as_format], written), is_same)
     lossy = [f"The samples are {record.lossy}."] if record.lossy else []
     left_out = [] if identifiers else [LEFT_OUT]
     return Export(as_format, files, [*lossy, *left_out, *notes, *record.warnings])

@@ -35,7 +35,7 @@ def describe_original(record: Record) -> OriginalEntry | None:
     entry = OriginalEntry(
         original.format,
         {name: path.stat().st_size for name, path in original.files.items()},
-        _digest(_file_digest(path) for path in original.files.values()),
+        _digest(file_digest(path) for path in original.files.values()),
     )
     if original.envelope is not None:
         try:
@@ -45,6 +45,13 @@ def describe_original(record: Record) -> OriginalEntry | None:
             pass
     entry = msgspec.structs.replace(entry, whole=True, **original.facts)
     return entry if _same_samples(record, reread(entry, original.files)) else None
+
+
+def holds_files_of(entry: OriginalEntry, record: Record) -> bool:
+    files = record.original.files if record.original else {}
+    return entry.files == {name: path.stat().st_size for name, path in files.items()} and (
+        entry.digest == _digest(file_digest(files[name]) for name in entry.files)
+    )
 
 
 def envelope_of(original: Original, entry: OriginalEntry) -> Iterator[bytes]:
@@ -118,7 +125,7 @@ class _CheckedSink:
             self.sink.write(data)
 
 
-def _file_digest(path: Path) -> bytes:
+def file_digest(path: Path) -> bytes:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").digest()
 
