@@ -11,6 +11,8 @@ usage: ecgservice COMMAND [--help]
   token USERNAME [--team T]   print an API token; a new user joins T, or a team of their own
                               (also --read-only, --days N, --list, --revoke ID)
   changepassword USERNAME     set the password with which a user logs in
+  import FOLDER --user U      store a tree of files; also --wait, --watch, --target T
+  export FOLDER --team T      write a team's files back as their tree, with a manifest
   verify [--quick]            audit every stored checksum
   backup FILE                 copy the database, also while serving
   restore FILE                fill an empty database from a backup

@@ -9,10 +9,12 @@ import ecgcodecs
 from ecgcodecs.arrays import Bools, Floats, Ints
 from ecgcodecs.comparison.curves import Excerpt, excerpt_of
 from ecgcodecs.container.header import MOST_TRACK_LEADS
+from ecgcodecs.errors import printable
 from ecgcodecs.formats import EXPORTERS, FORMATS
 from ecgcodecs.live.header import LiveHeader
 from ecgcodecs.methods import AUTO, CODECS
 from ecgcodecs.methods.importance.function import HIGHEST, PRESETS, SECTIONS, ImportanceFunction
+from ecgcodecs.parsing.files import folded
 from ecgcodecs.parsing.names import portable_name, safe_name
 from ecgcodecs.parsing.spreadsheet import text_cell
 from ecgcodecs.pipeline.limits import require_scale
@@ -22,6 +24,7 @@ from ecgcodecs.preview.excerpts import samples_a_second
 from ecgcodecs.preview.trials import Size, Trials
 from ecgcodecs.quality.report import LEVELS, Reason
 from ecgcodecs.quality.verdict import clock
+from ecgcodecs.reading.arriving import named_files, seems_unfinished
 from ecgcodecs.reading.batch import needed_files, sort_files, why_not_a_recording
 from ecgcodecs.record import read_in_step
 from ecgcodecs.record.signal_parameters import SignalParameters
@@ -60,16 +63,20 @@ __all__ = [
     "clock",
     "excerpt_of",
     "figure",
+    "folded",
     "microvolts_per",
+    "named_files",
     "needed_files",
     "plan_encoding",
     "portable_name",
+    "printable",
     "read_in_step",
     "report_schema",
     "require_scale",
     "safe_name",
     "sample_record",
     "samples_a_second",
+    "seems_unfinished",
     "sort_files",
     "text_cell",
     "undefined_notes",

@@ -6,10 +6,12 @@ transaction (sqlite.org/wal.html, "The WAL-Reset Bug"), so the settings turn the
 
 import logging
 import sqlite3
-import time
-from contextlib import closing
+import threading
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import NoReturn
+
+from django.db import connection
 
 logger = logging.getLogger(__name__)
 
@@ -42,10 +44,24 @@ class Checkpointer:
             self._moved_version = version
 
 
-def run(database: Path) -> NoReturn:
+@contextmanager
+def running() -> Iterator[None]:
+    """From a thread, if the database is SQLite. Any number of processes may do so at once."""
+    if connection.vendor != "sqlite":
+        yield
+        return
+    done = threading.Event()
+    arguments = connection.settings_dict["NAME"], done
+    threading.Thread(target=_run, args=arguments, daemon=True).start()
+    try:
+        yield
+    finally:
+        done.set()
+
+
+def _run(database: Path, done: threading.Event) -> None:
     with closing(Checkpointer(database)) as checkpointer:
-        while True:
-            time.sleep(_EVERY_S)
+        while not done.wait(_EVERY_S):
             try:
                 checkpointer.catch_up()
             except sqlite3.Error as error:

@@ -60,12 +60,10 @@ def run(listener: socket.socket | None, with_worker: bool, started: Callable[[],
                 supervisor.start(_name(queue), "celery", _worker_arguments(worker, queue))
             threading.Thread(target=sweeper.Sweeper().run, daemon=True).start()
             threading.Thread(target=housekeeping.run, daemon=True).start()
-        if connection.vendor == "sqlite":
-            database = connection.settings_dict["NAME"]
-            threading.Thread(target=checkpoints.run, args=[database], daemon=True).start()
-        started()
-        connection.close()
-        ended = supervisor.wait()
+        with checkpoints.running():
+            started()
+            connection.close()
+            ended = supervisor.wait()
         logger.info("Stopping.")
     scratch.clear_run(run_id)
     with suppress(Error):  # The leases then run out instead.

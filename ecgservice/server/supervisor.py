@@ -77,12 +77,12 @@ class Supervisor:
         self._signals += 1
 
 
-def end_with_parent(parent: int) -> None:
+def end_with_parent(parent: int, with_signal: int = signal.SIGKILL) -> None:
     """So that killing a process leaves none below it to hold the port or go on with a job.
 
-    SIGTERM would not do: Celery then finishes its job, however long, with nobody to stop it.
+    After SIGTERM, Celery would finish its job, however long, with nobody to stop it.
     """
     if sys.platform == "linux":
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, with_signal)
     if os.getppid() != parent:
         os._exit(1)

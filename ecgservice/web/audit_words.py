@@ -45,7 +45,7 @@ _COMPLETE = {
 }
 """Their verbs take no object."""
 _LOOKED_UP = {"record", "job", "result", "stream", "token"}
-_NOUNS = {"record": "recording"}
+_NOUNS = {"team": "whole archive", "record": "recording"}
 _ROUTES = {
     "audit": "the audit log",
     "team-audit": "the audit log",

@@ -65,7 +65,7 @@ def gather(paths: Iterable[str | os.PathLike[str]], scratch: str | os.PathLike[s
     groups = find_records(unpacker.unpack(paths))
     if not groups:
         raise FormatError(" ".join(broken.values()) or "The upload holds no recording.")
-    records = [group for group in groups if not _is_stray(group)]
+    records = [group for group in groups if not is_stray(group)]
     if not records and not broken:
         # With nothing else to do, each file is tried, and its refusal says why.
         records = groups
@@ -78,7 +78,7 @@ def sort_files(paths: Iterable[Path]) -> Batch:
     Only a file in a known format leads a record, whatever its name suggests.
     """
     groups = find_records(paths)
-    records = [group for group in groups if format_of(group[0]) and not _is_stray(group)]
+    records = [group for group in groups if format_of(group[0]) and not is_stray(group)]
     return Batch(records, {}, _left_over(groups, records))
 
 
@@ -102,7 +102,7 @@ def _left_over(groups: list[tuple[Path, ...]], records: list[tuple[Path, ...]]) 
     return [group[0] for group in groups if group not in kept]
 
 
-def _is_stray(group: tuple[Path, ...]) -> bool:
+def is_stray(group: tuple[Path, ...]) -> bool:
     path = group[0]
     if len(group) > 1 or not path.exists():
         return False

@@ -25,6 +25,8 @@ class IncomingFile:
     """Where its bytes are. The intake never changes or deletes it."""
     plain_name: str = ""
     """Where a form has given it one beside its path."""
+    family: int = 0
+    """Of files that are sorted where they lie, only those of one family can form a record."""
 
     @property
     def name(self) -> str:

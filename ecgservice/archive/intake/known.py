@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from itertools import islice
 
-from ecgcodecs.hosting import needed_files
 from ecgservice.accounts.models import Team
 from ecgservice.archive.intake.files import IncomingFile
 from ecgservice.archive.intake.sorting import Contents, OtherFile, Recording
@@ -86,8 +85,7 @@ def new_in_tree(team: Team, contents: Contents, restore_deleted: bool) -> Choice
 
     choice, others = Choice(), list(contents.others)
     for recording in contents.recordings:
-        needed = set(needed_files(recording.locations))
-        core = [file for file in recording.files if file.location in needed]
+        core = recording.needed
         shared = set.intersection(*(holders.get(file.path, set()) for file in core)) - {None}
         recording.record = min(filter(None, shared), key=lambda row: row.created_at, default=None)
         # Records can share a signal file, so one that was deleted may still be held in part.

@@ -2,14 +2,15 @@
 
 import os
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path, PurePosixPath
 from uuid import UUID
 
 import ecgcodecs
 from ecgcodecs import Batch
-from ecgcodecs.hosting import sort_files, why_not_a_recording
+from ecgcodecs.hosting import needed_files, sort_files, why_not_a_recording
 from ecgservice.archive.intake.files import IncomingFile, lay_out
 from ecgservice.archive.models import StoredRecord, content_of, readable
 from ecgservice.database import storable
@@ -27,6 +28,12 @@ class Recording:
     @property
     def locations(self) -> list[Path]:
         return [file.location for file in self.files]
+
+    @cached_property
+    def needed(self) -> list[IncomingFile]:
+        """Without annotation files. Kept, so that no file is read while the database is locked."""
+        needed = set(needed_files(self.locations))
+        return [file for file in self.files if file.location in needed]
 
     @property
     def names(self) -> list[str]:
@@ -56,7 +63,7 @@ def sort_upload(files: Sequence[IncomingFile], scratch: Path) -> Contents:
     received = dict(zip(lay_out(files, scratch / "received"), files, strict=True))
     batch = ecgcodecs.gather(received, scratch / "unpacked")
     paths = {location: file.path for location, file in received.items()}
-    contents = _contents(batch, _Paths(paths, batch.unpacked))
+    contents = _contents(batch, _Paths(paths, batch.unpacked).file)
     if len(contents.recordings) == 1:
         for other in contents.others:
             other.owner = contents.recordings[0]
@@ -65,8 +72,15 @@ def sort_upload(files: Sequence[IncomingFile], scratch: Path) -> Contents:
 
 def sort_in_place(files: Sequence[IncomingFile]) -> Contents:
     """Every file stays as it is, zips too. Only a file in a known format counts as a recording."""
-    paths = {file.location: file.path for file in files}
-    return _contents(sort_files(paths), _Paths(paths, {}))
+    families: dict[int, dict[Path, IncomingFile]] = defaultdict(dict)
+    for file in files:
+        families[file.family][file.location] = file
+    contents = Contents()
+    for family in families.values():
+        found = _contents(sort_files(family), family.__getitem__)
+        contents.recordings += found.recordings
+        contents.others += found.others
+    return contents
 
 
 class _Paths:
@@ -88,14 +102,14 @@ class _Paths:
         return IncomingFile(self.of(location), location)
 
 
-def _contents(batch: Batch, paths: _Paths) -> Contents:
-    recordings = [Recording(list(map(paths.file, group))) for group in batch.records]
-    recordings += [Recording([paths.file(path)], fault) for path, fault in batch.broken.items()]
+def _contents(batch: Batch, file_at: Callable[[Path], IncomingFile]) -> Contents:
+    recordings = [Recording(list(map(file_at, group))) for group in batch.records]
+    recordings += [Recording([file_at(path)], fault) for path, fault in batch.broken.items()]
     namesakes = defaultdict(list)
     for recording in recordings:
         namesakes[_stem(recording.files[0])].append(recording)
     others = []
-    for file in map(paths.file, [*batch.skipped, *batch.litter]):
+    for file in map(file_at, [*batch.skipped, *batch.litter]):
         owners = namesakes.get(_stem(file)) or namesakes.get(_stem(file, suffixes=2), [])
         reason = storable(readable(why_not_a_recording(file.location)))
         others.append(OtherFile(file, reason, owners[0] if len(owners) == 1 else None))

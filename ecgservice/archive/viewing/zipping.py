@@ -2,19 +2,18 @@
 
 import io
 import logging
-import re
 import zipfile
 from collections.abc import Iterator
 from typing import Any
 from uuid import UUID
 
 from ecgcodecs import EcgError
+from ecgcodecs.hosting import portable_name
 from ecgservice.accounts.models import Team
 from ecgservice.archive import selectors
 from ecgservice.archive.models import (
     Attachment,
     SkippedDuplicate,
-    readable,
 )
 from ecgservice.archive.storage.blobs import BlobGoneError
 from ecgservice.archive.storage.scratch import scratch_folder
@@ -26,10 +25,6 @@ NOTES = "ecgservice-notes.txt"
 """A member that names each file that was renamed or left out, if there is any."""
 _BLOCK_BYTES = 1 << 18
 _ZIP64_FROM = zipfile.ZIP64_LIMIT // 2  # Deflating may make a file larger.
-
-
-def portable_name(name: str) -> str:
-    return re.sub(r'[\x00-\x1f<>:"\\|?*]|[. ]$', "_", readable(name))
 
 
 _ANY_SYSTEM = tree.Target(

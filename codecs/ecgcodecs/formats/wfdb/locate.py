@@ -28,10 +28,8 @@ class Locator:
 
     def find(self, name: str, source: str) -> Path:
         """Writers leave their own folders in names, and disks change a name's case or form."""
-        relative = name.replace("\\", "/").removeprefix("./")
-        bare = relative.rpartition("/")[2]
-        exact = (way for n in (name, relative, bare) for way in (n, _as_its_bytes(n)))
-        found = next(filter(is_file, self._beside(exact)), None) or self._respelled(bare)
+        relative, bare = _relative_and_bare(name)
+        found = next(filter(is_file, self._beside(_ways(name))), None) or self._respelled(bare)
         if found:
             self.found[found] = None
             return found
@@ -81,6 +79,28 @@ class Locator:
             return beside
         names = {path.name for path in beside}
         return beside + [path for path in paths if path.name not in names]
+
+
+def names_in(main: Path) -> set[str]:
+    """Each name under which a header's files, and its record's annotations, may lie."""
+    try:
+        header = load_header(main)
+    except FormatError:
+        return set()
+    names = {header.name, *(signal.file for signal in header.signals if signal.is_stored)}
+    names |= {f"{segment.name}.hea" for segment in header.segments if segment.name != ABSENT}
+    return {way for name in names for way in _ways(name)}
+
+
+def _relative_and_bare(name: str) -> tuple[str, str]:
+    relative = name.replace("\\", "/").removeprefix("./")
+    return relative, relative.rpartition("/")[2]
+
+
+def _ways(name: str) -> list[str]:
+    return [
+        way for each in (name, *_relative_and_bare(name)) for way in (each, _as_its_bytes(each))
+    ]
 
 
 def _as_its_bytes(name: str) -> str:

@@ -1,0 +1,1 @@
+"""Whole trees of files on the service's own machine: importing, following and exporting them."""
