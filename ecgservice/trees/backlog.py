@@ -15,10 +15,10 @@ from ecgservice.database import retry_until_database_returns
 from ecgservice.trees.report import Report
 from ecgservice.work.models import UNFINISHED, JobState
 
-MOST_JOBS, MOST_BYTES = 1000, 1_000_000_000
+MOST_JOBS, MOST_BYTES = 500, 32_000_000
 """Files are stored raw until their jobs have run, and a database's files do not shrink again."""
 _BATCHES_REMEMBERED = 20
-_POLL_S = 0.2
+_POLL_S = 0.25
 _QUIET_S = 2
 """An idle worker takes a job well within this time."""
 
@@ -48,7 +48,7 @@ class Backlog:
     def wait_for_room(self) -> None:
         while self.is_full():
             self._report.progress("Waiting for the workers")
-            time.sleep(5 * _POLL_S)
+            time.sleep(_POLL_S)
 
     def wait_for_all(self, places: Iterable[list[int]]) -> None:
         """For the jobs of the records that hold these files, whichever run made them."""
@@ -65,14 +65,16 @@ class Backlog:
 
     def _is_full(self) -> bool:
         # By batch alone; with the state as well, SQLite would read every queued job.
-        jobs = Job.objects.filter(batch__in=self._batches).values_list("batch", "state")
-        sizes = jobs.annotate(Count("id"), Sum("record__uploaded_bytes"))
-        left = [row for row in sizes if row[1] in UNFINISHED]
-        unfinished = {row[0] for row in left}
+        groups = Job.objects.filter(batch__in=self._batches).values("batch", "state")
+        counted = groups.annotate(jobs=Count("id"), size=Sum("record__uploaded_bytes"))
+        left = [group for group in counted if group["state"] in UNFINISHED]
+        unfinished = {group["batch"] for group in left}
         self._batches = deque(filter(unfinished.__contains__, self._batches), _BATCHES_REMEMBERED)
         if not left or not self._has_worker():
             return False
-        return sum(row[2] for row in left) >= MOST_JOBS or sum(row[3] for row in left) >= MOST_BYTES
+        jobs, size = (sum(group[name] for group in left) for name in ("jobs", "size"))
+        # However large the files are, each worker process must find its next job waiting.
+        return jobs > 2 * len(self._running) and (jobs >= MOST_JOBS or size >= MOST_BYTES)
 
     def _unfinished(self, places: list[int]) -> int:
         states = RecordFile.objects.filter(place__in=places).values_list(

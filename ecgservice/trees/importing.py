@@ -27,7 +27,7 @@ from ecgservice.trees.report import Fate, Report
 
 logger = logging.getLogger(__name__)
 
-BATCH_FILES, BATCH_BYTES = 500, 256_000_000
+BATCH_FILES, BATCH_BYTES = 500, 32_000_000
 """Only a single family makes a larger batch."""
 
 _CHANGED = "It changed while it was being read."

@@ -154,15 +154,16 @@ class Listing:
             if not stat.S_ISREG(status.st_mode):
                 return False
             size, stamp = status.st_size, stamp_of(status)
-        known = "SELECT id, stamp, fate FROM files WHERE path = ?"
+        known = "SELECT id, stamp, fate, is_due FROM files WHERE path = ?"
         if row := self._sql(known, [os.fsencode(path)]).fetchone():
-            number, earlier_stamp, fate = row
+            number, earlier_stamp, fate, is_due = row
         else:
             insert = "INSERT INTO files (path, name, stem, outer_stem) VALUES (?, ?, ?, ?)"
             number = self._sql(insert, [os.fsencode(path), *_keys(path)]).lastrowid
-            earlier_stamp = fate = None
+            earlier_stamp = fate = is_due = None
         self._sql("UPDATE files SET seen_at = ? WHERE id = ?", [self._scanned_at, number])
-        if stamp == earlier_stamp and fate != Fate.VANISHED:
+        is_back = fate == Fate.VANISHED and not is_due
+        if stamp == earlier_stamp and not is_back:
             return True
         if row is None or fate not in (None, *_SETBACKS):
             self._report.seen += 1
