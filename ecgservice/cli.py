@@ -13,7 +13,8 @@ usage: ecgservice COMMAND [--help]
   changepassword USERNAME     set the password with which a user logs in
   import FOLDER --user U      store a tree of files; also --wait, --watch, --target T
   export FOLDER --team T      write a team's files back as their tree, with a manifest
-  verify [--quick]            audit every stored checksum
+  verify [--quick]            audit every stored checksum, and write a manifest
+  mend BACKUP...              mend damaged data from backups, also while serving
   backup FILE                 copy the database, also while serving
   restore FILE                fill an empty database from a backup
   migrate                     bring the database up to date

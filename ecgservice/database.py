@@ -23,6 +23,7 @@ _ROWS_AT_ONCE = 200
 # a server that stops or starts, and the standby that a failover leaves behind.
 _PASSING_STATES = ("08", "40", "53300", "57P", "25006")
 _DISK_FULL = "53100"
+_CORRUPTED = ("XX001", "XX002")
 
 
 def is_outage(error: BaseException) -> bool:
@@ -45,6 +46,15 @@ def is_disk_full(error: BaseException) -> bool:
         (isinstance(error, OSError) and error.errno == errno.ENOSPC)
         or getattr(cause, "sqlite_errorcode", None) == sqlite3.SQLITE_FULL
         or getattr(cause, "sqlstate", None) == _DISK_FULL
+    )
+
+
+def is_corruption(error: BaseException) -> bool:
+    """Whether the database has found its own pages damaged."""
+    cause = error.__cause__
+    return (
+        getattr(cause, "sqlite_errorcode", 0) & 0xFF == sqlite3.SQLITE_CORRUPT
+        or getattr(cause, "sqlstate", None) in _CORRUPTED
     )
 
 

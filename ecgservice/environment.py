@@ -39,10 +39,11 @@ def flag(name: str) -> bool:
     return value in ("1", "true", "yes")
 
 
-def count(name: str, default: int) -> int:
+def count(name: str, default: int, least: int = 1) -> int:
     value = text(name, str(default))
-    if not value.isdecimal() or int(value) < 1:
-        raise ImproperlyConfigured(f"{name} must be a whole number above 0, not {value!r}.")
+    if not value.isdecimal() or int(value) < least:
+        bound = f" above {least - 1}" if least else ""
+        raise ImproperlyConfigured(f"{name} must be a whole number{bound}, not {value!r}.")
     return int(value)
 
 

@@ -11,6 +11,7 @@ from ecgcodecs.comparison.curves import Excerpt, excerpt_of
 from ecgcodecs.container.header import MOST_TRACK_LEADS
 from ecgcodecs.errors import printable
 from ecgcodecs.formats import EXPORTERS, FORMATS
+from ecgcodecs.live.framing import unseal
 from ecgcodecs.live.header import LiveHeader
 from ecgcodecs.methods import AUTO, CODECS
 from ecgcodecs.methods.importance.function import HIGHEST, PRESETS, SECTIONS, ImportanceFunction
@@ -80,6 +81,7 @@ __all__ = [
     "sort_files",
     "text_cell",
     "undefined_notes",
+    "unseal",
     "why_not_a_recording",
 ]
 

@@ -18,7 +18,7 @@ RECORD = {
     **{"source": "upload", "original": "exact", "duplicate_of": None, "batch": _BATCH},
     "files": [_FILE | {"path": "ward 3/rec.edf"}],
     "leads": [{"name": "II", "rate": 250, "samples": 5000, "unit": "mV", "bits": 16, "ecg": True}],
-    "warnings": [],
+    **{"warnings": [], "verified_at": _TIME, "damaged": False},
 }
 JOB = {
     **{"id": _JOB, "external_id": _EXTERNAL_ID, "state": "succeeded", "progress": 1.0},

@@ -12,6 +12,7 @@ from django.utils.http import content_disposition_header, parse_etags
 from drf_spectacular.utils import OpenApiParameter, OpenApiResponse, extend_schema
 from rest_framework.request import Request
 
+from ecgservice.archive.storage.blobs import read_ahead
 from ecgservice.archive.viewing.downloads import sendable
 from ecgservice.gate.problems import problem
 
@@ -111,6 +112,7 @@ def _asked_range(request: Request, etag: str, size: int) -> range | None:
 
 
 def _part(file: IO[bytes], span: range, with_body: bool = True) -> HttpResponseBase:
+    read_ahead(file, span)
     blocks = _Blocks(file, span if with_body else range(0))
     return StreamingHttpResponse(blocks, headers={"Content-Length": len(span)})
 

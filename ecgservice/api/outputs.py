@@ -65,12 +65,17 @@ class RecordSerializer(s.ModelSerializer):
     duplicate_of = s.UUIDField(
         allow_null=True, help_text="The team's oldest record with the same bytes, if it is another."
     )
+    verified_at = s.DateTimeField(
+        allow_null=True, help_text="When its stored files and results were last read back."
+    )
+    damaged = s.BooleanField(help_text="Whether any of them is known to be damaged.")
 
     class Meta:
         model = StoredRecord
         fields = (
             *("id", "external_id", "name", "created_at", "synthetic", "uploaded_bytes", "files"),
             *("duration_s", "leads", "warnings", "source", "original", "duplicate_of", "batch"),
+            *("verified_at", "damaged"),
         )
         read_only_fields = fields
 
@@ -193,7 +198,7 @@ class AcceptedBatchSerializer(ReceiptSerializer):
 class ResultSerializer(s.ModelSerializer):
     external_id = OptionalText(source="job.external_id")
     sha256 = s.CharField(source="blob.sha256", help_text="Of the .ecgz.")
-    warnings = s.ListField(source="report.warnings", child=s.CharField())
+    warnings = s.ListField(child=s.CharField())
 
     class Meta:
         model = Result

@@ -12,14 +12,18 @@ from django.views.decorators.csrf import csrf_exempt
 from rest_framework import exceptions as rest
 from rest_framework.serializers import as_serializer_error
 
-from ecgcodecs import EcgError, MissingFactsError, UsageError
+from ecgcodecs import DamagedFileError, EcgError, MissingFactsError, UsageError
 from ecgservice.accounts.members import ConflictError
 from ecgservice.accounts.throttling import LimitError
-from ecgservice.archive.errors import DeletedError, NotFoundError, WrongStateError
-from ecgservice.archive.models import Blob
+from ecgservice.archive.errors import (
+    DeletedError,
+    NotFoundError,
+    StoredDamageError,
+    WrongStateError,
+)
 from ecgservice.archive.storage.blobs import BlobGoneError
 from ecgservice.database import is_disk_full
-from ecgservice.gate.problems import problem, throttled, unavailable
+from ecgservice.gate.problems import damaged, problem, throttled, unavailable
 from ecgservice.streams.errors import StreamError
 
 logger = logging.getLogger(__name__)
@@ -35,8 +39,12 @@ def handle_exception(error: Exception, context: dict[str, Any]) -> JsonResponse:
             return problem(409, error.code, str(error))
         case DeletedError():
             return problem(410, error.code, str(error))
-        case BlobGoneError() if context["request"].method != "POST" and _was_deleted(error):
+        case BlobGoneError() if context["request"].method != "POST":
             return problem(404, "not_found", "It was deleted while it was being read.")
+        case StoredDamageError():
+            return damaged(error)
+        case DamagedFileError() if context["request"].method != "POST":
+            pass  # The caller sent no file, so the fault is the service's.
         case EcgError():
             return problem(400 if isinstance(error, UsageError) else 422, error.code, str(error))
         case rest.ValidationError():
@@ -74,11 +82,6 @@ def handle_exception(error: Exception, context: dict[str, Any]) -> JsonResponse:
 def no_such_call(request: HttpRequest) -> JsonResponse:
     detail = "There is no such call. Paths have no trailing slash; /api/v1/schema lists them."
     return problem(404, "not_found", detail)
-
-
-def _was_deleted(error: BlobGoneError) -> bool:
-    """Otherwise the blob is damaged, which is the service's fault."""
-    return not Blob.objects.filter(id=error.args[0], unreferenced_since=None).exists()
 
 
 def _invalid_fields(error: rest.ValidationError) -> JsonResponse:

@@ -1,6 +1,7 @@
 """Requests that are well formed, and refused for what the service holds or received."""
 
-from ecgcodecs import EcgError
+from ecgcodecs import DamagedFileError, EcgError
+from ecgservice.work.models import FinalError
 
 
 class ChecksumError(EcgError):
@@ -41,3 +42,23 @@ class FileChangedError(EcgError):
     """A file was written to while it was being stored, so nothing was stored."""
 
     code = "file_changed"
+
+
+class StoredDamageError(FinalError):
+    """What the service holds fails its checksum. Get one from `storage.damage.record`.
+
+    It is no `EcgError`, so no handler of bad input can blame the caller for it.
+    """
+
+    code = DamagedFileError.code
+    """Of a job that meets it, as in release 0.1.0. A request gets `stored_data_damaged`."""
+
+    def __init__(self, noun: str, fault: str) -> None:
+        super().__init__(noun, fault)
+        self.noun, self.fault = noun, fault
+
+    def __str__(self) -> str:
+        return (
+            f"The stored {self.noun} is damaged: it {self.fault}. This is no fault of your "
+            "request. Ask whoever runs the service to mend it from a backup."
+        )

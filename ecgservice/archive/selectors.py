@@ -8,7 +8,19 @@ from typing import Any
 from uuid import UUID
 
 from django.core.exceptions import ObjectDoesNotExist
-from django.db.models import Avg, Count, OuterRef, Q, QuerySet, Subquery, Sum
+from django.db.models import (
+    Avg,
+    BooleanField,
+    Count,
+    Exists,
+    Expression,
+    ExpressionWrapper,
+    OuterRef,
+    Q,
+    QuerySet,
+    Subquery,
+    Sum,
+)
 
 from ecgservice import stopping
 from ecgservice.accounts.models import Team
@@ -16,6 +28,7 @@ from ecgservice.archive.errors import NotFoundError
 from ecgservice.archive.models import (
     Attachment,
     Blob,
+    Damage,
     Deletion,
     Job,
     Purpose,
@@ -32,9 +45,23 @@ NEWEST_FIRST = ("-created_at", "-id")
 
 
 def records(team: Team) -> QuerySet[StoredRecord]:
-    """Each has `duplicate_of`: the id of the oldest record with the same bytes, or None."""
+    """Each has `duplicate_of`: the id of the oldest record with the same bytes, or None.
+
+    Each also has `damaged`: whether its files or results have a mark of damage.
+    """
     own = StoredRecord.objects.filter(team=team).annotate(duplicate_of=duplicate_of())
-    return own.prefetch_related("files").order_by(*NEWEST_FIRST)
+    return own.annotate(damaged=_is_damaged()).prefetch_related("files").order_by(*NEWEST_FIRST)
+
+
+def _is_damaged() -> Expression:
+    own, marks = OuterRef("id"), Damage.objects
+    files, made = RecordFile.objects.filter(record=own), Result.objects.filter(record=own)
+    return ExpressionWrapper(
+        Exists(marks.filter(Q(record=own) | Q(blob=OuterRef("blob"))))
+        | Exists(files.filter(staged__damage__isnull=False))
+        | Exists(made.filter(Q(damage__isnull=False) | Q(blob__damage__isnull=False))),
+        BooleanField(),
+    )
 
 
 def duplicate_of(via: str = "") -> Subquery:

@@ -17,12 +17,13 @@ from django.shortcuts import render
 from ecgservice.accounts import services, throttling
 from ecgservice.accounts.addresses import client_address
 from ecgservice.accounts.models import ApiToken, Membership
-from ecgservice.archive.errors import NotFoundError
+from ecgservice.archive.errors import NotFoundError, StoredDamageError
+from ecgservice.archive.storage.blobs import BlobGoneError
 from ecgservice.audit import origin
 from ecgservice.audit import services as audit
 from ecgservice.audit.models import Action
 from ecgservice.gate import routes
-from ecgservice.gate.problems import throttled, unavailable
+from ecgservice.gate.problems import MEDIA_TYPE, damaged, throttled, unavailable
 
 logger = logging.getLogger(__name__)
 
@@ -80,8 +81,10 @@ class Gate:
         return None
 
     def process_exception(self, request: HttpRequest, error: Exception) -> HttpResponseBase | None:
-        if isinstance(error, NotFoundError):
+        if isinstance(error, NotFoundError | BlobGoneError):
             raise Http404 from error
+        if isinstance(error, StoredDamageError):
+            return _damage_notice(request, error)
         return _refusal(request, error) if isinstance(error, throttling.LimitError) else None
 
 
@@ -94,6 +97,13 @@ def _refusal(request: HttpRequest, error: Exception) -> HttpResponseBase:
     page = render(request, "429.html", {"reason": error}, status=429)
     page["Retry-After"] = str(error.seconds)
     return page
+
+
+def _damage_notice(request: HttpRequest, error: StoredDamageError) -> HttpResponseBase:
+    """A page for a browser's window, and a problem document for a page's script."""
+    if request.get_preferred_type([MEDIA_TYPE, "text/html"]) == "text/html":
+        return render(request, "damaged.html", {"reason": error}, status=500)
+    return damaged(error)
 
 
 def _subject(request: HttpRequest, member: Membership, rule: routes.Rule) -> Model | None:

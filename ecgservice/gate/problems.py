@@ -5,6 +5,7 @@ from http import HTTPStatus
 from django.http import JsonResponse
 
 from ecgservice.accounts.throttling import LimitError
+from ecgservice.archive.errors import StoredDamageError
 from ecgservice.archive.models import readable
 
 MEDIA_TYPE = "application/problem+json"
@@ -27,6 +28,10 @@ def unavailable() -> JsonResponse:
     response = problem(503, "unavailable", "The database is unavailable. Try again.")
     response["Retry-After"] = "5"
     return response
+
+
+def damaged(error: StoredDamageError) -> JsonResponse:
+    return problem(500, "stored_data_damaged", str(error))
 
 
 def throttled(error: LimitError) -> JsonResponse:

@@ -8,7 +8,7 @@ from contextlib import closing
 from pathlib import Path
 
 from django.core.management import CommandError
-from django.db import connection
+from django.db import DatabaseError, connection
 from psycopg.conninfo import make_conninfo
 
 _SIGNATURES = {"sqlite": b"SQLite format 3\0", "postgresql": b"PGDMP"}
@@ -25,9 +25,7 @@ def back_up(path: Path) -> None:
         draft = Path(folder, "draft")
         draft.touch(0o600)
         if connection.vendor == "sqlite":
-            # Unlike a copy of the pages, this leaves out those that hold deleted data.
-            with connection.cursor() as cursor:
-                cursor.execute("VACUUM INTO %s", [str(draft)])
+            _copy_sqlite(draft)
         else:
             _run("pg_dump", "--format=custom", "--compress=1", f"--file={draft}")
         _sync(draft)
@@ -35,12 +33,19 @@ def back_up(path: Path) -> None:
     _sync(path.parent)
 
 
+def _copy_sqlite(draft: Path) -> None:
+    """Unlike a copy of the pages, this leaves out those that hold deleted data."""
+    try:
+        with connection.cursor() as cursor:
+            cursor.execute("VACUUM INTO %s", [str(draft)])
+    except DatabaseError as error:
+        raise CommandError(f"No backup was made. The database says: {error}.") from None
+
+
 def restore(path: Path) -> None:
     """Into an empty database, in one transaction."""
-    signature = _SIGNATURES[connection.vendor]
-    with path.open("rb") as file:
-        if file.read(len(signature)) != signature:
-            raise CommandError(f"{path} is no backup of a {connection.display_name} database.")
+    if vendor_of(path) != connection.vendor:
+        raise CommandError(f"{path} is no backup of a {connection.display_name} database.")
     if connection.introspection.table_names():
         raise CommandError(
             "The database is not empty, and a restore never replaces data. "
@@ -50,6 +55,13 @@ def restore(path: Path) -> None:
         _restore_sqlite(path.resolve())
     else:
         _run("pg_restore", "--single-transaction", "--no-owner", "--no-acl", str(path.resolve()))
+
+
+def vendor_of(path: Path) -> str | None:
+    """The kind of database that the file is a backup of."""
+    with path.open("rb") as file:
+        start = file.read(max(map(len, _SIGNATURES.values())))
+    return next((name for name, magic in _SIGNATURES.items() if start.startswith(magic)), None)
 
 
 def _restore_sqlite(path: Path) -> None:

@@ -6,6 +6,7 @@ from typing import NoReturn
 
 from django.db import connection
 
+from ecgservice.archive.integrity import scrubbing
 from ecgservice.archive.jobs import idempotency, tallies
 from ecgservice.archive.storage import blobs, scratch
 from ecgservice.database import is_outage
@@ -19,6 +20,7 @@ CHORES = (
     idempotency.forget_orphans,
     blobs.delete_abandoned,
     scratch.clear_abandoned,
+    scrubbing.queue_turn,
 )
 _EVERY_S = 15
 

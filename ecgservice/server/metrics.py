@@ -25,8 +25,10 @@ from prometheus_client.registry import Collector
 from prometheus_client.utils import floatToGoString
 
 from ecgservice.archive import selectors
+from ecgservice.archive.integrity import scrubbing
 from ecgservice.archive.jobs import tallies
-from ecgservice.archive.models import Job, Tally
+from ecgservice.archive.models import Damage, Job, Part, Tally
+from ecgservice.archive.storage import damage
 from ecgservice.gate.problems import problem, unavailable
 from ecgservice.streams.models import Stream, StreamState
 from ecgservice.work import queue
@@ -55,6 +57,7 @@ class _Service(Collector):
         yield from _queues()
         yield from _finished_jobs()
         yield from _storage()
+        yield from _damage()
         states = StreamState.OPEN, StreamState.CLOSING
         streams = {state.value: Stream.objects.filter(state=state).count() for state in states}
         yield _gauge("streams", "Live streams that have no record yet.", "state", streams)
@@ -92,6 +95,17 @@ def _storage() -> Iterator[Metric]:
     yield GaugeMetricFamily("ecg_uploaded_bytes", "The uploads of all stored records.", uploaded)
     yield GaugeMetricFamily("ecg_stored_bytes", "What they and their results take.", stored)
     yield GaugeMetricFamily("ecg_saved_bytes", "Uploaded minus stored.", uploaded - stored)
+
+
+def _damage() -> Iterator[Metric]:
+    none = dict.fromkeys(Part.values, 0.0)
+    marked = dict(Damage.objects.values_list("part").annotate(count=Count("*")))
+    found = dict(Tally.objects.filter(name=damage.TALLY).values_list("label", "value"))
+    yield _gauge("damaged", "Stored things that are marked as damaged.", "part", none | marked)
+    yield _counter("damage_detections", "Reads that have met damage.", "part", none | found)
+    if since := scrubbing.all_read_since():
+        meaning = "Every record and attachment has been stored or read back since then."
+        yield GaugeMetricFamily("ecg_verified_since_timestamp_seconds", meaning, since.timestamp())
 
 
 def _gauge(name: str, meaning: str, label: str, values: Mapping[str, float]) -> Metric:

@@ -19,8 +19,7 @@ def migrate() -> None:
     """Waits for any process that is migrating, and so returns only when the work is done."""
     with _only_process():
         require_known_schema()
-        executor = MigrationExecutor(connection)
-        due = executor.migration_plan(executor.loader.graph.leaf_nodes())
+        due = _is_behind()
     if due:
         call_command("migrate", interactive=False, verbosity=0, skip_checks=True)
 
@@ -35,6 +34,18 @@ def require_known_schema() -> None:
             f"A newer release has migrated this database ({'.'.join(unknown[0])}). Upgrade "
             "ecgservice, or restore a backup that this release made."
         )
+
+
+def require_current_schema() -> None:
+    """For a command that may run beside the service, and so must not migrate under it."""
+    require_known_schema()
+    if _is_behind():
+        raise CommandError("The database is not up to date. Run `ecgservice migrate` first.")
+
+
+def _is_behind() -> bool:
+    executor = MigrationExecutor(connection)
+    return bool(executor.migration_plan(executor.loader.graph.leaf_nodes()))
 
 
 @contextmanager

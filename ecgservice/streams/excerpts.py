@@ -93,7 +93,7 @@ def _opened(blob: Blob | None) -> Iterator[ecgcodecs.Record]:
         with open_blob(blob) as source:
             yield ecgcodecs.open_record(source, threads=1)
     except BlobGoneError:
-        raise DamagedFileError("The stored record was deleted, or is damaged.") from None
+        raise DamagedFileError("The stored record has been deleted.") from None
 
 
 def _best_described(record: StoredRecord | None) -> Blob | None:

@@ -11,14 +11,16 @@ import numpy as np
 from django.db.models import QuerySet
 from django.shortcuts import get_object_or_404
 
-from ecgcodecs import DamagedFileError, LiveDecoder, UsageError
-from ecgcodecs.hosting import Ints
+from ecgcodecs import LiveDecoder, UsageError
+from ecgcodecs.hosting import Ints, LiveHeader, unseal
 from ecgservice import stopping
 from ecgservice.accounts.models import Team
+from ecgservice.archive.models import Part
 from ecgservice.archive.selectors import NEWEST_FIRST
+from ecgservice.archive.storage import damage
 from ecgservice.streams.errors import StreamError
 from ecgservice.streams.models import Packet, Stream
-from ecgservice.streams.signal import leads_of
+from ecgservice.streams.signal import leads_of, reading_state
 
 LONGEST_WAIT_S = 30
 MOST_PACKETS = 1000
@@ -59,7 +61,7 @@ def packets(
     stop = min(cursor + limit, stream.next_packet)
     if last := _packet_holding(stream, _start_of(stream, cursor) + _most_frames(stream)):
         stop = min(stop, last.number + 1)
-    found = list(packets_between(stream, cursor, stop))
+    found = checked_packets(stream, cursor, stop)
     return PacketPage(found, stop, stream.has_ended and stop == stream.next_packet)
 
 
@@ -74,14 +76,36 @@ def samples(
         return SamplePage(cursor, np.zeros((len(stream.leads), 0), np.int64), stop, ended)
     first, last = _packet_holding(stream, cursor), _packet_holding(stream, stop - 1)
     if first is None or last is None:
-        raise _expired()
+        raise _bad_packet(stream)
+    needed = checked_packets(stream, first.refresh_packet, last.number + 1)
     decoder = LiveDecoder(bytes(stream.header))
-    needed = packets_between(stream, first.refresh_packet, last.number + 1)
     parts = [decoder.push(bytes(packet.data)) for packet in needed]
     if not parts or parts[-1].stop < stop or any(p.discarded or p.lost for p in parts[1:]):
-        raise DamagedFileError("A stored packet of this stream is damaged.")
+        raise _bad_packet(stream)
     decoded, offset = np.hstack([part.digital for part in parts]), parts[0].start
     return SamplePage(cursor, decoded[:, cursor - offset : stop - offset], stop, ended)
+
+
+def checked_header(stream: Stream) -> LiveHeader:
+    with reading_state(stream):
+        return LiveHeader.parse(bytes(stream.header))
+
+
+def checked_packets(stream: Stream, first: int, stop: int) -> list[Packet]:
+    """A packet's checksum runs on from its refresh point, so the check starts there."""
+    key = checked_header(stream).key
+    if first >= stop:
+        return []
+    refresh = packets_between(stream, first, stop).values_list("refresh_packet", flat=True).first()
+    start = first if refresh is None else refresh
+    found, crc = list(packets_between(stream, start, stop)), None
+    if len(found) != stop - start:
+        raise _bad_packet(stream)
+    for packet in found:
+        if (frame := unseal(bytes(packet.data), packet.start, crc, key)) is None:
+            raise _bad_packet(stream)
+        crc = frame.crc
+    return found[first - start :]
 
 
 def packets_between(stream: Stream, first: int, stop: int) -> QuerySet[Packet]:
@@ -143,6 +167,12 @@ def _start_of(stream: Stream, number: int) -> int:
 
 def _most_frames(stream: Stream) -> int:
     return MOST_SAMPLES // len(stream.leads)
+
+
+def _bad_packet(stream: Stream) -> Exception:
+    if not Stream.objects.filter(id=stream.id, packets_kept=True).exists():
+        return _expired()
+    return damage.record(Part.STREAM, stream, "has a bad or missing packet")
 
 
 def _expired() -> StreamError:

@@ -3,13 +3,17 @@
 import hashlib
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
 from ecgcodecs import ArraySamples, DamagedFileError, Lead
 from ecgcodecs.hosting import Ints
-from ecgservice.streams.models import Block, Stream
+from ecgservice.archive.models import Part
+from ecgservice.archive.storage import damage
+from ecgservice.streams.errors import BlocksGoneError
+from ecgservice.streams.models import Block, Stream, StreamState
 
 SAMPLE = np.dtype("<i4")
 _BLOCKS_AT_ONCE = 50
@@ -51,6 +55,15 @@ def digest(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()
 
 
+@contextmanager
+def reading_state(stream: Stream) -> Iterator[None]:
+    """Surrounds the parsing of a stream's header or checkpoint, each of which has a CRC-32."""
+    try:
+        yield
+    except DamagedFileError:
+        raise damage.record(Part.STREAM, stream, "has a bad header or checkpoint") from None
+
+
 def raw_blocks(stream: Stream, start: int = 0) -> Iterator[bytes]:
     """The packed samples from `start` to `stream.received_samples`, each block checked."""
     frame_bytes = SAMPLE.itemsize * len(stream.leads)
@@ -60,6 +73,12 @@ def raw_blocks(stream: Stream, start: int = 0) -> Iterator[bytes]:
         for stop, stored, sha256 in list(some[:_BLOCKS_AT_ONCE]) or [(start, b"", "")]:
             data, wanted = bytes(stored), (stop - start) * frame_bytes
             if digest(data) != sha256 or len(data) < wanted:
-                raise DamagedFileError(f"The stream's block at sample {start} is damaged or gone.")
+                raise _lost_block(stream, start)
             yield data[-wanted:]
             start = stop
+
+
+def _lost_block(stream: Stream, start: int) -> Exception:
+    if not Stream.objects.filter(id=stream.id).exclude(state=StreamState.CLOSED).exists():
+        return BlocksGoneError()
+    return damage.record(Part.STREAM, stream, f"has a bad or missing block at sample {start}")

@@ -6,10 +6,10 @@ from typing import Any
 from django.db.models.functions import Length
 from django.utils import timezone
 
-from ecgcodecs import DamagedFileError
 from ecgcodecs.hosting import Ints
 from ecgservice.accounts.models import Team
 from ecgservice.streams import selectors, signal
+from ecgservice.streams.errors import BlocksGoneError
 from ecgservice.streams.models import Packet, Stream, StreamState
 
 CLOSED_LISTED = 20
@@ -99,10 +99,8 @@ def _posted(stream: Stream, start: int, stop: int) -> Ints | None:
     """None once the blocks have become the record."""
     try:
         data = b"".join(signal.raw_blocks(stream, start))
-    except DamagedFileError:
-        if selectors.get_stream(stream.team, stream.id).state == StreamState.CLOSED:
-            return None
-        raise
+    except BlocksGoneError:
+        return None
     return signal.unpack(data, len(stream.leads))[:, : stop - start]
 
 

@@ -19,6 +19,7 @@ from ecgcodecs import EcgError, UsageError
 from ecgcodecs.hosting import printable
 from ecgservice.accounts.models import Team
 from ecgservice.archive import selectors
+from ecgservice.archive.errors import StoredDamageError
 from ecgservice.archive.models import StoredFile, StoredRecord
 from ecgservice.archive.storage.blobs import BlobGoneError
 from ecgservice.archive.storage.scratch import scratch_folder
@@ -175,7 +176,8 @@ def _fetch_and_write(destination: Destination, entry: tree.Entry, paths: set[str
 def _cause(error: Exception) -> str:
     if isinstance(error, BlobGoneError | Error):
         return "Its stored bytes cannot be read."
-    return str(error) if isinstance(error, EcgError) else "The service failed; see its log."
+    is_explained = isinstance(error, EcgError | StoredDamageError)
+    return str(error) if is_explained else "The service failed; see its log."
 
 
 def _require_replaceable(manifest: Path, title: bytes) -> None:

@@ -23,6 +23,9 @@ _WORDS: dict[str, tuple[str, str]] = {
     Action.RETRY: ("Retried a job", "retried"),
     Action.CLOSE: ("Closed a stream", "closed"),
     Action.DELETE: ("Deleted", "deleted"),
+    Action.VERIFY: ("Verified the archive", "verified the archive, and found {damaged} damaged"),
+    Action.FIND_DAMAGE: ("Found damage", "found damage in"),
+    Action.MEND: ("Mended damage", "mended the damage in"),
     Action.SIGN_IN: ("Logged in", "logged in"),
     Action.SIGN_IN_FAILED: ("Failed to log in", "was named in a failed login"),
     Action.SIGN_OUT: ("Logged out", "logged out"),
@@ -38,6 +41,7 @@ _WORDS: dict[str, tuple[str, str]] = {
 }
 """An action's name in the filter, and its verb. One without an entry goes by its own name."""
 _COMPLETE = {
+    Action.VERIFY,
     Action.REVOKE_TOKEN,
     Action.SET_PASSWORD,
     Action.CREATE_SHARE_LINK,

@@ -19,6 +19,12 @@ class JobState(models.TextChoices):
 UNFINISHED = (JobState.QUEUED, JobState.RUNNING)
 
 
+class FinalError(Exception):
+    """A fault of the service that another attempt would meet too, so it fails the work at once."""
+
+    code: str
+
+
 class Work(TeamOwned):
     """Something for a worker to do. Only `attempts` changes its state."""
 
@@ -57,7 +63,7 @@ class Work(TeamOwned):
         """Chooses the rows that go to the queue of long work; by default all."""
         return models.Q(id__isnull=False)
 
-    def details_of(self, error: EcgError) -> dict[str, Any]:
+    def details_of(self, error: EcgError | FinalError) -> dict[str, Any]:
         """Values for this kind's own columns, to be saved when `error` fails the work."""
         return {}
 

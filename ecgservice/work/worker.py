@@ -15,7 +15,7 @@ from ecgcodecs import EcgError
 from ecgservice import log_context
 from ecgservice.celery import app
 from ecgservice.work import attempts
-from ecgservice.work.models import Work
+from ecgservice.work.models import FinalError, Work
 
 logger = logging.getLogger(__name__)
 
@@ -29,7 +29,7 @@ def run_message(task: Task, work_id: str, kind: str = "archive.job") -> None:
 
 
 def run(kind: type[Work], work_id: UUID | str, worker: str = "") -> None:
-    """An `EcgError` fails the work at once. Any other exception costs it an attempt."""
+    """An `EcgError` or a `FinalError` fails the work at once. Any other costs it an attempt."""
     attempt = attempts.claim(kind, work_id, worker)
     if attempt is None:
         return
@@ -40,7 +40,7 @@ def run(kind: type[Work], work_id: UUID | str, worker: str = "") -> None:
             with attempt.heartbeat():
                 import_string(kind.DONE_BY)(attempt)
             logger.info("The %s succeeded in %.2f s.", work, time.monotonic() - started)
-        except EcgError as error:
+        except (EcgError, FinalError) as error:
             # The message may name a file or a patient, so it goes to the row and not the log.
             logger.info("The %s failed: %s.", work, error.code)
             attempt.fail(error.code, str(error), **work.details_of(error))

@@ -79,14 +79,14 @@ def test_a_download_can_be_resumed_later_or_comes_whole(api):
         assert rest["Repr-Digest"] == f"sha-256=:{base64.b64encode(digest.digest()).decode()}:"
 
 
-def test_a_blob_is_read_as_it_is_sent_and_only_where_it_is_asked_for(api, monkeypatch):
+def test_a_blob_is_read_before_it_is_sent_and_only_where_it_is_asked_for(api, monkeypatch):
     monkeypatch.setattr(blobs, "PIECE_BYTES", 100)
     path = f"{api.result(FILES)}/blob"
     with CaptureQueriesContext(connection) as queries:
         response = get(api, path, Range="bytes=250-349")
         before = sum("blobpiece" in query["sql"] for query in queries)
         assert len(response.getvalue()) == 100
-        assert (before, sum("blobpiece" in query["sql"] for query in queries)) == (0, 2)
+        assert (before, sum("blobpiece" in query["sql"] for query in queries)) == (2, 2)
 
 
 def test_the_rhythm_summary_is_the_librarys(api):

@@ -42,7 +42,7 @@ def test_the_originals_come_back_before_the_first_job_and_after_the_last_result(
 
     BlobPiece.objects.all().delete()
     damaged = browser.get(f"{url}/files")
-    assert (damaged.status_code, "is missing" in damaged.text) == (422, True)
+    assert (damaged.status_code, "piece missing" in damaged.text) == (500, True)
 
     request.getfixturevalue("sent")
     url = f"/records/{api.encode(files)['record']}"

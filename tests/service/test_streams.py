@@ -204,7 +204,7 @@ def test_a_damaged_block_is_never_passed_off_as_the_record(api):
     device = Device(api)
     device.feed(SAMPLES[:, :1000])
     Block.objects.filter(number=1).update(data=bytes(2000))
-    assert refusal(device.close()) == (422, "damaged_file")
+    assert refusal(device.close()) == (500, "stored_data_damaged")
     assert (Block.objects.count(), StoredRecord.objects.count()) == (4, 0)
 
 

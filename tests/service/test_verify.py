@@ -1,13 +1,17 @@
+import csv
+import hashlib
 import io
 
 import pytest
 from django.core.management import CommandError, call_command
 
 from ecgservice.archive.deletion import delete_record
-from ecgservice.archive.models import BlobPiece, RecordFile, Result, StoredRecord
+from ecgservice.archive.models import Attachment, BlobPiece, RecordFile, Result, StoredRecord
 from ecgservice.archive.storage import blobs
+from ecgservice.audit.models import Action, Event
 from ecgservice.streams import services as streams
 from ecgservice.streams.models import Block, Packet, Stream
+from tests.service.damaging import command, flip_piece
 from tests.service.recordings import LIVE, live_samples, wfdb_files
 from tests.service.working import run_job
 
@@ -25,12 +29,7 @@ def stored(api, sent):
 
 
 def verify(*arguments):
-    out = io.StringIO()
-    try:
-        call_command("verify", *arguments, stdout=out)
-    except CommandError as error:
-        return error.returncode, out.getvalue()
-    return 0, out.getvalue()
+    return command("verify", *arguments)
 
 
 def test_every_kind_of_damage_is_named_by_id(stored):
@@ -60,15 +59,44 @@ def test_every_kind_of_damage_is_named_by_id(stored):
     assert (status, output.count("piece missing")) == (1, 3)
 
 
+def test_the_manifest_and_each_teams_event(api, caller, tmp_path, settings):
+    other = caller("bob").member.team
+    api.post("batches", FILES | {"jane.pdf": b"%PDF"})
+    result, attachment = Result.objects.get(), Attachment.objects.get()
+    flip_piece(attachment.blob)
+    assert verify("--manifest", tmp_path)[0] == 1
+    (manifest,) = tmp_path.iterdir()
+    rows = list(csv.DictReader(manifest.read_text().splitlines()))
+    assert {(row["id"], row["sha256"], row["state"]) for row in rows} == {
+        (str(attachment.id), attachment.blob.sha256, "damaged"),
+        (str(result.id), result.blob.sha256, "intact"),
+        (str(result.record_id), result.blob.sha256, "intact"),
+        *((str(result.record_id), hashlib.sha256(d).hexdigest(), "intact") for d in FILES.values()),
+    }
+    assert "jane" not in manifest.read_text()
+    assert manifest.name.startswith(f"verify-{rows[0]['checked_at'][:4]}-")
+    told = {event.team: event.detail for event in Event.objects.filter(action=Action.VERIFY)}
+    assert [told[api.member.team][name] for name in ("records", "attachments", "damaged")] == [
+        1
+    ] * 3
+    assert told[other]["damaged"] == told[other]["records"] == 0
+    assert told[other]["manifest_sha256"] == hashlib.sha256(manifest.read_bytes()).hexdigest()
+
+    assert verify("--manifest", manifest) == verify("--manifest", tmp_path / "a" / "b") == (1, "")
+    settings.DATA_DIR = tmp_path
+    verify()
+    assert len(list(tmp_path.glob("manifests/verify-*.csv"))) == 1
+
+
 def test_what_is_deleted_during_the_audit_is_no_damage(api, stored, monkeypatch):
-    check = blobs.fault_of
+    check = blobs.check
 
     def delete_then_check(*blob):
         for record in StoredRecord.objects.all():
             delete_record(api.member, record)
         return check(*blob)
 
-    monkeypatch.setattr(blobs, "fault_of", delete_then_check)
+    monkeypatch.setattr(blobs, "check", delete_then_check)
     assert verify()[0] == 0
 
 
@@ -76,12 +104,12 @@ def test_backup_and_restore_never_replace_anything(transactional_db, tmp_path):
     backup, other = tmp_path / "backup", tmp_path / "other"
     other.write_text("notes")
     call_command("backup", backup, stdout=io.StringIO())
-    for command, path, cause in [
+    for name, path, cause in [
         ("backup", other, "never replaces a file"),
         ("backup", tmp_path / "missing" / "backup", "Cannot write"),
         ("restore", backup, "not empty"),
         ("restore", other, "no backup of a SQLite"),
     ]:
         with pytest.raises(CommandError, match=cause):
-            call_command(command, path)
+            call_command(name, path)
     assert (other.read_text(), sorted(tmp_path.iterdir())) == ("notes", [backup, other])

@@ -135,7 +135,7 @@ def test_an_overview_goes_with_its_result_or_record(all_are_long, api, result, w
     assert OverviewPiece.objects.count() == 13
 
     OverviewPiece.objects.filter(number=3).update(data=b"damaged")
-    assert "overview of this result is damaged" in window(end=40)["detail"]
+    assert "stored overview is damaged" in window(end=40)["detail"]
     assert len(window(start=9, end=13)["leads"][0]["original"]) == 1000
     api.client.delete(f"/api/v1/records/{record}")
     assert not OverviewPiece.objects.exists()

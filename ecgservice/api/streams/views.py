@@ -52,7 +52,9 @@ class StreamView(StreamCall):
     @extend_schema(responses=outputs.StreamSerializer, examples=told.STREAM)
     def get(self, request: Request, id: UUID) -> Response:
         """A stream, with its bit rate, error and delay."""
-        return Response(outputs.StreamSerializer(selectors.get_stream(team_of(request), id)).data)
+        stream = selectors.get_stream(team_of(request), id)
+        selectors.checked_header(stream)
+        return Response(outputs.StreamSerializer(stream).data)
 
     @extend_schema(responses={204: None})
     def delete(self, request: Request, id: UUID) -> HttpResponseBase:

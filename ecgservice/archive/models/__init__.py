@@ -17,6 +17,7 @@ from ecgservice.archive.models.files import (
     place_of,
     readable,
 )
+from ecgservice.archive.models.integrity import Damage, Part, Scrub
 from ecgservice.archive.models.jobs import UNCOUNTED, Encoding, Job
 from ecgservice.archive.models.records import (
     Original,
@@ -33,16 +34,19 @@ __all__ = [
     "Blob",
     "BlobPiece",
     "ChangeCounter",
+    "Damage",
     "Deletion",
     "Encoding",
     "IdempotencyKey",
     "Job",
     "Original",
     "OverviewPiece",
+    "Part",
     "Polled",
     "Purpose",
     "RecordFile",
     "Result",
+    "Scrub",
     "SkippedDuplicate",
     "Source",
     "StoredBatch",

@@ -23,6 +23,11 @@ class Blob(models.Model):
     size = models.BigIntegerField()
     piece_size = models.IntegerField()
     sha256 = models.CharField(max_length=64)
+    piece_checksums = models.BinaryField(null=True)
+    """The start of each piece's SHA-256, end to end. A blob of one piece needs none.
+
+    A larger one from release 0.1.0 gets them when it is first read.
+    """
     unreferenced_since = models.DateTimeField(null=True, default=timezone.now)
     """When it was begun or given up; null while something owns it."""
 

@@ -75,7 +75,7 @@ class IdempotencyKey(models.Model):
 
 
 class Tally(models.Model):
-    """A total over every job that has ever finished, in any team; see `tallies`."""
+    """A running total over all teams, for the metrics: of finished jobs, or of damage found."""
 
     name = models.CharField(max_length=16)
     label = models.CharField(max_length=64)

@@ -4,6 +4,26 @@ import zlib
 from typing import Any
 
 from django.db import models
+from django.db.models.query_utils import DeferredAttribute
+from django.dispatch import Signal
+
+found_unreadable = Signal()
+"""Sent when a damaged value of `instance` is used. `storage.damage` records that, and raises."""
+
+_UNREADABLE = object()
+
+
+class _CheckedAttribute(DeferredAttribute):
+    """A damaged value fails when it is used, so that its row can still be listed and deleted."""
+
+    def __get__(self, instance: Any, cls: Any = None) -> Any:
+        value = super().__get__(instance, cls)
+        if value is _UNREADABLE:
+            found_unreadable.send(type(instance), instance=instance)
+        return value
+
+    def __set__(self, instance: Any, value: Any) -> None:
+        vars(instance)[self.field.attname] = value
 
 
 class DeflatedJSONField(models.BinaryField):
@@ -12,11 +32,16 @@ class DeflatedJSONField(models.BinaryField):
     Migrations name this class, and the column holds zlib's format: neither may change.
     """
 
+    descriptor_class = _CheckedAttribute
+
     def get_prep_value(self, value: Any) -> bytes:
         return zlib.compress(json.dumps(value, allow_nan=False).encode())
 
     def from_db_value(self, value: Any, *context: Any) -> Any:
-        return None if value is None else json.loads(zlib.decompress(value))
+        try:
+            return None if value is None else json.loads(zlib.decompress(value))
+        except (zlib.error, ValueError, TypeError):
+            return _UNREADABLE
 
 
 class PathField(models.TextField):

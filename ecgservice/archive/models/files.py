@@ -77,12 +77,15 @@ class Attachment(TeamOwned, StoredFile):
     reason = models.TextField(blank=True)
     """Why it was not taken as a recording."""
     blob = models.ForeignKey(Blob, models.PROTECT, related_name="+")
+    verified_at = models.DateTimeField(null=True)
+    """When it was last read back, whether or not it was intact."""
 
     class Meta(TeamOwned.Meta):
         indexes = (
             *TeamOwned.Meta.indexes,
             models.Index(fields=["sha256"], name="attachment_bytes"),
             models.Index(fields=["team", "size"], name="attachment_totals"),
+            models.Index(fields=["verified_at", "created_at"], name="attachment_verified"),
         )
 
     def __str__(self) -> str:

@@ -10,7 +10,7 @@ from ecgcodecs import EcgError
 from ecgservice.accounts.models import TeamOwned, User
 from ecgservice.archive.models.bookkeeping import BY_CHANGE, Polled
 from ecgservice.archive.models.records import StoredRecord
-from ecgservice.work.models import JobState, Work
+from ecgservice.work.models import FinalError, JobState, Work
 
 NO_RESULT = ~models.Q(state=JobState.SUCCEEDED.value)
 UNCOUNTED = models.Q(counted=False, finished_at__isnull=False)
@@ -92,6 +92,6 @@ class Job(Work, Polled):
     def long_running(cls) -> models.Q:
         return models.Q(record__uploaded_bytes__gt=settings.LONG_JOB_BYTES)
 
-    def details_of(self, error: EcgError) -> dict[str, Any]:
+    def details_of(self, error: EcgError | FinalError) -> dict[str, Any]:
         nearest, needs = getattr(error, "nearest", None), getattr(error, "needs", ())
         return {"nearest_target": nearest or "", "needs": list(needs)}

@@ -75,6 +75,8 @@ class StoredRecord(TeamOwned):
     leads = models.JSONField(default=list)
     """As `ecgcodecs.info` lists them."""
     warnings = models.JSONField(default=list)
+    verified_at = models.DateTimeField(null=True)
+    """When its files and results were last read back, whether or not they were intact."""
 
     class Meta(TeamOwned.Meta):
         db_table = "archive_record"
@@ -91,6 +93,7 @@ class StoredRecord(TeamOwned):
             models.Index(fields=["team", "uploaded_bytes", "archived_bytes"], name="record_totals"),
             models.Index(fields=["team", "name", "external_id", "id"], name="record_names"),
             models.Index(fields=["content", "created_at"], name="record_content"),
+            models.Index(fields=["verified_at", "created_at"], name="record_verified"),
             models.Index("team", Lower("name"), name="record_by_name"),
         )
 

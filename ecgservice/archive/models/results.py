@@ -3,6 +3,7 @@ from typing import Any
 from django.db import models
 
 from ecgservice.accounts.models import TeamOwned
+from ecgservice.archive.errors import StoredDamageError
 from ecgservice.archive.models.blobs import Blob
 from ecgservice.archive.models.bookkeeping import BY_CHANGE, Polled
 from ecgservice.archive.models.fields import DeflatedJSONField
@@ -53,6 +54,14 @@ class Result(Polled):
             # All that the summary and the dashboard sum or sort, which spares them the reports.
             models.Index(fields=["team", *_SUMMARISED], name="result_totals"),
         )
+
+    @property
+    def warnings(self) -> list[str]:
+        """The report's. One damaged report must not fail a whole list."""
+        try:
+            return list(self.report["warnings"])
+        except StoredDamageError as error:
+            return [str(error)]
 
 
 class OverviewPiece(models.Model):

@@ -1,1 +1,1 @@
-"""Stored bytes: blobs, each record's original, scratch folders, and the audit of checksums."""
+"""Stored bytes: blobs, each record's original, scratch folders, and the marks of damage."""

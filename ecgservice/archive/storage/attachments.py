@@ -2,13 +2,13 @@
 
 import hashlib
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import zstandard
 
-from ecgcodecs import DamagedFileError
-from ecgservice.archive.models import Attachment
-from ecgservice.archive.storage import blobs
+from ecgservice.archive.models import Attachment, Part
+from ecgservice.archive.storage import blobs, damage
 
 _BLOCK_BYTES = 1 << 18
 _SMALL_BYTES, _SMALL_LEVEL, _LARGE_LEVEL = 1 << 20, 15, 5
@@ -31,13 +31,10 @@ def pack(source: Path, packed: Path) -> str:
 def read(attachment: Attachment) -> Iterator[bytes]:
     """The file, a block at a time. Raises before the last block unless its SHA-256 holds."""
     digest, held = hashlib.sha256(), b""
-    try:
-        with blobs.open_blob(attachment.blob) as packed:
-            for block in zstandard.ZstdDecompressor().read_to_iter(packed, write_size=_BLOCK_BYTES):
-                yield held
-                digest.update(held := block)
-    except zstandard.ZstdError:
-        raise DamagedFileError("The stored attachment cannot be unpacked.") from None
+    with blobs.open_blob(attachment.blob) as packed, suppress(zstandard.ZstdError):
+        for block in zstandard.ZstdDecompressor().read_to_iter(packed, write_size=_BLOCK_BYTES):
+            yield held
+            digest.update(held := block)
     if digest.hexdigest() != attachment.sha256:
-        raise DamagedFileError("The stored attachment differs from the upload.")
+        raise damage.record(Part.ATTACHMENT, attachment, "differs from the upload")
     yield held

@@ -3,6 +3,8 @@
 A blob is written outside any transaction, so that a large one holds no lock. It stays
 unreferenced until the transaction that creates its owner calls `keep`. Housekeeping deletes what
 stays unreferenced. Within a team, rows that need the same bytes share one blob.
+
+No piece reaches a reader before it has passed its checksum.
 """
 
 import hashlib
@@ -13,25 +15,30 @@ from contextlib import contextmanager, suppress
 from functools import partial
 from itertools import islice
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import IO, Any, BinaryIO
 from uuid import UUID
 
-from django.db import Error, transaction
-from django.db.models import PROTECT, Exists, ManyToOneRel, OuterRef
+from django.db import DatabaseError, Error, transaction
+from django.db.models import PROTECT, BinaryField, Exists, ManyToOneRel, OuterRef, QuerySet
+from django.db.models.functions import Cast
 from django.utils import timezone
 
-from ecgservice.archive.errors import FileChangedError
-from ecgservice.archive.models import Blob, BlobPiece, Purpose
+from ecgservice.archive.errors import FileChangedError, StoredDamageError
+from ecgservice.archive.models import Blob, BlobPiece, Part, Purpose
+from ecgservice.archive.storage import damage
 from ecgservice.archive.storage.scratch import ABANDONED_AFTER
+from ecgservice.database import is_corruption
 
 PIECE_BYTES = 1 << 21
+_CHECKSUM_BYTES = 8
 _DELETED_AT_ONCE = 32
 """Small blobs, or pieces of a large one, in one transaction."""
 _KEPT_AT_ONCE = 500
+_DIFFERS = "differs from its SHA-256"
 
 
 class BlobGoneError(Exception):
-    """A blob was deleted or damaged while it was in use."""
+    """A blob was deleted while it was in use."""
 
 
 @contextmanager
@@ -97,8 +104,17 @@ def delete_abandoned() -> None:
 
 
 def open_blob(blob: Blob) -> BinaryIO:
-    """A seekable file that fetches pieces as they are read."""
+    """A seekable file that fetches pieces as they are read. Damage raises StoredDamageError."""
     return io.BufferedReader(_PieceReader(blob))
+
+
+def read_ahead(file: IO[bytes], span: range) -> None:
+    """Meets any damage in this span of an open blob now, before a response has begun.
+
+    It does nothing to any other file.
+    """
+    if isinstance(reader := getattr(file, "raw", None), _PieceReader):
+        reader.read_ahead(span)
 
 
 def copy_to(blob: Blob, path: Path) -> None:
@@ -107,21 +123,125 @@ def copy_to(blob: Blob, path: Path) -> None:
         shutil.copyfileobj(source, copy)
 
 
-def fault_of(blob: Blob, expected: str | None = None) -> str | None:
-    """Reads all of it. `expected` is the SHA-256 that its owner knows."""
-    try:
-        with open_blob(blob) as file:
-            found = hashlib.file_digest(file, "sha256").hexdigest()  # type: ignore[call-overload]
-    except BlobGoneError:
-        return "has a piece missing or cut"
-    if {found} != {blob.sha256, expected or found}:
-        return "differs from its SHA-256"
-    return "is marked for deletion" if blob.unreferenced_since else None
+def check(blob: Blob) -> None:
+    """Holds all of it against its SHA-256, which then vouches for the checksums of its pieces."""
+    sha256, checksums = _digests(_fetch(blob, number) for number in _numbers(blob))
+    if sha256 != blob.sha256:
+        raise _damaged(blob, _DIFFERS)
+    if blob.size > blob.piece_size and checksums != bytes(blob.piece_checksums or b""):
+        blob.piece_checksums = checksums
+        Blob.objects.filter(id=blob.id).update(piece_checksums=checksums)
+
+
+def is_intact(blob: Blob) -> bool:
+    with suppress(StoredDamageError, BlobGoneError):
+        check(blob)
+        return True
+    return False
+
+
+def mend(blob: Blob, source: Path) -> bool:
+    """Rewrites the blob's bad pieces from a file, but only if that gives it its SHA-256.
+
+    The file may itself be damaged where the blob is not. Readers can carry on meanwhile.
+    """
+    with source.open("rb") as file:
+
+        def best(number: int) -> bytes:
+            if (own := _stored_piece(blob, number)) and _passes(blob, number, own):
+                return own
+            file.seek(number * blob.piece_size)
+            return file.read(_length(blob, number))
+
+        sha256, checksums = _digests(map(best, _numbers(blob)))
+        if sha256 != blob.sha256:
+            return False
+        for number in _numbers(blob):
+            data = best(number)
+            # The file may have changed since the first pass.
+            if _checksum(data) != _nth(checksums, number) or not _put_piece(blob, number, data):
+                return False
+    if mended := is_intact(blob):
+        damage.clear(Part.BLOB, blob)
+    return mended
 
 
 def sha256_of(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _numbers(blob: Blob) -> range:
+    return range(-(-blob.size // blob.piece_size))
+
+
+def _length(blob: Blob, number: int) -> int:
+    return min(blob.piece_size, blob.size - number * blob.piece_size)
+
+
+def _checksum(piece: bytes) -> bytes:
+    return hashlib.sha256(piece).digest()[:_CHECKSUM_BYTES]
+
+
+def _nth(checksums: bytes | memoryview | None, number: int) -> bytes:
+    return bytes((checksums or b"")[number * _CHECKSUM_BYTES : (number + 1) * _CHECKSUM_BYTES])
+
+
+def _digests(pieces: Iterable[bytes]) -> tuple[str, bytes]:
+    """What a blob of these pieces has as `sha256` and as `piece_checksums`."""
+    whole, checksums = hashlib.sha256(), bytearray()
+    for piece in pieces:
+        whole.update(piece)
+        checksums += _checksum(piece)
+    return whole.hexdigest(), bytes(checksums)
+
+
+def _passes(blob: Blob, number: int, piece: bytes) -> bool:
+    if blob.size <= blob.piece_size:
+        return hashlib.sha256(piece).hexdigest() == blob.sha256
+    return _checksum(piece) == _nth(blob.piece_checksums, number)
+
+
+def _stored_piece(blob: Blob, number: int) -> bytes | None:
+    """Unchecked. None if it is missing, or the database finds its pages damaged."""
+    pieces = BlobPiece.objects.filter(blob=blob, number=number)
+    try:
+        # In SQLite, one flipped bit can turn a value into text.
+        return pieces.values_list(Cast("data", BinaryField()), flat=True).first()
+    except DatabaseError as error:
+        if not is_corruption(error):
+            raise
+        return None
+
+
+def _fetch(blob: Blob, number: int) -> bytes:
+    piece = _stored_piece(blob, number)
+    if piece is None or len(piece) != _length(blob, number):
+        raise _damaged(blob, "has a piece missing or cut")
+    return piece
+
+
+def _put_piece(blob: Blob, number: int, data: bytes) -> bool:
+    """False if the blob has been given up. Its row is locked, so that cannot happen meanwhile."""
+    if _stored_piece(blob, number) == data:
+        return True
+    with transaction.atomic():
+        if not _owned(blob).select_for_update(no_key=True).exists():
+            return False
+        if not BlobPiece.objects.filter(blob=blob, number=number).update(data=data):
+            BlobPiece.objects.create(blob=blob, number=number, data=data)
+    return True
+
+
+def _owned(blob: Blob) -> QuerySet[Blob]:
+    return Blob.objects.filter(id=blob.id, unreferenced_since=None)
+
+
+def _damaged(blob: Blob, fault: str) -> Exception:
+    """A blob that is being deleted loses its pieces too, and that is no damage."""
+    if not _owned(blob).exists():
+        return BlobGoneError(blob.id)
+    return damage.record(Part.BLOB, blob, fault)
 
 
 def _delete_pieces(blob_id: UUID) -> None:
@@ -144,7 +264,7 @@ class _Writer:
             first = file.read(PIECE_BYTES)
             sha256 = hashlib.file_digest(file, lambda: hashlib.sha256(first)).hexdigest()
             if sha256 not in self._known:
-                self._known[sha256] = self._stored(sha256) or self._write(file, first, sha256)
+                self._known[sha256] = self._stored(sha256, path) or self._write(file, first, sha256)
         return self._known[sha256]
 
     def flush(self) -> None:
@@ -154,10 +274,10 @@ class _Writer:
                 Blob.objects.bulk_create(piece.blob for piece in pieces)
                 BlobPiece.objects.bulk_create(piece for piece in pieces if piece.data)
 
-    def _stored(self, sha256: str) -> Blob | None:
-        """It is read first, so that damaged bytes never stand in for good ones."""
+    def _stored(self, sha256: str, path: Path) -> Blob | None:
+        """It is read first, so that damaged bytes never stand in for good ones, but are mended."""
         same = Blob.objects.filter(sha256=sha256, unreferenced_since=None, **self._owner).first()
-        return same if same and fault_of(same) is None else None
+        return same if same and (is_intact(same) or mend(same, path)) else None
 
     def _write(self, file: BinaryIO, first: bytes, sha256: str) -> Blob:
         blob = Blob(size=file.tell(), piece_size=PIECE_BYTES, sha256=sha256, **self._owner)
@@ -170,13 +290,17 @@ class _Writer:
             return blob
         blob.save(force_insert=True)
         file.seek(0)
-        written = hashlib.sha256()
-        for number, data in enumerate(iter(lambda: file.read(PIECE_BYTES), b"")):
-            written.update(data)
-            BlobPiece.objects.create(blob=blob, number=number, data=data)
-        if written.hexdigest() != sha256:
+        written, blob.piece_checksums = _digests(_saved_pieces(blob, file))
+        if written != sha256:
             raise FileChangedError("A file changed while it was being stored.")
+        blob.save(update_fields=["piece_checksums"])
         return blob
+
+
+def _saved_pieces(blob: Blob, file: BinaryIO) -> Iterator[bytes]:
+    for number, data in enumerate(iter(lambda: file.read(PIECE_BYTES), b"")):
+        BlobPiece.objects.create(blob=blob, number=number, data=data)
+        yield data
 
 
 class _PieceReader(io.RawIOBase):
@@ -210,13 +334,20 @@ class _PieceReader(io.RawIOBase):
         self._position += len(data)
         return len(data)
 
+    def read_ahead(self, span: range) -> None:
+        """Backwards, so that the pieces that are still held are the first to be sent."""
+        size = self._blob.piece_size
+        for number in reversed(range(span.start // size, -(-span.stop // size))):
+            self._piece(number)
+
     def _piece(self, number: int) -> memoryview:
         if number not in self._held:
             blob = self._blob
-            pieces = BlobPiece.objects.filter(blob=blob, number=number)
-            data = pieces.values_list("data", flat=True).first() or b""
-            if len(data) != min(blob.piece_size, blob.size - number * blob.piece_size):
-                raise BlobGoneError(blob.id)
+            if blob.size > blob.piece_size and blob.piece_checksums is None:
+                check(blob)
+            data = _fetch(blob, number)
+            if not _passes(blob, number, data):
+                raise _damaged(blob, _DIFFERS)
             if len(self._held) == self._PIECES_HELD:
                 del self._held[next(iter(self._held))]
             self._held[number] = memoryview(data)

@@ -11,10 +11,20 @@ from django.db import transaction
 
 import ecgcodecs
 from ecgcodecs import DamagedFileError
-from ecgservice.archive.models import Blob, Original, Purpose, RecordFile, Source, StoredRecord
-from ecgservice.archive.storage import blobs
+from ecgservice.archive.models import (
+    Blob,
+    Original,
+    Part,
+    Purpose,
+    RecordFile,
+    Source,
+    StoredRecord,
+)
+from ecgservice.archive.storage import blobs, damage
 from ecgservice.archive.storage.scratch import scratch_folder
 from ecgservice.database import storable
+
+DIFFERS = "differs from the SHA-256 taken on receipt"
 
 
 def fetch(record: StoredRecord, folder: Path) -> list[Path]:
@@ -24,10 +34,7 @@ def fetch(record: StoredRecord, folder: Path) -> list[Path]:
     # Another job has archived the record and deleted the raw bytes, which happens only once.
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir(mode=0o700)
-    try:
-        return _fetch(record, folder)
-    except blobs.BlobGoneError:
-        raise DamagedFileError("Part of the stored copy of the upload is missing.") from None
+    return _fetch(record, folder)
 
 
 def _fetch(record: StoredRecord, folder: Path) -> list[Path]:
@@ -35,32 +42,32 @@ def _fetch(record: StoredRecord, folder: Path) -> list[Path]:
     # Read after the files: another job may archive the record at any moment.
     record.refresh_original()
     if in_copy := [file for file in files if not file.staged]:
-        _restore(record.exact_copy, in_copy, folder)
+        _restore(record, in_copy, folder)
     for file in files:
         if file.staged:
             blobs.copy_to(file.staged, folder / file.name)
             if blobs.sha256_of(folder / file.name) != file.sha256:
-                raise _differs(file)
+                raise damage.record(Part.RECORD, record, DIFFERS)
     return [folder / file.name for file in files]
 
 
-def _restore(copy: Blob, files: Sequence[RecordFile], folder: Path) -> None:
+def _restore(record: StoredRecord, files: Sequence[RecordFile], folder: Path) -> None:
     """Files are matched by their bytes, since a shared copy holds another record's names."""
-    with scratch_folder() as decoded, blobs.open_blob(copy) as source:
-        export = ecgcodecs.decode_file(source, decoded, "original", threads=settings.JOB_THREADS)
+    with scratch_folder() as decoded, blobs.open_blob(record.exact_copy) as source:
+        try:
+            threads = settings.JOB_THREADS
+            export = ecgcodecs.decode_file(source, decoded, "original", threads=threads)
+        except DamagedFileError:
+            raise damage.record(Part.RECORD, record, "does not decode") from None
         restored = {blobs.sha256_of(path): path for path in export.files}
         for file in files:
             if file.sha256 not in restored:
-                raise _differs(file)
+                raise damage.record(Part.RECORD, record, DIFFERS)
             (folder / file.name).parent.mkdir(parents=True, exist_ok=True)
             found = restored[file.sha256]
             move = shutil.move if found.is_relative_to(decoded) else shutil.copy
             move(found, folder / file.name)
             restored[file.sha256] = folder / file.name
-
-
-def _differs(file: RecordFile) -> DamagedFileError:
-    return DamagedFileError(f"The stored copy of {file.readable_name} differs from the upload.")
 
 
 def archive(record: StoredRecord, verified: Path) -> None:
@@ -102,4 +109,4 @@ def _duplicates_copy(record: StoredRecord, own: Blob, described: dict[str, Any])
     copy = other.exact_copy
     may_share = record.source == Source.IMPORT or copy.sha256 == own.sha256
     is_whole = other.archived_bytes == copy.size
-    return copy if may_share and is_whole and blobs.fault_of(copy) is None else None
+    return copy if may_share and is_whole and blobs.is_intact(copy) else None

@@ -12,9 +12,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecgcodecs import DamagedFileError, Lead, Record
-from ecgcodecs.hosting import Bools, Floats, Ints
-from ecgservice.archive.models import OverviewPiece, Result
+from ecgcodecs import Lead, Record
+from ecgcodecs.hosting import Bools, EcgzReader, Floats, Ints
+from ecgservice.archive.errors import NotFoundError
+from ecgservice.archive.models import OverviewPiece, Part, Result
+from ecgservice.archive.storage import blobs, damage
 
 QUICK_SAMPLES = 1 << 21
 """Over all leads: what a request decodes in about a second."""
@@ -87,6 +89,17 @@ def read(result: Result, record: Record, index: int, span: range, most: int) -> 
     return Extremes(first * length, merged * length, np.stack([lowest, highest], 2), has_invalid)
 
 
+def check(result: Result) -> None:
+    """Unpacks every piece, if the result has an overview. Each ends with xz's CRC-64."""
+    if not result.overview.exists():
+        return
+    with blobs.open_blob(result.blob) as source:
+        record = EcgzReader(source).outline()
+    for index, lead in enumerate(record.leads):
+        for first in range(0, -(-len(lead) // _stretch_of(lead, record)), _PIECE_STRETCHES):
+            _stored(result, index, first, first + 1)
+
+
 class _Builder:
     def __init__(self, index: int, original: Lead, decoded: Lead, length: int) -> None:
         self._index, self._original, self._decoded, self._length = index, original, decoded, length
@@ -138,10 +151,9 @@ def _stored(result: Result, lead: int, first: int, stop: int) -> Ints:
     except lzma.LZMAError:
         pieces = []
     if len(pieces) != len(numbers):
-        raise DamagedFileError(
-            "The stored overview of this result is damaged. Its samples do not depend on it: "
-            "ask for a shorter window."
-        )
+        if not Result.objects.filter(id=result.id).exists():
+            raise NotFoundError
+        raise damage.record(Part.OVERVIEW, result, "has a piece that is missing or unreadable")
     return np.hstack(pieces)[:, first % _PIECE_STRETCHES :][:, : stop - first]
 
 

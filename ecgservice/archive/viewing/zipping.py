@@ -11,6 +11,7 @@ from ecgcodecs import EcgError
 from ecgcodecs.hosting import portable_name
 from ecgservice.accounts.models import Team
 from ecgservice.archive import selectors
+from ecgservice.archive.errors import StoredDamageError
 from ecgservice.archive.models import (
     Attachment,
     SkippedDuplicate,
@@ -62,9 +63,9 @@ def _add(entry: tree.Entry, bundle: zipfile.ZipFile, notes: list[str]) -> Iterat
     with scratch_folder() as folder:
         try:
             locations = entry.fetch(folder)
-        except (EcgError, BlobGoneError) as error:
+        except (EcgError, StoredDamageError, BlobGoneError) as error:
             logger.error("The %s is left out of a zip.", entry.owner)
-            why = str(error) if isinstance(error, EcgError) else "Its bytes are missing."
+            why = "It has been deleted." if isinstance(error, BlobGoneError) else str(error)
             notes += [f"{file.stored.readable_path} is left out. {why}" for file in entry.files]
             return
         for file, location in zip(entry.files, locations, strict=False):

@@ -1,4 +1,4 @@
-"""What someone should look at: doubtful results, failures, and work in progress."""
+"""What someone should look at: damage, doubtful results, failures, and work in progress."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -7,10 +7,14 @@ from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.db.models.functions import Coalesce
 
 from ecgservice.accounts.models import Team
-from ecgservice.archive.models import Job, Result, Verdict
+from ecgservice.archive.errors import StoredDamageError
+from ecgservice.archive.models import Damage, Job, Result, Verdict
+from ecgservice.archive.storage import damage
+from ecgservice.streams.models import Stream
 from ecgservice.work.models import UNFINISHED, JobState
 
 SHOWN = 4
+DAMAGED_SHOWN = 200
 DOUBTFUL = (Verdict.REVIEW, Verdict.OUTSIDE_LIMITS)
 
 # The jobs of one comparison do not stand in for each other; a retry keeps batch and codec.
@@ -36,6 +40,20 @@ class Shortlist:
         return self.count - len(self.first)
 
 
+def damaged(team: Team) -> Shortlist:
+    """Each a noun and a row: the records, attachments and streams that marks of damage affect."""
+    marks = Damage.objects.filter(team=team)
+    if not marks.exists():
+        return Shortlist(0, [])
+    kinds: dict[str, QuerySet[Any]] = {
+        "recording": damage.records_with(marks).only("name").order_by("name"),
+        "attachment": damage.attachments_with(marks).order_by("path"),
+        "stream": Stream.objects.filter(id__in=marks.values("stream")).only("name"),
+    }
+    first = [(kind, row) for kind, rows in kinds.items() for row in rows[:DAMAGED_SHOWN]]
+    return Shortlist(sum(rows.count() for rows in kinds.values()), first)
+
+
 def doubtful_results(team: Team) -> QuerySet[Result]:
     return Result.objects.filter(team=team, verdict__in=DOUBTFUL)
 
@@ -52,7 +70,10 @@ def to_review(team: Team) -> Shortlist:
     heads = Result.objects.filter(Q(id__in=newest[0]) | Q(id__in=newest[1]))
     first: list[Any] = list(heads.select_related("record").order_by("verdict", "-created_at"))
     for result in first:
-        reasons = [r for r in result.report["verdict"]["reasons"] if r["level"] in DOUBTFUL]
+        try:
+            reasons = [r for r in result.report["verdict"]["reasons"] if r["level"] in DOUBTFUL]
+        except StoredDamageError as error:
+            reasons = [{"level": result.verdict, "text": str(error)}]
         result.reasons = sorted(reasons, key=lambda reason: reason["level"] != result.verdict)
     return Shortlist(found.count(), first[:SHOWN])
 

@@ -22,6 +22,7 @@ from django.utils import timezone
 from ecgcodecs import EcgError
 from ecgcodecs.hosting import plan_encoding
 from ecgservice.accounts.models import Membership, Role, Team
+from ecgservice.archive.errors import StoredDamageError
 from ecgservice.archive.intake import Delivery, IncomingFile, accept
 from ecgservice.archive.jobs.requests import JobRequest, Submission
 from ecgservice.archive.models import Encoding, Source
@@ -90,6 +91,7 @@ def sweep() -> None:
         with transaction.atomic():
             _unchanged(stream).update(packets_kept=False)
             stream.packets.all().delete()
+            stream.damage.all().delete()
 
 
 def _untouched(state: StreamState, since: dt.timedelta, **only: bool) -> list[Stream]:
@@ -122,7 +124,7 @@ def _abandon(stream: Stream) -> None:
 def _end(stream: Stream, actor: Membership | Team) -> bool:
     try:
         packets = steps.code(stream, None)
-    except EcgError as error:
+    except (EcgError, StoredDamageError) as error:
         # The record is made from the blocks, so it must not depend on the live coder.
         logger.warning("Stream %s ends without its last packets: %s.", stream.id, error.code)
         packets, stream.checkpoint = [], b""

@@ -16,6 +16,7 @@ from django.utils import timezone
 from ecgcodecs import EcgError, Target
 from ecgcodecs.hosting import LiveHeader
 from ecgservice.accounts.models import Membership, Role, Team
+from ecgservice.archive.errors import StoredDamageError
 from ecgservice.archive.models import StoredRecord
 from ecgservice.audit import services as audit
 from ecgservice.audit.models import Action
@@ -81,7 +82,7 @@ def advance_replay(member: Membership, stream_id: UUID) -> None:
         while stream.next_block < due and stream.received_samples < replay.length:
             if not _post_next(replay, stream) or time.monotonic() > deadline:
                 return
-    except EcgError as error:
+    except (EcgError, StoredDamageError) as error:
         # Where another request moved or closed the stream meanwhile, that is the cause.
         unmoved = {"stream__state": StreamState.OPEN, "stream__next_block": stream.next_block}
         Replay.objects.filter(pk=replay.pk, **unmoved).update(fault=str(error))

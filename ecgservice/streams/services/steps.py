@@ -39,7 +39,8 @@ def held(record_id: UUID) -> QuerySet[StoredRecord]:
 
 def code(stream: Stream, samples: Ints | None, is_last: bool = False) -> list[Packet]:
     """Codes the samples, or with None ends the stream. Changes `stream`, but saves nothing."""
-    encoder = LiveEncoder.resume(bytes(stream.checkpoint))
+    with signal.reading_state(stream):
+        encoder = LiveEncoder.resume(bytes(stream.checkpoint))
     made = [] if samples is None else encoder.push(samples)
     if samples is None or is_last:
         made += encoder.flush()
@@ -70,9 +71,10 @@ def save(stream: Stream, packets: Sequence[Packet], block: Block | None = None) 
 
 def _account_for(stream: Stream, made: Sequence[bytes], samples: Ints | None) -> list[Packet]:
     """Decodes the packets as a reader will, which gives their places and their error."""
-    decoder = LiveDecoder(bytes(stream.header))
+    with signal.reading_state(stream):
+        decoder = LiveDecoder(bytes(stream.header))
     if not LiveDecoder.is_refresh(made[0]):
-        for earlier in selectors.packets_between(stream, stream.refresh_packet, stream.next_packet):
+        for earlier in selectors.checked_packets(stream, stream.refresh_packet, stream.next_packet):
             decoder.push(bytes(earlier.data))
     parts = list(map(decoder.push, made))
     if any(part.discarded for part in parts):

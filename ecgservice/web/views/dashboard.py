@@ -36,6 +36,7 @@ def dashboard(request: HttpRequest, member: Membership) -> HttpResponse:
         "ignored": ignored_in(request.GET),
         "work": work,
         "storage": storage(team),
+        "damage": attention.damaged(team),
         "review": attention.to_review(team),
         "failures": attention.failures(team),
         "page": page,

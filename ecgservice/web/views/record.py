@@ -7,7 +7,6 @@ from django.http import HttpRequest, HttpResponse, HttpResponseBase
 from django.shortcuts import render
 from rest_framework.request import Request
 
-from ecgcodecs import DamagedFileError
 from ecgservice.accounts.models import Membership
 from ecgservice.api.files import send_file
 from ecgservice.archive import selectors
@@ -36,9 +35,5 @@ def record(request: HttpRequest, member: Membership, record_id: UUID) -> HttpRes
 @for_members
 def files(request: HttpRequest, member: Membership, record_id: UUID) -> HttpResponseBase:
     record = selectors.get_record(member.team, record_id)
-    try:
-        download = uploaded_files(record)
-    except DamagedFileError as error:
-        context = {"record": record, "reason": error}
-        return render(request, "web/result/damaged.html", context, status=422)
+    download = uploaded_files(record)
     return send_file(Request(request), download.file, download.name)

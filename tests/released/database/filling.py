@@ -9,9 +9,11 @@ from ecgservice.accounts import members
 from ecgservice.accounts import services as accounts
 from ecgservice.accounts.models import ApiToken, Role
 from ecgservice.archive.intake import Delivery, IncomingFile, accept
+from ecgservice.archive.integrity import scrubbing
 from ecgservice.archive.jobs import tallies
 from ecgservice.archive.jobs.requests import JobRequest
-from ecgservice.archive.models import Encoding, Job, Source, StoredRecord
+from ecgservice.archive.models import Encoding, Job, Part, Source, StoredRecord
+from ecgservice.archive.storage import damage
 from ecgservice.archive.storage.scratch import scratch_folder
 from ecgservice.archive.viewing import overview
 from ecgservice.curves import measuring
@@ -33,6 +35,7 @@ def fill():
     accounts.issue_setup_token()
     admin = Caller("admin", "first team")
     known = _people(admin) | _archive(admin) | _streams(admin)
+    _scrub_and_mark()
     known["queued"] = _queued(admin)
     known["share_link"] = links.create_link(admin.member, "figures")
     for name in "jobs", "results", "deletions":
@@ -116,6 +119,13 @@ def _streams(admin):
     streams.start_replay(admin.member, StoredRecord.objects.get(name="first"))
     stream = fed(name="open", target="rms=15", codec="realtime")
     return {"open_stream": {"id": stream, "samples": sha256(samples.tobytes())}}
+
+
+def _scrub_and_mark():
+    """The mark is on intact bytes, so the first `verify` clears it."""
+    scrubbing.queue_turn()
+    elsewhere = StoredRecord.objects.get(name="elsewhere")
+    damage.record(Part.BLOB, elsewhere.exact_copy, "differs from its SHA-256")
 
 
 def _queued(admin):

@@ -21,4 +21,4 @@ class Command(BaseCommand):
             raise CommandError(f"Cannot read {file}: {error.strerror}.") from None
         migrate()
         self.stdout.write(f"Restored {file}.")
-        call_command("verify", quick=True, stdout=self.stdout)
+        call_command("verify", quick=True, stdout=self.stdout, stderr=self.stderr)
