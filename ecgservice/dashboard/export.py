@@ -5,12 +5,13 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 
 from ecgcodecs.hosting import text_cell
+from ecgservice.archive.models import readable
 from ecgservice.dashboard.selectors.table import Row
 
 COLUMNS = (
     *("name", "external_id", "date", "outcome", "target", "codec", "duration_s"),
     *("uploaded_bytes", "bytes", "ratio", "rms_uv", "max_uv", "prd", "prdn"),
-    *("error", "tried_again", "synthetic", "record", "job", "result"),
+    *("error", "tried_again", "synthetic", "record", "job", "result", "path", "duplicate_of"),
 )
 _LINES_AT_ONCE = 200
 
@@ -28,7 +29,7 @@ def _cell(value: object) -> str:
         case None:
             return ""
         case str():
-            return text_cell(value)
+            return text_cell(readable(value))
         case bool():
             return str(value).lower()
         case dt.datetime():

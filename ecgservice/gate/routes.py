@@ -102,6 +102,8 @@ RULES: dict[str, dict[str, Rule]] = {
     "web:job": {"GET": read(Action.VIEW, JOB)},
     "web:cancel_job": {"POST": write()},
     "web:retry_job": {"POST": write()},
+    "web:batches": {"GET": read(Action.LIST)},
+    "web:attachments": {"GET": read(Action.LIST)},
     "web:batch": {"GET": read(Action.LIST)},
     "web:cancel_batch": {"POST": write()},
     "web:retry_batch": {"POST": write()},

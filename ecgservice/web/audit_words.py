@@ -10,6 +10,7 @@ from django.urls import reverse
 from ecgservice.accounts import selectors as accounts
 from ecgservice.accounts.models import Membership
 from ecgservice.archive import selectors as archive
+from ecgservice.archive.jobs import batches
 from ecgservice.audit.models import Action, Event
 from ecgservice.streams.models import Stream
 
@@ -48,12 +49,14 @@ _COMPLETE = {
     Action.REVOKE_SHARE_LINK,
 }
 """Their verbs take no object."""
-_LOOKED_UP = {"record", "job", "result", "stream", "token"}
+_LOOKED_UP = {"record", "job", "result", "stream", "token", "attachment"}
 _NOUNS = {"team": "whole archive", "record": "recording"}
 _ROUTES = {
     "audit": "the audit log",
     "team-audit": "the audit log",
     "batch": "a batch",
+    "batch-files": "the files of a batch",
+    "batch-original": "the files of a batch",
     "comparison": "a comparison",
     "dashboard": "the dashboard",
     "dashboard_csv": "the dashboard's table as CSV",
@@ -63,6 +66,7 @@ _ROUTES = {
     "live": "the list of streams",
     "live_search": "the list of recordings",
     **{n: f"the list of {n}" for n in ("records", "jobs", "results", "streams", "deletions")},
+    **{n: f"the list of {n}" for n in ("batches", "attachments")},
 }
 
 Known = dict[UUID | None, tuple[str, str | None]]
@@ -121,7 +125,10 @@ def _thing(event: Event, known: Known) -> tuple[str, str | None]:
         owner = f" of {known[event.record][0]}" if event.record in known else ""
         owner = f" of {event.detail['member']}" if "member" in event.detail else owner
         gone = event.action != Action.DELETE and event.object_type in _LOOKED_UP
-        return f"a {noun}{owner}{' (now gone)' if gone else ''}", None
+        return (
+            f"{'an' if noun[0] in 'aeiou' else 'a'} {noun}{owner}{' (now gone)' if gone else ''}",
+            None,
+        )
     if event.action in (Action.LIST, Action.VIEW, Action.DOWNLOAD):
         return _ROUTES.get(event.route.partition(":")[2], f"data of the team ({event.route})"), None
     return "", None
@@ -138,6 +145,13 @@ def _still_there(admin: Membership, events: Sequence[Event]) -> Known:
     ):
         for each, text in found.filter(id__in=ids).values_list("id", name):
             known[each] = words.format(text), reverse(route, args=[each])
+    for file in archive.attachments(team).filter(id__in=ids):
+        known[file.id] = (
+            f"the attachment {file.readable_path}",
+            reverse("web:batch", args=[file.batch]),
+        )
+    for batch in batches.delivered(team).filter(id__in=ids).values_list("id", flat=True):
+        known[batch] = "the files of a batch", reverse("web:batch", args=[batch])
     for stream in Stream.objects.filter(team=team, id__in=ids):
         known[stream.id] = f"the stream {stream.name}", reverse("web:stream", args=[stream.id])
     for token in accounts.tokens(admin).filter(id__in=ids):

@@ -8,9 +8,10 @@ from playwright.sync_api import expect
 import ecgcodecs
 from tests.browser.holding import workers_held
 from tests.browser.site import FORMULA, JOB_MS, MARKUP, check_page, press
-from tests.browser.steps import choose_advanced, pick
+from tests.browser.steps import choose_advanced, download, pick
 from tests.needs import public_data
 from tests.service.recordings import wfdb_files, zipped
+from tests.service.test_trees import CSV
 
 pytestmark = pytest.mark.browser
 
@@ -99,10 +100,10 @@ def test_a_folder_and_a_zip_pair_up_and_each_job_is_followed(page, small, tmp_pa
     with page.expect_file_chooser() as chooser:
         page.get_by_role("button", name="Choose a folder").press("Enter")
     chooser.value.set_files(folder)
-    expect(chosen(page)).to_contain_text(["1.hea + 1.dat", "LICENSE.txt"])
+    expect(chosen(page)).to_contain_text(["1.hea + 1.dat", "LICENSE.txt", ".DS_Store"])
     press(page, "Remove all")
     drop(page, folder, tmp_path / "more.zip")
-    expect(page.get_by_role("heading", name="3 recordings in 16 files")).to_be_visible()
+    expect(page.get_by_role("heading", name="3 recordings in 17 files")).to_be_visible()
     expect(chosen(page).filter(has_text=MARKUP)).to_contain_text(signal.name)
     expect(page.get_by_role("alert")).to_contain_text(f"more.zip/b/{FORMULA}.hea needs lost.dat")
     press(page, "Compress")
@@ -110,7 +111,8 @@ def test_a_folder_and_a_zip_pair_up_and_each_job_is_followed(page, small, tmp_pa
     press(page, "Send anyway")
 
     expect(page.get_by_role("heading", name="2 of 3 done, 1 failed")).to_be_visible(timeout=JOB_MS)
-    expect(page.locator("[data-skipped]")).to_contain_text("LICENSE.txt")
+    for path in "ward/LICENSE.txt", "ward/.DS_Store":
+        expect(page.get_by_role("list", name="Attachments")).to_contain_text(path)
     jobs = page.get_by_role("list", name="Jobs").get_by_role("listitem")
     expect(jobs.filter(has_text=MARKUP)).to_contain_text(re.compile(r"Identical.*\d\s%", re.S))
     expect(jobs.filter(has_text=FORMULA)).to_contain_text("lost.dat is missing")
@@ -118,6 +120,32 @@ def test_a_folder_and_a_zip_pair_up_and_each_job_is_followed(page, small, tmp_pa
     page.get_by_role("link", name=FORMULA).click()
     page.get_by_role("link", name="Correct the files").click()
     expect(page.get_by_role("radio", name="Identical")).to_be_checked()
+
+
+def test_files_of_one_name_are_all_kept_and_come_back(page, team, tmp_path):
+    files = {"p1/ecg.csv": CSV, "p2/ecg.csv": CSV[:-2] + b"1\n", "p1/50%0A\n.pdf": b"%PDF"}
+    for path, data in files.items():
+        (tmp_path / path).parent.mkdir(exist_ok=True)
+        (tmp_path / path).write_bytes(data)
+    for path in [*files, "p1/ecg.csv", "p2/ecg.csv"]:
+        pick(page, tmp_path / path)
+    expect(chosen(page)).to_contain_text(["ecg.csv", "pick 2/ecg.csv", ".pdf"])
+    press(page, "Compress")
+    outcome = "2 of 2 done, 1 file not read as a recording"
+    expect(page.get_by_role("heading", name=outcome)).to_be_visible(timeout=JOB_MS)
+    check_page(page)
+    paths = ["ecg.csv", "pick 2/ecg.csv", "50%0A%0A.pdf"]
+    unpacked = download(page, "Download as zip", tmp_path / "out")
+    assert [(unpacked / path).read_bytes() for path in paths] == list(files.values())
+    assert team.api("GET", "attachments").json()["results"][0]["path"] == "50%0A\n.pdf"
+
+    page.get_by_role("link", name="Files", exact=True).click()
+    check_page(page)
+    page.get_by_role("link", name="Attachments").click()
+    check_page(page)
+    press(page, "Delete…")
+    press(page, "Delete for good")
+    expect(page.get_by_text("There are none.")).to_be_visible()
 
 
 def test_jobs_are_cancelled_and_retried_one_by_one_or_together(page, service, tmp_path):
@@ -134,7 +162,7 @@ def test_jobs_are_cancelled_and_retried_one_by_one_or_together(page, service, tm
         )
         page.keyboard.press("Enter")
         expect(jobs.last).to_contain_text("Cancelled")
-        jobs.first.get_by_role("link").click()
+        jobs.first.get_by_role("link").first.click()
         expect(page.get_by_role("progressbar", name="Waiting for its turn")).to_be_visible()
         press(page, "Cancel")
         expect(page.get_by_text("This job was cancelled")).to_be_visible()
@@ -142,7 +170,7 @@ def test_jobs_are_cancelled_and_retried_one_by_one_or_together(page, service, tm
         for button in "Cancel 1 unfinished", "Retry 3", "Cancel 3 unfinished":
             press(page, button)
         page.get_by_role("link", name="Cancelled (3)").click()
-        jobs.first.get_by_role("link").click()
+        jobs.first.get_by_role("link").first.click()
         press(page, "Retry")
     reach_result(page)
 

@@ -89,6 +89,8 @@ CALLS = {
     "web:job": {"GET": [Call("failed")]},
     "web:cancel_job": {"POST": [Call("waiting")]},
     "web:retry_job": {"POST": [Call("failed")]},
+    "web:batches": {"GET": [Call()]},
+    "web:attachments": {"GET": [Call()]},
     "web:batch": {"GET": [Call("batch"), Call("waiting_batch"), Call("failed_batch")]},
     "web:cancel_batch": {"POST": [Call("waiting_batch")]},
     "web:retry_batch": {"POST": [Call("failed_batch")]},

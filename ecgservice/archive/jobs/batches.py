@@ -19,6 +19,7 @@ from django.db.models import (
     Sum,
     Value,
 )
+from django.db.models.functions import Coalesce
 
 from ecgcodecs import FormatError, MissingFactsError, UnreachableTargetError, UsageError
 from ecgservice.accounts.models import Team, User
@@ -109,8 +110,23 @@ class Batch:
     created_by: User | None
     source: str | None
     """None where it brought no files, and compressed records that were already stored."""
-    counts: dict[str, int]
-    """Of its files: each of `FILE_KINDS`, those `deleted` since, and their `total`."""
+    _row: Any = None
+
+    @cached_property
+    def counts(self) -> dict[str, int]:
+        """Of its files: each of `FILE_KINDS`, those `deleted` since, and their `total`."""
+        if row := self._row:
+            total, held = row.files, (row.in_records, row.attached, row.skipped)
+        else:
+            total = RecordFile.objects.filter(record__in=self.records).count()
+            held = total, 0, 0
+        by_kind = dict(zip(FILE_KINDS, held, strict=True))
+        return {"total": total, **by_kind, "deleted": total - sum(held)}
+
+    @property
+    def held(self) -> int:
+        """How many files it still lists."""
+        return self.counts["total"] - self.counts["deleted"]
 
     @property
     def jobs(self) -> QuerySet[Job]:
@@ -129,6 +145,12 @@ class Batch:
     @property
     def records(self) -> QuerySet[StoredRecord]:
         return selectors.batch_records(self.team, self.id)
+
+    @property
+    def records_without_jobs(self) -> QuerySet[StoredRecord]:
+        """Deleting a result deletes its job."""
+        jobs = Job.objects.filter(record=OuterRef("id"), batch=self.id)
+        return self.records.exclude(Exists(jobs)).order_by("created_at", "id")
 
     @property
     def files(self) -> dict[str, QuerySet[Any]]:
@@ -162,8 +184,7 @@ def get_batch(team: Team, batch: UUID) -> Batch:
     first = selectors.jobs(team).filter(batch=batch).last()
     if first is None:
         raise NotFoundError
-    files = RecordFile.objects.filter(record__in=selectors.batch_records(team, batch)).count()
-    return Batch(team, batch, first.created_at, first.created_by, None, _counts(files, files, 0, 0))
+    return Batch(team, batch, first.created_at, first.created_by, None)
 
 
 def delivered(team: Team) -> QuerySet[Any]:
@@ -186,16 +207,22 @@ def delivered(team: Team) -> QuerySet[Any]:
 
 
 def described(team: Team, row: Any) -> Batch:
-    counts = _counts(row.files, row.in_records, row.attached, row.skipped)
-    return Batch(team, row.id, row.created_at, row.created_by, row.source, counts)
+    return Batch(team, row.id, row.created_at, row.created_by, row.source, row)
+
+
+def with_a_path(found: QuerySet[Any]) -> QuerySet[Any]:
+    """Adds the `path` of one file of each batch, to know it by."""
+    own = OuterRef("id")
+    holders: list[QuerySet[Any]] = [
+        selectors.with_origin(StoredRecord.objects.filter(batch=own), via=""),
+        Attachment.objects.filter(batch=own),
+        SkippedDuplicate.objects.filter(batch=own),
+    ]
+    firsts = (Subquery(rows.order_by("created_at").values("path")[:1]) for rows in holders)
+    return found.annotate(path=Coalesce(*firsts))
 
 
 def _count(rows: QuerySet[Any]) -> Subquery:
     """Django would group by the row if it knew this for an aggregate."""
     count = Func("pk", function="COUNT", output_field=IntegerField())
     return Subquery(rows.order_by().values_list(count))
-
-
-def _counts(total: int, *held: int) -> dict[str, int]:
-    by_kind = dict(zip(FILE_KINDS, held, strict=True))
-    return {"total": total, **by_kind, "deleted": total - sum(held)}

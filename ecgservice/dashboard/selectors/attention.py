@@ -7,6 +7,7 @@ from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.db.models.functions import Coalesce
 
 from ecgservice.accounts.models import Team
+from ecgservice.archive import selectors
 from ecgservice.archive.errors import StoredDamageError
 from ecgservice.archive.models import Damage, Job, Result, Verdict
 from ecgservice.archive.storage import damage
@@ -68,7 +69,7 @@ def to_review(team: Team) -> Shortlist:
     # Each is the head of an index; sorting both kinds together would read every one of them.
     newest = [found.filter(verdict=level).order_by("-created_at")[:SHOWN] for level in DOUBTFUL]
     heads = Result.objects.filter(Q(id__in=newest[0]) | Q(id__in=newest[1]))
-    first: list[Any] = list(heads.select_related("record").order_by("verdict", "-created_at"))
+    first: list[Any] = list(_named(heads).order_by("verdict", "-created_at"))
     for result in first:
         try:
             reasons = [r for r in result.report["verdict"]["reasons"] if r["level"] in DOUBTFUL]
@@ -80,12 +81,20 @@ def to_review(team: Team) -> Shortlist:
 
 def failures(team: Team) -> Shortlist:
     found = open_failures(team)
-    newest = found.select_related("record").order_by("-created_at")
-    return Shortlist(found.count(), list(newest[:SHOWN]))
+    return Shortlist(found.count(), _first(found, "-created_at"))
 
 
 def in_progress(team: Team) -> Shortlist:
     """Running jobs first, then those that have waited longest."""
     found = Job.objects.filter(team=team, state__in=UNFINISHED)
-    first = found.select_related("record").order_by("-state", "created_at")[:SHOWN]
-    return Shortlist(found.count(), list(first))
+    return Shortlist(found.count(), _first(found, "-state", "created_at"))
+
+
+def _first(jobs: QuerySet[Job], *order: str) -> list[Job]:
+    """Chosen by id first, so that paths are looked up only for these few."""
+    chosen = Job.objects.filter(id__in=jobs.order_by(*order).values("id")[:SHOWN])
+    return list(_named(chosen).order_by(*order))
+
+
+def _named(rows: QuerySet[Any]) -> QuerySet[Any]:
+    return selectors.with_origin(rows.select_related("record"))

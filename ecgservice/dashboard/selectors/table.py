@@ -15,6 +15,7 @@ from django.db.models import BigIntegerField, Exists, F, FloatField, OuterRef, Q
 from django.db.models.functions import Cast, Lower
 
 from ecgservice.accounts.models import Team
+from ecgservice.archive import selectors
 from ecgservice.archive.models import Deletion, Job, Result, StoredRecord, Verdict
 from ecgservice.archive.models.jobs import NO_RESULT
 from ecgservice.dashboard.filters import Filters
@@ -54,6 +55,8 @@ _OF_RECORD = ("name", "synthetic", "uploaded_bytes", "duration_s")
 class Row:
     record: UUID
     name: str
+    path: str
+    duplicate_of: UUID | None
     synthetic: bool
     uploaded_bytes: int
     duration_s: float | None
@@ -134,14 +137,19 @@ def _records_without_jobs(team: Team) -> QuerySet[StoredRecord]:
 def _rows(keys: Iterable[tuple[Any, UUID]]) -> list[Row]:
     """What has been deleted since the keys were read is left out."""
     ids = [row for _, row in keys]
-    jobs = Job.objects.filter(id__in=ids).values(
+    jobs = selectors.with_origin(Job.objects.filter(id__in=ids)).values(
+        *("path", "duplicate_of"),
         *("id", "record", "external_id", "created_at", "state", "target", "codec", "error"),
         *(f"record__{name}" for name in _OF_RECORD),
         *(f"result__{name}" for name in ("id", "created_at", "verdict", "codec", *_FIGURES)),
         tried_again=_FAILED & TRIED_AGAIN,
     )
-    records = StoredRecord.objects.filter(id__in=ids).values(
-        *_OF_RECORD, "external_id", record=F("id"), date=F("created_at"), bytes=F("archived_bytes")
+    records = selectors.with_origin(StoredRecord.objects.filter(id__in=ids), via="").values(
+        *_OF_RECORD,
+        *("external_id", "path", "duplicate_of"),
+        record=F("id"),
+        date=F("created_at"),
+        bytes=F("archived_bytes"),
     )
     found = {job["id"]: _row_of(job) for job in jobs}
     found |= {record["record"]: Row(**record, outcome=COPY_ONLY) for record in records}
@@ -153,6 +161,8 @@ def _row_of(job: Any) -> Row:
         **{name: job[name] for name in ("record", "external_id", "target", "error", "tried_again")},
         **{name: job[f"record__{name}"] for name in _OF_RECORD},
         **{name: job[f"result__{name}"] for name in _FIGURES},
+        path=job["path"],
+        duplicate_of=job["duplicate_of"],
         job=job["id"],
         result=job["result__id"],
         date=job["result__created_at"] or job["created_at"],

@@ -4,8 +4,9 @@ from typing import Any
 
 from django import template
 
+from ecgservice.accounts.models import Membership
 from ecgservice.archive import selectors
-from ecgservice.archive.models import Result, StoredRecord
+from ecgservice.archive.models import Attachment, Result, StoredRecord
 from ecgservice.dashboard.filters import Filters
 
 register = template.Library()
@@ -20,6 +21,26 @@ def record_header(
     shown = result.id if result else selectors.result_id_of(record, request.GET.get("result", ""))
     page = request.resolver_match.url_name if request.resolver_match else ""
     return {"record": record, "result_id": shown, "page": page}
+
+
+@register.filter
+def origin(record: StoredRecord) -> Any:
+    """For `parts/origin.html`, with one query. A list annotates its rows itself."""
+    found = selectors.with_origin(StoredRecord.objects.filter(id=record.id), via="")
+    return found.values("path", "duplicate_of").first()
+
+
+@register.filter
+def may_delete(member: Membership, attachment: Attachment) -> bool:
+    return member.may_delete(attachment.created_by_id)
+
+
+@register.simple_tag(takes_context=True)
+def page_link(context: template.RequestContext, key: str, number: int) -> str:
+    """This address with another page of one list. It scrolls to any but the main list."""
+    query = context.request.GET.copy()
+    query[key] = str(number)
+    return f"?{query.urlencode()}" + ("" if key == "page" else f"#{key}")
 
 
 @register.inclusion_tag("web/dashboard/sort_heading.html")

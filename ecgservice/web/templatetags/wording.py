@@ -3,12 +3,16 @@
 from typing import NamedTuple
 
 from django import template
+from django.template.defaultfilters import pluralize
 
 from ecgcodecs.hosting import UNDEFINED, VERDICTS, clock, figure
+from ecgservice.archive.jobs.batches import Batch
+from ecgservice.archive.models import readable
 
 register = template.Library()
 register.filter(clock)
 register.filter(figure)
+register.filter(readable)
 
 
 class Status(NamedTuple):
@@ -39,6 +43,12 @@ _TARGETS = {
     "ratio": "Ratio ≥ {} : 1",
     "bps": "≤ {} bit/s per lead",
 }
+_FILE_KINDS = {
+    "recording": ("file in a recording", "files in recordings"),
+    "attachment": ("attachment", "attachments"),
+    "duplicate": ("skipped duplicate", "skipped duplicates"),
+    "deleted": ("deleted since", "deleted since"),
+}
 
 
 @register.filter
@@ -51,6 +61,37 @@ def status(name: str) -> Status:
 def target_words(target: str) -> str:
     kind, _, value = target.partition("=")
     return _TARGETS[kind].format(value) if kind in _TARGETS else target
+
+
+@register.filter
+def batch_outcome(jobs: dict[str, int], batch: Batch) -> str:
+    """Once its jobs have ended. People delete their own copies on reading "All done"."""
+    unread, skipped = (
+        batch.counts[kind] if batch.source else 0 for kind in ("attachment", "duplicate")
+    )
+    if jobs["all"] and jobs["done"] == jobs["all"] and not (unread or skipped):
+        return "All done"
+    told = [
+        (jobs["all"], f"{jobs['done']:,} of {jobs['all']:,} done"),
+        (jobs["failed"], f"{jobs['failed']:,} failed"),
+        (jobs["cancelled"], f"{jobs['cancelled']:,} cancelled"),
+        (
+            unread,
+            f"{unread:,} file{pluralize(unread)} not read as {pluralize(unread, 'a recording,recordings')}",
+        ),
+        (skipped, f"{skipped:,} duplicate file{pluralize(skipped)} skipped"),
+    ]
+    return ", ".join(words for count, words in told if count) or "No job is left"
+
+
+@register.filter
+def file_counts(counts: dict[str, int]) -> str:
+    """What became of a batch's files."""
+    return " · ".join(
+        f"{counts[kind]:,} {words[counts[kind] != 1]}"
+        for kind, words in _FILE_KINDS.items()
+        if counts[kind]
+    )
 
 
 @register.filter

@@ -41,7 +41,10 @@ def job(request: HttpRequest, member: Membership, job_id: UUID) -> HttpResponse:
     form = EncodingForm(like=job.encoding)
     form.ask_for(job.needs)
     nearest = EncodingForm(like=replace(job.encoding, target=job.nearest_target))
-    return render(request, "web/jobs/failed.html", context | {"form": form, "nearest": nearest})
+    # A record that has results is deleted from its own page, which shows them.
+    may_delete = member.may_delete(job.record.created_by_id) and not job.record.results.exists()
+    context |= {"form": form, "nearest": nearest, "may_delete": may_delete}
+    return render(request, "web/jobs/failed.html", context)
 
 
 @for_members

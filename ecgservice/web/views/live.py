@@ -13,7 +13,7 @@ from ecgcodecs import EcgError
 from ecgcodecs.hosting import microvolts_per
 from ecgservice.accounts.models import Membership, Team
 from ecgservice.archive.models import StoredRecord
-from ecgservice.archive.selectors import get_record
+from ecgservice.archive.selectors import get_record, with_origin
 from ecgservice.gate.problems import problem
 from ecgservice.streams import excerpts, selectors, services, watching
 from ecgservice.streams.models import Stream
@@ -130,7 +130,7 @@ def _streams(team: Team) -> dict[str, Any]:
 
 def _offer(team: Team, words: str = "", preferred: str = "") -> dict[str, Any]:
     """The records to pick from. The first is picked, unless the sample is preferred."""
-    found = list(excerpts.playable(team, words)[: RECORDS_OFFERED + 1])
+    found = list(with_origin(excerpts.playable(team, words), via="")[: RECORDS_OFFERED + 1])
     records = found[:RECORDS_OFFERED]
     if first := _record_named(team, preferred):
         records = [first, *(record for record in records if record != first)]
@@ -145,7 +145,8 @@ def _offer(team: Team, words: str = "", preferred: str = "") -> dict[str, Any]:
 
 def _record_named(team: Team, record_id: str) -> StoredRecord | None:
     try:
-        return StoredRecord.objects.filter(team=team, id=UUID(record_id)).first()
+        found = StoredRecord.objects.filter(team=team, id=UUID(record_id))
+        return with_origin(found, via="").first()
     except ValueError:
         return None
 

@@ -12,6 +12,7 @@ from ecgservice.api.files import send_file
 from ecgservice.archive import selectors
 from ecgservice.archive.viewing.downloads import uploaded_files
 from ecgservice.web.access import for_members
+from ecgservice.web.views.files import attachments_page
 
 JOBS_ON_A_PAGE = 50
 
@@ -21,11 +22,13 @@ def record(request: HttpRequest, member: Membership, record_id: UUID) -> HttpRes
     record = selectors.get_record(member.team, record_id)
     jobs = selectors.jobs(member.team).filter(record=record)
     page = Paginator(jobs, JOBS_ON_A_PAGE).get_page(request.GET.get("page"))
+    attached = selectors.attachments(member.team).filter(record=record)
     context = {
         "member": member,
         "record": record,
         "jobs": page,
         "is_busy": any(not job.is_finished for job in page),
+        "attachments": attachments_page(request, attached.order_by("created_at", "id")),
         "result_count": record.results.count(),
         "may_delete": member.may_delete(record.created_by_id),
     }

@@ -5,6 +5,7 @@ import { formatBytes } from "../format.js";
 import { tell } from "../notice.js";
 import { pairUp } from "./companions.js";
 import { entriesOf } from "./contents.js";
+import { place } from "./placing.js";
 
 const ROWS_SHOWN = 200;
 const NAMES_SHOWN = 5;
@@ -41,11 +42,10 @@ export class Chosen {
     this.ready = this.ready.then(async () => {
       this.#root.hidden = false;
       this.#part("count").textContent = "Looking through the files…";
-      const entries = await entriesOf(picked);
-      this.#forget(picked.map(([path]) => path));
-      for (const [path, file] of picked) this.files.set(path, file);
-      this.#entries = this.#entries.concat(entries);
-      this.#show();
+      const { added, folders } = await place(picked, this.files);
+      this.#entries = this.#entries.concat(await entriesOf(added));
+      for (const [path, file] of added) this.files.set(path, file);
+      this.#show(folders);
     });
   }
 
@@ -53,19 +53,15 @@ export class Chosen {
     return this.#root.querySelector(`[data-${name}]`);
   }
 
-  #forget(paths) {
+  #remove(paths) {
     for (const path of paths) this.files.delete(path);
     this.#entries = this.#entries.filter((file) => this.files.has(file.zip ?? file.path));
-  }
-
-  #remove(paths) {
-    this.#forget(paths);
     this.#show();
     if (this.files.size) this.#root.querySelector(".files").focus();
     else this.#onEmptied();
   }
 
-  #show() {
+  #show(newFolders = []) {
     const groups = pairUp(this.#entries);
     const zips = this.#entries.filter((file) => file.isZip);
     const rank = (group) => (group.missing.length ? 0 : group.isPaperwork ? 2 : 1);
@@ -85,6 +81,7 @@ export class Chosen {
     this.#part("count").textContent =
       `${what}${counted(this.files.size, "file")}, ${formatBytes(this.bytes)}`;
     tell(this.#part("missing"), few(this.incomplete.map(lack)));
+    tell(this.#part("moved"), newFolders.map(moved));
     this.#part("held").hidden = true;
     this.#root.hidden = this.files.size === 0;
   }
@@ -99,7 +96,13 @@ export class Chosen {
 
   #groupRow({ files, missing, isPaperwork }) {
     const [{ path }] = files;
-    if (isPaperwork) return this.#row(path, "Does not look like a recording", files, false);
+    if (isPaperwork)
+      return this.#row(
+        path,
+        "Does not look like a recording; it will be kept as an attachment",
+        files,
+        false,
+      );
     if (files.length + missing.length === 1) return this.#row(path, "", files, false);
     const names = few(files.map((file) => file.name))
       .join(" + ")
@@ -121,6 +124,10 @@ export class Chosen {
     remove.addEventListener("click", () => this.#remove(files.map((file) => file.path)));
     return row;
   }
+}
+
+function moved(folder) {
+  return `A different file already had that name, so this pick is in the folder “${folder}”. To keep your own folder names, choose or drop the folders.`;
 }
 
 function lack({ files: [main], missing }) {

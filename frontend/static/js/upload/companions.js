@@ -1,7 +1,7 @@
 // Pairs files up into recordings, and finds what is missing, before anything is sent.
 // A forecast by names: the server, whose rules for WFDB these follow, decides by content.
 
-import { partsOf } from "./contents.js";
+import { LITTER, partsOf } from "./contents.js";
 
 const STANDS_ALONE = /^\.(hea|edf|bdf|rec|dcm|scp|ecg|ishne|xml|json|csv|tsv|txt|mat|npy|zip)$/;
 const PAPERWORK =
@@ -9,7 +9,8 @@ const PAPERWORK =
 
 /** Each recording as `{ files, missing }`, its main file first, and each other file by itself. */
 export function pairUp(entries) {
-  const files = entries.filter((file) => !file.isZip);
+  const litter = entries.filter((file) => LITTER.test(file.path));
+  const files = entries.filter((file) => !file.isZip && !LITTER.test(file.path));
   const index = new Index(files);
   const headed = files.filter((file) => file.names).map((header) => recordingOf(header, index));
   const segments = new Set(headed.flatMap((recording) => recording.files.slice(1)));
@@ -35,6 +36,7 @@ export function pairUp(entries) {
     groups.push(group);
     place(group);
   }
+  groups.push(...litter.map((file) => ({ files: [file], missing: [], isPaperwork: true })));
   // What seems to be missing may be in there.
   const unsure = entries.some((file) => file.isSealed);
   return unsure ? groups.map((group) => ({ ...group, missing: [] })) : groups;

@@ -5,7 +5,7 @@ import { membersOf } from "./zip.js";
 const HEADER_BYTES = 1 << 20;
 const SNIFFED_BYTES = 256;
 const READ_AT_ONCE = 64;
-const LITTER = /(^|\/)(__macosx\/|\.|thumbs\.db$|desktop\.ini$)/i;
+export const LITTER = /(^|\/)(__macosx\/|\.|thumbs\.db$|desktop\.ini$)/i;
 
 /**
  * One entry for each file and zip member: `{ path, folder, name, stem, suffix, size }`, and

@@ -21,12 +21,16 @@ bindPicker(form, async (picked, problems = []) => {
   const compressed = [];
   const recordings = [];
   for (const [path, file] of picked) {
-    if (await isCompressed(file, picked.length === 1)) compressed.push(file);
+    if (await isCompressed(file, picked.length === 1)) compressed.push([path, file]);
     else recordings.push([path, file]);
   }
+  // A folder of other files is stored whole, so an .ecgz in it becomes an attachment.
+  const isKept = ([path]) => recordings.length > 0 && path.includes("/");
+  const decoded = compressed.filter((each) => !isKept(each)).map(([, file]) => file);
+  recordings.push(...compressed.filter(isKept));
   tell(form.querySelector("[data-ignored]"), [
     ...problems,
-    ...openForDecoding(compressed, () => form.elements.files.focus()),
+    ...openForDecoding(decoded, () => form.elements.files.focus()),
     ...(recordings.length ? addRecordings(recordings) : []),
   ]);
 });

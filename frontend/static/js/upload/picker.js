@@ -10,7 +10,7 @@ export function bindPicker(form, onPick) {
     const picked = [...source.files].map((file) => [file.webkitRelativePath || file.name, file]);
     // Or picking the same file again would be no change.
     source.value = "";
-    onPick(picked.filter(([path]) => !path.includes("/.")));
+    onPick(picked);
   }
 
   input.addEventListener("change", () => takeFrom(input));
@@ -44,14 +44,14 @@ function filesOf(item) {
   return [[file.name, file]];
 }
 
-/** The visible files in a dropped folder and below it, each with its path. */
+/** The files in a dropped folder and below it, each with its path. */
 async function filesIn(folder) {
   const reader = folder.createReader();
   const files = [];
   for (;;) {
     const entries = await new Promise((done, fail) => reader.readEntries(done, fail));
     if (!entries.length) return files;
-    for (const entry of entries.filter(({ name }) => !name.startsWith("."))) {
+    for (const entry of entries) {
       if (entry.isDirectory) {
         files.push(...(await filesIn(entry)));
       } else {
