@@ -2,6 +2,9 @@ import pytest
 from django.test import Client
 
 from ecgservice.accounts import services as accounts
+from ecgservice.archive.intake import Delivery, IncomingFile, accept
+from ecgservice.archive.jobs.requests import JobRequest
+from ecgservice.archive.models import Encoding, Source
 from ecgservice.work import queue
 from tests.service.recordings import uploads
 
@@ -54,3 +57,18 @@ def sent(monkeypatch):
     ids = []
     monkeypatch.setattr(queue, "send", lambda kind, sent: ids.extend(sent))
     return ids
+
+
+@pytest.fixture
+def deliver(api, tmp_path):
+    """Hands files straight to the intake, by default as an import does."""
+
+    def run(files, source=Source.IMPORT, member=api.member, skip=False, **fields):
+        for path, data in files.items():
+            (tmp_path / path).parent.mkdir(parents=True, exist_ok=True)
+            (tmp_path / path).write_bytes(data)
+        incoming = [IncomingFile(path, tmp_path / path) for path in files]
+        request = JobRequest(member, Encoding(), skip_duplicates=skip)
+        return accept(Delivery(incoming, source, **fields), request)
+
+    return run

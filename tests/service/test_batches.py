@@ -6,9 +6,9 @@ import pytest
 
 from ecgservice.archive.models import Blob, Job, StoredRecord
 from ecgservice.audit.models import Event
-from tests.service.recordings import unzipped, wfdb_files
+from tests.service.recordings import unzipped, wfdb_files, zipped
 from tests.service.test_submissions import keyed, refusal
-from tests.service.test_trees import CSV, deliver, under  # noqa: F401
+from tests.service.test_trees import CSV
 
 RECORD = wfdb_files(seconds=4)
 OTHERS = {
@@ -85,7 +85,13 @@ def test_a_batch_outlives_its_jobs_and_counts_what_was_deleted(api):
     assert (api.get(batch).status_code, Blob.objects.count()) == (404, 0)
 
 
-def test_a_batch_of_attachments_alone(api, deliver):  # noqa: F811
+def test_an_office_document_is_kept_whole_although_it_is_a_zip(api):
+    files = {"a.csv": CSV, "labels.xlsx": zipped({"xl/workbook.xml": "<workbook/>"})}
+    sent = post(api, {"all.zip": zipped(files)})
+    assert unzipped(api.download(f"batches/{sent['id']}/original")) == files
+
+
+def test_a_batch_of_attachments_alone(api, deliver):
     batch = deliver(OTHERS).batch
     state = api.get(f"batches/{batch}").json()
     assert (state["source"], state["finished"], state["files"]["attachment"]) == ("import", True, 4)
@@ -181,7 +187,7 @@ def test_a_repeated_encode_brings_no_deleted_job_back(api):
     assert refusal(keyed(api, files=files)) == (410, "deleted")
 
 
-def test_a_record_that_shares_a_copy_is_decoded_under_its_own_name(api, deliver):  # noqa: F811
+def test_a_record_that_shares_a_copy_is_decoded_under_its_own_name(api, deliver):
     for name in "Anders", "Berg":
         (job,) = deliver({f"{name}.csv": CSV}).jobs
     assert Blob.objects.count() == 1

@@ -9,7 +9,7 @@ from ecgservice.archive.models import Attachment, Job
 from ecgservice.web.views import files as file_pages
 from tests.service.recordings import unzipped, uploads
 from tests.service.test_batches import OTHERS, RECORD, post
-from tests.service.test_trees import CSV, deliver  # noqa: F401
+from tests.service.test_trees import CSV
 
 
 @pytest.fixture
@@ -40,8 +40,7 @@ def test_a_batch_keeps_naming_the_files_that_it_could_not_read(browser):
 
     record = browser.get(f"/records/{Job.objects.get().record_id}").text
     assert "p1/ecg.html" in record
-    assert "Its 1 attachment goes too." in record
-    assert "vendor.xyz" not in record
+    assert "Its 4 attachments go too." in record
     assert "All done" in browser.get(upload(browser, {"a.csv": CSV, "b.csv": CSV})).text
 
 
@@ -91,7 +90,7 @@ def test_an_import_of_other_files_alone_is_reachable_a_page_at_a_time(
         )
 
 
-def test_a_name_that_is_not_utf8_shows_on_every_page(browser, deliver):  # noqa: F811
+def test_a_name_that_is_not_utf8_shows_on_every_page(browser, deliver):
     name = os.fsdecode(b"M\xfcller/\xe4")
     sent = deliver({f"{name}.csv": CSV, f"{name}.pdf": b"%PDF"})
     job = Job.objects.get()

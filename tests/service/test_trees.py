@@ -7,13 +7,11 @@ import pytest
 from ecgservice.archive import selectors
 from ecgservice.archive.deletion import delete_attachment, delete_record
 from ecgservice.archive.errors import FileChangedError
-from ecgservice.archive.intake import Delivery, IncomingFile, accept, saving
-from ecgservice.archive.jobs.requests import JobRequest
+from ecgservice.archive.intake import saving
 from ecgservice.archive.models import (
     Attachment,
     Blob,
     BlobPiece,
-    Encoding,
     Job,
     RecordFile,
     Source,
@@ -30,19 +28,6 @@ CSV = b"time (s),II (mV)\n" + b"".join(b"%.3f,%.2f\n" % (n / 250, n % 9 / 10) fo
 
 def under(folder, files):
     return {f"{folder}/{name}": data for name, data in files.items()}
-
-
-@pytest.fixture
-def deliver(api, tmp_path):
-    def run(files, source=Source.IMPORT, member=api.member, skip=False, **fields):
-        for path, data in files.items():
-            (tmp_path / path).parent.mkdir(parents=True, exist_ok=True)
-            (tmp_path / path).write_bytes(data)
-        incoming = [IncomingFile(path, tmp_path / path) for path in files]
-        request = JobRequest(member, Encoding(), skip_duplicates=skip)
-        return accept(Delivery(incoming, source, **fields), request)
-
-    return run
 
 
 def paths():

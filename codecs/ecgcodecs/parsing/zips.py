@@ -16,6 +16,8 @@ from ecgcodecs.parsing import limits
 from ecgcodecs.parsing.names import local_name
 
 ZIP_SIGNATURES = (b"PK\x03\x04", b"PK\x05\x06")
+OFFICE_SUFFIXES = {".docx", ".xlsx", ".xlsm", ".pptx", ".odt", ".ods", ".odp"}
+"""Such a document is a zip inside, and cannot be put together again from its members."""
 _LITTER = {
     *("__macosx", ".ds_store", ".appledouble", ".spotlight-v100", ".trashes", ".fseventsd"),
     *("thumbs.db", "desktop.ini", "$recycle.bin", "system volume information", ".git"),

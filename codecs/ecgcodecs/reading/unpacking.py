@@ -12,6 +12,7 @@ from ecgcodecs.errors import FormatError
 from ecgcodecs.parsing import limits
 from ecgcodecs.parsing.files import first_few, is_file, read_bytes, unreadable
 from ecgcodecs.parsing.zips import (
+    OFFICE_SUFFIXES,
     ZIP_FAULTS,
     ZIP_SIGNATURES,
     OverLimitError,
@@ -103,7 +104,7 @@ class Unpacker:
 def _is_bundle(path: Path) -> bool:
     """Only its name tells an .npz, which is one recording, from a zip of several .npy files."""
     is_zip = is_file(path) and read_bytes(path, 0, 4) in ZIP_SIGNATURES
-    return is_zip and path.suffix.lower() != ".npz"
+    return is_zip and path.suffix.lower() not in {".npz", *OFFICE_SUFFIXES}
 
 
 def _write_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo, path: Path) -> str | None:

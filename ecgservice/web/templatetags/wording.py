@@ -71,13 +71,14 @@ def batch_outcome(jobs: dict[str, int], batch: Batch) -> str:
     )
     if jobs["all"] and jobs["done"] == jobs["all"] and not (unread or skipped):
         return "All done"
+    what = pluralize(unread, "a recording,recordings")
     told = [
         (jobs["all"], f"{jobs['done']:,} of {jobs['all']:,} done"),
         (jobs["failed"], f"{jobs['failed']:,} failed"),
         (jobs["cancelled"], f"{jobs['cancelled']:,} cancelled"),
         (
             unread,
-            f"{unread:,} file{pluralize(unread)} not read as {pluralize(unread, 'a recording,recordings')}",
+            f"{unread:,} file{pluralize(unread)} not read as {what}",
         ),
         (skipped, f"{skipped:,} duplicate file{pluralize(skipped)} skipped"),
     ]
