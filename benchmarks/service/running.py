@@ -58,6 +58,20 @@ class Service:
         command = [sys.executable, "-m", module, *arguments]
         return subprocess.check_output(command, env=self._environment, text=True)
 
+    def peak_mb_of(self, *arguments: str) -> float:
+        """Runs an `ecgservice` command, and returns its highest resident memory."""
+        command = [sys.executable, "-m", "ecgservice", *arguments]
+        process = subprocess.Popen(command, env=self._environment, stdout=subprocess.DEVNULL)
+        # Its own figure: `wait4` would give this process's memory, if that is more.
+        status, kilobytes = Path(f"/proc/{process.pid}/status"), 0
+        while process.poll() is None:
+            if found := re.search(r"VmHWM:\s*(\d+)", status.read_text()):
+                kilobytes = int(found[1])
+            time.sleep(0.05)
+        if process.returncode:
+            raise BrokenPromiseError(f"{arguments[0]} ended with status {process.returncode}.")
+        return kilobytes * 1024 / 1e6
+
     def peaks_mb(self) -> dict[str, float]:
         """The highest resident memory that any process of each kind has reached. Linux only."""
         peaks: dict[str, float] = {}

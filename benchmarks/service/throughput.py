@@ -51,7 +51,7 @@ def _post_each(client: Client, sources: list[Path]) -> None:
         client.submit(files_of(header))
 
 
-def _flood(service: Service, sources: list[Path]) -> float:
+def flood(service: Service, sources: list[Path]) -> float:
     """Seconds from the first request until the last job has ended."""
     clients = [service.client() for _ in range(CLIENTS)]
 
@@ -80,7 +80,7 @@ def run(records: int | None) -> list[Figure]:
             for header in islice(cycle(sources), LONE_ECGS)
         ]
         cpu_s, size = service.cpu_seconds(), service.database_bytes()
-        rate = len(many) / _flood(service, many)
+        rate = len(many) / flood(service, many)
         cpu_s, size = service.cpu_seconds() - cpu_s, service.database_bytes() - size
         totals = client.get("reports/summary").json()
     rows = {

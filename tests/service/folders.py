@@ -1,6 +1,7 @@
 """Trees of files on disk, for imports and exports."""
 
 import os
+import re
 import subprocess
 
 from tests.service.recordings import wfdb_files
@@ -49,5 +50,5 @@ def manifest_holds(folder):
 
 def counts(output):
     """The rows of a reconciliation that are not 0."""
-    rows = (line.rsplit(None, 1) for line in output.splitlines() if "  " in line)
-    return {label: int(count) for label, count in rows if count.isdecimal() and count != "0"}
+    rows = re.findall(r"^(\S.*?)  +([1-9][\d,]*)$", output, re.MULTILINE)
+    return {label: int(count.replace(",", "")) for label, count in rows}

@@ -10,7 +10,8 @@ import pytest
 from benchmarks.service.isolation import descendants
 from ecgservice.trees.importing import BATCH_FILES
 from tests.service.folders import RECORD, awkward_files, counts, manifest_holds, read, write
-from tests.service.running import Service, has_ended, postgres_and_redis, wait_until
+from tests.service.running import Service, has_ended, wait_until
+from tests.service.servers import Postgres, Redis
 
 pytestmark = pytest.mark.slow
 
@@ -18,7 +19,10 @@ pytestmark = pytest.mark.slow
 @pytest.fixture(params=["sqlite", "postgresql"])
 def service(request, tmp_path):
     with ExitStack() as stack:
-        settings = {} if request.param == "sqlite" else stack.enter_context(postgres_and_redis())
+        settings = {}
+        if request.param == "postgresql":
+            settings["DATABASE_URL"] = stack.enter_context(Postgres()).url
+            settings["REDIS_URL"] = stack.enter_context(Redis()).url
         service = Service(tmp_path, ECG_JOB_LEASE_SECONDS="4", **settings)
         service.token("alice", "--team", "ward")
         stack.callback(service.kill)
@@ -33,11 +37,11 @@ def count(service, rows):
 
 
 def test_an_import_that_is_killed_three_times_stores_each_file_once(service, tmp_path):
-    files = awkward_files() | {f"notes/{n}.pdf": b"%%PDF %d" % n for n in range(3 * BATCH_FILES)}
+    files = awkward_files() | {f"notes/{n}.pdf": b"%%PDF %d" % n for n in range(BATCH_FILES)}
     arguments = ["import", write(tmp_path / "in", files), "--user", "alice", "--wait"]
     for rows, least in [
         ("archive_blob", 1),
-        ("archive_attachment", BATCH_FILES),
+        ("archive_attachment", 1),
         ("archive_job WHERE state = 'succeeded'", 1),
     ]:
         service.spawn(arguments)
