@@ -4,7 +4,7 @@ import os
 import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -80,7 +80,9 @@ def has_other_owner(path: Path, stem: str, main: Path) -> bool:
     """Other disks tell such names apart: beside `A.hea`, `A.atr` does not belong to `a.hea`."""
     suffixes = {main.suffix, main.suffix.lower(), main.suffix.upper()}
     owners = {path.parent / (stem + suffix) for suffix in suffixes} - {path, main}
-    return any(is_file(owner) and not owner.samefile(main) for owner in owners)
+    with suppress(OSError):
+        return any(is_file(owner) and not owner.samefile(main) for owner in owners)
+    return False
 
 
 class FileIndex(Sequence[Path]):

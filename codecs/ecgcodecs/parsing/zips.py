@@ -13,11 +13,16 @@ from pathlib import Path
 
 from ecgcodecs.errors import FormatError
 from ecgcodecs.parsing import limits
+from ecgcodecs.parsing.files import is_file, read_bytes
 from ecgcodecs.parsing.names import local_name
 
 ZIP_SIGNATURES = (b"PK\x03\x04", b"PK\x05\x06")
-OFFICE_SUFFIXES = {".docx", ".xlsx", ".xlsm", ".pptx", ".odt", ".ods", ".odp"}
-"""Such a document is a zip inside, and cannot be put together again from its members."""
+OFFICE = "an office document"
+_DOCUMENTS = {
+    **dict.fromkeys([".docx", ".xlsx", ".xlsm", ".pptx", ".odt", ".ods", ".odp"], OFFICE),
+    ".epub": "an EPUB book",
+    ".jar": "a Java archive",
+}
 _LITTER = {
     *("__macosx", ".ds_store", ".appledouble", ".spotlight-v100", ".trashes", ".fseventsd"),
     *("thumbs.db", "desktop.ini", "$recycle.bin", "system volume information", ".git"),
@@ -169,6 +174,31 @@ def _fault_of(name: str | None, entry: zipfile.ZipInfo) -> str | None:
     # zipfile bounds its memory only for these two methods.
     if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
         return "is packed by a method other than Deflate; zip it again with the usual settings"
+    return None
+
+
+def starts_as_zip(path: Path) -> bool:
+    with suppress(FormatError):
+        return is_file(path) and read_bytes(path, 0, 4) in ZIP_SIGNATURES
+    return False
+
+
+def document_kind(path: Path) -> str | None:
+    """What a zip is if it is one thing, which could not be put together again from its members."""
+    if kind := _DOCUMENTS.get(path.suffix.lower()):
+        return kind
+    try:
+        with opened(path) as archive:
+            names = archive.namelist()
+    except FormatError:
+        return None
+    if "mimetype" in names and "META-INF/container.xml" in names:
+        return _DOCUMENTS[".epub"]
+    if "[Content_Types].xml" in names or names[:1] == ["mimetype"]:
+        return OFFICE
+    # The jar tool also adds its manifest to a zip of recordings.
+    if "META-INF/MANIFEST.MF" in names and any(name.endswith(".class") for name in names):
+        return _DOCUMENTS[".jar"]
     return None
 
 

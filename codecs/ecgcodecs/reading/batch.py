@@ -3,15 +3,18 @@
 import os
 import re
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ecgcodecs.errors import FormatError, printable
-from ecgcodecs.formats import FORMATS, wfdb
+from ecgcodecs.errors import EcgError, FormatError, printable
+from ecgcodecs.formats import FORMATS, table, wfdb
+from ecgcodecs.formats.base import HEAD_BYTES
+from ecgcodecs.parsing.files import is_file, read_bytes
 from ecgcodecs.parsing.zips import is_litter
 from ecgcodecs.reading.records import find_records, format_of
-from ecgcodecs.reading.refusals import refusal
-from ecgcodecs.reading.unpacking import Unpacker
+from ecgcodecs.reading.refusals import refusal, require_file
+from ecgcodecs.reading.unpacking import Unpacker, is_plain_zip
 
 # Names count only here, and only to choose between skipping a file and failing it.
 _PAPERWORK = re.compile(
@@ -33,7 +36,8 @@ class Batch:
         records: The files of each record, the main one first, to be given to `read`. Reading one
             may still fail.
         broken: Each zip that could not be unpacked, or not all of it, and why.
-        skipped: The files that are no recording and belong to none, such as a licence.
+        skipped: The files that are no recording and belong to none, such as a licence, a table of
+            labels or an Office document.
         litter: The files that a system leaves beside others, such as Thumbs.db.
         unpacked: For each folder under `scratch`, the zip that was unpacked into it.
     """
@@ -90,11 +94,19 @@ def needed_files(group: Sequence[Path]) -> list[Path]:
 
 
 def why_not_a_recording(path: Path) -> str:
+    """For a file that `gather` or `sort_files` left over. It never raises."""
+    name = printable(path.name)
     if is_litter(path.name):
-        return f"{printable(path.name)} was left by an operating system."
-    if format_of(path):
-        return f"{printable(path.name)} describes a data set, and holds no recording."
-    return str(refusal([path], FORMATS.values()))
+        return f"{name} was left by an operating system."
+    if _is_paperwork(path):
+        return f"{name} describes a data set, and holds no recording."
+    if _is_label_table(path):
+        return f"{name} is a list of labels, subjects or files, and holds no signal."
+    try:
+        require_file(path)
+        return str(refusal([path], FORMATS.values()))
+    except EcgError as error:
+        return str(error)
 
 
 def _left_over(groups: list[tuple[Path, ...]], records: list[tuple[Path, ...]]) -> list[Path]:
@@ -104,15 +116,32 @@ def _left_over(groups: list[tuple[Path, ...]], records: list[tuple[Path, ...]]) 
 
 def is_stray(group: tuple[Path, ...]) -> bool:
     path = group[0]
-    if len(group) > 1 or not path.exists():
+    if len(group) > 1 or not is_file(path):
         return False
-    found = format_of(path)
-    if _PAPERWORK.fullmatch(path.name):
-        # A list of record numbers reads as a column of samples.
-        return found is None or found.name == "text"
-    if found or path.suffix.lower() in _RECORDING_SUFFIXES:
+    if _is_paperwork(path) or is_plain_zip(path) or _is_label_table(path):
+        return True
+    if path.suffix.lower() in _RECORDING_SUFFIXES or format_of(path):
         return False
     try:
         return wfdb.explain_stray(path) is None
     except FormatError:
         return False
+
+
+def _is_paperwork(path: Path) -> bool:
+    # A list of record numbers reads as a column of samples.
+    return bool(_PAPERWORK.fullmatch(path.name)) and _is_text_or_unknown(path)
+
+
+def _is_label_table(path: Path) -> bool:
+    with suppress(FormatError):
+        head = read_bytes(path, 0, HEAD_BYTES) if is_file(path) else b""
+        # A faulty WFDB header also has a column of names.
+        is_header = path.suffix.lower() == ".hea"
+        return not is_header and table.is_label_table(head) and _is_text_or_unknown(path)
+    return False
+
+
+def _is_text_or_unknown(path: Path) -> bool:
+    found = format_of(path)
+    return found is None or found.name == "text"

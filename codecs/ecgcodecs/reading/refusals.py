@@ -12,7 +12,7 @@ from ecgcodecs.formats.wfdb import explain_stray
 from ecgcodecs.parsing.documents.source import opening
 from ecgcodecs.parsing.documents.xml_tree import root_name
 from ecgcodecs.parsing.files import is_file, read_bytes, size_of
-from ecgcodecs.parsing.zips import OFFICE_SUFFIXES, ZIP_SIGNATURES
+from ecgcodecs.parsing.zips import OFFICE, ZIP_SIGNATURES, document_kind
 
 _HEADING_BYTES = 1 << 10
 _PACKERS = {
@@ -50,9 +50,10 @@ def refusal(strays: list[Path], formats: Iterable[Format]) -> FormatError:
             f"{path.name} is an .ecgz, which is already compressed: "
             "decode it to get the recording back."
         )
-    if head in ZIP_SIGNATURES and path.suffix.lower() in OFFICE_SUFFIXES:
-        return FormatError(f"{path.name} is an office document; save a table of samples as CSV.")
     if head in ZIP_SIGNATURES:
+        if kind := document_kind(path):
+            advice = "save a table of samples as CSV" if kind == OFFICE else "it holds no recording"
+            return FormatError(f"{path.name} is {kind}; {advice}.")
         return FormatError(f"{path.name} is a zip; unpack it and name the files of one record.")
     if packer := next((name for magic, name in _PACKERS.items() if head.startswith(magic)), None):
         return FormatError(f"{path.name} is compressed with {packer}; unpack it, or send a zip.")

@@ -10,17 +10,18 @@ from pathlib import Path
 
 from ecgcodecs.errors import FormatError
 from ecgcodecs.parsing import limits
-from ecgcodecs.parsing.files import first_few, is_file, read_bytes, unreadable
+from ecgcodecs.parsing.files import first_few, is_file, unreadable
 from ecgcodecs.parsing.zips import (
-    OFFICE_SUFFIXES,
     ZIP_FAULTS,
-    ZIP_SIGNATURES,
     OverLimitError,
     Quota,
     cause_of,
+    document_kind,
     is_litter,
     opened,
+    starts_as_zip,
 )
+from ecgcodecs.reading.records import find_records, format_of
 
 
 class Unpacker:
@@ -39,9 +40,11 @@ class Unpacker:
 
     def unpack(self, paths: Iterable[str | os.PathLike[str]]) -> list[Path]:
         """The files in `paths`, with folders walked and each zip expanded in `scratch`."""
+        walked = {path: list(self._walk(path)) for path in map(Path, paths)}
+        bundles = _bundles_among([file for found in walked.values() for file in found])
         files: list[Path] = []
-        for path in map(Path, paths):
-            found = list(self._expand(path, depth=0))
+        for path, inside in walked.items():
+            found = list(self._expand(inside, bundles, depth=0))
             if not found and not is_litter(path.name) and not self._broken:
                 empty = FormatError(f"{path.name or path} holds no files.")
                 if not is_file(path):
@@ -50,22 +53,26 @@ class Unpacker:
             files += found
         return list(dict.fromkeys(files))
 
-    def _expand(self, path: Path, depth: int) -> Iterator[Path]:
-        if is_litter(path.name):
+    def _walk(self, path: Path) -> Iterator[Path]:
+        if is_litter(path.name) and not format_of(path):
             self.litter += [path] if is_file(path) else []
         elif os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises on overlong names)
             for child in _children(path):
-                yield from self._expand(child, depth)
-        elif _is_bundle(path):
+                yield from self._walk(child)
+        else:
+            yield path
+
+    def _expand(self, files: list[Path], bundles: set[Path], depth: int) -> Iterator[Path]:
+        for path in files:
+            if path not in bundles:
+                yield path
+                continue
             try:
                 members = self._extract(path, depth)
             except FormatError as error:
                 self._give_up(path, error)
-                return
-            for member in members:
-                yield from self._expand(member, depth + 1)
-        else:
-            yield path
+                continue
+            yield from self._expand(members, _bundles_among(members), depth + 1)
 
     def _give_up(self, path: Path, error: FormatError) -> None:
         if self._broken is None or isinstance(error, OverLimitError):
@@ -96,15 +103,22 @@ class Unpacker:
             raise
         self.zips[folder] = path
         written = [name for name in sorted(members) if name not in faults]
-        litter = {name for name in written if any(map(is_litter, name.split("/")))}
+        litter = {name for name in written if any(map(is_litter, name.split("/")[:-1]))}
         self.litter += [folder / name for name in sorted(litter)]
-        return [folder / name for name in written if name not in litter]
+        return [f for name in written if name not in litter for f in self._walk(folder / name)]
 
 
-def _is_bundle(path: Path) -> bool:
+def is_plain_zip(path: Path) -> bool:
     """Only its name tells an .npz, which is one recording, from a zip of several .npy files."""
-    is_zip = is_file(path) and read_bytes(path, 0, 4) in ZIP_SIGNATURES
-    return is_zip and path.suffix.lower() not in {".npz", *OFFICE_SUFFIXES}
+    return path.suffix.lower() != ".npz" and starts_as_zip(path)
+
+
+def _bundles_among(files: list[Path]) -> set[Path]:
+    """The zips to unpack. A signal file's first samples may happen to spell a zip's signature."""
+    zips = set(filter(is_plain_zip, files))
+    if zips:
+        zips -= {path for _, *companions in find_records(files) for path in companions}
+    return {path for path in zips if not document_kind(path)}
 
 
 def _write_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo, path: Path) -> str | None:

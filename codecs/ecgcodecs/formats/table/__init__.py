@@ -8,6 +8,7 @@ from ecgcodecs.formats.base import Format
 from ecgcodecs.formats.table import annotations
 from ecgcodecs.formats.table.dialect import looks_like_table
 from ecgcodecs.formats.table.envelope import rebuild
+from ecgcodecs.formats.table.labels import is_label_table
 from ecgcodecs.formats.table.reader import dialect_of, read_record
 from ecgcodecs.formats.table.sideways import Sideways, has_leads_as_rows
 from ecgcodecs.formats.table.writer import export
@@ -16,7 +17,7 @@ from ecgcodecs.parsing.files import CreateFile
 from ecgcodecs.record import Record
 from ecgcodecs.record.signal_parameters import SignalParameters
 
-__all__ = ["Sideways", "Table", "export"]
+__all__ = ["Sideways", "Table", "export", "is_label_table"]
 
 
 class Table(Format):

@@ -39,9 +39,10 @@ class _Entry:
 
 
 def is_annotation_file(path: Path) -> bool:
-    """The format has no signature, so the whole file has to parse."""
+    """The format has no signature, so the whole file has to parse. It ends with a zero word."""
     try:
-        return is_file(path) and _entries(path) is not None
+        is_ended = is_file(path) and read_bytes(path, max(size_of(path) - 2, 0), 2) == b"\0\0"
+        return is_ended and _entries(path) is not None
     except FormatError:
         return False
 

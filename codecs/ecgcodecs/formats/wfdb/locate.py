@@ -9,13 +9,15 @@ from pathlib import Path, PurePosixPath, PureWindowsPath
 from ecgcodecs.errors import FormatError
 from ecgcodecs.formats.wfdb.annotations import is_annotation_file
 from ecgcodecs.formats.wfdb.header import ABSENT, Header, load_header
-from ecgcodecs.parsing.files import FileIndex, folded, has_other_owner, is_file, read_bytes
+from ecgcodecs.parsing.files import FileIndex, folded, has_other_owner, is_file, read_bytes, size_of
 from ecgcodecs.parsing.names import is_safe_name
 
 UNREAD_SUFFIXES = (".xws", ".hea-")
 """A viewer's settings and an earlier header, which are only kept."""
 # These stay with their record even when they are damaged or hold no annotations.
 _SIDE_FILES = {".atr", ".qrs", ".ann", *UNREAD_SUFFIXES}
+_WORTH_A_GUESS_BYTES = 1 << 19
+"""A day of beats. Raw samples can parse as annotations, which takes seconds for a large file."""
 
 
 class Locator:
@@ -145,7 +147,7 @@ def explain_stray(path: Path) -> str | None:
         return None
     if suffix in (".dat", ".mat") or read_bytes(path, 0, 4) == b"fLaC":
         kind = "signal"
-    elif is_annotation_file(path):
+    elif size_of(path) <= _WORTH_A_GUESS_BYTES and is_annotation_file(path):
         kind = "annotation"
     else:
         return None
