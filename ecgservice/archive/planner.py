@@ -10,9 +10,17 @@ from typing import Any
 from django.db import connection, transaction
 from django.db.models import Func
 
-from ecgservice.archive.models import Attachment, Blob, Deletion, Job, Result, StoredRecord
+from ecgservice.archive.models import (
+    Attachment,
+    Blob,
+    Deletion,
+    Job,
+    Result,
+    StoredBatch,
+    StoredRecord,
+)
 
-_LARGE_TABLES = (StoredRecord, Job, Result, Deletion, Blob, Attachment)
+_LARGE_TABLES = (StoredRecord, Job, Result, Deletion, Blob, Attachment, StoredBatch)
 _ROWS = 1_000_000
 _DISTINCT_VALUES = {
     **{"team_id": 1, "created_by_id": 1, "retry_of_id": 1, "unreferenced_since": 1, "purpose": 4},

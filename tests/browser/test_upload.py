@@ -10,8 +10,7 @@ from tests.browser.holding import workers_held
 from tests.browser.site import FORMULA, JOB_MS, MARKUP, check_page, press
 from tests.browser.steps import choose_advanced, download, pick
 from tests.needs import public_data
-from tests.service.recordings import wfdb_files, zipped
-from tests.service.test_trees import CSV
+from tests.service.recordings import CSV, wfdb_files, zipped
 
 pytestmark = pytest.mark.browser
 
@@ -162,7 +161,7 @@ def test_jobs_are_cancelled_and_retried_one_by_one_or_together(page, service, tm
         )
         page.keyboard.press("Enter")
         expect(jobs.last).to_contain_text("Cancelled")
-        jobs.first.get_by_role("link").first.click()
+        jobs.first.get_by_role("link").click()
         expect(page.get_by_role("progressbar", name="Waiting for its turn")).to_be_visible()
         press(page, "Cancel")
         expect(page.get_by_text("This job was cancelled")).to_be_visible()
@@ -170,7 +169,7 @@ def test_jobs_are_cancelled_and_retried_one_by_one_or_together(page, service, tm
         for button in "Cancel 1 unfinished", "Retry 3", "Cancel 3 unfinished":
             press(page, button)
         page.get_by_role("link", name="Cancelled (3)").click()
-        jobs.first.get_by_role("link").first.click()
+        jobs.first.get_by_role("link").click()
         press(page, "Retry")
     reach_result(page)
 

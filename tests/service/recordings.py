@@ -11,6 +11,8 @@ from django.core.files.uploadedfile import SimpleUploadedFile
 import ecgcodecs
 from ecgcodecs.synthetic import synthetic_ecg
 
+CSV = b"time (s),II (mV)\n" + b"".join(b"%.3f,%.2f\n" % (n / 250, n % 9 / 10) for n in range(500))
+
 
 def wfdb_files(name="rec", record=None, seconds=20):
     """{file name: bytes} of a two-lead WFDB record."""

@@ -6,9 +6,8 @@ import pytest
 
 from ecgservice.archive.models import Blob, Job, StoredRecord
 from ecgservice.audit.models import Event
-from tests.service.recordings import unzipped, wfdb_files, zipped
+from tests.service.recordings import CSV, unzipped, wfdb_files, zipped
 from tests.service.test_submissions import keyed, refusal
-from tests.service.test_trees import CSV
 
 RECORD = wfdb_files(seconds=4)
 OTHERS = {

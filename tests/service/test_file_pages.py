@@ -7,9 +7,8 @@ import pytest
 
 from ecgservice.archive.models import Attachment, Job
 from ecgservice.web.views import files as file_pages
-from tests.service.recordings import unzipped, uploads
+from tests.service.recordings import CSV, unzipped, uploads
 from tests.service.test_batches import OTHERS, RECORD, post
-from tests.service.test_trees import CSV
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ import pytest
 
 from ecgservice.archive.jobs import idempotency
 from ecgservice.archive.models import Attachment, IdempotencyKey, RecordFile, StoredRecord
-from tests.service.test_trees import CSV
+from tests.service.recordings import CSV
 
 OTHER = CSV + b"2.000,0.10\n"
 END = b"--B--\r\n"

@@ -18,12 +18,11 @@ from ecgservice.archive.models import (
     StoredRecord,
 )
 from ecgservice.archive.storage import attachments, originals
-from tests.service.recordings import wfdb_files, zipped
+from tests.service.recordings import CSV, wfdb_files, zipped
 from tests.service.working import run_job
 
 CORE = wfdb_files(seconds=4)
 FILES = CORE | {"rec.atr": b"\x10\x04\0\0"}
-CSV = b"time (s),II (mV)\n" + b"".join(b"%.3f,%.2f\n" % (n / 250, n % 9 / 10) for n in range(500))
 
 
 def under(folder, files):
