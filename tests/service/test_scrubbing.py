@@ -9,7 +9,7 @@ from django.utils import timezone
 
 from ecgservice.archive import planner
 from ecgservice.archive.integrity import scrubbing
-from ecgservice.archive.models import Attachment, Damage, Scrub, StoredRecord
+from ecgservice.archive.models import Attachment, Blob, Damage, Scrub, StoredRecord
 from ecgservice.work import attempts, sweeper
 from tests.service.damaging import flip_piece
 from tests.service.recordings import wfdb_files
@@ -60,6 +60,12 @@ def test_it_keeps_its_pace_and_takes_the_longest_unread_first(records, settings)
         assert just_verified() == set(records[-done:])
         assert ago(seconds=-50) < Scrub.objects.get().resumes_at < ago(seconds=-61)
         Scrub.objects.update(resumes_at=ago(seconds=1))
+
+
+def test_a_row_that_makes_no_sense_is_marked_and_holds_nothing_up(records):
+    Blob.objects.filter(id=records[0].blob_id).update(piece_size=0)
+    scrubbing.queue_turn()
+    assert (Damage.objects.get().record, just_verified()) == (records[0], set(records))
 
 
 def test_a_pace_of_zero_turns_it_off(records, settings):

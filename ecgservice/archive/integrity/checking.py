@@ -1,5 +1,6 @@
 """Reads back all that is stored for a record or an attachment. Safe while serving."""
 
+import logging
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -7,8 +8,7 @@ from dataclasses import dataclass
 from functools import partial
 from uuid import UUID
 
-from django.core.exceptions import ObjectDoesNotExist
-from django.db import DatabaseError, transaction
+from django.db import transaction
 from django.db.models import Model
 from django.db.models.functions import Now
 
@@ -28,7 +28,9 @@ from ecgservice.archive.models import (
 from ecgservice.archive.storage import attachments, blobs, damage, originals
 from ecgservice.archive.storage.scratch import scratch_folder
 from ecgservice.archive.viewing import overview
-from ecgservice.database import is_corruption
+from ecgservice.database import is_disk_full, is_outage
+
+logger = logging.getLogger(__name__)
 
 _DATED_AT_ONCE = 200
 
@@ -66,13 +68,15 @@ class Checker:
         self._blob_faults.clear()
         try:
             found = list(self._record(row) if isinstance(row, StoredRecord) else self._file(row))
-        except (ObjectDoesNotExist, DatabaseError) as error:
-            if isinstance(error, DatabaseError) and not is_corruption(error):
+        except Exception as error:
+            # A damaged row can raise anything, and must not keep the others from being checked.
+            if is_outage(error) or is_disk_full(error) or isinstance(error, OSError | MemoryError):
                 raise
             if not type(row).objects.filter(id=row.id).exists():
                 return []
+            logger.exception("The %s cannot be checked.", row)
             part = Part.RECORD if isinstance(row, StoredRecord) else Part.ATTACHMENT
-            fault = "needs a row that is missing, or that the database cannot read"
+            fault = "needs a row that is missing or unreadable"
             found = [Finding(row, "upload", damage.record(part, row, fault).fault)]
         self._undated.append(row)
         if len(self._undated) >= _DATED_AT_ONCE:

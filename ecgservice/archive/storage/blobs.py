@@ -9,6 +9,7 @@ No piece reaches a reader before it has passed its checksum.
 
 import hashlib
 import io
+import logging
 import shutil
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -28,6 +29,8 @@ from ecgservice.archive.models import Blob, BlobPiece, Part, Purpose
 from ecgservice.archive.storage import damage
 from ecgservice.archive.storage.scratch import ABANDONED_AFTER
 from ecgservice.database import is_corruption
+
+logger = logging.getLogger(__name__)
 
 PIECE_BYTES = 1 << 21
 _CHECKSUM_BYTES = 8
@@ -217,19 +220,26 @@ def _stored_piece(blob: Blob, number: int) -> bytes | None:
 def _fetch(blob: Blob, number: int) -> bytes:
     piece = _stored_piece(blob, number)
     if piece is None or len(piece) != _length(blob, number):
-        raise _damaged(blob, "has a piece missing or cut")
+        raise _damaged(blob, "has a piece missing, cut or unreadable")
     return piece
 
 
 def _put_piece(blob: Blob, number: int, data: bytes) -> bool:
-    """False if the blob has been given up. Its row is locked, so that cannot happen meanwhile."""
+    """False if the blob has been given up, or the database finds the piece's pages damaged."""
     if _stored_piece(blob, number) == data:
         return True
-    with transaction.atomic():
-        if not _owned(blob).select_for_update(no_key=True).exists():
-            return False
-        if not BlobPiece.objects.filter(blob=blob, number=number).update(data=data):
-            BlobPiece.objects.create(blob=blob, number=number, data=data)
+    try:
+        with transaction.atomic():
+            # The lock keeps the blob from being given up meanwhile.
+            if not _owned(blob).select_for_update(no_key=True).exists():
+                return False
+            if not BlobPiece.objects.filter(blob=blob, number=number).update(data=data):
+                BlobPiece.objects.create(blob=blob, number=number, data=data)
+    except DatabaseError as error:
+        if not is_corruption(error):
+            raise
+        logger.error("The database cannot rewrite %s, whose pages are damaged.", blob)
+        return False
     return True
 
 

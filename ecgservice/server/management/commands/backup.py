@@ -35,7 +35,7 @@ class Command(BaseCommand):
         try:
             found = verifying.marked() if marked else verifying.everything(decode=False)
             if (census := verifying.Census(found, self.stdout.write)).damaged:
-                raise CommandError(f"It holds damage. {census} Run `ecgservice mend` on one.")
+                raise CommandError(f"{census} `ecgservice mend BACKUP` mends from one of them.")
         except CommandError as error:
             message = f"The backup was written, but keep the earlier ones. {error}"
             raise CommandError(message, returncode=WRITTEN_WITH_DOUBTS) from None
