@@ -134,7 +134,8 @@ def test_a_poll_sees_a_change_that_commits_after_a_later_one(api, connect):
 
 
 def test_a_delete_that_meets_a_result_being_saved_takes_its_blob_too(api, connect):
-    record = api.finish(files=FILES)["record"]
+    # Other tests' records would share the exact copy of FILES, and so keep it.
+    record = api.finish(files=wfdb_files("unshared", seconds=7))["record"]
     with connect(autocommit=True) as database, ThreadPoolExecutor(1) as pool:
         before = {blob for (blob,) in database.execute("SELECT id FROM archive_blob")}
         with holding(connect, "LOCK archive_result IN SHARE MODE") as waiting:
