@@ -71,7 +71,7 @@ def data_dir() -> Path:
     else:
         folder = Path(text("XDG_DATA_HOME", "~/.local/share")).expanduser() / "ecgservice"
     try:
-        for path in (folder, folder / "scratch", folder / "queue"):
+        for path in (folder, folder / "scratch"):
             path.mkdir(mode=0o700, parents=True, exist_ok=True)
     except OSError as error:
         raise ImproperlyConfigured(

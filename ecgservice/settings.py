@@ -178,13 +178,12 @@ SPECTACULAR_SETTINGS = {
     },
 }
 
-# Queue. Messages carry a job's id and nothing else; the database knows what is left to do.
+# Queue. Messages only wake workers; the database knows what is left to do.
 
 REDIS_URL = env.redis_url()
 CELERY_TASK_DEFAULT_QUEUE = "short"
 CELERY_TASK_IGNORE_RESULT = True
-# A running job counts against the prefetch. If its process dies, Celery drops the message, and
-# the lease brings the job back; a message put back at once would find the job still running.
+# A busy process counts against the prefetch. If it dies, the lease brings its job back.
 CELERY_TASK_ACKS_LATE = True
 # Celery would connect to the database afresh for each job; `claim` replaces a dead connection.
 CELERY_DB_REUSE_MAX = 100
@@ -206,13 +205,8 @@ if REDIS_URL:
         "socket_timeout": 10,
     }
 else:
-    CELERY_BROKER_URL = "filesystem://localhost//"
-    CELERY_BROKER_TRANSPORT = "ecgservice.server.folder_queue:Transport"
-    CELERY_BROKER_TRANSPORT_OPTIONS = {
-        "data_folder_in": str(DATA_DIR / "queue"),
-        "data_folder_out": str(DATA_DIR / "queue"),
-        "polling_interval": 0.05,
-    }
+    CELERY_BROKER_URL = "memory://"
+    CELERY_BROKER_TRANSPORT_OPTIONS = {"polling_interval": 0.02}
 
 # Monitoring
 

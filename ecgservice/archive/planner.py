@@ -24,7 +24,15 @@ _LARGE_TABLES = (StoredRecord, Job, Result, Deletion, Blob, Attachment, StoredBa
 _ROWS = 1_000_000
 _DISTINCT_VALUES = {
     **{"team_id": 1, "created_by_id": 1, "retry_of_id": 1, "unreferenced_since": 1, "purpose": 4},
-    **{"state": 5, "codec": 5, "verdict": 4, "lossless": 2, "change_round": 10_000},
+    **{
+        "state": 5,
+        "queue": 2,
+        "priority": 2,
+        "codec": 5,
+        "verdict": 4,
+        "lossless": 2,
+        "change_round": 10_000,
+    },
 }
 """Any other column is taken to single out a row or two."""
 

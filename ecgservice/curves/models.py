@@ -19,8 +19,8 @@ class Measurement(Work):
     steps = models.JSONField(default=list)
     """Each a `codec` and `target`; once done, also the figures of its point or a `refusal`."""
 
-    class Meta:
-        indexes = (models.Index(fields=["state"], name="measurement_state"),)
+    class Meta(Work.Meta):
+        pass
 
 
 def is_done(step: dict[str, Any]) -> bool:

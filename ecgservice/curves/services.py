@@ -29,7 +29,7 @@ def start(member: Membership, record: StoredRecord) -> None:
     row.filter(state=JobState.SUCCEEDED).update(excerpt=None, steps=[])
     attempts.start_again(row)
     audit.record(member, Action.SUBMIT, measurement)
-    queue.send_on_commit(Measurement, [measurement.id])
+    queue.wake_on_commit(row)
 
 
 @transaction.atomic

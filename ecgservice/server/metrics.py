@@ -32,7 +32,7 @@ from ecgservice.archive.storage import damage
 from ecgservice.gate.problems import problem, unavailable
 from ecgservice.streams.models import Stream, StreamState
 from ecgservice.work import queue
-from ecgservice.work.models import UNFINISHED, JobState
+from ecgservice.work.models import UNFINISHED, JobState, Queue
 
 _TEXT_FORMAT = "text/plain; version=0.0.4; charset=utf-8"
 
@@ -65,8 +65,8 @@ class _Service(Collector):
 
 def _queues() -> Iterator[Metric]:
     queued, running, waited, now = {}, {}, {}, timezone.now()
-    for each in queue.Queue:
-        jobs = Job.objects.filter(each.share_of(Job))
+    for each in Queue:
+        jobs = Job.objects.filter(queue=each)
         found = jobs.filter(state=JobState.QUEUED).aggregate(n=Count("*"), first=Min("created_at"))
         queued[each.value] = found["n"]
         waited[each.value] = (now - (found["first"] or now)).total_seconds()
@@ -74,7 +74,7 @@ def _queues() -> Iterator[Metric]:
     yield _gauge("queue_depth", "Jobs that wait for a worker.", "lane", queued)
     yield _gauge("queue_oldest_seconds", "The age of the oldest of them.", "lane", waited)
     yield _gauge("jobs_running", "Jobs that a worker holds.", "lane", running)
-    yield GaugeMetricFamily("ecg_broker_up", "1 if it answers.", int(queue.waiting() is not None))
+    yield GaugeMetricFamily("ecg_broker_up", "1 if it answers.", int(queue.broker_answers()))
 
 
 def _finished_jobs() -> Iterator[Metric]:

@@ -15,8 +15,7 @@ from ecgservice.archive.storage import scratch
 from ecgservice.server import checkpoints, housekeeping
 from ecgservice.server.supervisor import Supervisor
 from ecgservice.work import attempts, sweeper
-from ecgservice.work.models import kinds_of_work
-from ecgservice.work.queue import Queue
+from ecgservice.work.models import Queue
 
 logger = logging.getLogger(__name__)
 
@@ -70,8 +69,7 @@ def run(listener: socket.socket | None, with_worker: bool, started: Callable[[],
         for queue in Queue:
             # A worker that died may have died of its job, so that try counts.
             if with_worker and not (ended and ended.name == _name(queue)):
-                for kind in kinds_of_work():
-                    attempts.hand_back(kind, worker, queue.share_of(kind))
+                attempts.hand_back(worker, queue)
     if ended:
         raise CommandError(f"The {ended.name} stopped with status {ended.status}.")
 
@@ -97,7 +95,7 @@ def _worker_arguments(name: str, queue: Queue) -> list[str]:
         *("--without-gossip", "--without-mingle", "--without-heartbeat"),
         f"--hostname={name}",
         f"--queues={queue}",
-        # A spare message saves a pause between short jobs. A long job is left for whoever is free.
-        f"--prefetch-multiplier={2 if queue is Queue.SHORT else 1}",
+        # A wake-up in Redis is left for whoever is free. A worker's own need no limit.
+        f"--prefetch-multiplier={1 if settings.REDIS_URL else 0}",
         f"--concurrency={settings.WORKER_PROCESSES}",
     ]

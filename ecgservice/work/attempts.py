@@ -17,12 +17,13 @@ from uuid import UUID
 
 from django.conf import settings
 from django.db import Error, connection, transaction
-from django.db.models import F, Q, QuerySet
+from django.db.models import F, QuerySet
 from django.db.models.expressions import Combinable
 from django.db.models.functions import Now
 
 from ecgservice.database import is_outage, retry_until_database_returns, storable
-from ecgservice.work.models import UNFINISHED, JobState, Work
+from ecgservice.work import queue as queues
+from ecgservice.work.models import UNFINISHED, JobState, Queue, Work, kinds_of_work
 
 logger = logging.getLogger(__name__)
 
@@ -31,8 +32,10 @@ Kind = TypeVar("Kind", bound=Work)
 FREE_OUTAGES = 10
 """Work that meets more is probably their cause, so further ones cost an attempt."""
 _PROGRESS_EVERY_S = 0.3
+_PAUSE = dt.timedelta(seconds=1)
+"""Before work is tried again, so that other work goes first."""
 _NO_LEASE = {"lease": None, "lease_expires_at": None}
-_BACK_IN_QUEUE = {"state": JobState.QUEUED, "progress": 0.0, "sent_at": None, **_NO_LEASE}
+_BACK_IN_QUEUE = {"state": JobState.QUEUED, "progress": 0.0, "not_before": None, **_NO_LEASE}
 _HANDED_BACK = {"attempts": F("attempts") - 1, **_BACK_IN_QUEUE}
 
 
@@ -70,12 +73,20 @@ class Attempt(Generic[Kind]):
     def fail(self, code: str, message: str, **columns: Any) -> None:
         self._insist(**failure(code, message), **columns)
 
+    def move_to(self, queue: Queue) -> None:
+        """Leaves the work to another queue's workers, in place of `succeed`. Costs no attempt."""
+        self._insist(**_HANDED_BACK, queue=queue)
+        queues.wake(queue)
+
+    def is_held(self) -> bool:
+        return retry_until_database_returns(self._held().exists)
+
     def give_up(self, fault: Exception) -> None:
         """Back to the queue, or failed if this was the last attempt. An outage costs none."""
         if is_outage(fault) and self.work.outages < FREE_OUTAGES:
-            self._insist(**_HANDED_BACK, outages=F("outages") + 1)
+            self._insist(**_HANDED_BACK | _paused(), outages=F("outages") + 1)
         elif self.work.attempts < settings.JOB_ATTEMPTS:
-            self._insist(**_BACK_IN_QUEUE)
+            self._insist(**_BACK_IN_QUEUE | _paused())
         else:
             self.fail(
                 "internal_error",
@@ -105,16 +116,15 @@ class Attempt(Generic[Kind]):
         retry_until_database_returns(lambda: self._update(**changes))
 
     def _update(self, **changes: Any) -> None:
-        held = _running(type(self.work)).filter(id=self.work.id, lease=self.work.lease)
-        if not held.update(**changes):
+        if not self._held().update(**changes):
             raise LeaseLostError
+
+    def _held(self) -> QuerySet[Kind]:
+        return _running(type(self.work)).filter(id=self.work.id, lease=self.work.lease)
 
 
 def claim(kind: type[Kind], work_id: UUID | str, worker: str) -> Attempt[Kind] | None:
-    """None where the work is not waiting, as when its message came twice.
-
-    Waits out an outage, during which the worker would otherwise use up every message.
-    """
+    """None where the work is not waiting, as when another worker was first. Waits out an outage."""
     lease = uuid.uuid4()
     work = retry_until_database_returns(lambda: _claim(kind, work_id, worker, lease))
     return None if work is None else Attempt(work)
@@ -148,12 +158,10 @@ def recover_expired(kind: type[Work]) -> None:
                 logger.warning("The %s lost its worker in attempt %d.", work, work.attempts)
 
 
-def hand_back(kind: type[Work], worker: str, *only: Q) -> None:
+def hand_back(worker: str, queue: Queue) -> None:
     """Queues the work of a worker that was told to stop. That does not count as an attempt."""
-    # With a join, Django moves every condition into a subquery, which PostgreSQL does not check
-    # again after waiting for a row: work that succeeded meanwhile would go back in the queue.
-    chosen = _running(kind).filter(*only, worker=worker)
-    _running(kind).filter(worker=worker, id__in=chosen).update(**_HANDED_BACK)
+    for kind in kinds_of_work(queue):
+        _running(kind).filter(worker=worker, queue=queue).update(**_HANDED_BACK)
 
 
 def failure(code: str, message: str) -> dict[str, Any]:
@@ -172,7 +180,7 @@ def _claim(kind: type[Kind], work_id: UUID | str, worker: str, lease: UUID) -> K
     if not _start(waiting.filter(attempts=0), worker, lease) and waiting.exists():
         with transaction.atomic():
             if _is_retrying(kind, worker):
-                waiting.update(sent_at=None)
+                waiting.update(**_paused())
             else:
                 _start(waiting, worker, lease)
     return kind._default_manager.filter(id=work_id, lease=lease).first()
@@ -200,6 +208,10 @@ def _start(waiting: QuerySet[Any], worker: str, lease: UUID) -> int:
 
 def _running(kind: type[Kind]) -> QuerySet[Kind]:
     return kind._default_manager.filter(state=JobState.RUNNING)
+
+
+def _paused() -> dict[str, Any]:
+    return {"not_before": Now() + _PAUSE}
 
 
 def _lease_end() -> Combinable:

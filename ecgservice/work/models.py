@@ -25,11 +25,28 @@ class FinalError(Exception):
     code: str
 
 
+class Queue(models.TextChoices):
+    """Each has worker processes of its own, so that a resting ECG never waits for a Holter."""
+
+    SHORT = "short"
+    LONG = "long"
+
+
+class Priority(models.IntegerChoices):
+    """The order within one team's share of a queue."""
+
+    SINGLE = 0
+    BULK = 1
+    BACKGROUND = 2
+
+
 class Work(TeamOwned):
     """Something for a worker to do. Only `attempts` changes its state."""
 
     DONE_BY: ClassVar[str]
     """The dotted path of a function that takes an `Attempt` and ends with its `succeed`."""
+    QUEUES: ClassVar[tuple[Queue, ...]] = (Queue.LONG,)
+    """Those in which workers look for this kind."""
 
     state = models.CharField(max_length=16, choices=JobState, default=JobState.QUEUED)
     progress = models.FloatField(default=0.0)
@@ -41,8 +58,10 @@ class Work(TeamOwned):
     request_id = models.CharField(max_length=128, blank=True, default=log_context.request_id)
     """Of the request that made it, for the worker's log."""
 
-    sent_at = models.DateTimeField(null=True)
-    """When the broker last took its id; null while it has yet to."""
+    queue = models.CharField(max_length=8, choices=Queue, default=Queue.LONG)
+    priority = models.SmallIntegerField(choices=Priority, default=Priority.BULK)
+    not_before = models.DateTimeField(null=True)
+    """Set while it waits to be tried again."""
     attempts = models.IntegerField(default=0)
     outages = models.IntegerField(default=0)
     """The attempts that the database broke off, and that were not counted."""
@@ -53,20 +72,26 @@ class Work(TeamOwned):
 
     class Meta(TeamOwned.Meta):
         abstract = True
+        indexes: ClassVar[tuple[models.Index, ...]] = (
+            models.Index(
+                fields=["queue", "team", "priority", "created_at"],
+                condition=models.Q(state="queued"),
+                name="%(class)s_waiting",
+            ),
+            models.Index(
+                fields=["worker"], condition=models.Q(state="running"), name="%(class)s_running"
+            ),
+        )
 
     @property
     def is_finished(self) -> bool:
         return self.state not in UNFINISHED
-
-    @classmethod
-    def long_running(cls) -> models.Q:
-        """Chooses the rows that go to the queue of long work; by default all."""
-        return models.Q(id__isnull=False)
 
     def details_of(self, error: EcgError | FinalError) -> dict[str, Any]:
         """Values for this kind's own columns, to be saved when `error` fails the work."""
         return {}
 
 
-def kinds_of_work() -> list[type[Work]]:
-    return [model for model in apps.get_models() if issubclass(model, Work)]
+def kinds_of_work(queue: Queue | None = None) -> list[type[Work]]:
+    kinds = (model for model in apps.get_models() if issubclass(model, Work))
+    return [kind for kind in kinds if queue is None or queue in kind.QUEUES]

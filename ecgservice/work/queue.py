@@ -1,81 +1,86 @@
-"""Tells workers about work. A message may be lost or repeated; the sweeper and `claim` cope.
+"""Wakes workers. What there is to do, and in what order, only the database says.
 
-There are two queues, each with worker processes of its own, so that a resting ECG never waits
-for a Holter file.
+A wake-up names a queue and nothing else, so one that is lost or repeated does no harm: the
+sweeper sends another. With Redis it is a Celery message. Without, it is a change to one small
+file, which each worker on this machine watches and turns into a message to itself.
 """
 
 import logging
+import os
 import threading
-from collections.abc import Iterable, Sequence
-from enum import StrEnum
+import time
+from collections.abc import Iterable
+from contextlib import suppress
 from functools import partial
-from itertools import islice
-from typing import cast
-from uuid import UUID
+from pathlib import Path
+from typing import NoReturn, cast
 
+from django.conf import settings
 from django.db import transaction
-from django.db.models import Q
-from django.db.models.functions import Now
 from kombu import Connection
 from kombu.exceptions import KombuError
 
 from ecgservice.celery import app
-from ecgservice.work.models import Work
-from ecgservice.work.worker import run_message
+from ecgservice.work.models import Queue, Work
 
 logger = logging.getLogger(__name__)
 
-_SENT_AT_ONCE = 100
+TASK = "ecgservice.work_through"
+_WATCHED_EVERY_S = 0.02
 _held = threading.local()
 
 
-class Queue(StrEnum):
-    SHORT = "short"
-    LONG = "long"
-
-    def share_of(self, kind: type[Work]) -> Q:
-        return kind.long_running() if self is Queue.LONG else ~kind.long_running()
+def wake_on_commit(work: Iterable[Work]) -> None:
+    """Call in the transaction that queues these rows."""
+    for queue in {Queue(each.queue) for each in work if not each.is_finished}:
+        transaction.on_commit(partial(wake, queue), robust=True)
 
 
-def send_on_commit(kind: type[Work], ids: Sequence[UUID]) -> None:
-    """Call in the transaction that queues the rows."""
-    transaction.on_commit(partial(send, kind, ids), robust=True)
+def wake(queue: Queue) -> None:
+    """Gives up quietly when the broker is down."""
+    if settings.REDIS_URL or app.conf.task_always_eager:
+        _publish(queue)
+        return
+    # Written in place, which works on a full disk too.
+    descriptor = os.open(_bell(queue), os.O_WRONLY | os.O_CREAT, 0o600)
+    try:
+        os.write(descriptor, os.urandom(8))
+    finally:
+        os.close(descriptor)
 
 
-def send(kind: type[Work], work_ids: Iterable[UUID]) -> None:
-    """Gives up quietly when the broker is down, leaving `sent_at` for the sweeper to see."""
-    remaining, rows = iter(work_ids), kind._default_manager
-    while ids := list(islice(remaining, _SENT_AT_ONCE)):
-        # Marked first: by the time the broker answers, a worker may already have handed one back.
-        rows.filter(id__in=ids).update(sent_at=Now())
-        long = set(rows.filter(kind.long_running(), id__in=ids).values_list("id", flat=True))
-        for count, work_id in enumerate(ids):
-            if not _publish(kind, work_id, Queue.LONG if work_id in long else Queue.SHORT):
-                rows.filter(id__in=ids[count:]).update(sent_at=None)
-                return
+def relay(queue: Queue) -> NoReturn:
+    """Runs in a thread of each worker that has no Redis."""
+    heard = None
+    while True:
+        with suppress(OSError):
+            if (rung := _bell(queue).read_bytes()) != heard:
+                heard = rung
+                _publish(queue)
+        time.sleep(_WATCHED_EVERY_S)
 
 
-def waiting(*queues: Queue) -> int | None:
-    """How many messages no worker has taken, by default in all queues; None without a broker."""
+def broker_answers() -> bool:
     with app.connection_for_read(transport_options={"max_retries": 0}) as broker:
         try:
-            declare = broker.default_channel.queue_declare
-            return sum(int(declare(queue.value).message_count) for queue in queues or Queue)
+            broker.default_channel.queue_declare(Queue.SHORT.value)
         except (KombuError, OSError, *broker.connection_errors, *broker.channel_errors):
-            return None
+            return False
+    return True
 
 
-def _publish(kind: type[Work], work_id: UUID, queue: Queue) -> bool:
-    """Whether the broker took the message."""
-    broker, message = _broker(), [str(work_id), kind._meta.label_lower]
+def _bell(queue: Queue) -> Path:
+    return Path(settings.DATA_DIR, f"wake-{queue}")
+
+
+def _publish(queue: Queue) -> None:
+    broker = _broker()
     try:
-        run_message.apply_async(message, connection=broker, queue=queue.value)
+        app.signature(TASK).apply_async([queue.value], connection=broker, queue=queue.value)
     except (KombuError, OSError, *broker.connection_errors, *broker.channel_errors):
-        logger.warning("The broker is unreachable; %s will be sent later.", work_id)
+        logger.warning("The broker is unreachable; the workers will be woken later.")
         del _held.broker
         broker.collect()
-        return False
-    return True
 
 
 def _broker() -> Connection:

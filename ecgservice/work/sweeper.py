@@ -1,6 +1,5 @@
-"""Finds work whose worker or message was lost. Any number of processes may sweep at once."""
+"""Finds work whose worker or wake-up was lost. Any number of processes may sweep at once."""
 
-import datetime as dt
 import logging
 import math
 import time
@@ -8,17 +7,12 @@ from typing import NoReturn
 
 from django.conf import settings
 from django.db import connection
-from django.db.models import Max, Q
-from django.db.models.functions import Now
 
 from ecgservice.database import is_outage
-from ecgservice.work import attempts, queue
-from ecgservice.work.models import JobState, Work, kinds_of_work
-from ecgservice.work.queue import Queue
+from ecgservice.work import attempts, queue, turns
+from ecgservice.work.models import Queue, kinds_of_work
 
 logger = logging.getLogger(__name__)
-
-_MOST_RESENT_AT_ONCE = 1000
 
 
 class Sweeper:
@@ -57,28 +51,7 @@ class Sweeper:
 
 
 def sweep(judge_leases: bool = True) -> None:
-    for kind in kinds_of_work():
-        if judge_leases:
-            attempts.recover_expired(kind)
-        for each in Queue:
-            _resend_lost(kind, each)
-
-
-def _resend_lost(kind: type[Work], in_queue: Queue) -> None:
-    """Sends the queued work that the broker never got, or no longer has.
-
-    Waiting long is no sign of loss: there may be a backlog. An empty broker is one, and so is
-    being overtaken by work in the same queue that was sent later.
-    """
-    lost = Q(sent_at=None)
-    patience = dt.timedelta(seconds=settings.JOB_LEASE_SECONDS / 2)
-    rows = kind._default_manager.filter(in_queue.share_of(kind))
-    queued, overdue = rows.filter(state=JobState.QUEUED), Q(sent_at__lt=Now() - patience)
-    if queued.filter(overdue).exists():
-        if queue.waiting(in_queue) == 0:
-            lost |= overdue
-        elif reached := rows.filter(state=JobState.RUNNING).aggregate(at=Max("sent_at"))["at"]:
-            lost |= overdue & Q(sent_at__lt=reached - patience)
-    oldest = queued.filter(lost).order_by("created_at")[:_MOST_RESENT_AT_ONCE]
-    if ids := list(oldest.values_list("id", flat=True)):
-        queue.send(kind, ids)
+    for kind in kinds_of_work() if judge_leases else ():
+        attempts.recover_expired(kind)
+    for each in filter(turns.has_work, Queue):
+        queue.wake(each)

@@ -53,9 +53,14 @@ def api(caller):
 
 @pytest.fixture
 def sent(monkeypatch):
-    """Holds jobs back from the worker, and lists the ids that were sent."""
+    """Holds jobs back from the worker, and lists the ids of those that were queued."""
     ids = []
-    monkeypatch.setattr(queue, "send", lambda kind, sent: ids.extend(sent))
+
+    def note(work):
+        ids.extend(each.id for each in work if not each.is_finished)
+
+    monkeypatch.setattr(queue, "wake_on_commit", note)
+    monkeypatch.setattr(queue, "wake", lambda _: None)
     return ids
 
 

@@ -13,9 +13,9 @@ from ecgcodecs.methods import CODECS
 from ecgcodecs.synthetic import synthetic_ecg
 from ecgservice.archive.models import Blob, Job
 from ecgservice.curves.models import Measurement
-from ecgservice.work import queue, sweeper, worker
-from ecgservice.work.worker import run_message
+from ecgservice.work import sweeper
 from tests.service.recordings import wfdb_files
+from tests.service.working import run_job
 
 RECORD = synthetic_ecg(seconds=6, rate=250, leads=2)
 LADDERS = {"dct": ["rms=10", "rms=40"], "jpeg2000": ["rms=10"]}
@@ -83,7 +83,7 @@ def raising(error):
 
 def fall_silent():
     long_ago = timezone.now() - dt.timedelta(hours=1)
-    Measurement.objects.update(sent_at=long_ago, lease_expires_at=long_ago)
+    Measurement.objects.update(not_before=None, lease_expires_at=long_ago)
 
 
 def test_points_are_real_files_of_which_only_the_figures_are_kept(api, page):
@@ -126,8 +126,8 @@ def test_a_dead_workers_measurement_goes_on_once_its_lease_has_run_out(api, page
     measurement = Measurement.objects.create(team=api.member.team, record_id=page.record)
     steps.before[2] = raising(Killed)
     with pytest.raises(Killed):
-        worker.run(Measurement, measurement.id)
-    worker.run(Measurement, measurement.id)
+        run_job(measurement.id, kind=Measurement)
+    run_job(measurement.id, kind=Measurement)
     sweeper.sweep()
     assert page.progress() == ("running", 2)
     fall_silent()
@@ -140,25 +140,12 @@ def test_a_point_that_keeps_breaking_fails_with_a_reason(page, steps, settings):
     page.post()
     for _ in range(settings.JOB_ATTEMPTS - 1):
         assert page.progress() == ("queued", 1)
+        fall_silent()
         sweeper.sweep()
     assert page.progress() == ("failed", 1)
     assert f"log under {Measurement.objects.get()}" in page.curves()["error"]
     page.post()
     assert (page.progress(), page.curves()["error"]) == (("succeeded", PLANNED), "")
-
-
-def test_a_message_is_sent_again_if_it_was_refused_or_lost_but_not_behind_a_backlog(
-    page, monkeypatch
-):
-    queues = []
-    monkeypatch.setattr(run_message, "apply_async", raising(OSError))
-    assert page.post().json()["state"] == "queued"
-    monkeypatch.setattr(run_message, "apply_async", lambda *_, queue, **__: queues.append(queue))
-    for backlog, sent in (9, 1), (9, 1), (0, 2):
-        monkeypatch.setattr(queue, "waiting", lambda _, backlog=backlog: backlog)
-        sweeper.sweep()
-        assert queues == ["long"] * sent
-        fall_silent()
 
 
 def test_deleting_the_record_stops_its_worker(api, page, steps):

@@ -65,7 +65,7 @@ def test_storage_is_the_sum_of_the_teams_blob_pieces_at_every_step(api, caller, 
     caller("stranger").result(files)
     others, size = pieces(), sum(map(len, files.values()))
     with monkeypatch.context() as held:
-        held.setattr(queue, "send", lambda kind, ids: None)
+        held.setattr(queue, "wake", lambda _: None)
         first, uploaded = api.encode(files), size
     assert check().raw == size
     run_job(first["id"])

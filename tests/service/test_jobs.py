@@ -11,8 +11,9 @@ from kombu.exceptions import OperationalError
 import ecgcodecs
 from ecgservice.archive.models import Blob, BlobPiece, Job, Result
 from ecgservice.server.logs import JsonFormatter
-from ecgservice.work import attempts, queue, sweeper
-from ecgservice.work.worker import run_message
+from ecgservice.work import attempts, sweeper
+from ecgservice.work.models import Queue
+from ecgservice.work.worker import on_wake_up
 from tests.service.recordings import wfdb_files
 from tests.service.working import claim_job, run_job
 
@@ -45,11 +46,11 @@ def test_a_repeated_message_does_nothing(job):
     assert standing(job) == ("succeeded", 1)
 
 
-def test_a_running_job_is_left_alone_while_its_lease_lasts(job, sent):
+def test_a_running_job_is_left_alone_while_its_lease_lasts(job):
     assert claim_job(job.id, "first")
     sweeper.sweep()
     assert claim_job(job.id, "second") is None
-    assert (standing(job), sent) == (("running", 1), [])
+    assert standing(job) == ("running", 1)
 
 
 def test_the_heartbeat_outlasts_the_lease(job, settings):
@@ -60,7 +61,7 @@ def test_the_heartbeat_outlasts_the_lease(job, settings):
     assert standing(job) == ("running", 1)
 
 
-def test_a_worker_that_was_given_up_on_cannot_finish_the_job(job, sent, monkeypatch):
+def test_a_worker_that_was_given_up_on_cannot_finish_the_job(job, monkeypatch):
     encode = ecgcodecs.encode_and_report
 
     def stall_until_replaced(*arguments, **named):
@@ -71,7 +72,7 @@ def test_a_worker_that_was_given_up_on_cannot_finish_the_job(job, sent, monkeypa
 
     monkeypatch.setattr(ecgcodecs, "encode_and_report", stall_until_replaced)
     run_job(job.id, "first")
-    assert (standing(job), job.worker, sent) == (("succeeded", 2), "second", [job.id])
+    assert (standing(job), job.worker) == (("succeeded", 2), "second")
     assert (Result.objects.count(), Blob.objects.count()) == (1, 2)
 
 
@@ -83,9 +84,9 @@ def test_a_job_that_keeps_killing_its_worker_fails(job):
 
 def test_stopping_a_worker_costs_its_job_no_attempt(job):
     claim_job(job.id, "stopping")
-    attempts.hand_back(Job, "another")
+    attempts.hand_back("another", Queue.SHORT)
     assert standing(job) == ("running", 1)
-    attempts.hand_back(Job, "stopping")
+    attempts.hand_back("stopping", Queue.SHORT)
     assert standing(job) == ("queued", 0)
 
 
@@ -122,22 +123,8 @@ def test_work_is_accepted_while_the_broker_is_down(api, monkeypatch):
         raise OperationalError
 
     with monkeypatch.context() as outage:
-        outage.setattr(run_message, "apply_async", refuse)
+        outage.setattr(on_wake_up, "apply_async", refuse)
         accepted = api.encode(wfdb_files(seconds=4))
     assert accepted["state"] == "queued"
     sweeper.sweep()
     assert api.get(f"jobs/{accepted['id']}").json()["state"] == "succeeded"
-
-
-@pytest.mark.parametrize(
-    ("minutes", "in_broker", "overtaken", "resent"),
-    [(0, 0, False, False), (9, 0, False, True), (9, 50, False, False), (9, 50, True, True)],
-    ids=["just sent", "broker emptied", "backlog", "overtaken"],
-)
-def test_only_lost_jobs_are_resent(job, sent, monkeypatch, minutes, in_broker, overtaken, resent):
-    monkeypatch.setattr(queue, "waiting", lambda _: in_broker)
-    Job.objects.update(sent_at=ago(minutes))
-    if overtaken:
-        claim_job(Job.objects.create(team=job.team, record=job.record, sent_at=ago(0)).id, "busy")
-    sweeper.sweep()
-    assert sent == [job.id] * resent

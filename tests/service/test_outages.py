@@ -138,10 +138,10 @@ def test_workers_get_time_to_renew_their_leases_after_an_outage(job, monkeypatch
 
 
 def test_jobs_that_died_together_are_not_retried_together(job):
-    first, second = (another(job, attempts=1, sent_at=timezone.now()) for _ in range(2))
+    first, second = (another(job, attempts=1) for _ in range(2))
     assert claim_job(first.id, "worker")
     assert not claim_job(second.id, "worker")
-    assert (standing(second), second.sent_at) == (("queued", 1), None)
+    assert (standing(second), bool(second.not_before)) == (("queued", 1), True)
     assert claim_job(job.id, "worker")
     assert claim_job(second.id, "another worker")
 

@@ -43,7 +43,7 @@ def queue_turn() -> None:
     if rested.exists():
         with transaction.atomic():
             attempts.start_again(rested)
-            queue.send_on_commit(Scrub, [_THE_SCRUB])
+            queue.wake_on_commit(Scrub.objects.all())
 
 
 def take_turn(attempt: Attempt[Scrub]) -> None:

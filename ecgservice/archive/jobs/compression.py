@@ -18,12 +18,14 @@ from ecgservice.archive.models import (
     Result,
     Source,
     StoredRecord,
+    queue_for,
 )
 from ecgservice.archive.storage import blobs, originals
 from ecgservice.archive.storage.scratch import scratch_folder
 from ecgservice.archive.viewing import overview
 from ecgservice.database import storable
 from ecgservice.work.attempts import Attempt
+from ecgservice.work.models import Queue
 
 _ARCHIVED_AT, _ENCODED_AT, _OUTLINED_AT = 0.3, 0.93, 0.98
 """A job's progress after each of its first three steps."""
@@ -41,6 +43,11 @@ def _compress(attempt: Attempt[Job], folder: Path) -> None:
         recording = ecgcodecs.read(
             *originals.fetch(record, upload), ecg=job.ecg_leads, **job.signal_parameters
         )
+
+        samples = sum(map(len, recording.all_leads))
+        if job.queue == Queue.SHORT and queue_for(record.uploaded_bytes, samples) == Queue.LONG:
+            attempt.move_to(Queue.LONG)
+            return
 
         # The lossless copy comes first, so that the record is safe whatever the target does.
         lossless, done = job.target == "lossless", 0.0

@@ -1,11 +1,10 @@
 """Cancels jobs, or has them done again: one, or all of a batch."""
 
-from collections.abc import Callable
 from contextlib import suppress
+from itertools import islice
 from uuid import UUID
 
 from django.db import transaction
-from django.db.models import QuerySet
 
 from ecgservice.accounts.models import Membership, Role
 from ecgservice.archive import selectors
@@ -18,7 +17,7 @@ from ecgservice.audit.models import Action
 from ecgservice.work import attempts
 from ecgservice.work.models import JobState
 
-_JOBS_PER_COMMIT = 50
+_CANCELLED_PER_COMMIT, _RETRIED_PER_COMMIT = 500, 50
 """SQLite has one writer at a time, so a long transaction would hold up everybody."""
 
 
@@ -52,23 +51,25 @@ def retry_job(member: Membership, job: Job) -> Job:
 
 
 def cancel_batch(member: Membership, batch: UUID) -> None:
-    jobs = batches.get_batch(member.team, batch).jobs
-    _apply(cancel_job, member, jobs.filter(batches.GROUPS["unfinished"]))
+    """Cancels the jobs that have not ended. Their uploads are kept."""
+    member.require(Role.MEMBER)
+    batches.get_batch(member.team, batch)
+    jobs = Job.objects.only("record", "state")
+    unfinished = iter([job.id for job in jobs.filter(batch=batch) if not job.is_finished])
+    while ids := list(islice(unfinished, _CANCELLED_PER_COMMIT)):
+        with transaction.atomic():
+            locked = jobs.filter(id__in=ids).select_for_update(no_key=True).order_by("id")
+            if some := [job for job in locked if not job.is_finished]:
+                attempts.cancel(Job.objects.filter(id__in=[job.id for job in some]))
+                audit.record(member, Action.CANCEL, *some)
 
 
 def retry_batch(member: Membership, batch: UUID) -> None:
     """Leaves out the jobs that would fail in the same way again."""
-    jobs = batches.get_batch(member.team, batch).jobs
-    _apply(retry_job, member, jobs.filter(batches.WORTH_RETRYING))
-
-
-def _apply(
-    change: Callable[[Membership, Job], Job], member: Membership, jobs: QuerySet[Job]
-) -> None:
-    remaining = list(jobs)
-    for start in range(0, len(remaining), _JOBS_PER_COMMIT):
+    jobs = iter(batches.get_batch(member.team, batch).jobs.filter(batches.WORTH_RETRYING))
+    while some := list(islice(jobs, _RETRIED_PER_COMMIT)):
         with transaction.atomic():
-            for job in remaining[start : start + _JOBS_PER_COMMIT]:
-                # It may have ended, or have been deleted, in the meantime.
-                with suppress(WrongStateError, NotFoundError):
-                    change(member, job)
+            for job in some:
+                # It may have been deleted in the meantime.
+                with suppress(NotFoundError):
+                    retry_job(member, job)

@@ -15,15 +15,28 @@ from ecgservice.accounts.models import Membership, Role
 from ecgservice.archive import selectors
 from ecgservice.archive.errors import DeletedError, NotFoundError
 from ecgservice.archive.jobs.idempotency import Key, KeyTakenError
-from ecgservice.archive.models import Attachment, Encoding, Job, SkippedDuplicate, StoredRecord
+from ecgservice.archive.models import (
+    Attachment,
+    Encoding,
+    Job,
+    Original,
+    SkippedDuplicate,
+    Source,
+    StoredRecord,
+    queue_for,
+)
 from ecgservice.audit import services as audit
 from ecgservice.audit.models import Action
 from ecgservice.work import attempts, queue
-from ecgservice.work.models import JobState
+from ecgservice.work.models import JobState, Priority, Queue
 
 SINCE_DELETED = (
     "What this Idempotency-Key submitted has since been deleted. To submit it again, use a new key."
 )
+
+
+MOST_URGENT = 20
+"""How many jobs of one submitter can wait ahead of their team's bulk."""
 
 
 @dataclass(frozen=True)
@@ -106,10 +119,11 @@ class JobRequest:
         """Call in a transaction. The job of a record with a fault has already failed."""
         submitter, jobs = self.submitter, []
         shared = {"team": submitter.team, "created_by": submitter.user, "batch": self.batch}
-        shared |= self._fields | fields
+        shared |= {"priority": self._priority(records)} | self._fields | fields
         for record in records:
             own = {
                 "record": record,
+                "queue": queue_for(record.uploaded_bytes, sum(x["samples"] for x in record.leads)),
                 "signal_parameters": record.signal_parameters | self.signal_parameters,
                 "external_id": self.external_id or record.external_id,
             }
@@ -117,7 +131,7 @@ class JobRequest:
                 own |= attempts.failure(FormatError.code, faults[record])
             jobs += [Job(codec=codec, **shared, **own) for codec in self._codecs]
         Job.objects.bulk_create(jobs)
-        queue.send_on_commit(Job, [job.id for job in jobs if not job.is_finished])
+        queue.wake_on_commit(jobs)
         return jobs
 
     def job_for(self, record: StoredRecord, batch: UUID) -> Job:
@@ -146,6 +160,21 @@ class JobRequest:
         skipped = [file.readable_path for file in attached]
         skipped += [file.readable_path for file in duplicates]
         return Submission(batch, jobs, attached, duplicates, skipped)
+
+    def _priority(self, records: Sequence[StoredRecord]) -> Priority:
+        """One record is urgent, unless it is imported or its submitter sends them in bulk."""
+        if len(records) != 1 or (
+            records[0].source == Source.IMPORT and records[0].original == Original.STAGED
+        ):
+            return Priority.BULK
+        urgent = Job.objects.filter(
+            state=JobState.QUEUED,
+            queue__in=Queue,
+            team=self.submitter.team,
+            priority=Priority.SINGLE,
+        )
+        waiting = urgent.filter(created_by=self.submitter.user).count()
+        return Priority.SINGLE if waiting < MOST_URGENT else Priority.BULK
 
     def _replay(self) -> Submission | None:
         used = self._key and self._key.earlier_use()

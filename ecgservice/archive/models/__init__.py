@@ -18,7 +18,7 @@ from ecgservice.archive.models.files import (
     readable,
 )
 from ecgservice.archive.models.integrity import Damage, Part, Scrub
-from ecgservice.archive.models.jobs import UNCOUNTED, Encoding, Job
+from ecgservice.archive.models.jobs import UNCOUNTED, Encoding, Job, queue_for
 from ecgservice.archive.models.records import (
     Original,
     Source,
@@ -57,5 +57,6 @@ __all__ = [
     "Verdict",
     "content_of",
     "place_of",
+    "queue_for",
     "readable",
 ]

@@ -10,7 +10,7 @@ from ecgcodecs import EcgError
 from ecgservice.accounts.models import TeamOwned, User
 from ecgservice.archive.models.bookkeeping import BY_CHANGE, Polled
 from ecgservice.archive.models.records import StoredRecord
-from ecgservice.work.models import FinalError, JobState, Work
+from ecgservice.work.models import FinalError, JobState, Queue, Work
 
 NO_RESULT = ~models.Q(state=JobState.SUCCEEDED.value)
 UNCOUNTED = models.Q(counted=False, finished_at__isnull=False)
@@ -36,6 +36,7 @@ class Job(Work, Polled):
     """The compression of one record to one target."""
 
     DONE_BY = "ecgservice.archive.jobs.compression.compress"
+    QUEUES = (Queue.SHORT, Queue.LONG)
     UNNUMBERED = _STATE_CHANGED
 
     created_by = models.ForeignKey(User, models.SET_NULL, null=True, related_name="+")
@@ -67,7 +68,7 @@ class Job(Work, Polled):
     class Meta(TeamOwned.Meta):
         indexes = (
             *TeamOwned.Meta.indexes,
-            models.Index(fields=["state", "sent_at"], name="job_state"),
+            *Work.Meta.indexes,
             models.Index(fields=["finished_at"], condition=UNCOUNTED, name="job_uncounted"),
             models.Index(fields=["team", "state", "-created_at"], name="job_by_state"),
             models.Index(fields=["team", "-created_at"], condition=NO_RESULT, name="job_no_result"),
@@ -88,10 +89,11 @@ class Job(Work, Polled):
             self.target, self.codec, self.options, self.ecg_leads, self.signal_parameters
         )
 
-    @classmethod
-    def long_running(cls) -> models.Q:
-        return models.Q(record__uploaded_bytes__gt=settings.LONG_JOB_BYTES)
-
     def details_of(self, error: EcgError | FinalError) -> dict[str, Any]:
         nearest, needs = getattr(error, "nearest", None), getattr(error, "needs", ())
         return {"nearest_target": nearest or "", "needs": list(needs)}
+
+
+def queue_for(uploaded_bytes: int, samples: int) -> Queue:
+    """A small file can declare any number of samples. Two bytes a sample is usual."""
+    return Queue.LONG if max(uploaded_bytes, 2 * samples) > settings.LONG_JOB_BYTES else Queue.SHORT

@@ -131,6 +131,6 @@ def _scrub_and_mark():
 def _queued(admin):
     """Its upload is still staged, and the broker never got its id."""
     files = wfdb_files("queued", seconds=2)
-    with patch.object(queue, "send"):
+    with patch.object(queue, "wake"):
         job = admin.encode(files)
     return {"id": job["id"], "files": {name: sha256(data) for name, data in files.items()}}

@@ -20,7 +20,7 @@ class Command(BaseCommand):
     def handle(self, *args: Any, check: bool, **options: Any) -> None:
         if check:
             connection.ensure_connection()
-            if queue.waiting() is None:
+            if not queue.broker_answers():
                 raise CommandError("The broker does not answer.")
             return
         migrate()
