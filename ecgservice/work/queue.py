@@ -17,6 +17,7 @@ from typing import NoReturn, cast
 
 from django.conf import settings
 from django.db import transaction
+from django.utils.module_loading import import_string
 from kombu import Connection
 from kombu.exceptions import KombuError
 
@@ -25,7 +26,8 @@ from ecgservice.work.models import Queue, Work
 
 logger = logging.getLogger(__name__)
 
-TASK = "ecgservice.work_through"
+_TASK = "ecgservice.work.worker.on_wake_up"
+"""Named and not imported, since that module wakes workers too."""
 _WATCHED_EVERY_S = 0.02
 _held = threading.local()
 
@@ -76,7 +78,7 @@ def _bell(queue: Queue) -> Path:
 def _publish(queue: Queue) -> None:
     broker = _broker()
     try:
-        app.signature(TASK).apply_async([queue.value], connection=broker, queue=queue.value)
+        import_string(_TASK).apply_async([queue.value], connection=broker, queue=queue.value)
     except (KombuError, OSError, *broker.connection_errors, *broker.channel_errors):
         logger.warning("The broker is unreachable; the workers will be woken later.")
         del _held.broker

@@ -26,7 +26,7 @@ stopping = multiprocessing.RawValue(ctypes.c_bool)
 """Shared with the processes that are forked later. Once set, they claim nothing more."""
 
 
-@app.task(bind=True, name=queue.TASK)
+@app.task(bind=True, name="ecgservice.wake_up")
 def on_wake_up(task: Task, queue_name: str) -> None:
     work_through(Queue(queue_name), task.request.hostname or "", alone=task.request.is_eager)
 
