@@ -7,13 +7,15 @@ import uuid
 from collections.abc import Callable
 
 from django.conf import settings
-from django.http import HttpRequest, HttpResponseBase
+from django.http import HttpRequest, HttpResponse, HttpResponseBase
 
-from ecgservice import log_context
+from ecgservice import log_context, stopping
 
 logger = logging.getLogger("ecgservice.request")
 
 _REQUEST_ID = re.compile(r"[\w.:=-]{1,128}", re.ASCII)
+_CLIENT_GONE = 499
+"""Only the log shows it. The number is nginx's."""
 
 Handler = Callable[[HttpRequest], HttpResponseBase]
 
@@ -26,7 +28,10 @@ def log_request(get_response: Handler) -> Handler:
         request_id = given if _REQUEST_ID.fullmatch(given) else uuid.uuid4().hex
         vars(request)["request_id"] = request_id
         with log_context.adding(request_id=request_id):
-            response = get_response(request)
+            try:
+                response = get_response(request)
+            except stopping.ClientGoneError:
+                response = HttpResponse(status=_CLIENT_GONE)
             _log(request, response.status_code, time.monotonic() - started)
         response["X-Request-ID"] = request_id
         return response
