@@ -5,15 +5,23 @@ x-service: &service
   build: .
   init: true
   restart: unless-stopped
-  stop_grace_period: 40s
+  # A sum: ten seconds more than the service takes.
+  stop_grace_period: ${ECG_SHUTDOWN_SECONDS:-30}s10s
+  # Every setting arrives from here. What `environment` names goes first, so it asks again.
+  env_file:
+    - path: .env
+      required: false
   environment:
-    DATABASE_URL: postgres://ecgservice@postgres/ecgservice
+    # These two must stay on the volume, whatever .env says for a service outside Docker.
+    ECG_DATA_DIR: /var/lib/ecgservice
+    NUMBA_CACHE_DIR: /var/lib/ecgservice/kernels
+    DATABASE_URL: ${DATABASE_URL:-postgres://ecgservice@postgres/ecgservice}
     PGPASSWORD: &password ${POSTGRES_PASSWORD:?Put POSTGRES_PASSWORD in .env; see docs/guide/operate.md}
-    REDIS_URL: redis://redis:6379/0
+    REDIS_URL: ${REDIS_URL:-redis://redis:6379/0}
     ECG_ALLOWED_HOSTS: ${ECG_ALLOWED_HOSTS:-}
     ECG_BEHIND_TLS: ${ECG_BEHIND_TLS:-0}
     ECG_METRICS_TOKEN: ${ECG_METRICS_TOKEN:-}
-    ECG_SHUTDOWN_SECONDS: "30"
+    ECG_SHUTDOWN_SECONDS: ${ECG_SHUTDOWN_SECONDS:-30}
   depends_on:
     postgres:
       condition: service_healthy
@@ -68,7 +76,7 @@ services:
   redis:
     image: redis:7
     restart: unless-stopped
-    # It carries only job ids, which the database can send again, so it keeps nothing on disk.
+    # It carries only wake-ups, which the sweeper sends again, so it keeps nothing on disk.
     command: [redis-server, --save, "", --appendonly, "no"]
     healthcheck:
       test: [CMD, redis-cli, ping]

@@ -8,6 +8,7 @@ from importlib.metadata import packages_distributions
 from pathlib import Path
 
 import pytest
+from packaging.requirements import Requirement
 
 import ecgcodecs
 from ecgcodecs import Curves, UsageError, extras
@@ -92,3 +93,10 @@ def test_without_matplotlib_only_drawing_is_refused(tmp_path, monkeypatch, capsy
         said = capsys.readouterr()
         assert (said.out, INSTALL in said.err, out.exists()) == ("", True, False)
     assert main(list(map(str, table))) == 0
+
+
+def test_the_bounds_keep_out_what_is_known_not_to_work():
+    required = {each.name: each for each in map(Requirement, SERVICE["project"]["dependencies"])}
+    assert "3.0.0" not in required["pydicom"].specifier  # Offline, importing it stalls.
+    # Only through the extra do Kombu's own bounds on redis apply.
+    assert ("redis" in required, required["celery"].extras) == (False, {"redis"})
