@@ -6,9 +6,14 @@ import math
 import sqlite3
 import time
 from collections.abc import Callable, Iterator
+from contextlib import nullcontext
+from tempfile import SpooledTemporaryFile
 from typing import Any, TypeVar
+from uuid import UUID
 
-from django.db import Error, InterfaceError, OperationalError, connection
+from django.conf import settings
+from django.core.exceptions import EmptyResultSet
+from django.db import Error, InterfaceError, OperationalError, connection, transaction
 from django.db.backends.base.schema import BaseDatabaseSchemaEditor
 from django.db.models import Model, QuerySet
 
@@ -19,6 +24,7 @@ Row = TypeVar("Row", bound=Model)
 
 _RETRY_S = 0.25
 _ROWS_AT_ONCE = 200
+_IDS_AT_ONCE, _IDS_IN_MEMORY, _ID_BYTES = 500, 10_000, 16
 # From appendix A of PostgreSQL's manual: a broken connection, a deadlock, too many connections,
 # a server that stops or starts, and the standby that a failover leaves behind.
 _PASSING_STATES = ("08", "40", "53300", "57P", "25006")
@@ -97,6 +103,27 @@ def in_pages(rows: QuerySet[Row]) -> Iterator[Row]:
     while page:
         yield from page
         page = list(rows.filter(pk__gt=page[-1].pk)[:_ROWS_AT_ONCE])
+
+
+def ids_in_order(rows: QuerySet[Any, Any]) -> Iterator[list[UUID]]:
+    """The last column of a query that cannot be paged by its key, some hundreds at a time.
+
+    They are first copied to a temporary file, so that a slow reader holds no cursor open.
+    """
+    try:
+        query = rows.query.sql_with_params()
+    except EmptyResultSet:
+        return
+    # PostgreSQL's cursor must stay within one transaction. On SQLite, that would lock writers out.
+    one_session = transaction.atomic() if connection.vendor == "postgresql" else nullcontext()
+    with SpooledTemporaryFile(_IDS_IN_MEMORY * _ID_BYTES, dir=settings.SCRATCH_DIR) as ids:
+        with one_session, connection.chunked_cursor() as cursor:
+            cursor.execute(*query)
+            while some := cursor.fetchmany(_IDS_IN_MEMORY):
+                ids.write(b"".join(UUID(str(row[-1])).bytes for row in some))
+        ids.seek(0)
+        while page := ids.read(_IDS_AT_ONCE * _ID_BYTES):
+            yield [UUID(bytes=page[at : at + _ID_BYTES]) for at in range(0, len(page), _ID_BYTES)]
 
 
 def check_constraints_now(apps: object, schema_editor: BaseDatabaseSchemaEditor) -> None:

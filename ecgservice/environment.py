@@ -124,4 +124,10 @@ def database(folder: Path) -> dict[str, Any]:
             "DATABASE_URL must look like postgres://USER:PASSWORD@HOST:PORT/NAME."
         )
     options |= config.get("OPTIONS", {})
-    return config | {"OPTIONS": options, "CONN_MAX_AGE": 60, "CONN_HEALTH_CHECKS": True}
+    return config | {
+        "OPTIONS": options,
+        "CONN_MAX_AGE": 60,
+        "CONN_HEALTH_CHECKS": True,
+        # Django's outlive their transaction, and a pooler may give the next to another session.
+        "DISABLE_SERVER_SIDE_CURSORS": True,
+    }

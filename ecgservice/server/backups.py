@@ -6,7 +6,9 @@ import subprocess
 import tempfile
 from contextlib import closing
 from pathlib import Path
+from typing import Any
 
+import psycopg
 from django.core.management import CommandError
 from django.db import DatabaseError, connection
 from psycopg.conninfo import make_conninfo
@@ -78,6 +80,12 @@ def _restore_sqlite(path: Path) -> None:
 def _run(tool: str, *arguments: str) -> None:
     """The password goes by the environment, where other users cannot see it."""
     given = connection.get_connection_params()
+    if not _keeps_sessions(given):
+        raise CommandError(
+            "DATABASE_URL leads to a pooler that shares sessions, such as PgBouncer in transaction "
+            f"mode, and {tool} would leave its settings in them. For this command, give the "
+            "address of PostgreSQL itself."
+        )
     password = {"PGPASSWORD": given.pop("password")} if given.get("password") else {}
     address = make_conninfo("", **{k: v for k, v in given.items() if isinstance(v, str | int)})
     command = [tool, "--no-password", f"--dbname={address}", *arguments]
@@ -87,6 +95,18 @@ def _run(tool: str, *arguments: str) -> None:
         raise CommandError(f"{tool} is missing. Install PostgreSQL's client programs.") from None
     if done.returncode:
         raise CommandError(f"{tool} failed: {done.stderr.strip()}")
+
+
+def _keeps_sessions(address: dict[str, Any]) -> bool:
+    """Whether each of two clients stays with a server process of its own."""
+
+    def servers_of(client: psycopg.Connection[Any]) -> set[int]:
+        return {pid for _ in range(5) for (pid,) in client.execute("SELECT pg_backend_pid()")}
+
+    with connection.wrap_database_errors, psycopg.connect(**address, autocommit=True) as other:
+        connection.ensure_connection()
+        first, second = servers_of(connection.connection), servers_of(other)
+    return len(first) == len(second) == 1 and first != second
 
 
 def _sync(path: Path) -> None:

@@ -1,4 +1,4 @@
-"""A PostgreSQL and a Redis that belong to the test, so that it may crash them."""
+"""A PostgreSQL, a PgBouncer and a Redis that belong to the test, so that it may crash them."""
 
 import os
 import shutil
@@ -6,6 +6,7 @@ import signal
 import socket
 import subprocess
 import tempfile
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
@@ -109,6 +110,45 @@ class Postgres(Server):
 
     def rows(self, query, *values):
         return self.session.execute(query, values or None).fetchall()
+
+
+class PgBouncer(Server):
+    """In transaction mode. Each transaction gets another session than the one before, if it can."""
+
+    SESSIONS = 3
+    user = Postgres.user
+
+    def __init__(self, postgres):
+        self.postgres = postgres
+
+    def prepare(self):
+        self.program = shutil.which("pgbouncer", path=f"{os.environ['PATH']}:/usr/sbin")
+        require(self.program, "needs pgbouncer")
+        self.url = f"postgresql://postgres@127.0.0.1:{self.port}/postgres"
+        if self.user:
+            shutil.chown(self.folder, self.user)
+        (self.folder / "pgbouncer.ini").write_text(
+            f"[databases]\npostgres = host=127.0.0.1 port={self.postgres.port} user=postgres\n"
+            f"[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {self.port}\n"
+            "unix_socket_dir =\nauth_type = any\npool_mode = transaction\n"
+            f"default_pool_size = {self.SESSIONS}\nserver_round_robin = 1\n"
+        )
+
+    def command(self):
+        return [self.program, "pgbouncer.ini"]
+
+    def connect(self):
+        return psycopg.connect(self.url)
+
+    def answers(self):
+        """Also fills the pool, with that many transactions at once."""
+        try:
+            with ExitStack() as clients:
+                for _ in range(self.SESSIONS):
+                    clients.enter_context(self.connect()).execute("SELECT 1")
+        except psycopg.OperationalError:
+            return False
+        return True
 
 
 class Redis(Server):

@@ -1,9 +1,11 @@
 """What the service asks of its database and broker before it relies on them."""
 
+import fcntl
 import os
 import runpy
 import sqlite3
 import ssl
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from unittest import mock
 
@@ -16,6 +18,8 @@ from django.db.migrations.recorder import MigrationRecorder
 
 import ecgservice.settings
 from ecgservice.server.checkpoints import Checkpointer
+from ecgservice.server.migrating import as_only_process
+from tests.service.running import wait_until
 
 
 def settings_with(folder, **variables):
@@ -28,6 +32,18 @@ def test_a_newer_release_s_database_is_refused(db, command):
     MigrationRecorder(connection).record_applied("archive", "9999_later")
     with pytest.raises(CommandError, match=r"archive\.9999_later.*Upgrade ecgservice"):
         call_command(*command)
+
+
+def test_a_start_that_waits_for_another_s_migration_says_so(db, settings, caplog):
+    with (settings.DATA_DIR / "migration.lock").open("w") as lock, ThreadPoolExecutor(1) as pool:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        waiting = pool.submit(as_only_process, lambda: "migrated")
+        try:
+            wait_until(lambda: "Waiting for another process" in caplog.text, seconds=10)
+            assert not waiting.done()
+        finally:
+            fcntl.flock(lock, fcntl.LOCK_UN)
+    assert waiting.result() == "migrated"
 
 
 def test_the_migrate_command_describes_the_indexes_as_a_start_does(db):

@@ -5,9 +5,8 @@ shown are then read whole.
 """
 
 import datetime as dt
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice
 from typing import Any
 from uuid import UUID
 
@@ -21,10 +20,10 @@ from ecgservice.archive.models.jobs import NO_RESULT
 from ecgservice.dashboard.filters import Filters
 from ecgservice.dashboard.selectors.attention import DOUBTFUL, TRIED_AGAIN
 from ecgservice.dashboard.selectors.search import matching
+from ecgservice.database import ids_in_order
 from ecgservice.work.models import UNFINISHED, JobState
 
 COPY_ONLY = "copy_only"
-_READ_AT_ONCE = 500
 _FAILED = Q(state=JobState.FAILED)
 _OF_RESULTS = {
     "": Q(),
@@ -91,12 +90,11 @@ class Table:
         return results.union(*others, all=True).count()
 
     def __getitem__(self, span: slice) -> list[Row]:
-        return _rows(self._keys()[span])
+        return _rows([row for _, row in self._keys()[span]])
 
     def __iter__(self) -> Iterator[Row]:
-        keys = self._keys().iterator(_READ_AT_ONCE)
-        while some := list(islice(keys, _READ_AT_ONCE)):
-            yield from _rows(some)
+        for ids in ids_in_order(self._keys()):
+            yield from _rows(ids)
 
     def _keys(self) -> QuerySet[Any, Any]:
         """The sort key, and the id of the job or of the record without one."""
@@ -134,9 +132,8 @@ def _records_without_jobs(team: Team) -> QuerySet[StoredRecord]:
     return StoredRecord.objects.filter(~has_job, team=team, id__in=touched)
 
 
-def _rows(keys: Iterable[tuple[Any, UUID]]) -> list[Row]:
+def _rows(ids: list[UUID]) -> list[Row]:
     """What has been deleted since the keys were read is left out."""
-    ids = [row for _, row in keys]
     jobs = selectors.with_origin(Job.objects.filter(id__in=ids)).values(
         *("path", "duplicate_of"),
         *("id", "record", "external_id", "created_at", "state", "target", "codec", "error"),

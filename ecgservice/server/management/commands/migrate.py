@@ -1,11 +1,24 @@
+from functools import partial
 from typing import Any
 
 from django.core.management.commands import migrate
+from django.db import connection
 
-from ecgservice.server.migrating import migrating
+from ecgservice.archive import planner
+from ecgservice.server.migrating import as_only_process, require_known_schema
 
 
 class Command(migrate.Command):
     def handle(self, *args: Any, **options: Any) -> None:
-        with migrating():
-            super().handle(*args, **options)
+        as_only_process(partial(self._migrate, *args, **options))
+
+    def _migrate(self, *args: Any, **options: Any) -> None:
+        require_known_schema()
+        super().handle(*args, **options)
+        planner.describe_indexes()
+
+    def migration_progress_callback(self, action: str, *args: Any, **kwargs: Any) -> None:
+        # There all migrations share a transaction, and no table with checks pending can be altered.
+        if connection.vendor == "postgresql" and action in ("apply_success", "unapply_success"):
+            connection.check_constraints()
+        super().migration_progress_callback(action, *args, **kwargs)
