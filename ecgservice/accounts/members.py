@@ -7,7 +7,7 @@ from django.core.exceptions import ValidationError
 from django.db import transaction
 from django.utils import timezone
 
-from ecgservice.accounts import selectors
+from ecgservice.accounts import makers, selectors
 from ecgservice.accounts.models import Membership, PasswordLink, Role, Team, User
 from ecgservice.accounts.tokens import digest_of, new_token
 from ecgservice.audit import services as audit
@@ -23,7 +23,7 @@ class ConflictError(ValidationError):
 @transaction.atomic
 def add(admin: Membership, username: str, role: Role = Role.MEMBER) -> Membership:
     """A user of another team is refused: only the server's operator joins two teams' people."""
-    admin.require(Role.ADMIN)
+    makers.require_admin(admin)
     user = user_named(username)
     if user.memberships.exists():
         raise ConflictError("This user name is taken.", code="name_taken")
@@ -42,14 +42,17 @@ def change_role(actor: Membership | Team, member: Membership, role: Role) -> Non
     earlier, member.role = member.role, role
     member.save(update_fields=["role"])
     record(actor, Action.CHANGE_ROLE, member, earlier_role=earlier)
+    if earlier == Role.ADMIN:
+        makers.withdraw(actor, member)
 
 
 @transaction.atomic
 def remove(admin: Membership, member: Membership) -> None:
-    """Ends the member's tokens and sessions. What they uploaded stays with the team."""
+    """Ends the member's tokens and sessions, and those they made for others. Uploads stay."""
     _lock_team(admin, member)
     _keep_an_admin(member)
     record(admin, Action.REMOVE_MEMBER, member)
+    makers.withdraw(admin, member)
     user = member.user
     member.delete()
     if not user.memberships.exists():
@@ -70,7 +73,11 @@ def issue_password_link(admin: Membership, member: Membership) -> tuple[str, Pas
     token = new_token()
     link, _ = PasswordLink.objects.update_or_create(
         membership=member,
-        defaults={"digest": digest_of(token), "expires_at": timezone.now() + LINK_LIFE},
+        defaults={
+            "digest": digest_of(token),
+            "expires_at": timezone.now() + LINK_LIFE,
+            "makers": makers.of_new_secret(admin, member).makers,
+        },
     )
     record(admin, Action.CREATE_PASSWORD_LINK, member)
     return token, link
@@ -112,7 +119,7 @@ def _lock_team(actor: Membership | Team, member: Membership) -> None:
     team = actor if isinstance(actor, Team) else actor.team
     Team.objects.select_for_update(no_key=True).get(id=team.id)
     if isinstance(actor, Membership):
-        actor.require(Role.ADMIN)
+        makers.require_admin(actor)
     member.role = selectors.get_member(team, member.id).role
 
 

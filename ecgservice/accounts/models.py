@@ -84,6 +84,10 @@ class Membership(models.Model):
     def is_admin(self) -> bool:
         return self.has_role(Role.ADMIN)
 
+    @property
+    def is_service_account(self) -> bool:
+        return not self.user.has_usable_password()
+
     def has_role(self, least: Role) -> bool:
         return Role.values.index(self.role) >= Role.values.index(least)
 
@@ -109,6 +113,10 @@ class ApiToken(models.Model):
     created_at = models.DateTimeField(auto_now_add=True)
     expires_at = models.DateTimeField()
     last_used_at = models.DateTimeField(null=True, blank=True)
+    makers = models.JSONField(default=list, blank=True)
+    """User names, the earliest first; see `makers`. They outlast the memberships."""
+    needs_review = models.BooleanField(default=False)
+    """Whether a maker is no longer an admin, and no admin has chosen to keep it since."""
 
     def __str__(self) -> str:
         return f"token {self.id}"
@@ -130,6 +138,8 @@ class PasswordLink(models.Model):
     membership = models.OneToOneField(Membership, models.CASCADE, related_name="+")
     digest = models.CharField(max_length=64, unique=True)
     expires_at = models.DateTimeField()
+    makers = models.JSONField(default=list)
+    """As for a token."""
 
     def __str__(self) -> str:
         return f"password link {self.id}"

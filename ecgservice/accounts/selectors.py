@@ -70,6 +70,11 @@ def tokens(member: Membership) -> QuerySet[ApiToken]:
     return live_tokens().filter(membership=member)
 
 
+def tokens_to_review(member: Membership) -> QuerySet[ApiToken]:
+    """Those that a former admin made, if it is for this member to decide on them."""
+    return tokens(member).filter(needs_review=True) if member.is_admin else ApiToken.objects.none()
+
+
 def get_token(member: Membership, token_id: UUID) -> ApiToken:
     return get_object_or_404(tokens(member), id=token_id)
 

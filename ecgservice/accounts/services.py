@@ -10,7 +10,7 @@ from django.db import transaction
 from django.db.models import Q
 from django.utils import timezone
 
-from ecgservice.accounts import members, selectors
+from ecgservice.accounts import makers, members, selectors
 from ecgservice.accounts.models import (
     ApiToken,
     Membership,
@@ -92,6 +92,7 @@ def issue_api_token(
         name=name,
         read_only=read_only,
         expires_at=timezone.now() + dt.timedelta(days=days),
+        **makers.of_new_secret(by or owner, owner)._asdict(),
     )
     token.clean_fields()
     token.save(force_insert=True)
@@ -105,6 +106,15 @@ def revoke_api_token(by: Membership | Team, token: ApiToken) -> None:
     _require_control(by, token.membership)
     audit.record(by, Action.REVOKE_TOKEN, token, member=token.membership.user.username)
     token.delete()
+
+
+@transaction.atomic
+def keep_api_token(admin: Membership, token: ApiToken) -> None:
+    """Settles that a token which a former admin made goes on working."""
+    makers.require_admin(admin)
+    ApiToken.objects.filter(id=token.id).update(needs_review=False)
+    token.needs_review = False
+    audit.record(admin, Action.KEEP_TOKEN, token, member=token.membership.user.username)
 
 
 def note_use(token: ApiToken) -> None:

@@ -52,6 +52,7 @@ urlpatterns = [
     ),
     path("team/tokens", team.TokensView.as_view(), name="team-tokens"),
     path("team/tokens/<uuid:id>", team.TokenView.as_view(), name="team-token"),
+    path("team/tokens/<uuid:id>/keep", team.KeepTokenView.as_view(), name="team-token-keep"),
     path("team/audit", team.AuditView.as_view(), name="team-audit"),
     path("streams", streams.StreamsView.as_view(), name="streams"),
     path("streams/<uuid:id>", streams.StreamView.as_view(), name="stream"),

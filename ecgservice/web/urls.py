@@ -67,6 +67,7 @@ urlpatterns = [
     path("logout", account.leave, name="logout"),
     path("tokens", account.tokens, name="tokens"),
     path("tokens/<uuid:token_id>/revoke", account.revoke_token, name="revoke_token"),
+    path("tokens/<uuid:token_id>/keep", account.keep_token, name="keep_token"),
     path("members", members.team, name="members"),
     path("members/<uuid:member_id>/role", members.change_role, name="member_role"),
     path("members/<uuid:member_id>/password-link", members.password_link, name="member_link"),

@@ -28,6 +28,7 @@ OWN_TOKENS = {"api:team-tokens", "api:team-token", "web:tokens", "web:revoke_tok
 FOR_ADMINS = {"api:team-members", "api:team-member", "api:team-password-link", "api:team-audit"}
 FOR_ADMINS |= {"web:members", "web:member_role", "web:member_link", "web:remove_member"}
 FOR_ADMINS |= {"web:audit", "web:share_links", "web:revoke_share_link"}
+FOR_ADMINS |= {"api:team-token-keep", "web:keep_token"}
 
 
 def discover(patterns, namespace=""):

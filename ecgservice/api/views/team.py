@@ -16,7 +16,7 @@ from ecgservice.accounts import members, selectors, services
 from ecgservice.accounts.models import ApiToken, Membership, Role, Team
 from ecgservice.api.access import member_of, team_of
 from ecgservice.api.filters import TimeFilter
-from ecgservice.api.inputs import Input, PageSerializer
+from ecgservice.api.inputs import Flag, Input, PageSerializer
 from ecgservice.api.outputs import OptionalText
 from ecgservice.api.views.browse import TeamList
 from ecgservice.audit.models import Action, Event
@@ -37,6 +37,10 @@ class NewTokenSerializer(Input):
     read_only = s.BooleanField(default=False)  # type: ignore[assignment]
     days = s.IntegerField(min_value=1, max_value=settings.TOKEN_DAYS, required=False)
     member = s.UUIDField(required=False, help_text="For an admin: whom the token acts as.")
+
+
+class TokenFilter(PageSerializer):
+    needs_review = Flag(required=False)
 
 
 class EventFilter(TimeFilter):
@@ -71,12 +75,21 @@ class PasswordLinkSerializer(s.Serializer):
 class TokenSerializer(s.ModelSerializer):
     member = s.UUIDField(source="membership_id")
     username = s.CharField(source="membership.user.username")
+    made_by = s.ListField(
+        source="makers",
+        child=s.CharField(),
+        help_text="The user name of its maker, after those of the token that they made it with. "
+        "Empty for the operator's command.",
+    )
+    needs_review = s.BooleanField(
+        help_text="A maker is no longer an admin. It works until an admin revokes or keeps it."
+    )
 
     class Meta:
         model = ApiToken
         fields = (
             *("id", "name", "member", "username", "read_only"),
-            *("created_at", "expires_at", "last_used_at"),
+            *("created_at", "expires_at", "last_used_at", "made_by", "needs_review"),
         )
         read_only_fields = fields
 
@@ -151,7 +164,11 @@ class MemberView(APIView):
 
     @extend_schema(responses={204: None})
     def delete(self, request: Request, id: UUID) -> Response:
-        """Remove a member, which ends their tokens and sessions. For admins; the last one stays."""
+        """Remove a member, which ends their tokens and sessions. For admins; the last one stays.
+
+        It also revokes the tokens and password links that they made for other people. Those that
+        they made for service accounts then show in `GET team/tokens?needs_review=true`.
+        """
         members.remove(member_of(request), selectors.get_member(team_of(request), id))
         return Response(status=204)
 
@@ -166,11 +183,11 @@ class PasswordLinkView(APIView):
         return Response({"url": url, "expires_at": link.expires_at}, 201)
 
 
-@extend_schema_view(get=extend_schema(parameters=[PageSerializer]))
+@extend_schema_view(get=extend_schema(parameters=[TokenFilter]))
 class TokensView(TeamList):
     """The caller's tokens; for an admin, the whole team's."""
 
-    query = PageSerializer
+    query = TokenFilter
     serializer_class = TokenSerializer
 
     def selector(self, team: Team) -> QuerySet[ApiToken]:
@@ -197,6 +214,16 @@ class TokenView(APIView):
         caller = member_of(request)
         services.revoke_api_token(caller, selectors.get_token(caller, id))
         return Response(status=204)
+
+
+class KeepTokenView(APIView):
+    @extend_schema(request=None, responses=TokenSerializer)
+    def post(self, request: Request, id: UUID) -> Response:
+        """Keep a token that a former admin made, so that it needs no review. For admins."""
+        caller = member_of(request)
+        token = selectors.get_token(caller, id)
+        services.keep_api_token(caller, token)
+        return Response(TokenSerializer(token).data)
 
 
 @extend_schema(parameters=[EventFilter])

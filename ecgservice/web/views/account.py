@@ -98,6 +98,7 @@ def tokens(request: HttpRequest, member: Membership) -> HttpResponse:
         "form": form,
         "secret": secret,
         "tokens": selectors.tokens(member),
+        "to_review": selectors.tokens_to_review(member),
         "api_url": request.build_absolute_uri("/api/v1/"),
     }
     return render(request, "web/account/tokens.html", context)
@@ -106,6 +107,12 @@ def tokens(request: HttpRequest, member: Membership) -> HttpResponse:
 @for_members
 def revoke_token(request: HttpRequest, member: Membership, token_id: UUID) -> HttpResponse:
     services.revoke_api_token(member, selectors.get_token(member, token_id))
+    return redirect("web:tokens")
+
+
+@for_members
+def keep_token(request: HttpRequest, admin: Membership, token_id: UUID) -> HttpResponse:
+    services.keep_api_token(admin, selectors.get_token(admin, token_id))
     return redirect("web:tokens")
 
 

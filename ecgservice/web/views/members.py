@@ -67,6 +67,7 @@ def _page(request: HttpRequest, admin: Membership, **shown: Any) -> HttpResponse
     context = {
         "member": admin,
         "members": listed,
+        "to_review": selectors.tokens_to_review(admin),
         "last_admin": selectors.last_admin(admin.team),
         "changed": next((m for m in listed if str(m.id) == request.GET.get("changed")), None),
         "roles": Role.choices,
