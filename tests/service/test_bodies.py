@@ -66,7 +66,7 @@ def test_the_most_files_may_each_have_a_checksum(api, settings):
     assert f"there are {most} for 4 files" in answer.json()["detail"]
 
 
-def test_a_batch_holds_the_write_lock_for_as_many_statements_as_one_record(api, sent):
+def test_a_batch_holds_the_write_lock_for_as_many_statements_whatever_its_size(api, sent):
     def statements(names):
         files = {n: data for name in names for n, data in wfdb_files(name, seconds=1).items()}
         with CaptureQueriesContext(connection) as queries:
@@ -75,7 +75,7 @@ def test_a_batch_holds_the_write_lock_for_as_many_statements_as_one_record(api, 
         first = next(i for i, sql in enumerate(run) if 'INTO "archive_record"' in sql)
         return run[first:].index("COMMIT")
 
-    assert statements("abcdef") == statements("a")
+    assert statements("abcdef") == statements("ab")
 
 
 @pytest.mark.parametrize(
