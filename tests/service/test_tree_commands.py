@@ -9,6 +9,7 @@ import pytest
 
 from benchmarks.service.isolation import descendants
 from ecgservice.trees.importing import BATCH_FILES
+from tests.guide import run_examples
 from tests.service.folders import RECORD, awkward_files, counts, manifest_holds, read, write
 from tests.service.running import Service, has_ended, wait_until
 from tests.service.servers import Postgres, Redis
@@ -72,3 +73,9 @@ def test_a_watch_ends_on_sigterm_with_its_reconciliation(service, tmp_path):
     assert counts(service.log) == {"stored": 2, "files seen": 2}
     assert read(folder) == RECORD
     wait_until(lambda: all(map(has_ended, below)), 10)
+
+
+def test_the_guides_examples_run(tmp_path):
+    write(tmp_path / "old-ecgs", {"p1/letter.pdf": b"%PDF"})
+    own = {"ECG_DATA_DIR": str(tmp_path / "state"), "DATABASE_URL": "", "REDIS_URL": ""}
+    assert counts(run_examples("import-and-export.md", "sh", tmp_path, **own))["written"] == 1
