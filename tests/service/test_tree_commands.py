@@ -40,13 +40,12 @@ def count(service, rows):
 def test_an_import_that_is_killed_three_times_stores_each_file_once(service, tmp_path):
     files = awkward_files() | {f"notes/{n}.pdf": b"%%PDF %d" % n for n in range(BATCH_FILES)}
     arguments = ["import", write(tmp_path / "in", files), "--user", "alice", "--wait"]
-    for rows, least in [
-        ("archive_blob", 1),
-        ("archive_attachment", 1),
-        ("archive_job WHERE state = 'succeeded'", 1),
-    ]:
+    # Starting a worker takes long, so only one of the databases sees it killed too.
+    on_postgresql = "DATABASE_URL" in service.environment
+    jobs = "archive_job WHERE " + ("sent_at IS NOT NULL" if on_postgresql else "progress = 1")
+    for rows in "archive_blob", "archive_attachment", jobs:
         service.spawn(arguments)
-        wait_until(lambda: count(service, rows) >= least or not service.is_running, 600)  # noqa: B023
+        wait_until(lambda: count(service, rows) or not service.is_running, 600)  # noqa: B023
         assert service.is_running, service.log
         service.kill()
 
@@ -78,4 +77,5 @@ def test_a_watch_ends_on_sigterm_with_its_reconciliation(service, tmp_path):
 def test_the_guides_examples_run(tmp_path):
     write(tmp_path / "old-ecgs", {"p1/letter.pdf": b"%PDF"})
     own = {"ECG_DATA_DIR": str(tmp_path / "state"), "DATABASE_URL": "", "REDIS_URL": ""}
+    own["DJANGO_SETTINGS_MODULE"] = "ecgservice.settings"
     assert counts(run_examples("import-and-export.md", "sh", tmp_path, **own))["written"] == 1
