@@ -15,7 +15,7 @@ from benchmarks.service.running import SET_UP, Service, running
 from benchmarks.service.throughput import flood
 from benchmarks.tables import Figure, print_table
 
-COPIES = 10
+COPIES = 5
 ROUNDS = 3
 FEW, MANY = 2_000, 20_000
 

@@ -42,7 +42,7 @@ def test_an_import_that_is_killed_three_times_stores_each_file_once(service, tmp
     arguments = ["import", write(tmp_path / "in", files), "--user", "alice", "--wait"]
     # Starting a worker takes long, so only one of the databases sees it killed too.
     on_postgresql = "DATABASE_URL" in service.environment
-    jobs = "archive_job WHERE " + ("sent_at IS NOT NULL" if on_postgresql else "progress = 1")
+    jobs = "archive_job WHERE " + ("attempts = 0" if on_postgresql else "progress = 1")
     for rows in "archive_blob", "archive_attachment", jobs:
         service.spawn(arguments)
         wait_until(lambda: count(service, rows) or not service.is_running, 600)  # noqa: B023
