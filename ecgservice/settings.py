@@ -22,6 +22,8 @@ MAX_STREAMS = env.count("ECG_MAX_STREAMS", 200)
 STREAM_IDLE_MINUTES = env.count("ECG_STREAM_IDLE_MINUTES", 24 * 60)
 WEB_PROCESSES = env.count("ECG_WEB_PROCESSES", 2)
 WEB_THREADS = env.count("ECG_WEB_THREADS", 8)
+WEB_CONNECTIONS = env.count("ECG_WEB_CONNECTIONS", 1000)
+STALL_SECONDS = env.count("ECG_STALL_SECONDS", 30)
 WORKER_PROCESSES = env.count("ECG_WORKER_PROCESSES", min(max(_CORES, 2), 4))
 # Each thread of a long job holds a chunk, and a third would take its process near 600 MB.
 JOB_THREADS = env.count("ECG_JOB_THREADS", min(_CORES, 2))
@@ -225,6 +227,8 @@ LOGGING = {
     "loggers": {
         "django": {"handlers": [], "level": "ERROR"},
         "gunicorn.error": {"handlers": [], "propagate": True},
+        # Its warnings are about what clients send.
+        "uvicorn.error": {"level": "ERROR"},
         "ecgservice": {"level": _LOG_LEVEL.upper()},
     },
 }

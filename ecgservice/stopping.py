@@ -5,6 +5,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+CLIENT_GONE = 499
+"""The status in the log of a request whose client has hung up. The number is nginx's."""
+
 requested = threading.Event()
 
 _client_gone: ContextVar[threading.Event | None] = ContextVar("client_gone", default=None)

@@ -3,13 +3,11 @@
 import io
 import json
 import math
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 from uuid import UUID
 
-from django.conf import settings
 from django.http import QueryDict
 from drf_spectacular.utils import extend_schema_field
 from rest_framework import serializers
@@ -296,13 +294,6 @@ def _idempotency_key(request: Request) -> str | None:
         raise UsageError("An Idempotency-Key has 1 to 255 characters, such as a UUID.")
     # Some clients quote it, as a structured field.
     return key and key.strip('"')
-
-
-def seconds_to_wait(request: Request) -> int:
-    """The `wait` preference of RFC 7240, which says to ignore one that is malformed."""
-    prefer = request.headers.get("Prefer", "")
-    found = re.search(r'(?:^|,)\s*wait\s*=\s*"?([0-9]{1,9})"?\s*(?:$|[,;])', prefer, re.IGNORECASE)
-    return min(int(found[1]), settings.MAX_WAIT_SECONDS) if found else 0
 
 
 class BoundedJSONParser(JSONParser):

@@ -1,7 +1,6 @@
 """Reads. Each starts from a team, so that nothing of another team can be reached."""
 
 import math
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -22,7 +21,6 @@ from django.db.models import (
     Sum,
 )
 
-from ecgservice import stopping
 from ecgservice.accounts.models import Team
 from ecgservice.archive.errors import NotFoundError
 from ecgservice.archive.models import (
@@ -39,6 +37,7 @@ from ecgservice.archive.models import (
     Verdict,
 )
 from ecgservice.database import Row
+from ecgservice.waiting import Watch
 from ecgservice.work.models import UNFINISHED, JobState
 
 NEWEST_FIRST = ("-created_at", "-id")
@@ -145,27 +144,21 @@ def batch_jobs(team: Team, batch: UUID, retry_of: UUID | None = None) -> QuerySe
     return jobs(team).filter(batch=batch, retry_of=retry_of).reverse()
 
 
-def wait_for_batch(
-    team: Team, batch: UUID, seconds: float, retry_of: UUID | None = None
-) -> Sequence[Job]:
-    """`batch_jobs`, once all have ended or the time is up. Raises NotFoundError for none."""
-    found = batch_jobs(team, batch, retry_of)
-    wait_for(found, seconds)
-    return _some(found)
+def submitted_jobs(team: Team, batch: UUID) -> Sequence[Job]:
+    """`batch_jobs`. Raises NotFoundError for none."""
+    return _some(batch_jobs(team, batch))
 
 
-def wait_for(found: QuerySet[Job], seconds: float) -> None:
-    started = time.monotonic()
-    unfinished = found.filter(state__in=UNFINISHED)
-    while (waited := time.monotonic() - started) < seconds and unfinished.exists():
-        if stopping.requested.wait(min(0.02 + waited / 20, 0.5, seconds - waited)):
-            return
+def unfinished_job(team: Team, **which: Any) -> Watch | None:
+    """What to wait for until these jobs have ended: the newest, which mostly ends last."""
+    found = Job.objects.filter(team=team, state__in=UNFINISHED, **which)
+    job = found.only("finished_at").order_by(*NEWEST_FIRST).first()
+    return Watch.on(job, "finished_at", longest_pause_s=0.5) if job else None
 
 
-def compared_jobs(team: Team, batch: UUID, seconds: float = 0) -> list[Job]:
+def compared_jobs(team: Team, batch: UUID) -> list[Job]:
     """Each codec's latest job in a comparison: by size of result, then those without one."""
     found = jobs(team).filter(batch=batch, compared=True)
-    wait_for(found, seconds)
     whole = found.defer(None).select_related("result__blob")
     latest = {job.codec: job for job in _some(whole.reverse())}
     return sorted(

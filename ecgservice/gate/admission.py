@@ -8,6 +8,7 @@ from typing import Any
 from uuid import UUID
 
 from django.apps import apps
+from django.contrib.auth.views import redirect_to_login
 from django.core.exceptions import PermissionDenied
 from django.db import Error
 from django.db.models import Model
@@ -17,13 +18,14 @@ from django.shortcuts import render
 from ecgservice.accounts import services, throttling
 from ecgservice.accounts.addresses import client_address
 from ecgservice.accounts.models import ApiToken, Membership
+from ecgservice.accounts.selectors import membership_of
 from ecgservice.archive.errors import NotFoundError, StoredDamageError
 from ecgservice.archive.storage.blobs import BlobGoneError
 from ecgservice.audit import origin
 from ecgservice.audit import services as audit
 from ecgservice.audit.models import Action
-from ecgservice.gate import routes
-from ecgservice.gate.problems import MEDIA_TYPE, damaged, throttled, unavailable
+from ecgservice.gate import receiving, routes
+from ecgservice.gate.problems import MEDIA_TYPE, damaged, problem, throttled, unavailable
 
 logger = logging.getLogger(__name__)
 
@@ -37,7 +39,8 @@ class _Admission:
 
 def admit(request: HttpRequest, member: Membership, token: ApiToken | None = None) -> None:
     """Raises LimitError or PermissionDenied. Otherwise the middleware records the outcome."""
-    throttling.count_request(member)
+    if not receiving.is_second_run(request):
+        throttling.count_request(member)
     source = origin.current()
     source.token = token.id if token else None
     if token:
@@ -57,7 +60,12 @@ class Gate:
 
     def __call__(self, request: HttpRequest) -> HttpResponseBase:
         with origin.serving(client_address(request)):
-            response = self.get_response(request)
+            try:
+                response = self.get_response(request)
+            except receiving.BodyWantedError:
+                if refusal := _refusal_of_large_body(request):
+                    return refusal
+                raise
             try:
                 if admission := getattr(request, "admission", None):
                     _record(admission, request, response.status_code)
@@ -86,6 +94,30 @@ class Gate:
         if isinstance(error, StoredDamageError):
             return _damage_notice(request, error)
         return _refusal(request, error) if isinstance(error, throttling.LimitError) else None
+
+
+def _refusal_of_large_body(request: HttpRequest) -> HttpResponseBase | None:
+    """The check for forgery reads a form before the view asks who sent it, so this asks."""
+    if hasattr(request, "admission"):
+        return None
+    route = request.resolver_match.view_name if request.resolver_match else ""
+    origin.current().route = route
+    if route not in routes.RULES:
+        detail = f"This address takes {receiving.SMALL_BYTES:,} bytes at most."
+        return problem(413, "upload_too_large", detail)
+    try:
+        if not request.user.is_authenticated:
+            return redirect_to_login(request.get_full_path())
+        if (member := membership_of(request.user)) is None:
+            raise PermissionDenied("Your account belongs to no team.")
+        admit(request, member)
+    except (throttling.LimitError, Error) as error:
+        return _refusal(request, error)
+    except PermissionDenied as error:
+        if route.startswith("web:"):
+            raise
+        return problem(403, "permission_denied", str(error))
+    return None
 
 
 def _refusal(request: HttpRequest, error: Exception) -> HttpResponseBase:

@@ -15,6 +15,7 @@ from ecgservice.archive.intake import IncomingFile
 from ecgservice.gate.middleware import Handler
 from ecgservice.gate.multipart import ParkedFile
 from ecgservice.gate.problems import problem
+from ecgservice.gate.receiving import is_second_run
 
 _SEPARATOR, _DRIVE = re.compile(r"[/\\]"), re.compile(r"^[A-Za-z]:[/\\]")
 _NO_NAMES = ("", ".", "..")
@@ -26,16 +27,11 @@ def check_length(get_response: Handler) -> Handler:
     def middleware(request: HttpRequest) -> HttpResponseBase:
         stated = request.headers.get("Content-Length", "")
         if not stated and "Transfer-Encoding" in request.headers:
-            # Django would take such a body for an empty one.
+            # Django would take such a body for an empty one. The front gives each its length.
             return problem(411, "length_required", "Send the body with a Content-Length.")
         length = int(stated) if stated.isdecimal() else 0
-        if length > settings.MAX_UPLOAD_BYTES:
-            return problem(
-                413,
-                "upload_too_large",
-                f"The upload has {length:,} bytes, and this server takes "
-                f"{settings.MAX_UPLOAD_BYTES:,} in one request.",
-            )
+        if refusal := refusal_of_size(length, length if is_second_run(request) else 0):
+            return refusal
         if length:
             request._stream = _WholeBody(request._stream.read, length)  # type: ignore[assignment]
         return get_response(request)
@@ -43,8 +39,23 @@ def check_length(get_response: Handler) -> Handler:
     return middleware
 
 
+def refusal_of_size(size: int, stored: int) -> HttpResponseBase | None:
+    """Asked before a body is received, and again before each block of a large one is stored.
+
+    `size` is as much as is known of the body, and `stored` the part that is on disk already.
+    """
+    if size > settings.MAX_UPLOAD_BYTES:
+        return problem(
+            413,
+            "upload_too_large",
+            f"The upload has {size:,} bytes or more, and this server takes "
+            f"{settings.MAX_UPLOAD_BYTES:,} in one request.",
+        )
+    return None
+
+
 class _WholeBody(io.IOBase):
-    """Gunicorn just ends a body whose sender has gone, and Django keeps the parts that arrived."""
+    """A WSGI server may just end a body whose sender has gone, and Django keeps what arrived."""
 
     def __init__(self, read: Callable[[int], bytes], length: int) -> None:
         self._read, self._left = read, length

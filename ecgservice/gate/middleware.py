@@ -5,17 +5,19 @@ import re
 import time
 import uuid
 from collections.abc import Callable
+from functools import partial
 
 from django.conf import settings
 from django.http import HttpRequest, HttpResponse, HttpResponseBase
 
 from ecgservice import log_context, stopping
+from ecgservice.gate.postponing import Postponed
 
 logger = logging.getLogger("ecgservice.request")
 
+ARRIVED = "ecgservice.arrived"
+"""Under this key of the environ, the front gives the `time.monotonic` of the request's head."""
 _REQUEST_ID = re.compile(r"[\w.:=-]{1,128}", re.ASCII)
-_CLIENT_GONE = 499
-"""Only the log shows it. The number is nginx's."""
 
 Handler = Callable[[HttpRequest], HttpResponseBase]
 
@@ -24,29 +26,33 @@ def log_request(get_response: Handler) -> Handler:
     """Gives the request an id: the caller's `X-Request-ID`, if that is fit for a log."""
 
     def middleware(request: HttpRequest) -> HttpResponseBase:
-        started, given = time.monotonic(), request.headers.get("X-Request-ID", "")
+        started = request.META.get(ARRIVED) or time.monotonic()
+        given = request.headers.get("X-Request-ID", "")
         request_id = given if _REQUEST_ID.fullmatch(given) else uuid.uuid4().hex
         vars(request)["request_id"] = request_id
         with log_context.adding(request_id=request_id):
             try:
                 response = get_response(request)
             except stopping.ClientGoneError:
-                response = HttpResponse(status=_CLIENT_GONE)
-            _log(request, response.status_code, time.monotonic() - started)
+                response = HttpResponse(status=stopping.CLIENT_GONE)
+            if isinstance(response, Postponed):
+                response.on_end = partial(_log, request, started)
+            else:
+                _log(request, started, response.status_code)
         response["X-Request-ID"] = request_id
         return response
 
     return middleware
 
 
-def _log(request: HttpRequest, status: int, seconds: float) -> None:
+def _log(request: HttpRequest, started: float, status: int) -> None:
     """Logs the route's pattern, never the URL, which may hold a secret or a search term."""
     route = f"/{request.resolver_match.route if request.resolver_match else '…'}"
     fields = {
         "method": request.method,
         "route": route,
         "status": status,
-        "ms": round(seconds * 1e3),
+        "ms": round((time.monotonic() - started) * 1e3),
     }
     routine = request.method in ("GET", "HEAD") and status < 400
     level = logging.DEBUG if routine else logging.INFO

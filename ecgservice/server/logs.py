@@ -54,8 +54,8 @@ def _time(record: logging.LogRecord) -> str:
 
 
 def _message(record: logging.LogRecord) -> str:
-    if record.name == "django.request" or str(record.msg).startswith("Error handling request"):
-        # Django and gunicorn put the URL in these, and it may hold a password link.
+    if record.name == "django.request":
+        # Django puts the URL in these, and it may hold a password link.
         return "A request failed."
     return record.getMessage()
 

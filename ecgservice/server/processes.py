@@ -83,7 +83,6 @@ def _web_arguments(descriptor: int) -> list[str]:
         "--config=python:ecgservice.server.web_server",
         f"--bind=fd://{descriptor}",
         f"--workers={settings.WEB_PROCESSES}",
-        f"--threads={settings.WEB_THREADS}",
         f"--graceful-timeout={settings.SHUTDOWN_SECONDS}",
         "ecgservice.wsgi",
     ]

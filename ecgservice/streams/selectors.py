@@ -1,8 +1,6 @@
 """Reads. None of them gets slower as a stream gets longer."""
 
 import math
-import time
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 from uuid import UUID
@@ -13,7 +11,6 @@ from django.shortcuts import get_object_or_404
 
 from ecgcodecs import LiveDecoder, UsageError
 from ecgcodecs.hosting import Ints, LiveHeader, unseal
-from ecgservice import stopping
 from ecgservice.accounts.models import Team
 from ecgservice.archive.models import Part
 from ecgservice.archive.selectors import NEWEST_FIRST
@@ -21,12 +18,12 @@ from ecgservice.archive.storage import damage
 from ecgservice.streams.errors import StreamError
 from ecgservice.streams.models import Packet, Stream
 from ecgservice.streams.signal import leads_of, reading_state
+from ecgservice.waiting import Watch
 
 LONGEST_WAIT_S = 30
 MOST_PACKETS = 1000
 MOST_SAMPLES = 200_000
 """In one block or one answer, over all leads."""
-_POLL_S = 0.05
 
 
 @dataclass(frozen=True)
@@ -53,11 +50,9 @@ def get_stream(team: Team, stream_id: UUID) -> Stream:
     return get_object_or_404(streams(team), id=stream_id)
 
 
-def packets(
-    team: Team, stream_id: UUID, cursor: int = 0, limit: int = MOST_PACKETS, wait_s: float = 0
-) -> PacketPage:
+def packets(team: Team, stream_id: UUID, cursor: int = 0, limit: int = MOST_PACKETS) -> PacketPage:
     """The packets from number `cursor` on."""
-    stream = _once_past(team, stream_id, cursor, lambda stream: stream.next_packet, wait_s)
+    stream = _read_up_to(team, stream_id, "next_packet", cursor)
     stop = min(cursor + limit, stream.next_packet)
     if last := _packet_holding(stream, _start_of(stream, cursor) + _most_frames(stream)):
         stop = min(stop, last.number + 1)
@@ -65,11 +60,9 @@ def packets(
     return PacketPage(found, stop, stream.has_ended and stop == stream.next_packet)
 
 
-def samples(
-    team: Team, stream_id: UUID, cursor: int = 0, limit: int = MOST_SAMPLES, wait_s: float = 0
-) -> SamplePage:
+def samples(team: Team, stream_id: UUID, cursor: int = 0, limit: int = MOST_SAMPLES) -> SamplePage:
     """What a decoder gives from sample `cursor` on."""
-    stream = _once_past(team, stream_id, cursor, lambda stream: stream.coded_samples, wait_s)
+    stream = _read_up_to(team, stream_id, "coded_samples", cursor)
     stop = min(cursor + min(limit, _most_frames(stream)), stream.coded_samples)
     ended = stream.has_ended and stop == stream.coded_samples
     if stop == cursor:
@@ -84,6 +77,14 @@ def samples(
         raise _bad_packet(stream)
     decoded, offset = np.hstack([part.digital for part in parts]), parts[0].start
     return SamplePage(cursor, decoded[:, cursor - offset : stop - offset], stop, ended)
+
+
+def nothing_new(team: Team, stream_id: UUID, counter: str, cursor: int) -> Watch | None:
+    """What to wait for while the stream is open, and this column of it is at the cursor."""
+    stream = _read_up_to(team, stream_id, counter, cursor)
+    if stream.has_ended or cursor < getattr(stream, counter):
+        return None
+    return Watch.on(stream, counter, "state", longest_pause_s=0.05)
 
 
 def checked_header(stream: Stream) -> LiveHeader:
@@ -139,21 +140,14 @@ def bits_per_second(stream: Stream) -> float | None:
     return 8 * stream.coded_bytes / lead_seconds if lead_seconds else None
 
 
-def _once_past(
-    team: Team, stream_id: UUID, cursor: int, reached: Callable[[Stream], int], wait_s: float
-) -> Stream:
-    """The stream, once it has something at the cursor or has ended, or the time is up."""
-    deadline = time.monotonic() + min(wait_s, LONGEST_WAIT_S)
-    while True:
-        stream = get_stream(team, stream_id)
-        if not stream.packets_kept:
-            raise _expired()
-        if cursor > reached(stream):
-            raise UsageError(f"The cursor is {cursor}, but the stream is at {reached(stream)}.")
-        if cursor < reached(stream) or stream.has_ended or time.monotonic() >= deadline:
-            return stream
-        if stopping.requested.wait(_POLL_S):
-            return stream
+def _read_up_to(team: Team, stream_id: UUID, counter: str, cursor: int) -> Stream:
+    """The stream, if a reader can be at this cursor."""
+    stream = get_stream(team, stream_id)
+    if not stream.packets_kept:
+        raise _expired()
+    if cursor > (reached := getattr(stream, counter)):
+        raise UsageError(f"The cursor is {cursor}, but the stream is at {reached}.")
+    return stream
 
 
 def _packet_holding(stream: Stream, sample: int) -> Packet | None:

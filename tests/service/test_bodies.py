@@ -18,7 +18,7 @@ BODY = encode_multipart(BOUNDARY, {"files": uploads(FILES), "target": "max=10"})
 
 
 def send(api, body, arrived=None):
-    """As gunicorn passes a body on when its sender goes away after `arrived` bytes."""
+    """As a WSGI server passes a body on when its sender goes away after `arrived` bytes."""
     cut = {"wsgi.input": io.BytesIO(body[:arrived]), "HTTP_IDEMPOTENCY_KEY": "k"}
     return api.client.generic("POST", "/api/v1/batches", body, MULTIPART_CONTENT, **cut)
 

@@ -170,3 +170,14 @@ def test_a_key_covers_the_folders_and_one_of_release_0_1_still_replays(api, sent
     released = idempotency._digest([[fields, "auto", {}, ""], [False, []], files])
     IdempotencyKey.objects.update(request=released)
     assert submit("new", b"p1/a&amp;b.csv")["Idempotent-Replayed"] == "true"
+
+
+@pytest.mark.parametrize("block_bytes", [1, 2, 3, 5, 7, 64])
+def test_a_form_may_arrive_in_blocks_of_any_size(api, sent, monkeypatch, block_bytes):
+    monkeypatch.setattr("ecgservice.gate.multipart.SMALL_BYTES", block_bytes)
+    nearly = b"\r\n--\r\n-B--" * 1000 + b"\r\n"
+    body = GOOD + file(b"a.bin", nearly) + field(b"external_id", b"x\r\n-y") + END
+    answer = send(api.client, body).json()
+    assert answer["jobs"][0]["external_id"] == "x\r\n-y"
+    digests = [hashlib.sha256(data).hexdigest() for data in (OTHER, nearly)]
+    assert [each["sha256"] for each in answer["received"]] == digests

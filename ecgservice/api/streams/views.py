@@ -8,11 +8,12 @@ from rest_framework.response import Response
 from rest_framework.views import APIView
 
 from ecgservice.api.access import member_of, team_of
-from ecgservice.api.inputs import BoundedJSONParser, seconds_to_wait
+from ecgservice.api.inputs import BoundedJSONParser
+from ecgservice.api.prefer import after_waiting
 from ecgservice.api.streams import descriptions as told
 from ecgservice.api.streams import inputs, outputs
 from ecgservice.api.views.browse import TeamList
-from ecgservice.archive.selectors import wait_for_batch
+from ecgservice.archive.selectors import unfinished_job
 from ecgservice.streams import selectors, services
 
 
@@ -91,11 +92,17 @@ class PacketsView(StreamCall):
         responses={200: outputs.PacketPageSerializer, **told.EXPIRED},
         examples=told.PACKETS,
     )
-    def get(self, request: Request, id: UUID) -> Response:
+    def get(self, request: Request, id: UUID) -> HttpResponseBase:
         """Packets for `ecgcodecs.LiveDecoder`. To join late, start at `refresh_packet`."""
-        asked = inputs.PacketCursorSerializer.read(request.query_params)
-        page = selectors.packets(team_of(request), id, **asked, wait_s=seconds_to_wait(request))
-        return Response(outputs.PacketPageSerializer(page).data)
+        team, asked = team_of(request), inputs.PacketCursorSerializer.read(request.query_params)
+        return after_waiting(
+            request,
+            lambda: selectors.nothing_new(team, id, "next_packet", asked["cursor"]),
+            lambda: Response(
+                outputs.PacketPageSerializer(selectors.packets(team, id, **asked)).data
+            ),
+            selectors.LONGEST_WAIT_S,
+        )
 
 
 class SamplesView(StreamCall):
@@ -104,11 +111,17 @@ class SamplesView(StreamCall):
         responses={200: outputs.SamplePageSerializer, **told.EXPIRED},
         examples=told.SAMPLES,
     )
-    def get(self, request: Request, id: UUID) -> Response:
+    def get(self, request: Request, id: UUID) -> HttpResponseBase:
         """The samples that the packets decode to. To join late, start at `coded_samples`."""
-        asked = inputs.SampleCursorSerializer.read(request.query_params)
-        page = selectors.samples(team_of(request), id, **asked, wait_s=seconds_to_wait(request))
-        return Response(outputs.SamplePageSerializer(page).data)
+        team, asked = team_of(request), inputs.SampleCursorSerializer.read(request.query_params)
+        return after_waiting(
+            request,
+            lambda: selectors.nothing_new(team, id, "coded_samples", asked["cursor"]),
+            lambda: Response(
+                outputs.SamplePageSerializer(selectors.samples(team, id, **asked)).data
+            ),
+            selectors.LONGEST_WAIT_S,
+        )
 
 
 class CloseView(StreamCall):
@@ -121,11 +134,14 @@ class CloseView(StreamCall):
         },
         examples=told.CLOSE,
     )
-    def post(self, request: Request, id: UUID) -> Response:
+    def post(self, request: Request, id: UUID) -> HttpResponseBase:
         """Close a stream into a record of the exact samples, and a job. A repeat gives the same."""
         asked = inputs.StreamEncodingSerializer.read(request.data)
-        stream, headers = services.close_stream(member_of(request), id, **asked), {}
-        if stream.job:
-            wait_for_batch(stream.team, stream.job.batch, seconds_to_wait(request))
-            headers["Location"] = reverse("api:job", args=[stream.job_id])
-        return Response(outputs.StreamSerializer(stream).data, 202, headers=headers)
+        stream = services.close_stream(member_of(request), id, **asked)
+        job = stream.job
+        headers = {"Location": reverse("api:job", args=[job.id])} if job else {}
+        return after_waiting(
+            request,
+            lambda: unfinished_job(stream.team, id=job.id) if job else None,
+            lambda: Response(outputs.StreamSerializer(stream).data, 202, headers=headers),
+        )

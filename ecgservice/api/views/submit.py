@@ -1,8 +1,11 @@
 """Calls that create jobs."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 from uuid import UUID
 
+from django.http import HttpResponseBase
 from django.urls import reverse
 from drf_spectacular.utils import OpenApiParameter, extend_schema
 from rest_framework.request import Request
@@ -11,6 +14,7 @@ from rest_framework.views import APIView
 
 from ecgservice.api import examples, inputs, outputs
 from ecgservice.api.access import member_of, team_of
+from ecgservice.api.prefer import after_waiting
 from ecgservice.archive import selectors
 from ecgservice.archive.errors import DeletedError
 from ecgservice.archive.intake import Delivery, accept
@@ -49,40 +53,54 @@ def _submits(request: type[inputs.Input], response: Any) -> Any:
 
 class EncodeView(APIView):
     @_submits(inputs.EncodeSerializer, outputs.AcceptedJobSerializer)
-    def post(self, request: Request) -> Response:
+    def post(self, request: Request) -> HttpResponseBase:
         """Compress one record, uploaded or stored."""
         given = inputs.EncodeSerializer.read_submission(request)
         sent = _submit(given, single=True)
         (job,) = sent.jobs or [given.request.job_for(sent.duplicates[0].record, sent.batch)]
         team = team_of(request)
-        selectors.wait_for(selectors.jobs(team).filter(id=job.id), inputs.seconds_to_wait(request))
-        job = selectors.get_job(team, job.id)
-        return _accepted(
-            given, sent, outputs.JobSerializer(job).data, reverse("api:job", args=[job.id])
+        answer = _accepted(
+            given,
+            sent,
+            lambda: outputs.JobSerializer(selectors.get_job(team, job.id)).data,
+            reverse("api:job", args=[job.id]),
         )
+        return after_waiting(request, partial(selectors.unfinished_job, team, id=job.id), answer)
 
 
 class BatchesView(APIView):
     @_submits(inputs.BatchSerializer, outputs.AcceptedBatchSerializer)
-    def post(self, request: Request) -> Response:
+    def post(self, request: Request) -> HttpResponseBase:
         """Compress any number of records, with one job for each."""
         given = inputs.BatchSerializer.read_submission(request)
         sent = _submit(given)
-        batch, wait = sent.batch, inputs.seconds_to_wait(request)
-        jobs = selectors.wait_for_batch(team_of(request), batch, wait) if sent.jobs else []
-        body = outputs.AcceptedBatchSerializer({"id": batch, "jobs": jobs, "skipped": []}).data
-        return _accepted(given, sent, body, f"{reverse('api:jobs')}?batch={batch}")
+        team, batch = team_of(request), sent.batch
+
+        def body() -> dict[str, Any]:
+            jobs = selectors.submitted_jobs(team, batch) if sent.jobs else []
+            return outputs.AcceptedBatchSerializer({"id": batch, "jobs": jobs, "skipped": []}).data
+
+        return after_waiting(
+            request,
+            partial(selectors.unfinished_job, team, batch=batch, retry_of=None),
+            _accepted(given, sent, body, f"{reverse('api:jobs')}?batch={batch}"),
+        )
 
 
 class ComparisonsView(APIView):
     @_submits(inputs.CompareSerializer, outputs.AcceptedComparisonSerializer)
-    def post(self, request: Request) -> Response:
+    def post(self, request: Request) -> HttpResponseBase:
         """Compress one record with every codec that offers the target, as a job for each."""
         given = inputs.CompareSerializer.read_submission(request, compare=True)
         sent = _submit(given, single=True)
-        batch = sent.batch
-        jobs = selectors.compared_jobs(team_of(request), batch, inputs.seconds_to_wait(request))
-        return _accepted(given, sent, _comparison(jobs), reverse("api:comparison", args=[batch]))
+        team, batch = team_of(request), sent.batch
+        answer = _accepted(
+            given,
+            sent,
+            lambda: _comparison(selectors.compared_jobs(team, batch)),
+            reverse("api:comparison", args=[batch]),
+        )
+        return after_waiting(request, partial(selectors.unfinished_job, team, batch=batch), answer)
 
 
 class ComparisonView(APIView):
@@ -96,14 +114,18 @@ class RetryView(APIView):
     @extend_schema(
         request=None, responses={202: outputs.JobSerializer}, parameters=[_PREFER, _LOCATION]
     )
-    def post(self, request: Request, id: UUID) -> Response:
+    def post(self, request: Request, id: UUID) -> HttpResponseBase:
         """Do a failed or cancelled job again, as a new job. Asking twice gives the same one."""
         member = member_of(request)
         retry = retry_job(member, selectors.get_job(member.team, id))
-        wait = inputs.seconds_to_wait(request)
-        (job,) = selectors.wait_for_batch(member.team, retry.batch, wait, retry_of=id)
-        location = reverse("api:job", args=[job.id])
-        return Response(outputs.JobSerializer(job).data, 202, headers={"Location": location})
+        headers = {"Location": reverse("api:job", args=[retry.id])}
+
+        def answer() -> Response:
+            job = selectors.get_job(member.team, retry.id)
+            return Response(outputs.JobSerializer(job).data, 202, headers=headers)
+
+        obstacle = partial(selectors.unfinished_job, member.team, id=retry.id)
+        return after_waiting(request, obstacle, answer)
 
 
 def _submit(given: inputs.Asked, single: bool = False) -> Submission:
@@ -131,8 +153,9 @@ def _comparison(jobs: list[Job]) -> dict[str, Any]:
 
 
 def _accepted(
-    given: inputs.Asked, sent: Submission, body: dict[str, Any], location: str
-) -> Response:
+    given: inputs.Asked, sent: Submission, body: Callable[[], dict[str, Any]], location: str
+) -> Callable[[], Response]:
+    """The receipt is made now, while the files are there, and the rest when it is called."""
     received = [
         {"name": file.name, "size": file.size, "sha256": file.sha256}
         | ({} if file.path == file.name else {"path": file.path})
@@ -142,4 +165,4 @@ def _accepted(
     fields = outputs.ReceiptSerializer(arrived).data
     receipt = {name: value for name, value in fields.items() if value}
     headers = {"Location": location} | ({"Idempotent-Replayed": "true"} if sent.replayed else {})
-    return Response({**body, **receipt}, 202, headers=headers)
+    return lambda: Response({**body(), **receipt}, 202, headers=headers)
