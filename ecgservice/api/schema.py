@@ -1,9 +1,11 @@
 """What the OpenAPI generator cannot work out by itself."""
 
+from functools import cache
 from typing import Any
 
 from django.conf import settings
 from drf_spectacular.extensions import OpenApiAuthenticationExtension
+from drf_spectacular.generators import SchemaGenerator
 from drf_spectacular.openapi import AutoSchema
 from rest_framework import serializers
 
@@ -39,7 +41,11 @@ class ProblemSerializer(serializers.Serializer):
 
 
 def openapi_of(json_schema: dict[str, Any]) -> dict[str, Any]:
-    """A JSON Schema as one OpenAPI schema without references."""
+    """A JSON Schema as one OpenAPI schema without references.
+
+    Only the outermost object keeps its title. Generators make a class of each title, and would
+    refuse one that is repeated.
+    """
     definitions = json_schema["$defs"]
 
     def inlined(node: Any) -> Any:
@@ -48,7 +54,8 @@ def openapi_of(json_schema: dict[str, Any]) -> dict[str, Any]:
         if not isinstance(node, dict):
             return node
         if "$ref" in node:
-            return inlined(definitions[node["$ref"].rpartition("/")[2]])
+            definition = inlined(definitions[node["$ref"].rpartition("/")[2]])
+            return {k: v for k, v in definition.items() if k != "title" or node is json_schema}
         if {"type": "null"} in node.get("anyOf", ()):  # OpenAPI 3.0 has no such type.
             (other,) = (one for one in node["anyOf"] if one != {"type": "null"})
             return {**inlined(other), "nullable": True}
@@ -56,6 +63,16 @@ def openapi_of(json_schema: dict[str, Any]) -> dict[str, Any]:
         return {k: inlined(v) for k, v in node.items() if (k, v) != ("required", [])}
 
     return dict(inlined(json_schema))
+
+
+def _set_json_apart(bodies: dict[str, Any]) -> None:
+    """A generated client picks the media type by the body's class, so no two may share one."""
+    if {"application/json", "multipart/form-data"} <= set(bodies):
+        # An `allOf` of one part alone would be taken for that part.
+        own = {"type": "object", "description": "Names stored records. JSON cannot carry files."}
+        bodies["application/json"]["schema"] = {
+            "allOf": [bodies["application/json"]["schema"], own]
+        }
 
 
 class ProblemAwareSchema(AutoSchema):
@@ -70,6 +87,7 @@ class ProblemAwareSchema(AutoSchema):
                 operation["responses"][status] = {"description": description, "content": content}
             for status in "414", "431":
                 operation["responses"][status] = _HEAD_TOO_LARGE
+            _set_json_apart(operation.get("requestBody", {}).get("content", {}))
         return operation
 
     def map_parsers(self) -> list[Any]:
@@ -80,6 +98,18 @@ class ProblemAwareSchema(AutoSchema):
     def get_summary(self) -> str | None:
         """The description's first sentence, which the docs page shows beside the path."""
         return " ".join(self.get_description().split()).partition(". ")[0].rstrip(".") or None
+
+
+class OnceGenerator(SchemaGenerator):
+    """The document is the same for every caller, and slow to make."""
+
+    def get_schema(self, request: Any = None, public: bool = False) -> dict[str, Any]:
+        return _document()
+
+
+@cache
+def _document() -> dict[str, Any]:
+    return dict(SchemaGenerator().get_schema(public=True))
 
 
 class BearerScheme(OpenApiAuthenticationExtension):

@@ -3,6 +3,7 @@ from django.views.generic import TemplateView
 from drf_spectacular.views import SpectacularJSONAPIView
 
 from ecgservice.api.problems import no_such_call
+from ecgservice.api.schema import OnceGenerator
 from ecgservice.api.streams import views as streams
 from ecgservice.api.views import batches, browse, download, submit, team
 
@@ -62,6 +63,6 @@ urlpatterns = [
     path("streams/<uuid:id>/close", streams.CloseView.as_view(), name="stream-close"),
     # Swagger UI from the service's own files. The stock page has inline scripts and styles.
     path("docs", TemplateView.as_view(template_name="api/docs.html"), name="docs"),
-    path("schema", SpectacularJSONAPIView.as_view(), name="schema"),
+    path("schema", SpectacularJSONAPIView.as_view(generator_class=OnceGenerator), name="schema"),
     re_path("", no_such_call),
 ]

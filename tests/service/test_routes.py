@@ -218,8 +218,7 @@ def test_a_session_changes_nothing_without_the_csrf_token(ward):
 
 def test_the_open_routes_show_nothing_of_a_team_and_change_nothing(ward):
     for route in sorted(PROBES | PUBLIC):
-        # The schema is slow to make, and HEAD would make it again.
-        for method in ("GET", *METHODS[2:]):
+        for method in METHODS:
             with tables_written() as tables:
                 response = Client().generic(method, open_path(route))
             assert response.status_code != 500, (method, route)

@@ -57,14 +57,16 @@ class BatchFilesView(GenericAPIView):
 
 
 class BatchOriginalView(DownloadView):
-    @extend_schema(responses={(200, ZIP): OpenApiTypes.BINARY})
+    # Some generators of clients know no other binary type than octet-stream.
+    @extend_schema(responses={(200, media): OpenApiTypes.BINARY for media in (ZIP, BINARY)})
     def get(self, request: Request, id: UUID) -> HttpResponseBase:
         """A zip of the batch's uploaded files and attachments, under their paths."""
         batch = batches.get_batch(team_of(request), id)
         blocks = () if request.method == "HEAD" else batch_zip(batch.team, batch.id)
         name = f"batch-{batch.created_at:%Y-%m-%d}-{batch.id.hex[:8]}.zip"
         headers = {"Content-Disposition": content_disposition_header(True, name)}
-        return StreamingHttpResponse(blocks, ZIP, headers=headers | {"Accept-Ranges": "none"})
+        media = request._request.get_preferred_type([ZIP, BINARY]) or ZIP
+        return StreamingHttpResponse(blocks, media, headers=headers | {"Accept-Ranges": "none"})
 
 
 @extend_schema(parameters=[filters.AttachmentFilter])
