@@ -30,7 +30,7 @@ from benchmarks import (
     wong,
 )
 from benchmarks.measuring import BrokenPromiseError
-from benchmarks.service import holter, lists, preview, throughput, trees
+from benchmarks.service import crowds, holter, lists, preview, throughput, trees
 from benchmarks.tables import Figure, print_figures
 from ecgcodecs import EcgError
 
@@ -60,6 +60,8 @@ SECTIONS: dict[str, Section] = {
     "holter": holter.run,
     "throughput": throughput.run,
     "workers": throughput.run_workers,
+    "crowd": crowds.run,
+    "batch": crowds.run_batch,
     "import": trees.run,
     "import-memory": trees.run_memory,
     "lists": lists.run,

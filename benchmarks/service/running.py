@@ -34,17 +34,19 @@ class Service:
             servers = isolation.own_database_and_queue(POSTGRES_URL, REDIS_URL)
             self._environment |= stack.enter_context(servers)
         self._processes: list[subprocess.Popen[bytes]] = []
-        self.url = self._token = ""
+        self.url = self.token = ""
 
     def serve(self, *arguments: str) -> None:
         self.url = self._launch(["serve", "--port", "0", *arguments], r"Serving on (\S+)/ ")[1]
-        self._token = self.python("ecgservice", "token", "benchmark").strip()
+        self.token = self.python("ecgservice", "token", "benchmark").strip()
 
     def add_worker(self) -> None:
         self._launch(["worker"], "Working until")
 
-    def client(self) -> Client:
-        return self._stack.enter_context(closing(Client(self.url, self._token)))
+    def client(self, username: str = "") -> Client:
+        """A new name gets a team of its own."""
+        token = self.python("ecgservice", "token", username).strip() if username else self.token
+        return self._stack.enter_context(closing(Client(self.url, token)))
 
     def browser(self) -> requests.Session:
         """Logged in as the user whose token the clients have."""

@@ -82,7 +82,7 @@ class Service:
         self.await_line(ready)
 
     def start(self, *arguments):
-        self.launch(["serve", *arguments, "--port", "0"], ready="Serving on")
+        self.launch(["serve", "--port", "0", *arguments], ready="Serving on")
         self.url = re.search(r"Serving on (\S+)/ ", self.log)[1]
         link = re.search(r"one-time link:\s+(\S+)", self.log)
         self.setup_link = link and link[1]
