@@ -35,9 +35,12 @@ def main() -> None:
     from django.core.management import execute_from_command_line
     from django.db import OperationalError
 
+    from ecgservice import disk
+
     try:
         # Django would answer bad settings with "Unknown command".
         settings.INSTALLED_APPS  # noqa: B018
+        disk.make_room()  # Even opening SQLite takes some.
         execute_from_command_line(["ecgservice", *arguments])
     except ImproperlyConfigured as error:
         sys.exit(f"ecgservice: {error}")

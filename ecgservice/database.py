@@ -29,6 +29,8 @@ _IDS_AT_ONCE, _IDS_IN_MEMORY, _ID_BYTES = 500, 10_000, 16
 # a server that stops or starts, and the standby that a failover leaves behind.
 _PASSING_STATES = ("08", "40", "53300", "57P", "25006")
 _DISK_FULL = "53100"
+# The second is what SQLite says when it cannot grow the index of its log.
+_SQLITE_DISK_FULL = (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR_SHMSIZE)
 _CORRUPTED = ("XX001", "XX002")
 
 
@@ -47,11 +49,11 @@ def is_outage(error: BaseException) -> bool:
 
 def is_disk_full(error: BaseException) -> bool:
     """The service's own disk, or its database's."""
-    cause = error.__cause__
-    return (
-        (isinstance(error, OSError) and error.errno == errno.ENOSPC)
-        or getattr(cause, "sqlite_errorcode", None) == sqlite3.SQLITE_FULL
-        or getattr(cause, "sqlstate", None) == _DISK_FULL
+    return any(
+        (isinstance(each, OSError) and each.errno in (errno.ENOSPC, errno.EDQUOT))
+        or getattr(each, "sqlite_errorcode", None) in _SQLITE_DISK_FULL
+        or getattr(each, "sqlstate", None) == _DISK_FULL
+        for each in (error, error.__cause__)
     )
 
 
@@ -116,7 +118,7 @@ def ids_in_order(rows: QuerySet[Any, Any]) -> Iterator[list[UUID]]:
         return
     # PostgreSQL's cursor must stay within one transaction. On SQLite, that would lock writers out.
     one_session = transaction.atomic() if connection.vendor == "postgresql" else nullcontext()
-    with SpooledTemporaryFile(_IDS_IN_MEMORY * _ID_BYTES, dir=settings.SCRATCH_DIR) as ids:
+    with SpooledTemporaryFile(_IDS_IN_MEMORY * _ID_BYTES, dir=str(settings.SCRATCH_DIR)) as ids:
         with one_session, connection.chunked_cursor() as cursor:
             cursor.execute(*query)
             while some := cursor.fetchmany(_IDS_IN_MEMORY):

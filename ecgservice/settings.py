@@ -16,6 +16,12 @@ FRONTEND_DIR = (env.PACKAGE_DIR.parent if env.IS_CHECKOUT else env.PACKAGE_DIR) 
 
 _CORES = os.cpu_count() or 1
 MAX_UPLOAD_BYTES = env.count("ECG_MAX_UPLOAD_MB", 8192) * 1_000_000
+# Without it, `disk` takes a share of the disk.
+DISK_RESERVE_BYTES = (
+    env.count("ECG_DISK_RESERVE_MB", 0, least=0) * 1_000_000
+    if env.text("ECG_DISK_RESERVE_MB")
+    else None
+)
 MAX_WAIT_SECONDS = env.count("ECG_MAX_WAIT_SECONDS", 300)
 TOKEN_DAYS = env.count("ECG_TOKEN_DAYS", 365)
 MAX_STREAMS = env.count("ECG_MAX_STREAMS", 200)

@@ -5,13 +5,14 @@ import math
 import threading
 
 from django.conf import settings
-from django.db import transaction
+from django.db import Error, transaction
 from django.db.models import F
 from django.utils import timezone
 from django.utils.crypto import salted_hmac
 
 from ecgservice.accounts.addresses import network_of
 from ecgservice.accounts.models import Counter, Membership
+from ecgservice.database import is_disk_full
 
 _MINUTE = dt.timedelta(minutes=1)
 _SHARES = 100
@@ -78,7 +79,12 @@ def _count_request(key: str, limit: int) -> None:
         if left and ends_at > now:
             _in_hand[key] = left - 1, ends_at
             return
-    taken, ends_at = _take(key, max(1, limit // _SHARES), limit, _MINUTE, "requests")
+    try:
+        taken, ends_at = _take(key, max(1, limit // _SHARES), limit, _MINUTE, "requests")
+    except Error as error:
+        if is_disk_full(error):
+            return  # Pages must still be able to say so. Logins are counted, or refused.
+        raise
     with _lock:
         for lapsed in [each for each, (_, end) in _in_hand.items() if end <= now]:
             del _in_hand[lapsed]

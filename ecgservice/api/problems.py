@@ -22,14 +22,15 @@ from ecgservice.archive.errors import (
     WrongStateError,
 )
 from ecgservice.archive.storage.blobs import BlobGoneError
-from ecgservice.database import is_disk_full
-from ecgservice.gate.problems import damaged, problem, throttled, unavailable
+from ecgservice.gate.problems import damaged, not_now, problem, throttled, unavailable
 from ecgservice.streams.errors import StreamError
 
 logger = logging.getLogger(__name__)
 
 
 def handle_exception(error: Exception, context: dict[str, Any]) -> JsonResponse:
+    if passing := not_now(error):
+        return passing
     match error:
         case MissingFactsError():
             return problem(400, error.code, str(error), needs=error.needs)
@@ -71,8 +72,6 @@ def handle_exception(error: Exception, context: dict[str, Any]) -> JsonResponse:
         case django.SuspiciousOperation() | django.BadRequest() | UnreadablePostError():
             return problem(400, "parse_error", "The request's body is malformed or cut off.")
     logger.error("An API call failed.", exc_info=error)
-    if is_disk_full(error):
-        return problem(507, "storage_full", "The server's disk is full.")
     if isinstance(error, OperationalError | InterfaceError):
         return unavailable()
     return problem(500, "internal_error", "The service failed. Its log has the cause.")

@@ -6,6 +6,7 @@ from django.core.exceptions import PermissionDenied
 from django.db import transaction
 from django.db.models import QuerySet
 
+from ecgservice import disk
 from ecgservice.accounts.models import Membership
 from ecgservice.archive.jobs import idempotency, tallies
 from ecgservice.archive.models import Attachment, Deletion, Job, Result, StoredRecord
@@ -15,6 +16,7 @@ from ecgservice.audit import services as audit
 from ecgservice.audit.models import Action
 
 
+@disk.deleting()
 @transaction.atomic
 def delete_record(member: Membership, record: StoredRecord) -> None:
     """Its jobs, results and attachments go too. A worker on one of its jobs can save nothing."""
@@ -35,6 +37,7 @@ def delete_record(member: Membership, record: StoredRecord) -> None:
     blobs.release({blob_id for blob_id in owned if blob_id})
 
 
+@disk.deleting()
 @transaction.atomic
 def delete_result(member: Membership, result: Result) -> None:
     """Its job goes too. The record keeps its lossless copy, even where the two are one blob."""

@@ -1,5 +1,6 @@
 """Applies the table in `routes` to each request, to pages and to the API alike."""
 
+import json
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ from django.db.models import Model
 from django.http import Http404, HttpRequest, HttpResponseBase
 from django.shortcuts import render
 
+from ecgservice import disk
 from ecgservice.accounts import services, throttling
 from ecgservice.accounts.addresses import client_address
 from ecgservice.accounts.models import ApiToken, Membership
@@ -25,7 +27,7 @@ from ecgservice.audit import origin
 from ecgservice.audit import services as audit
 from ecgservice.audit.models import Action
 from ecgservice.gate import receiving, routes
-from ecgservice.gate.problems import MEDIA_TYPE, damaged, problem, throttled, unavailable
+from ecgservice.gate.problems import MEDIA_TYPE, damaged, not_now, problem, throttled, unavailable
 
 logger = logging.getLogger(__name__)
 
@@ -63,7 +65,7 @@ class Gate:
             try:
                 response = self.get_response(request)
             except receiving.BodyWantedError:
-                if refusal := _refusal_of_large_body(request):
+                if refusal := _refusal_of_large_body(request) or _refusal_for_room(request):
                     return refusal
                 raise
             try:
@@ -81,6 +83,8 @@ class Gate:
     def process_view(self, request: HttpRequest, *view: Any) -> HttpResponseBase | None:
         source = origin.current()
         source.route = request.resolver_match.view_name if request.resolver_match else ""
+        if source.route not in routes.PROBES:
+            disk.make_room()  # Even a read writes its count and its audit event.
         if source.route in routes.PUBLIC:
             try:
                 throttling.count_anonymous_request(source.address)
@@ -93,7 +97,9 @@ class Gate:
             raise Http404 from error
         if isinstance(error, StoredDamageError):
             return _damage_notice(request, error)
-        return _refusal(request, error) if isinstance(error, throttling.LimitError) else None
+        if isinstance(error, throttling.LimitError):
+            return _refusal(request, error)
+        return _passing_fault(request, error)
 
 
 def _refusal_of_large_body(request: HttpRequest) -> HttpResponseBase | None:
@@ -120,7 +126,17 @@ def _refusal_of_large_body(request: HttpRequest) -> HttpResponseBase | None:
     return None
 
 
+def _refusal_for_room(request: HttpRequest) -> HttpResponseBase | None:
+    try:
+        disk.require_room(int(request.headers.get("Content-Length") or 0))
+    except (disk.NoRoomError, Error) as error:
+        return _refusal(request, error)
+    return None
+
+
 def _refusal(request: HttpRequest, error: Exception) -> HttpResponseBase:
+    if passing := _passing_fault(request, error):
+        return passing
     if not isinstance(error, throttling.LimitError):
         logger.error("A request could not be counted or recorded.", exc_info=error)
         return unavailable()
@@ -131,9 +147,23 @@ def _refusal(request: HttpRequest, error: Exception) -> HttpResponseBase:
     return page
 
 
+def _passing_fault(request: HttpRequest, error: Exception) -> HttpResponseBase | None:
+    answer = not_now(error)
+    if answer is None or not _is_for_a_window(request):
+        return answer
+    reason = json.loads(answer.content)["detail"]
+    page = render(request, "not_now.html", {"reason": reason}, status=answer.status_code)
+    page["Retry-After"] = answer["Retry-After"]
+    return page
+
+
+def _is_for_a_window(request: HttpRequest) -> bool:
+    """A browser's window gets a page, and a page's script a problem document."""
+    return request.get_preferred_type([MEDIA_TYPE, "text/html"]) == "text/html"
+
+
 def _damage_notice(request: HttpRequest, error: StoredDamageError) -> HttpResponseBase:
-    """A page for a browser's window, and a problem document for a page's script."""
-    if request.get_preferred_type([MEDIA_TYPE, "text/html"]) == "text/html":
+    if _is_for_a_window(request):
         return render(request, "damaged.html", {"reason": error}, status=500)
     return damaged(error)
 

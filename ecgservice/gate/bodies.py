@@ -11,11 +11,12 @@ from django.http import HttpRequest, HttpResponseBase
 
 from ecgcodecs import FormatError, UsageError
 from ecgcodecs.hosting import safe_name
+from ecgservice import disk
 from ecgservice.archive.intake import IncomingFile
 from ecgservice.gate.middleware import Handler
 from ecgservice.gate.multipart import ParkedFile
-from ecgservice.gate.problems import problem
-from ecgservice.gate.receiving import is_second_run
+from ecgservice.gate.problems import not_now, problem
+from ecgservice.gate.receiving import SMALL_BYTES, is_second_run
 
 _SEPARATOR, _DRIVE = re.compile(r"[/\\]"), re.compile(r"^[A-Za-z]:[/\\]")
 _NO_NAMES = ("", ".", "..")
@@ -51,6 +52,8 @@ def refusal_of_size(size: int, stored: int) -> HttpResponseBase | None:
             f"The upload has {size:,} bytes or more, and this server takes "
             f"{settings.MAX_UPLOAD_BYTES:,} in one request.",
         )
+    if size > SMALL_BYTES and not disk.fits_body(size, stored):
+        return not_now(disk.NoRoomError("The server's disk has no room for an upload this large."))
     return None
 
 

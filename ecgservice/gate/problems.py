@@ -4,9 +4,11 @@ from http import HTTPStatus
 
 from django.http import JsonResponse
 
+from ecgservice import disk
 from ecgservice.accounts.throttling import LimitError
 from ecgservice.archive.errors import StoredDamageError
 from ecgservice.archive.models import readable
+from ecgservice.database import is_disk_full
 
 MEDIA_TYPE = "application/problem+json"
 
@@ -27,6 +29,18 @@ def problem(status: int, code: str, detail: str, **members: object) -> JsonRespo
 def unavailable() -> JsonResponse:
     response = problem(503, "unavailable", "The database is unavailable. Try again.")
     response["Retry-After"] = "5"
+    return response
+
+
+def not_now(error: BaseException) -> JsonResponse | None:
+    """The answer, if this fault is one that passes when the server has room again."""
+    if not is_disk_full(error):
+        return None
+    disk.note_refusal(error)
+    is_ours = isinstance(error, disk.NoRoomError)
+    detail = str(error.args[1]) if is_ours else "The server's disk is full."
+    response = problem(507, "storage_full", detail)
+    response["Retry-After"] = "60"
     return response
 
 

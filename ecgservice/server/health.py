@@ -7,7 +7,7 @@ from django.db import Error, connection
 from django.http import HttpRequest, JsonResponse
 from django.views.decorators.http import require_safe
 
-from ecgservice import stopping
+from ecgservice import disk, stopping
 from ecgservice.archive.models import Job
 
 
@@ -29,12 +29,15 @@ def _obstacle() -> str | None:
         return "stopping"
     try:
         Job.objects.exists()
+        if disk.space().is_full:
+            return "disk full"
+        if disk.database_refuses():
+            return "database disk full"
+        with tempfile.TemporaryFile(dir=settings.SCRATCH_DIR, buffering=0) as file:
+            file.write(bytes(4096))
     except Error:
         connection.close()
         return "database unavailable"
-    try:
-        with tempfile.TemporaryFile(dir=settings.SCRATCH_DIR, buffering=0) as file:
-            file.write(bytes(4096))
     except OSError:
         return "disk unwritable"
     return None

@@ -9,7 +9,7 @@ from django.db import connection
 from ecgservice.archive.integrity import scrubbing
 from ecgservice.archive.jobs import idempotency, tallies
 from ecgservice.archive.storage import blobs, scratch
-from ecgservice.database import is_outage
+from ecgservice.database import is_disk_full, is_outage
 from ecgservice.streams import services as streams
 
 logger = logging.getLogger(__name__)
@@ -31,7 +31,7 @@ def run() -> NoReturn:
             try:
                 chore()
             except Exception as error:
-                if not is_outage(error):
+                if not (is_outage(error) or is_disk_full(error)):
                     logger.exception("A chore failed, and will be tried again.")
         connection.close()
         time.sleep(_EVERY_S)

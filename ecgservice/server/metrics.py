@@ -24,6 +24,7 @@ from prometheus_client.core import (
 from prometheus_client.registry import Collector
 from prometheus_client.utils import floatToGoString
 
+from ecgservice import disk
 from ecgservice.archive import selectors
 from ecgservice.archive.integrity import scrubbing
 from ecgservice.archive.jobs import tallies
@@ -46,7 +47,8 @@ def metrics(request: HttpRequest) -> HttpResponse:
         response["WWW-Authenticate"] = "Bearer"
         return response
     try:
-        tallies.count_finished()
+        if not (disk.is_exhausted() or disk.database_refuses()):
+            tallies.count_finished()
         return HttpResponse(generate_latest(_Service()), _TEXT_FORMAT)
     except Error:
         return unavailable()
@@ -57,6 +59,7 @@ class _Service(Collector):
         yield from _queues()
         yield from _finished_jobs()
         yield from _storage()
+        yield from _disk()
         yield from _damage()
         states = StreamState.OPEN, StreamState.CLOSING
         streams = {state.value: Stream.objects.filter(state=state).count() for state in states}
@@ -95,6 +98,19 @@ def _storage() -> Iterator[Metric]:
     yield GaugeMetricFamily("ecg_uploaded_bytes", "The uploads of all stored records.", uploaded)
     yield GaugeMetricFamily("ecg_stored_bytes", "What they and their results take.", stored)
     yield GaugeMetricFamily("ecg_saved_bytes", "Uploaded minus stored.", uploaded - stored)
+
+
+def _disk() -> Iterator[Metric]:
+    """Of the machine that answers."""
+    space = disk.space()
+    is_full = space.is_full or disk.database_refuses()
+    for name, meaning, value in (
+        ("full", "1 while new data is refused.", int(is_full)),
+        ("room_bytes", "Free on the disk, or within SQLite's file.", max(space.room, 0)),
+        ("reserve_bytes", "The room that new data must leave.", space.reserve),
+        ("ballast_bytes", "What can still be given up on a full disk.", space.ballast),
+    ):
+        yield GaugeMetricFamily(f"ecg_disk_{name}", meaning, value)
 
 
 def _damage() -> Iterator[Metric]:

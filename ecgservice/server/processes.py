@@ -11,6 +11,7 @@ from django.conf import settings
 from django.core.management import CommandError
 from django.db import Error, connection
 
+from ecgservice import disk
 from ecgservice.archive.storage import scratch
 from ecgservice.server import checkpoints, housekeeping
 from ecgservice.server.supervisor import Supervisor
@@ -59,6 +60,7 @@ def run(listener: socket.socket | None, with_worker: bool, started: Callable[[],
                 supervisor.start(_name(queue), "celery", _worker_arguments(worker, queue))
             threading.Thread(target=sweeper.Sweeper().run, daemon=True).start()
             threading.Thread(target=housekeeping.run, daemon=True).start()
+        threading.Thread(target=disk.keep_ballast, daemon=True).start()
         with checkpoints.running():
             started()
             connection.close()

@@ -18,6 +18,7 @@ from django.db import Error, connection
 
 from ecgcodecs import EcgError
 from ecgservice.database import is_disk_full
+from ecgservice.disk import NoRoomError
 from ecgservice.server.supervisor import end_with_parent
 from ecgservice.trees.report import Console
 
@@ -36,7 +37,10 @@ def as_command() -> Iterator[None]:
         ) from None
     except (OSError, Error) as error:
         if is_disk_full(error):
-            raise CommandError("A disk is full. Make room, and run again to go on.") from None
+            cause = f" {error.strerror}" if isinstance(error, NoRoomError) else ""
+            raise CommandError(
+                f"A disk is full. Make room, and run again to go on.{cause}"
+            ) from None
         raise CommandError(str(error)) from None
     finally:
         signal.signal(signal.SIGTERM, earlier)

@@ -6,9 +6,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NoReturn
 
-from django.db import close_old_connections
+from django.db import Error, close_old_connections
 
 from ecgcodecs.hosting import seems_unfinished
+from ecgservice import disk
+from ecgservice.database import is_disk_full
 from ecgservice.trees.backlog import Backlog
 from ecgservice.trees.importing import Importer
 from ecgservice.trees.listing import Family, Listing
@@ -34,7 +36,7 @@ class Watcher:
     """The same for one that seems unfinished. Also how often a failed file is tried again."""
 
     def __post_init__(self) -> None:
-        self._tidied_at = time.monotonic()
+        self._tidied_at, self._has_room = time.monotonic(), True
 
     def run(self) -> NoReturn:
         while True:
@@ -51,10 +53,23 @@ class Watcher:
         if started - self._tidied_at >= self.patience_s:
             self.listing.tidy()
             self._tidied_at = started
-        self.importer.store(self._ready(started), only_as_listed=True)
+        self._store(self._ready(started))
         self.backlog.is_full()  # It notices when no worker runs.
         self.report.progress("Watching")
         return scan_s
+
+    def _store(self, families: Iterator[Family]) -> None:
+        """What finds no room is still due at the next look."""
+        had_room, self._has_room = self._has_room, False
+        try:
+            if had_room or not disk.space().is_full:
+                self.importer.store(families, only_as_listed=True)
+                self._has_room = True
+        except (OSError, Error) as error:
+            if not is_disk_full(error):
+                raise
+            if had_room:
+                self.report.console.say("A disk is full. New files wait until there is room.")
 
     def _ready(self, seen_at: float) -> Iterator[Family]:
         """A file is known to be unchanged only up to the scan, however long storing takes."""

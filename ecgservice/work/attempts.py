@@ -21,6 +21,7 @@ from django.db.models import F, QuerySet
 from django.db.models.expressions import Combinable
 from django.db.models.functions import Now
 
+from ecgservice import disk
 from ecgservice.database import is_outage, retry_until_database_returns, storable
 from ecgservice.work import queue as queues
 from ecgservice.work.models import UNFINISHED, JobState, Queue, Work, kinds_of_work
@@ -34,6 +35,7 @@ FREE_OUTAGES = 10
 _PROGRESS_EVERY_S = 0.3
 _PAUSE = dt.timedelta(seconds=1)
 """Before work is tried again, so that other work goes first."""
+_POSTPONEMENT = dt.timedelta(seconds=10)
 _NO_LEASE = {"lease": None, "lease_expires_at": None}
 _BACK_IN_QUEUE = {"state": JobState.QUEUED, "progress": 0.0, "not_before": None, **_NO_LEASE}
 _HANDED_BACK = {"attempts": F("attempts") - 1, **_BACK_IN_QUEUE}
@@ -81,6 +83,10 @@ class Attempt(Generic[Kind]):
     def is_held(self) -> bool:
         return retry_until_database_returns(self._held().exists)
 
+    def postpone(self) -> None:
+        """Back to the queue, for as often as the machine is not ready for it. Costs no attempt."""
+        self._insist(**_HANDED_BACK | {"not_before": Now() + _POSTPONEMENT})
+
     def give_up(self, fault: Exception) -> None:
         """Back to the queue, or failed if this was the last attempt. An outage costs none."""
         if is_outage(fault) and self.work.outages < FREE_OUTAGES:
@@ -109,11 +115,12 @@ class Attempt(Generic[Kind]):
     def _renew_until(self, done: threading.Event) -> None:
         while not done.wait(settings.JOB_LEASE_SECONDS / 4):
             with suppress(Error, LeaseLostError):
+                disk.make_room()
                 self._update(lease_expires_at=_lease_end())
             connection.close()
 
     def _insist(self, **changes: Any) -> None:
-        retry_until_database_returns(lambda: self._update(**changes))
+        disk.retry_until_written(lambda: self._update(**changes))
 
     def _update(self, **changes: Any) -> None:
         if not self._held().update(**changes):
@@ -126,7 +133,7 @@ class Attempt(Generic[Kind]):
 def claim(kind: type[Kind], work_id: UUID | str, worker: str) -> Attempt[Kind] | None:
     """None where the work is not waiting, as when another worker was first. Waits out an outage."""
     lease = uuid.uuid4()
-    work = retry_until_database_returns(lambda: _claim(kind, work_id, worker, lease))
+    work = disk.retry_until_written(lambda: _claim(kind, work_id, worker, lease))
     return None if work is None else Attempt(work)
 
 

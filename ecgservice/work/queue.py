@@ -43,12 +43,13 @@ def wake(queue: Queue) -> None:
     if settings.REDIS_URL or app.conf.task_always_eager:
         _publish(queue)
         return
-    # Written in place, which works on a full disk too.
-    descriptor = os.open(_bell(queue), os.O_WRONLY | os.O_CREAT, 0o600)
-    try:
-        os.write(descriptor, os.urandom(8))
-    finally:
-        os.close(descriptor)
+    # Written in place, which works on a full disk too, once the file exists.
+    with suppress(OSError):
+        descriptor = os.open(_bell(queue), os.O_WRONLY | os.O_CREAT, 0o600)
+        try:
+            os.write(descriptor, os.urandom(8))
+        finally:
+            os.close(descriptor)
 
 
 def relay(queue: Queue) -> NoReturn:

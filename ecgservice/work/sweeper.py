@@ -8,7 +8,8 @@ from typing import NoReturn
 from django.conf import settings
 from django.db import connection
 
-from ecgservice.database import is_outage
+from ecgservice import disk
+from ecgservice.database import is_disk_full, is_outage
 from ecgservice.work import attempts, queue, turns
 from ecgservice.work.models import Queue, kinds_of_work
 
@@ -34,7 +35,7 @@ class Sweeper:
             sweep(judge_leases=self._seconds_in_touch() >= settings.JOB_LEASE_SECONDS / 2)
         except Exception as error:
             connection.close()
-            if is_outage(error):
+            if is_outage(error) or is_disk_full(error):
                 logger.warning("The database is unavailable; the next sweep will try again.")
                 self._swept_at = -math.inf
                 return
@@ -45,7 +46,9 @@ class Sweeper:
         """A late answer counts as a break, since a database can hang without an error."""
         kinds_of_work()[0]._default_manager.exists()
         now = time.monotonic()
-        if now - self._swept_at > settings.JOB_LEASE_SECONDS / 2:
+        # Nor can a worker renew its lease on a full disk.
+        no_room = disk.is_exhausted() or disk.database_refuses()
+        if no_room or now - self._swept_at > settings.JOB_LEASE_SECONDS / 2:
             self._in_touch_since = now
         return now - self._in_touch_since
 

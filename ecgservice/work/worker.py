@@ -13,14 +13,16 @@ from django.db import close_old_connections
 from django.utils.module_loading import import_string
 
 from ecgcodecs import EcgError
-from ecgservice import log_context
+from ecgservice import disk, log_context
 from ecgservice.celery import app
-from ecgservice.database import retry_until_database_returns
+from ecgservice.database import is_disk_full, retry_until_database_returns
 from ecgservice.work import attempts, queue, turns
 from ecgservice.work.models import FinalError, Queue
 
 logger = logging.getLogger(__name__)
 
+_AFTER_POSTPONING_S = 0.1
+"""Or a backlog that cannot run would keep a core busy."""
 
 stopping = multiprocessing.RawValue(ctypes.c_bool)
 """Shared with the processes that are forked later. Once set, they claim nothing more."""
@@ -43,7 +45,7 @@ def work_through(served: Queue, worker: str = "", alone: bool = False) -> None:
         if not alone:
             close_old_connections()  # As before a request: one that is old or broken is replaced.
         turn = retry_until_database_returns(partial(turns.next_turn, served, team))
-        if turn is None:
+        if turn is None or not retry_until_database_returns(_can_work):
             return
         team = turn.team
         if attempt := attempts.claim(turn.kind, turn.id, worker):
@@ -53,8 +55,16 @@ def work_through(served: Queue, worker: str = "", alone: bool = False) -> None:
             run(attempt)
 
 
+def _can_work() -> bool:
+    """If not, the work stays queued, and each sweep wakes a worker to look again."""
+    return disk.space().fits_job()
+
+
 def run(attempt: attempts.Attempt[Any]) -> None:
-    """An `EcgError` or a `FinalError` fails the work at once. Any other costs it an attempt."""
+    """An `EcgError` or a `FinalError` fails the work at once. A full disk makes it wait.
+
+    Any other error costs it an attempt.
+    """
     work, started = attempt.work, time.monotonic()
     ids = log_context.adding(job=str(work.id), request_id=work.request_id)
     with ids, suppress(attempts.LeaseLostError):
@@ -69,6 +79,12 @@ def run(attempt: attempts.Attempt[Any]) -> None:
         except Exception as fault:
             if not attempt.is_held():
                 logger.warning("The %s is no longer this worker's.", work)
+                return
+            if is_disk_full(fault):
+                disk.note_refusal(fault)
+                logger.warning("The %s waits for room on a disk.", work)
+                attempt.postpone()
+                time.sleep(_AFTER_POSTPONING_S)
                 return
             logger.exception("The %s broke off in attempt %d.", work, work.attempts)
             attempt.give_up(fault)

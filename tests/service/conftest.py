@@ -1,6 +1,9 @@
+from types import SimpleNamespace
+
 import pytest
 from django.test import Client
 
+from ecgservice import disk
 from ecgservice.accounts import services as accounts
 from ecgservice.archive.intake import Delivery, IncomingFile, accept
 from ecgservice.archive.jobs.requests import JobRequest
@@ -77,3 +80,16 @@ def deliver(api, tmp_path):
         return accept(Delivery(incoming, source, **fields), request)
 
     return run
+
+
+@pytest.fixture
+def set_free(monkeypatch, settings):
+    """Makes the disk seem to have this many MB free, with a reserve of 10 and as much ballast."""
+    settings.DISK_RESERVE_BYTES = 10_000_000
+
+    def set_free(megabytes):
+        usage = 10**9, 0, int((megabytes + 10) * 1e6)  # No ballast file takes its part here.
+        monkeypatch.setattr(disk, "shutil", SimpleNamespace(disk_usage=lambda _: usage))
+        monkeypatch.setattr(disk, "_reusable", lambda: 0)
+
+    return set_free

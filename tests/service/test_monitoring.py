@@ -124,3 +124,11 @@ def test_a_fault_is_logged_with_its_id_but_without_message_or_url(api, monkeypat
     assert f"request_id={response['X-Request-ID']}" in text
     assert "jane" not in text + caplog.text
     assert logged()[-1]["message"] == "A request failed."
+
+
+def test_metrics_say_how_full_the_disk_is(db, scrape, set_free):
+    names = "ecg_disk_full", "ecg_disk_room_bytes", "ecg_disk_reserve_bytes"
+    set_free(50)
+    assert [scrape()[name] for name in names] == [0, 50e6, 10e6]
+    set_free(10)
+    assert [scrape()[name] for name in names] == [1, 10e6, 10e6]

@@ -106,3 +106,21 @@ def test_a_start_that_waits_for_a_lock_names_its_holder(pooler, service, tmp_pat
         late.await_line("Waiting for a lock")
         assert str(holder.info.backend_pid) in re.findall(r"\d+", late.log)
     assert late.process.wait(60) == 0
+
+
+def test_a_full_database_is_reported_and_its_jobs_wait(pooler, service, hospital):
+    session = pooler.postgres.session
+    session.execute(
+        "CREATE FUNCTION no_room() RETURNS trigger LANGUAGE plpgsql AS "
+        "$$ BEGIN RAISE disk_full; END $$;"
+        "CREATE TRIGGER no_room BEFORE INSERT ON archive_result EXECUTE FUNCTION no_room()"
+    )
+    job = hospital.submit()
+    wait_until(lambda: "waits for room" in service.log)
+    connection = hospital.connect()
+    connection.request("GET", "/readyz")
+    assert b"database disk full" in connection.getresponse().read()
+    session.execute("DROP TRIGGER no_room ON archive_result")
+    wait_until(lambda: hospital.job(job)["finished_at"])
+    assert pooler.postgres.rows("SELECT attempts FROM archive_job WHERE id = %s", job) == [(1,)]
+    hospital.verify(job)

@@ -129,3 +129,11 @@ def test_a_file_that_is_replaced_is_stored_again(after, folder, report):
         stored = after(SETTLE)
     assert stored == ["latest.pdf"] * 2
     assert report.seen == report.files[Fate.ATTACHED] == 2
+
+
+def test_files_wait_for_room_on_the_disk(after, folder, set_free):
+    write(folder, {"a.pdf": b"%PDF"})
+    set_free(10)
+    assert after(SETTLE) == after(SETTLE) == []
+    set_free(100)
+    assert after(1) == ["a.pdf"]

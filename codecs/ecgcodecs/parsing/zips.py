@@ -139,7 +139,7 @@ class Quota:
 
 
 def cause_of(error: Exception) -> str:
-    if getattr(error, "errno", None) == errno.ENOSPC:
+    if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT):
         # A full disk is no fault of the zip.
         raise error
     return getattr(error, "strerror", None) or str(error) or "it is cut off"

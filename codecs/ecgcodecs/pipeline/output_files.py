@@ -1,5 +1,6 @@
 """Output files that appear complete or not at all, and that can leave other files alone."""
 
+import errno
 import os
 import secrets
 import shutil
@@ -48,6 +49,8 @@ def create_in(folder: Path, created: list[str] | None = None) -> CreateFile:
             path.parent.mkdir(parents=True, exist_ok=True)
             file = path.open("xb")
         except (OSError, ValueError) as error:
+            if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT):
+                raise  # A full disk is no fault of the name.
             raise CannotCreateError(f"No file can be named {name!r} here: {error}") from None
         if created is not None:
             created.append(name)

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -49,13 +49,19 @@ class Batch:
     unpacked: dict[Path, Path] = field(default_factory=dict)
 
 
-def gather(paths: Iterable[str | os.PathLike[str]], scratch: str | os.PathLike[str]) -> Batch:
+def gather(
+    paths: Iterable[str | os.PathLike[str]],
+    scratch: str | os.PathLike[str],
+    before_unpacking: Callable[[int], object] | None = None,
+) -> Batch:
     """Sorts files, folders and zips into the files of each recording.
 
     Args:
         paths: Any mixture of files, folders and zips. Folders are walked to any depth.
         scratch: A folder into which zips are unpacked. Keep it while the records are used, and
             delete it afterwards.
+        before_unpacking: A function that is given the bytes that a zip will take in `scratch`,
+            and may raise an error.
 
     Returns:
         The records, the broken zips and the files that were skipped.
@@ -65,7 +71,7 @@ def gather(paths: Iterable[str | os.PathLike[str]], scratch: str | os.PathLike[s
             the zips are over a limit.
     """
     broken: dict[Path, str] = {}
-    unpacker = Unpacker(Path(scratch), broken)
+    unpacker = Unpacker(Path(scratch), broken, before_unpacking)
     groups = find_records(unpacker.unpack(paths))
     if not groups:
         raise FormatError(" ".join(broken.values()) or "The upload holds no recording.")

@@ -4,7 +4,7 @@ import os
 import shutil
 import tempfile
 import zipfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
@@ -30,12 +30,18 @@ class Unpacker:
     An upload that is over a limit is always an error.
     """
 
-    def __init__(self, scratch: Path, broken: dict[Path, str] | None = None) -> None:
+    def __init__(
+        self,
+        scratch: Path,
+        broken: dict[Path, str] | None = None,
+        before_unpacking: Callable[[int], object] | None = None,
+    ) -> None:
         self.litter: list[Path] = []
         self.zips: dict[Path, Path] = {}
         """By the folder that each was unpacked into."""
         self._scratch = scratch
         self._broken = broken
+        self._before_unpacking = before_unpacking
         self._quota = Quota(limits.MAX_UNPACKED_BYTES)
 
     def unpack(self, paths: Iterable[str | os.PathLike[str]]) -> list[Path]:
@@ -90,6 +96,8 @@ class Unpacker:
         try:
             with opened(path) as archive:
                 members = self._quota.admit(path, archive.infolist())
+                if self._before_unpacking:
+                    self._before_unpacking(sum(each.file_size for each in members.values()))
                 faults = {
                     name: fault
                     for name, member in members.items()

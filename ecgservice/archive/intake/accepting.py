@@ -9,6 +9,7 @@ from django.db import transaction
 import ecgcodecs
 from ecgcodecs import FormatError, UsageError
 from ecgcodecs.hosting import require_scale, sample_record
+from ecgservice import disk
 from ecgservice.accounts.models import Membership, Team
 from ecgservice.archive.intake import known, saving, sorting
 from ecgservice.archive.intake.files import Delivery, IncomingFile
@@ -92,6 +93,12 @@ def _choose(delivery: Delivery, request: JobRequest, contents: sorting.Contents)
     return known.everything(contents)
 
 
+def _bytes_in_scratch(delivery: Delivery, contents: sorting.Contents) -> int:
+    """Zips lie there beside what they held."""
+    files = () if delivery.source == Source.IMPORT else (*delivery.files, *contents.files)
+    return sum({file.path: file.size for file in files}.values())
+
+
 def _store(
     delivery: Delivery,
     request: JobRequest,
@@ -100,6 +107,8 @@ def _store(
     before_commit: Callable[[Submission], object],
 ) -> Submission:
     choice = _choose(delivery, request, contents)
+    if new := choice.new.files:
+        disk.require_room(sum(file.size for file in new), _bytes_in_scratch(delivery, contents))
     with saving.storing_bytes(request, choice.new, scratch) as stored, transaction.atomic():
         request.take_key()
         if stored and (delivery.source == Source.IMPORT or request.skip_duplicates):

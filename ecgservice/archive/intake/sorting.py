@@ -4,13 +4,14 @@ import os
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path, PurePosixPath
 from uuid import UUID
 
 import ecgcodecs
 from ecgcodecs import Batch
 from ecgcodecs.hosting import needed_files, sort_files, why_not_a_recording
+from ecgservice import disk
 from ecgservice.archive.intake.files import IncomingFile, lay_out
 from ecgservice.archive.models import StoredRecord, content_of, readable
 from ecgservice.database import storable
@@ -57,11 +58,17 @@ class Contents:
     recordings: list[Recording] = field(default_factory=list)
     others: list[OtherFile] = field(default_factory=list)
 
+    @property
+    def files(self) -> set[IncomingFile]:
+        in_recordings = (file for recording in self.recordings for file in recording.files)
+        return {*in_recordings, *(other.file for other in self.others)}
+
 
 def sort_upload(files: Sequence[IncomingFile], scratch: Path) -> Contents:
     """Unpacks zips. A file that seems meant as a recording counts as one, so that its job fails."""
     received = dict(zip(lay_out(files, scratch / "received"), files, strict=True))
-    batch = ecgcodecs.gather(received, scratch / "unpacked")
+    require_room = partial(disk.require_room, received=sum(file.size for file in files))
+    batch = ecgcodecs.gather(received, scratch / "unpacked", require_room)
     paths = {location: file.path for location, file in received.items()}
     contents = _contents(batch, _Paths(paths, batch.unpacked).file)
     if len(contents.recordings) == 1:

@@ -9,6 +9,7 @@ from django.db import transaction
 
 import ecgcodecs
 from ecgcodecs.hosting import require_scale
+from ecgservice import disk
 from ecgservice.archive.models import (
     Blob,
     Job,
@@ -32,6 +33,7 @@ _ARCHIVED_AT, _ENCODED_AT, _OUTLINED_AT = 0.3, 0.93, 0.98
 
 
 def compress(attempt: Attempt[Job]) -> None:
+    disk.require_room_for_job(attempt.work.record.uploaded_bytes)
     with scratch_folder() as folder:
         _compress(attempt, folder)
 

@@ -24,6 +24,7 @@ from django.db.models import PROTECT, BinaryField, Exists, ManyToOneRel, OuterRe
 from django.db.models.functions import Cast
 from django.utils import timezone
 
+from ecgservice import disk
 from ecgservice.archive.errors import FileChangedError, StoredDamageError
 from ecgservice.archive.models import Blob, BlobPiece, Part, Purpose
 from ecgservice.archive.storage import damage
@@ -90,11 +91,12 @@ def delete_unreferenced(ids: Iterable[UUID]) -> None:
     remaining, unreferenced = iter(ids), Blob.objects.filter(unreferenced_since__isnull=False)
     while some := list(islice(remaining, _DELETED_AT_ONCE)):
         sizes = dict(unreferenced.filter(id__in=some).values_list("id", "size"))
-        large = [blob_id for blob_id, size in sizes.items() if size > PIECE_BYTES]
-        for blob_id in large:
-            if unreferenced.filter(id=blob_id).update(sha256=""):
-                _delete_pieces(blob_id)
-        if sizes:
+        if not sizes:
+            continue
+        with disk.deleting():
+            for blob_id, size in sizes.items():
+                if size > PIECE_BYTES and unreferenced.filter(id=blob_id).update(sha256=""):
+                    _delete_pieces(blob_id)
             with transaction.atomic():
                 if unreferenced.filter(id__in=sizes).update(sha256=""):
                     unreferenced.filter(id__in=sizes, sha256="").delete()

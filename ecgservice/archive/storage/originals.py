@@ -11,6 +11,7 @@ from django.db import transaction
 
 import ecgcodecs
 from ecgcodecs import DamagedFileError
+from ecgservice import disk
 from ecgservice.archive.models import (
     Blob,
     Original,
@@ -29,6 +30,7 @@ DIFFERS = "differs from the SHA-256 taken on receipt"
 
 def fetch(record: StoredRecord, folder: Path) -> list[Path]:
     """Fills an empty folder with the uploaded files, the main one first; checks their SHA-256."""
+    disk.require_scratch(record.uploaded_bytes)
     with suppress(blobs.BlobGoneError):
         return _fetch(record, folder)
     # Another job has archived the record and deleted the raw bytes, which happens only once.

@@ -21,6 +21,7 @@ from django.utils import timezone
 
 from ecgcodecs import EcgError
 from ecgcodecs.hosting import plan_encoding
+from ecgservice import disk
 from ecgservice.accounts.models import Membership, Role, Team
 from ecgservice.archive.errors import StoredDamageError
 from ecgservice.archive.intake import Delivery, IncomingFile, accept
@@ -33,6 +34,7 @@ from ecgservice.streams.errors import StreamError
 from ecgservice.streams.models import Stream, StreamState
 from ecgservice.streams.services import steps
 from ecgservice.streams.services.export import write_record
+from ecgservice.streams.signal import SAMPLE
 
 logger = logging.getLogger(__name__)
 
@@ -66,6 +68,7 @@ def close_stream(
     return steps.load(member, stream_id)
 
 
+@disk.deleting()
 @transaction.atomic
 def delete_stream(member: Membership, stream_id: UUID) -> None:
     """An open stream's samples go with it. A closed stream's record stays."""
@@ -88,7 +91,7 @@ def sweep() -> None:
         if _unchanged(stream).update(active_at=timezone.now()):
             _make_record(stream)
     for stream in _untouched(StreamState.CLOSED, idle):
-        with transaction.atomic():
+        with disk.deleting(), transaction.atomic():
             _unchanged(stream).update(packets_kept=False)
             stream.packets.all().delete()
             stream.damage.all().delete()
@@ -136,6 +139,7 @@ def _end(stream: Stream, actor: Membership | Team) -> bool:
 
 
 def _make_record(stream: Stream) -> None:
+    disk.require_room(stream.received_samples * len(stream.leads) * SAMPLE.itemsize)
     with scratch_folder() as folder:
         try:
             files = write_record(stream, folder)

@@ -10,6 +10,7 @@ from django.db import transaction
 
 from ecgcodecs import EcgError, LiveEncoder, UsageError
 from ecgcodecs.hosting import Ints, LiveHeader
+from ecgservice import disk
 from ecgservice.accounts.models import Membership, Role, Team
 from ecgservice.audit import services as audit
 from ecgservice.audit.models import Action
@@ -57,6 +58,7 @@ def new_stream(
     refresh_s: float | None,
 ) -> Stream:
     """Checked, and not saved yet."""
+    disk.require_room()
     if len({lead["name"] for lead in leads}) < len(leads):
         raise UsageError("Each lead needs a name of its own.")
     described = signal.leads_of(leads, rate)
@@ -137,6 +139,7 @@ def append(stream: Stream, samples: Ints, is_last: bool = False) -> bool:
     if stop * len(samples) * signal.SAMPLE.itemsize > settings.MAX_UPLOAD_BYTES:
         message = "The stream is as large as an upload may be. Close it, and open another."
         raise StreamError("stream_full", message)
+    disk.require_room(len(data))
     block = Block(
         stream=stream, number=stream.next_block, stop=stop, data=data, sha256=signal.digest(data)
     )

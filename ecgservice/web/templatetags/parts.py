@@ -1,9 +1,12 @@
 """Parts of pages that need a little code."""
 
+from contextlib import suppress
 from typing import Any
 
 from django import template
+from django.db import Error
 
+from ecgservice import disk
 from ecgservice.accounts.models import Membership
 from ecgservice.archive import selectors
 from ecgservice.archive.models import Attachment, Result, StoredRecord
@@ -50,3 +53,14 @@ def sort_heading(filters: Filters, sort: str, title: str, classes: str) -> dict[
     way = {column: "ascending", f"-{column}": "descending"}.get(filters.sort)
     wanted = {"ascending": f"-{column}", "descending": column, None: sort}[way]
     return {"title": title, "classes": classes, "way": way, "query": filters.query(sort=wanted)}
+
+
+@register.inclusion_tag("web/parts/server_notices.html", takes_context=True)
+def server_notices(context: template.Context) -> dict[str, Any]:
+    """What keeps the server from working as usual. Its disk is no business of a stranger's."""
+    notices: dict[str, Any] = {}
+    if getattr(context.get("user"), "is_authenticated", False):
+        with suppress(Error, OSError):
+            space = disk.space()
+            notices |= {"space": space, "is_full": space.is_full or disk.database_refuses()}
+    return notices
