@@ -44,7 +44,7 @@ services:
         - import urllib.request as r; r.urlopen("http://127.0.0.1:8000/readyz", timeout=5)
       interval: 15s
       timeout: 10s
-      start_period: 10m
+      start_period: 10m # A migration can take long.
 
   worker:
     <<: *service

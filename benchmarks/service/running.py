@@ -13,6 +13,7 @@ from pathlib import Path
 import psycopg
 import requests
 
+import ecgcodecs
 from benchmarks.measuring import BrokenPromiseError
 from benchmarks.service import isolation
 from benchmarks.service.client import Client
@@ -20,8 +21,7 @@ from benchmarks.service.client import Client
 POSTGRES_URL = os.environ.get("ECG_BENCHMARK_POSTGRES_URL")
 REDIS_URL = os.environ.get("ECG_BENCHMARK_REDIS_URL", "redis://127.0.0.1:6379/0")
 SET_UP = "PostgreSQL" if POSTGRES_URL else "SQLite"
-_FIRST_START_S = 900
-"""It compiles the kernels."""
+_START_S = 120
 
 
 class Service:
@@ -108,6 +108,7 @@ class Service:
         ]
 
     def _launch(self, arguments: list[str], ready: str) -> re.Match[str]:
+        ecgcodecs.fill_kernel_cache()  # Or the service would compile while it is measured.
         log = self.folder / f"{len(self._processes)}.log"
         with log.open("w") as out:
             command = [sys.executable, "-m", "ecgservice", *arguments]
@@ -116,7 +117,7 @@ class Service:
         self._stack.callback(process.wait)
         self._stack.callback(process.terminate)
         wait_until(
-            lambda: process.poll() is not None or re.search(ready, log.read_text()), _FIRST_START_S
+            lambda: process.poll() is not None or re.search(ready, log.read_text()), _START_S
         )
         if found := re.search(ready, log.read_text()):
             return found

@@ -34,6 +34,7 @@ from ecgcodecs.reporting.schema import report_schema
 from ecgcodecs.reporting.tables import UNDEFINED, VERDICTS, clinical_tables, figure, undefined_notes
 from ecgcodecs.synthetic import sample_record
 from ecgcodecs.targets import TargetKind
+from ecgcodecs.warm import LOSSLESS, before_each_compile, compile_parts, uncompiled_parts
 
 __all__ = [
     "AUTO",
@@ -42,6 +43,7 @@ __all__ = [
     "FORMATS",
     "HIGHEST",
     "LEVELS",
+    "LOSSLESS",
     "MOST_TRACK_LEADS",
     "PRESETS",
     "SECTIONS",
@@ -60,8 +62,10 @@ __all__ = [
     "Size",
     "TargetKind",
     "Trials",
+    "before_each_compile",
     "clinical_tables",
     "clock",
+    "compile_parts",
     "excerpt_of",
     "figure",
     "folded",
@@ -80,6 +84,7 @@ __all__ = [
     "seems_unfinished",
     "sort_files",
     "text_cell",
+    "uncompiled_parts",
     "undefined_notes",
     "unseal",
     "why_not_a_recording",

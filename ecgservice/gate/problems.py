@@ -9,6 +9,7 @@ from ecgservice.accounts.throttling import LimitError
 from ecgservice.archive.errors import StoredDamageError
 from ecgservice.archive.models import readable
 from ecgservice.database import is_disk_full
+from ecgservice.preparation import PreparingError
 
 MEDIA_TYPE = "application/problem+json"
 
@@ -33,7 +34,11 @@ def unavailable() -> JsonResponse:
 
 
 def not_now(error: BaseException) -> JsonResponse | None:
-    """The answer, if this fault is one that passes when the server has room again."""
+    """The answer, if this fault is one that passes: a full disk, or codecs not yet compiled."""
+    if isinstance(error, PreparingError):
+        response = problem(503, "codecs_preparing", str(error))
+        response["Retry-After"] = "10"
+        return response
     if not is_disk_full(error):
         return None
     disk.note_refusal(error)

@@ -7,7 +7,7 @@ from django.db import Error, connection
 from django.http import HttpRequest, JsonResponse
 from django.views.decorators.http import require_safe
 
-from ecgservice import disk, stopping
+from ecgservice import disk, preparation, stopping
 from ecgservice.archive.models import Job
 
 
@@ -21,7 +21,8 @@ def healthz(request: HttpRequest) -> JsonResponse:
 def readyz(request: HttpRequest) -> JsonResponse:
     """Able to accept work, which takes the database and the disk but not the broker."""
     obstacle = _obstacle()
-    return JsonResponse({"status": obstacle or "ok"}, status=503 if obstacle else 200)
+    codecs = {"codecs": "preparing"} if preparation.pending() else {}
+    return JsonResponse({"status": obstacle or "ok", **codecs}, status=503 if obstacle else 200)
 
 
 def _obstacle() -> str | None:

@@ -10,6 +10,7 @@ from ecgservice.archive.integrity import scrubbing
 from ecgservice.archive.jobs import idempotency, tallies
 from ecgservice.archive.storage import blobs, scratch
 from ecgservice.database import is_disk_full, is_outage
+from ecgservice.preparation import PreparingError
 from ecgservice.streams import services as streams
 
 logger = logging.getLogger(__name__)
@@ -31,7 +32,8 @@ def run() -> NoReturn:
             try:
                 chore()
             except Exception as error:
-                if not (is_outage(error) or is_disk_full(error)):
+                passes = is_outage(error) or is_disk_full(error)
+                if not (passes or isinstance(error, PreparingError)):
                     logger.exception("A chore failed, and will be tried again.")
         connection.close()
         time.sleep(_EVERY_S)

@@ -13,7 +13,7 @@ from django.db import Error, connection
 
 from ecgservice import disk
 from ecgservice.archive.storage import scratch
-from ecgservice.server import checkpoints, housekeeping
+from ecgservice.server import checkpoints, housekeeping, kernels
 from ecgservice.server.supervisor import Supervisor
 from ecgservice.work import attempts, sweeper
 from ecgservice.work.models import Queue
@@ -41,7 +41,12 @@ def listen(host: str, port: int) -> socket.socket:
         ) from None
 
 
-def run(listener: socket.socket | None, with_worker: bool, started: Callable[[], None]) -> None:
+def run(
+    listener: socket.socket | None,
+    with_worker: bool,
+    started: Callable[[], None],
+    say: Callable[[str], None],
+) -> None:
     """Returns once every process has stopped."""
     run_id = os.environ["_ECGSERVICE_RUN"] = os.urandom(6).hex()
     worker = f"{run_id}@{socket.gethostname()}"
@@ -50,6 +55,9 @@ def run(listener: socket.socket | None, with_worker: bool, started: Callable[[],
     scratch.clear_abandoned()
     if os.geteuid() == 0:
         logger.warning("Running as root. For real data, run as an ordinary user.")
+    if is_preparing := kernels.announce():
+        say("Preparing the codecs in the background. This happens once, and takes a few minutes.")
+    kernels.guard()
     with Supervisor(settings.SHUTDOWN_SECONDS) as supervisor:
         if listener:
             descriptor = listener.fileno()
@@ -63,6 +71,8 @@ def run(listener: socket.socket | None, with_worker: bool, started: Callable[[],
         threading.Thread(target=disk.keep_ballast, daemon=True).start()
         with checkpoints.running():
             started()
+            if is_preparing:
+                threading.Thread(target=_prepare, args=[say], daemon=True).start()
             connection.close()
             ended = supervisor.wait()
         logger.info("Stopping.")
@@ -74,6 +84,16 @@ def run(listener: socket.socket | None, with_worker: bool, started: Callable[[],
                 attempts.hand_back(worker, queue)
     if ended:
         raise CommandError(f"The {ended.name} stopped with status {ended.status}.")
+
+
+def _prepare(say: Callable[[str], None]) -> None:
+    def resume_jobs() -> None:
+        with suppress(Error):  # The next sweep then does it.
+            attempts.end_postponements()
+        connection.close()
+
+    kernels.prepare(resume_jobs)
+    say("The codecs are ready.")
 
 
 def _name(queue: Queue) -> str:

@@ -24,7 +24,8 @@ def keep_djangos_logging(**kwargs: object) -> None:
 
 @worker_init.connect
 def load_kernels(sender: Any, **kwargs: object) -> None:
-    """A long job would not notice the gain."""
+    kernels.guard()
+    # A long job would not notice the gain.
     if app.conf.task_default_queue in sender.app.amqp.queues.consume_from:
         kernels.load()
 

@@ -171,6 +171,15 @@ def hand_back(worker: str, queue: Queue) -> None:
         _running(kind).filter(worker=worker, queue=queue).update(**_HANDED_BACK)
 
 
+def end_postponements() -> None:
+    """Call when what the work was waiting for may have come."""
+    for kind in kinds_of_work():
+        waiting = kind._default_manager.filter(state=JobState.QUEUED, not_before__gt=Now())
+        waiting.update(not_before=None)
+    for queue in Queue:
+        queues.wake(queue)
+
+
 def failure(code: str, message: str) -> dict[str, Any]:
     """The columns of work that has failed."""
     return {

@@ -13,7 +13,7 @@ from django.db import close_old_connections
 from django.utils.module_loading import import_string
 
 from ecgcodecs import EcgError
-from ecgservice import disk, log_context
+from ecgservice import disk, log_context, preparation
 from ecgservice.celery import app
 from ecgservice.database import is_disk_full, retry_until_database_returns
 from ecgservice.work import attempts, queue, turns
@@ -57,11 +57,11 @@ def work_through(served: Queue, worker: str = "", alone: bool = False) -> None:
 
 def _can_work() -> bool:
     """If not, the work stays queued, and each sweep wakes a worker to look again."""
-    return disk.space().fits_job()
+    return preparation.is_ready() and disk.space().fits_job()
 
 
 def run(attempt: attempts.Attempt[Any]) -> None:
-    """An `EcgError` or a `FinalError` fails the work at once. A full disk makes it wait.
+    """An `EcgError` or a `FinalError` fails the work at once. It waits for room or for a codec.
 
     Any other error costs it an attempt.
     """
@@ -80,11 +80,14 @@ def run(attempt: attempts.Attempt[Any]) -> None:
             if not attempt.is_held():
                 logger.warning("The %s is no longer this worker's.", work)
                 return
-            if is_disk_full(fault):
+            if isinstance(fault, preparation.PreparingError):
+                logger.info("The %s waits for its codec.", work)
+            elif is_disk_full(fault):
                 disk.note_refusal(fault)
                 logger.warning("The %s waits for room on a disk.", work)
-                attempt.postpone()
-                time.sleep(_AFTER_POSTPONING_S)
+            else:
+                logger.exception("The %s broke off in attempt %d.", work, work.attempts)
+                attempt.give_up(fault)
                 return
-            logger.exception("The %s broke off in attempt %d.", work, work.attempts)
-            attempt.give_up(fault)
+            attempt.postpone()
+            time.sleep(_AFTER_POSTPONING_S)

@@ -1,6 +1,8 @@
+import json
 import os
 import subprocess
 import sys
+from pathlib import Path
 from types import SimpleNamespace
 
 import numba
@@ -8,17 +10,18 @@ import pytest
 
 from ecgcodecs import warm
 from ecgcodecs.cli import compiling
+from ecgcodecs.pipeline.plan import plan_encoding
 
 
 @pytest.fixture
 def compiled(tmp_path, monkeypatch):
-    """Puts the stamp in tmp_path, and lists the codecs that are then run in this process."""
+    """Puts the stamps in tmp_path, and lists the parts that are then run in this process."""
     names = []
     anchor = SimpleNamespace(stats=SimpleNamespace(cache_path=tmp_path))
     monkeypatch.setattr(warm, "_locates_the_cache", anchor)
     monkeypatch.setattr(warm, "__file__", str(tmp_path / "warm.py"))
-    monkeypatch.setattr(warm, "_WARM_ONE", "import sys; sys.exit(sys.argv[1] == 'jpeg2000')")
-    monkeypatch.setattr(warm, "warm_up", names.extend)
+    monkeypatch.setattr(warm, "_RUN_PART", "import sys; sys.exit(sys.argv[1] == 'jpeg2000')")
+    monkeypatch.setattr(warm, "_run", names.append)
     return names
 
 
@@ -26,7 +29,7 @@ def test_codecs_are_compiled_again_only_after_a_change(compiled, tmp_path):
     def compiles():
         said = []
         warm.fill_kernel_cache(said.append)
-        return len(said) == 1 + len(warm.available_codecs())
+        return len(said) == 2 + len(warm.available_codecs())
 
     source = tmp_path / "codec.py"
     source.touch()
@@ -40,17 +43,22 @@ def test_a_codec_that_fails_in_its_own_process_is_run_where_its_error_shows(comp
     assert compiled == ["jpeg2000"]
 
 
-def test_warming_runs_every_kernel_of_the_formats():
-    script = (
-        "import gc, numba, ecgcodecs.hosting, ecgcodecs.warm as warm; warm._warm_text();"
-        "kernels = [k for k in gc.get_objects() if type(k) is numba.core.registry.CPUDispatcher];"
-        "parts = ('ecgcodecs.formats.', 'ecgcodecs.parsing.');"
-        "ours = [k for k in kernels if k.py_func.__module__.startswith(parts)];"
-        "ours = [k for k in ours if not k.targetoptions.get('forceinline')];"
-        "print(len(ours) > 5, [k.__name__ for k in ours if not k.signatures])"
-    )
-    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert done.stdout == "True []\n", done.stderr
+def test_the_default_codecs_come_first_and_a_finished_part_is_kept(compiled):
+    first, second, *rest = warm.uncompiled_parts()
+    assert (first, second) == ("lossless", plan_encoding("diagnostic").codec.name)
+    assert list(warm.compile_parts([first])) == [(first, True)]
+    assert warm.uncompiled_parts() == [second, *rest]
+
+
+def test_the_warm_up_misses_no_kernel():
+    census = Path(__file__).with_name("kernel_census.py")
+    done = subprocess.run([sys.executable, "-P", census], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert json.loads(done.stdout) == {
+        "lossless": [],
+        "diagnostic": [],
+        "never run": ["ecgcodecs.warm._locates_the_cache"],
+    }
 
 
 @pytest.mark.parametrize("terminal", [True, False])

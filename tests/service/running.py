@@ -30,6 +30,8 @@ REDIS_URL = os.environ.get("ECG_TEST_REDIS_URL", "redis://127.0.0.1:6379/0")
 class Service:
     """`with Service(folder) as service:` gives `service.url` and `service.setup_link`."""
 
+    program = MANAGE
+
     def __init__(self, folder, **settings):
         self.folder = folder
         self.environment = {
@@ -60,7 +62,7 @@ class Service:
         """Starts an `ecgservice` command, which ends with the tests even if they are killed."""
         with (self.folder / "serve.log").open("w") as log:
             self.process = subprocess.Popen(
-                [sys.executable, MANAGE, *arguments],
+                [sys.executable, self.program, *arguments],
                 env=self.environment,
                 stdout=log,
                 stderr=log,
@@ -68,9 +70,14 @@ class Service:
             )
 
     def await_line(self, ready):
+        """Also waits for the codecs, which the first start compiles."""
+
+        def is_ready():
+            log = self.log
+            return ready in log and ("Preparing the codecs" in log) == ("codecs are ready" in log)
+
         try:
-            # The first start compiles the kernels.
-            wait_until(lambda: ready in self.log or not self.is_running, 600)
+            wait_until(lambda: is_ready() or not self.is_running, 600)
             assert self.is_running, self.log
         except BaseException:
             self.stop()

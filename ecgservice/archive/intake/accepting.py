@@ -1,6 +1,7 @@
 """The intake from start to end: sort the files, choose what is new, store it, queue its jobs."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -17,6 +18,7 @@ from ecgservice.archive.jobs.requests import JobRequest, Submission
 from ecgservice.archive.models import Encoding, Source
 from ecgservice.archive.storage.blobs import BlobGoneError
 from ecgservice.archive.storage.scratch import scratch_folder
+from ecgservice.preparation import PreparingError
 
 _TRIES = 3
 
@@ -75,7 +77,8 @@ def _sorted(delivery: Delivery, encoding: Encoding, scratch: Path) -> sorting.Co
             raise FormatError(" ".join(faults))
         for recording in recordings[:2]:
             parameters = {"ecg": encoding.ecg_leads, **encoding.signal_parameters}
-            require_scale(ecgcodecs.read(*recording.locations, **parameters), encoding.target)
+            with suppress(PreparingError):  # Its job then finds any fault.
+                require_scale(ecgcodecs.read(*recording.locations, **parameters), encoding.target)
     if delivery.single and len(recordings) > 1:
         raise UsageError(
             f"The upload holds {len(recordings)} records, and this call takes one. "

@@ -29,6 +29,7 @@ from ecgservice.archive.storage import attachments, blobs, damage, originals
 from ecgservice.archive.storage.scratch import scratch_folder
 from ecgservice.archive.viewing import overview
 from ecgservice.database import is_disk_full, is_outage
+from ecgservice.preparation import PreparingError
 
 logger = logging.getLogger(__name__)
 
@@ -70,7 +71,8 @@ class Checker:
             found = list(self._record(row) if isinstance(row, StoredRecord) else self._file(row))
         except Exception as error:
             # A damaged row can raise anything, and must not keep the others from being checked.
-            if is_outage(error) or is_disk_full(error) or isinstance(error, OSError | MemoryError):
+            is_passing = isinstance(error, OSError | MemoryError | PreparingError)
+            if is_passing or is_outage(error) or is_disk_full(error):
                 raise
             if not type(row).objects.filter(id=row.id).exists():
                 return []

@@ -8,8 +8,8 @@ from django.conf import settings
 from django.db import transaction
 
 import ecgcodecs
-from ecgcodecs.hosting import require_scale
-from ecgservice import disk
+from ecgcodecs.hosting import plan_encoding, require_scale
+from ecgservice import disk, preparation
 from ecgservice.archive.models import (
     Blob,
     Job,
@@ -33,7 +33,13 @@ _ARCHIVED_AT, _ENCODED_AT, _OUTLINED_AT = 0.3, 0.93, 0.98
 
 
 def compress(attempt: Attempt[Job]) -> None:
-    disk.require_room_for_job(attempt.work.record.uploaded_bytes)
+    job = attempt.work
+    disk.require_room_for_job(job.record.uploaded_bytes)
+    if preparation.pending():
+        # Otherwise the job would find that out only after reading its record, at each try.
+        plan = plan_encoding(job.target, job.codec, job.options)
+        if not (plan.target.is_lossless or preparation.is_ready(plan.codec.name)):
+            raise preparation.PreparingError
     with scratch_folder() as folder:
         _compress(attempt, folder)
 

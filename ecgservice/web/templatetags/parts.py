@@ -6,7 +6,7 @@ from typing import Any
 from django import template
 from django.db import Error
 
-from ecgservice import disk
+from ecgservice import disk, preparation
 from ecgservice.accounts.models import Membership
 from ecgservice.archive import selectors
 from ecgservice.archive.models import Attachment, Result, StoredRecord
@@ -58,7 +58,7 @@ def sort_heading(filters: Filters, sort: str, title: str, classes: str) -> dict[
 @register.inclusion_tag("web/parts/server_notices.html", takes_context=True)
 def server_notices(context: template.Context) -> dict[str, Any]:
     """What keeps the server from working as usual. Its disk is no business of a stranger's."""
-    notices: dict[str, Any] = {}
+    notices: dict[str, Any] = {"is_preparing": bool(preparation.pending())}
     if getattr(context.get("user"), "is_authenticated", False):
         with suppress(Error, OSError):
             space = disk.space()

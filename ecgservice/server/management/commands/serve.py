@@ -5,7 +5,7 @@ from django.core.management import BaseCommand, CommandParser
 from django.urls import reverse
 
 from ecgservice.accounts.services import issue_setup_token
-from ecgservice.server import kernels, processes
+from ecgservice.server import processes
 from ecgservice.server.migrating import migrate
 
 
@@ -21,8 +21,7 @@ class Command(BaseCommand):
         listener = processes.listen(host, port)
         address = _address(*listener.getsockname()[:2])
         migrate()
-        kernels.prepare(self._say)
-        processes.run(listener, not no_worker, started=lambda: self._announce(address))
+        processes.run(listener, not no_worker, lambda: self._announce(address), self._say)
 
     def _announce(self, address: str) -> None:
         self._say(f"\nState is kept in {settings.DATA_DIR}")

@@ -3,7 +3,7 @@ from typing import Any
 from django.core.management import BaseCommand, CommandError, CommandParser
 from django.db import connection
 
-from ecgservice.server import kernels, processes
+from ecgservice.server import processes
 from ecgservice.server.migrating import migrate
 from ecgservice.work import queue
 
@@ -24,8 +24,7 @@ class Command(BaseCommand):
                 raise CommandError("The broker does not answer.")
             return
         migrate()
-        kernels.prepare(self._say)
-        processes.run(None, True, started=lambda: self._say("Working until Ctrl-C."))
+        processes.run(None, True, lambda: self._say("Working until Ctrl-C."), self._say)
 
     def _say(self, line: str) -> None:
         self.stdout.write(line)
