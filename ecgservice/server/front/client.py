@@ -39,10 +39,10 @@ class Client:
 
         The first call sends the `100 Continue` that the client may be waiting for.
         """
-        pieces, before = bytearray(), self.received
+        pieces, before = [], self.received
         while self.has_more and self.received - before <= SMALL_BYTES:
-            pieces += await self._piece()
-        return bytes(pieces)
+            pieces.append(await self._piece())
+        return b"".join(pieces)
 
     def keep_listening(self) -> None:
         """Uvicorn stops reading after a request that offers an upgrade, and misses a hang-up."""
