@@ -75,7 +75,7 @@ def load() -> None:
     # With fewer beats, the lossy codec would leave the kernels of its beat model unloaded.
     record = synthetic_ecg(seconds=20, rate=250, leads=2)
     with suppress(preparation.PreparingError):
-        for target in ("lossless", "diagnostic"):
+        for target in ("lossless", "diagnostic") if preparation.is_ready() else ():
             ecgcodecs.encode(record, target, threads=1)
     # Numba leaves so many objects that each full collection would hold a request up for 0.2 s.
     gc.collect()

@@ -18,8 +18,9 @@ FILES = wfdb_files("jane-doe", seconds=5)
 
 
 @pytest.fixture
-def scrape(client, settings):
+def scrape(client, settings, set_free):
     settings.METRICS_TOKEN = "operator"
+    set_free(1000)  # A real disk's figures change between two scrapes.
 
     def scrape():
         text = client.get("/metrics", headers={"Authorization": "Bearer operator"}).text
