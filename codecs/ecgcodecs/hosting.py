@@ -13,11 +13,14 @@ from ecgcodecs.errors import printable
 from ecgcodecs.formats import EXPORTERS, FORMATS
 from ecgcodecs.live.framing import unseal
 from ecgcodecs.live.header import LiveHeader
+from ecgcodecs.metering import Use, metered
 from ecgcodecs.methods import AUTO, CODECS
 from ecgcodecs.methods.importance.function import HIGHEST, PRESETS, SECTIONS, ImportanceFunction
 from ecgcodecs.parsing.files import folded
 from ecgcodecs.parsing.names import portable_name, safe_name
 from ecgcodecs.parsing.spreadsheet import text_cell
+from ecgcodecs.pipeline.cost import least_use
+from ecgcodecs.pipeline.decoding import usual_format
 from ecgcodecs.pipeline.limits import require_scale
 from ecgcodecs.pipeline.plan import Plan, plan_encoding
 from ecgcodecs.pipeline.reader import EcgzReader
@@ -34,6 +37,7 @@ from ecgcodecs.reporting.schema import report_schema
 from ecgcodecs.reporting.tables import UNDEFINED, VERDICTS, clinical_tables, figure, undefined_notes
 from ecgcodecs.synthetic import sample_record
 from ecgcodecs.targets import TargetKind
+from ecgcodecs.version import __version__
 from ecgcodecs.warm import LOSSLESS, before_each_compile, compile_parts, uncompiled_parts
 
 __all__ = [
@@ -62,6 +66,8 @@ __all__ = [
     "Size",
     "TargetKind",
     "Trials",
+    "Use",
+    "__version__",
     "before_each_compile",
     "clinical_tables",
     "clock",
@@ -69,6 +75,8 @@ __all__ = [
     "excerpt_of",
     "figure",
     "folded",
+    "least_use",
+    "metered",
     "microvolts_per",
     "named_files",
     "needed_files",
@@ -87,6 +95,7 @@ __all__ = [
     "uncompiled_parts",
     "undefined_notes",
     "unseal",
+    "usual_format",
     "why_not_a_recording",
 ]
 

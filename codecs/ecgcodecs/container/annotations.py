@@ -8,11 +8,14 @@ from typing import Annotated
 import msgspec
 from msgspec import Meta, Struct
 
+from ecgcodecs import metering
 from ecgcodecs.container.pieces import as_file
 from ecgcodecs.errors import DamagedFileError, FormatError
 from ecgcodecs.record import Annotation, AnnotationSet
 
 _LONGEST_JSON = 1 << 28
+_VALUE_BYTES = 40
+"""The memory of one JSON value, with its share of an annotation."""
 
 _Integers = list[Annotated[int, Meta(ge=-(2**53), le=2**53)]]
 
@@ -42,9 +45,11 @@ def pack_annotations(sets: Sequence[AnnotationSet]) -> bytes:
 
 
 def unpack_annotations(parts: Iterable[bytes]) -> tuple[AnnotationSet, ...]:
-    text = bytearray()
+    text, values = bytearray(), 0
     source = as_file(parts)
     while len(text) <= _LONGEST_JSON and (more := source.read(1 << 20)):
+        values += sum(map(more.count, b",["))
+        metering.report(memory=2 * len(text) + _VALUE_BYTES * values)
         text += more
     try:
         return tuple(map(_to_set, msgspec.json.decode(text, type=list[_Columns])))

@@ -9,6 +9,7 @@ from enum import IntEnum
 from itertools import pairwise
 from typing import BinaryIO, NamedTuple
 
+from ecgcodecs import metering
 from ecgcodecs.binary import Reader, varint
 from ecgcodecs.errors import DamagedFileError, NewerFormatError
 
@@ -21,6 +22,8 @@ _MARKER = b"\xec"
 _LONGEST_HEAD = 24
 _WORD = 4
 _SCAN_BYTES = 1 << 10
+_LISTED_BYTES = 200
+"""The memory that it takes to know where one frame is."""
 
 
 class Kind(IntEnum):
@@ -132,6 +135,7 @@ class FrameReader:
         return lengths
 
     def _read(self, offset: int, count: int) -> bytes:
+        metering.report()
         self.source.seek(offset)
         data = self.source.read(count)
         while len(data) < count and (more := self.source.read(count - len(data))):
@@ -180,8 +184,9 @@ class FrameReader:
             return None
         reader, offset = Reader(frame[1]), len(_PREAMBLE)
         counts: Counter[tuple[int, int]] = Counter()
-        offsets = {}
+        offsets: dict[Key, int] = {}
         while reader.remaining:
+            metering.report(memory=_LISTED_BYTES * len(offsets))
             stream = reader.byte(), reader.varint()
             key = Key(*stream, counts[stream])
             counts[stream] += 1
@@ -196,6 +201,7 @@ class FrameReader:
         patience = 16 * self.size + LARGEST_BODY
         while offset < self.size and patience > 0:
             if frame := self._frame_at(offset):
+                metering.report(memory=_LISTED_BYTES * len(offsets))
                 offsets.setdefault(frame[0], offset)
                 offset += frame_size(frame[0], len(frame[1]))
                 continue

@@ -11,6 +11,7 @@ from typing import Annotated, Any
 import msgspec
 from msgspec import Meta, Struct
 
+from ecgcodecs import metering
 from ecgcodecs.binary import Reader
 from ecgcodecs.container.pieces import compress, decompress
 from ecgcodecs.errors import DamagedFileError, FormatError, NewerFormatError, UsageError
@@ -22,6 +23,8 @@ MOST_LEADS = 4096
 MOST_TRACK_LEADS = 16
 MOST_CHUNK_SAMPLES = 1 << 21
 _LONGEST_JSON = 1 << 25
+_VALUE_BYTES = 200
+"""The memory of one JSON value, as it is parsed and then converted."""
 _RAW_BYTE = re.compile("[\udc80-\udcff]")
 _ESCAPE = re.compile("%([89A-F][0-9A-F])")
 
@@ -147,6 +150,7 @@ class Header:
         if kind >= len(TARGET_KINDS):
             raise NewerFormatError.unknown(f"kind of target number {kind}")
         text = decompress(reader.rest(), _DICTIONARY, _LONGEST_JSON)
+        metering.report(memory=_VALUE_BYTES * sum(map(text.count, b",[{")))
         try:
             fields = msgspec.json.decode(text, type=dict[str, Any])
             _require_known_fields(fields)
@@ -320,7 +324,11 @@ def _to_rows(columns: dict[str, list[Any]]) -> list[dict[str, Any]]:
         raise ValueError(f"it has {count} leads, and 1 to {MOST_LEADS} are allowed")
     if any(len(values) not in (1, count) for values in columns.values()):
         raise ValueError("its lead columns differ in length")
-    return [{key: values[i % len(values)] for key, values in columns.items()} for i in range(count)]
+    rows = [{key: values[i % len(values)] for key, values in columns.items()} for i in range(count)]
+    # A list that stands once for all leads is converted for each of them.
+    items = sum(len(value) for row in rows for value in row.values() if isinstance(value, list))
+    metering.report(memory=_VALUE_BYTES * items)
+    return rows
 
 
 def _tracks(leads: list[LeadEntry]) -> list[Track]:

@@ -11,6 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
 
+from ecgcodecs import metering
 from ecgcodecs.errors import FormatError
 from ecgcodecs.formats.base import Format
 from ecgcodecs.parsing.codes import TWELVE_LEADS
@@ -202,6 +203,7 @@ def _beats(path: Path, rate: float, warnings: list[str]) -> AnnotationSet | None
         warnings.append(f"{path.name} is cut off or too large; not all its beats are listed.")
     if len(data) < 4:
         return None
+    metering.report(memory=metering.EVENT_BYTES * len(data) // 4)
     tick, items = int.from_bytes(data[:4], "little"), []
     for label, interval in struct.iter_unpack("<BxH", data[4 : len(data) // 4 * 4]):
         tick += interval

@@ -6,8 +6,9 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, suppress
 from pathlib import Path
-from typing import Any, Protocol
+from typing import IO, Any, Protocol
 
+from ecgcodecs import metering
 from ecgcodecs.binary import COPY_BYTES
 from ecgcodecs.errors import FormatError
 
@@ -27,9 +28,11 @@ def read_bytes(path: Path, start: int, count: int) -> bytes:
     try:
         with path.open("rb") as file:
             file.seek(start)
-            return file.read(count)
+            data = file.read(count)
     except OSError as error:
         raise unreadable(path, error) from error
+    metering.report(read=len(data))
+    return data
 
 
 def read_exactly(path: Path, start: int, count: int) -> bytes:
@@ -42,6 +45,13 @@ def read_exactly(path: Path, start: int, count: int) -> bytes:
 def copy_bytes(path: Path, start: int, stop: int) -> Iterator[bytes]:
     for position in range(start, stop, COPY_BYTES):
         yield read_exactly(path, position, min(COPY_BYTES, stop - position))
+
+
+def copy_stream(source: IO[bytes], sink: Sink) -> None:
+    """For what is unpacked, and so may be far larger than the file that holds it."""
+    while block := source.read(COPY_BYTES):
+        metering.report(written=len(block))
+        sink.write(block)
 
 
 def size_of(path: Path) -> int:

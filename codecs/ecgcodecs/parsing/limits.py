@@ -9,6 +9,9 @@ MAX_SAMPLES = 1 << 36
 MAX_SEGMENT_SIGNALS = 1 << 20
 """The signals of all a record's segments, added up."""
 MAX_HEADER_BYTES = 16 << 20
+MAX_HEADER_LINES = 1 << 19
+MAX_ANNOTATIONS = 1 << 22
+"""In a record's WFDB annotation files together: more than a month of beats."""
 MAX_ANNOTATION_BYTES = 32 << 20
 """Larger annotation files are kept, but not parsed."""
 MAX_MEMBERS = 200_000
@@ -21,6 +24,12 @@ MAX_DOCUMENT_BYTES = 512 << 20
 MAX_DOCUMENT_DEPTH = 100
 MAX_DOCUMENT_NODES = 1 << 21
 """XML elements, or JSON values."""
+MAX_XML_ATTRIBUTES = 1 << 10
+"""Of one element."""
+MAX_XML_NAMES = 1 << 16
+"""Different names of elements and attributes."""
+MAX_BASE64_LINES = 1 << 19
+"""In one element."""
 MAX_XLI_SAMPLES = 1 << 23
 """In all the compressed leads of a Philips file. A resting ECG has about 2¹⁶."""
 MAX_LINE_BYTES = 1 << 20
@@ -34,6 +43,7 @@ MAX_SCP_SAMPLES = 1 << 24
 """In all leads together. SCP-ECG gives a lead at most 65,535 bytes."""
 MAX_DICOM_ATTRIBUTE_BYTES = 64 << 20
 """Everything up to the end of the waveforms that is not a sample."""
+MAX_DICOM_ITEMS = 1 << 20
 MAX_UNPACKED_ARRAY_BYTES = 8 << 30
 """In a compressed .mat or .npz."""
 MAX_MAT_ELEMENTS = 200_000

@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 
+from ecgcodecs import metering
 from ecgcodecs.arrays import Ints
 from ecgcodecs.container.frames import FrameReader, Key, Kind
 from ecgcodecs.container.header import Track
@@ -130,6 +131,9 @@ class ChunkCache:
         last = self._tracks[key.stream].chunk_count - 1 if steady else last_needed
         numbers = range(key.number, min(key.number + self._threads - 1, last) + 1)
         keys = [k for n in numbers if (k := key._replace(number=n)) not in self._decoded]
+        track = self._tracks[key.stream]
+        spans = (track.span(wanted.number) for wanted in keys)
+        metering.report(samples=len(track.leads) * sum(stop - start for start, stop in spans))
         bodies = [(wanted, self._frames.get(wanted)) for wanted in keys]
         outcomes = list(map_in_order(lambda pair: self._decode(*pair), bodies, len(keys)))
         for wanted, outcome in zip(keys, outcomes, strict=True):

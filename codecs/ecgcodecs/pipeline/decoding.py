@@ -191,7 +191,7 @@ def decode_file(
     reader = EcgzReader(source, threads)
     whole = start is None and end is None and not salvage
     if as_format is None:
-        as_format = ORIGINAL if whole and identifiers and reader.restores_original else "wfdb"
+        as_format = usual_format(reader, whole and identifiers)
     if as_format != ORIGINAL:
         record = reader.record(salvage).between(start, end)
         return export(record, folder, as_format, identifiers=identifiers, overwrite=overwrite)
@@ -213,6 +213,11 @@ def decode_file(
         if local != name
     ]
     return Export(ORIGINAL, files, notes)
+
+
+def usual_format(reader: EcgzReader, is_unchanged: bool) -> str:
+    """What `decode_file` writes by default, where all of the record is or is not asked for."""
+    return ORIGINAL if is_unchanged and reader.restores_original else "wfdb"
 
 
 def export(

@@ -1,6 +1,7 @@
 """Output files that appear complete or not at all, and that can leave other files alone."""
 
 import errno
+import io
 import os
 import secrets
 import shutil
@@ -8,8 +9,9 @@ import tempfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path, PurePosixPath
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
+from ecgcodecs import metering
 from ecgcodecs.errors import FormatError, printable
 from ecgcodecs.parsing.files import CreateFile, is_file
 from ecgcodecs.parsing.names import fitted, safe_name, stem_and_suffix
@@ -22,6 +24,12 @@ IsSame = Callable[[Path, Path], bool]
 
 class CannotCreateError(FormatError):
     """The disk refuses a file, which is no fault of the .ecgz that holds it."""
+
+
+class _MeteredFile(io.BufferedWriter):
+    def write(self, data: Any, /) -> int:
+        metering.report(written=memoryview(data).nbytes)
+        return super().write(data)
 
 
 @contextmanager
@@ -47,7 +55,7 @@ def create_in(folder: Path, created: list[str] | None = None) -> CreateFile:
         path = folder / safe_name(name)
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
-            file = path.open("xb")
+            file = _MeteredFile(path.open("xb", buffering=0))
         except (OSError, ValueError) as error:
             if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT):
                 raise  # A full disk is no fault of the name.

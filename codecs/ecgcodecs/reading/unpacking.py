@@ -10,7 +10,7 @@ from pathlib import Path
 
 from ecgcodecs.errors import FormatError
 from ecgcodecs.parsing import limits
-from ecgcodecs.parsing.files import first_few, is_file, unreadable
+from ecgcodecs.parsing.files import copy_stream, first_few, is_file, unreadable
 from ecgcodecs.parsing.zips import (
     ZIP_FAULTS,
     OverLimitError,
@@ -135,7 +135,7 @@ def _write_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo, path: Path)
         path.parent.mkdir(parents=True, exist_ok=True)
         # zipfile stops at the declared size, which the quota has counted.
         with archive.open(member) as source, path.open("xb") as target:
-            shutil.copyfileobj(source, target)
+            copy_stream(source, target)
     except ZIP_FAULTS as error:
         with suppress(OSError):
             path.unlink()

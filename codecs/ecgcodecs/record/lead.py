@@ -8,11 +8,14 @@ from typing import Self, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ecgcodecs import metering
 from ecgcodecs.arrays import Bools, Floats, Ints
 from ecgcodecs.errors import FormatError
 from ecgcodecs.record.samples import ArraySamples, Samples, SlicedSamples
 from ecgcodecs.record.units import looks_like_ecg, microvolts_per
 
+_BYTES_IN_WORK = 32
+"""For each sample that is read: itself, and the copies that a caller makes of it."""
 WINDOW_SAMPLES = 1 << 18
 
 
@@ -121,7 +124,9 @@ class Lead:
     def read(self, start: int, stop: int) -> Ints:
         """Returns the integers from sample `start` up to `stop`, as far as the lead has them."""
         stop = min(max(stop, 0), len(self))
-        return self.samples.read(min(max(start, 0), stop), stop)
+        start = min(max(start, 0), stop)
+        metering.report(memory=_BYTES_IN_WORK * (stop - start))
+        return self.samples.read(start, stop)
 
     def read_physical(self, start: int, stop: int) -> Floats:
         """Returns the values from sample `start` up to `stop` in `unit`, with NaN for invalid ones.

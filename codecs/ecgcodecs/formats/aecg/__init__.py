@@ -62,12 +62,12 @@ def _group_name(each: SequenceSet, main: SequenceSet) -> str:
 
 
 def _patient(root: Element) -> dict[str, str]:
-    subject = root.first(_SUBJECT) or next(root.descendants("trialSubject"), Element(""))
+    subject = root.first(_SUBJECT) or next(root.descendants("trialSubject"), Element())
     person = subject.first("subjectDemographicPerson")
     name, born = person.first("name"), person.get("birthTime@value")
     birth = timestamp(born)
     related = root.all("controlVariable/relatedObservation")
-    age = next((o.first("value") for o in related if o.get("code@code") == _AGE_CODE), Element(""))
+    age = next((o.first("value") for o in related if o.get("code@code") == _AGE_CODE), Element())
     years, age_unit = age.get("@value"), age.get("@unit")
     return fields.stated(
         {

@@ -27,7 +27,7 @@ def _annotations(parent: Element, main: SequenceSet, within: str) -> Iterator[An
         label = element.get("value@code", "code@code").removeprefix("MDC_ECG_")
         bounds = element.all("support/supportingROI/component/boundary")
         leads = [usual_name(bound.get("code@code")) for bound in bounds if not is_time(bound)]
-        value = next((bound.first("value") for bound in bounds if is_time(bound)), Element(""))
+        value = next((bound.first("value") for bound in bounds if is_time(bound)), Element())
         low, high = (_tick(value.first(end), main) for end in ("low", "high"))
         point = _tick(value.first("center") or value, main)
         if ticks := [tick for tick in (low, point, high) if tick is not None]:

@@ -60,7 +60,7 @@ def _sequence_set(
 ) -> SequenceSet | None:
     sequences = element.all("component/sequence")
     require_few_leads(len(sequences))
-    axis = next((s.first("value") for s in sequences if is_time(s)), Element(""))
+    axis = next((s.first("value") for s in sequences if is_time(s)), Element())
     signals = [s for s in sequences if not is_time(s) and s.get("value/digits")]
     if not signals:
         return None

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ecgcodecs import metering
 from ecgcodecs.binary import COPY_BYTES
 from ecgcodecs.errors import FormatError
 from ecgcodecs.formats.arrays.variables import Scratch, Variable, path_of
@@ -176,6 +177,7 @@ class _Version5:
                         raise _damaged(self._path, "a variable does not unpack") from error
                     if not plain:
                         break
+                    metering.report(written=len(plain))
                     self._unpacked += file.write(plain)
                     packed = inflater.unconsumed_tail
                     if self._unpacked > MAX_UNPACKED_ARRAY_BYTES:

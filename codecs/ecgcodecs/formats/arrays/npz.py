@@ -1,18 +1,18 @@
 """NumPy's .npz: a zip with one .npy for each variable."""
 
 import re
-import shutil
 import struct
 import zipfile
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
+from ecgcodecs import metering
 from ecgcodecs.binary import COPY_BYTES
 from ecgcodecs.errors import FormatError
 from ecgcodecs.formats.arrays.npy import NotNumbersError, variable_at
 from ecgcodecs.formats.arrays.variables import Scratch, Variable
-from ecgcodecs.parsing.files import read_exactly, size_of
+from ecgcodecs.parsing.files import copy_stream, read_exactly, size_of
 from ecgcodecs.parsing.limits import MAX_UNPACKED_ARRAY_BYTES
 from ecgcodecs.parsing.zips import Quota, opened
 
@@ -53,7 +53,7 @@ def _places(
         if member.compress_type == zipfile.ZIP_STORED:
             with archive.open(member) as stored:
                 while stored.read(COPY_BYTES):  # Checks its local header and its CRC.
-                    pass
+                    metering.report(read=COPY_BYTES)
             lengths = read_exactly(path, member.header_offset, _LOCAL_HEADER.size)
             first = member.header_offset + _LOCAL_HEADER.size + sum(_LOCAL_HEADER.unpack(lengths))
             if not free <= first <= size_of(path) - member.file_size:
@@ -64,7 +64,7 @@ def _places(
         scratch = scratch or Scratch()
         first = size_of(scratch.path)
         with archive.open(member) as packed, scratch.path.open("ab") as plain:
-            shutil.copyfileobj(packed, plain)
+            copy_stream(packed, plain)
         if size_of(scratch.path) - first < member.file_size:
             raise zipfile.BadZipFile(f"{member.filename} is cut off")
         yield member, scratch, first

@@ -14,15 +14,24 @@ from pydicom import uid
 from pydicom.dataset import Dataset
 from pydicom.filereader import read_dataset
 
+from ecgcodecs import metering
 from ecgcodecs.binary import COPY_BYTES
 from ecgcodecs.errors import FormatError
 from ecgcodecs.formats.dicom.values import text
 from ecgcodecs.parsing.files import size_of
-from ecgcodecs.parsing.limits import MAX_DICOM_ATTRIBUTE_BYTES, MAX_LEADS, MAX_UNPACKED_BYTES
+from ecgcodecs.parsing.limits import (
+    MAX_DICOM_ATTRIBUTE_BYTES,
+    MAX_DICOM_ITEMS,
+    MAX_LEADS,
+    MAX_UNPACKED_BYTES,
+)
 
 WAVEFORM_SEQUENCE, WAVEFORM_DATA = 0x54000100, 0x54001010
 ITEM, ITEM_END, SEQUENCE_END = 0xFFFEE000, 0xFFFEE00D, 0xFFFEE0DD
 UNDEFINED_LENGTH = 0xFFFFFFFF
+_ITEM_TAGS = (b"\xfe\xff\x00\xe0", b"\xff\xfe\xe0\x00")
+_ITEM_BYTES, _BYTE_GROWTH = 1000, 20
+"""The memory that pydicom takes for an item, and for each byte of short attributes."""
 
 
 @dataclass(frozen=True)
@@ -58,6 +67,7 @@ class _Source(io.BufferedReader):
         super().__init__(io.FileIO(path))
         self.size = size_of(path)
         self._allowance = MAX_DICOM_ATTRIBUTE_BYTES
+        self._items = 0
 
     def read(self, size: int | None = -1, /) -> bytes:
         size = min(self.size if size is None or size < 0 else size, max(self.size - self.tell(), 0))
@@ -65,7 +75,13 @@ class _Source(io.BufferedReader):
         if self._allowance < 0:
             limit = MAX_DICOM_ATTRIBUTE_BYTES >> 20
             raise FormatError(f"Its attributes exceed the limit of {limit} MiB.")
-        return super().read(size)
+        data = super().read(size)
+        self._items += sum(map(data.count, _ITEM_TAGS))
+        if self._items > MAX_DICOM_ITEMS:
+            raise FormatError(f"Its sequences have more than {MAX_DICOM_ITEMS:,} items.")
+        taken = MAX_DICOM_ATTRIBUTE_BYTES - self._allowance
+        metering.report(memory=_ITEM_BYTES * self._items + _BYTE_GROWTH * taken)
+        return data
 
 
 def parse(path: Path) -> Parsed:
@@ -92,7 +108,9 @@ def _inflate(path: Path, start: int) -> IO[bytes]:
         file.seek(start)
         while not stream.eof:
             data = stream.unconsumed_tail or file.read(COPY_BYTES)
-            if not inflated.write(stream.decompress(data, COPY_BYTES)) and not data:
+            plain = stream.decompress(data, COPY_BYTES)
+            metering.report(written=len(plain))
+            if not inflated.write(plain) and not data:
                 break
             if inflated.tell() > MAX_UNPACKED_BYTES:
                 raise FormatError(f"It inflates to more than {MAX_UNPACKED_BYTES >> 30} GiB.")

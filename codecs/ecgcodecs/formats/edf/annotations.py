@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ecgcodecs import metering
 from ecgcodecs.parsing.comments import LOSSY_PATTERN
 from ecgcodecs.parsing.limits import MAX_ANNOTATION_BYTES
 from ecgcodecs.parsing.text import decode_text
@@ -55,6 +56,8 @@ class Timeline:
         for number, signals in enumerate(records):
             if self.discontinuous and not signals[0].startswith((b"+", b"-")):
                 self._warn("Some data records have no time stamp; each follows the one before it.")
+            texts_here = sum(signal.count(b"\x14") for signal in signals)
+            metering.report(memory=metering.EVENT_BYTES * (len(self.events) + texts_here))
             for place, (onset, duration, texts) in enumerate(self._lists(signals)):
                 if place == 0 and not texts[0]:
                     self._keep_time(number, onset)

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ecgcodecs import metering
 from ecgcodecs.arrays import Floats
 from ecgcodecs.errors import FormatError
 from ecgcodecs.parsing.files import FileIndex, read_bytes, size_of
@@ -60,6 +61,7 @@ def read_annotations(path: Path) -> list[AnnotationSet]:
     if size_of(path) > MAX_ANNOTATION_BYTES:
         return []
     text = decode_text(read_bytes(path, 0, MAX_ANNOTATION_BYTES))
+    metering.report(memory=metering.EVENT_BYTES * max(map(text.count, "\r\n")))
     rows = csv.reader(io.StringIO(text, newline=""))
     sets: dict[tuple[str, float], list[Annotation]] = {}
     try:

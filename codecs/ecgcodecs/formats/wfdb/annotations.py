@@ -4,8 +4,10 @@ import re
 import struct
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
+from ecgcodecs import metering
 from ecgcodecs.errors import FormatError
 from ecgcodecs.parsing import limits
 from ecgcodecs.parsing.files import is_file, read_bytes, size_of
@@ -42,12 +44,19 @@ def is_annotation_file(path: Path) -> bool:
     """The format has no signature, so the whole file has to parse. It ends with a zero word."""
     try:
         is_ended = is_file(path) and read_bytes(path, max(size_of(path) - 2, 0), 2) == b"\0\0"
-        return is_ended and _entries(path) is not None
+        return is_ended and _count(path) >= 0
     except FormatError:
         return False
 
 
-def load_annotations(path: Path, frame_rate: float) -> AnnotationSet:
+def load_annotations(path: Path, frame_rate: float, earlier: int = 0) -> AnnotationSet:
+    """`earlier` is how many annotations the record has from its other files."""
+    most = earlier + min(size_of(path), limits.MAX_ANNOTATION_BYTES) // 2
+    metering.report(memory=metering.EVENT_BYTES * most)
+    if most > limits.MAX_ANNOTATIONS and earlier + _count(path) > limits.MAX_ANNOTATIONS:
+        raise FormatError(
+            f"{path.name} brings the record to more than {limits.MAX_ANNOTATIONS:,} annotations."
+        )
     rate, labels, leading = frame_rate, dict(_LABELS), True
     items = []
     for entry in _entries(path):
@@ -65,7 +74,12 @@ def load_annotations(path: Path, frame_rate: float) -> AnnotationSet:
     return AnnotationSet(path.suffix[1:] or path.name, rate, tuple(items))
 
 
-def _entries(path: Path) -> list[_Entry]:
+def _count(path: Path) -> int:
+    """It stops one past the limit."""
+    return sum(1 for _ in islice(_entries(path), limits.MAX_ANNOTATIONS + 1))
+
+
+def _entries(path: Path) -> Iterator[_Entry]:
     size = size_of(path)
     if size > limits.MAX_ANNOTATION_BYTES:
         raise FormatError(
@@ -73,14 +87,14 @@ def _entries(path: Path) -> list[_Entry]:
             f"{limits.MAX_ANNOTATION_BYTES:,}."
         )
     try:
-        return _parse(read_bytes(path, 0, size))
+        yield from _parse(read_bytes(path, 0, size))
     except (struct.error, ValueError):
         raise FormatError(f"{path.name} is cut off, or is no WFDB annotation file.") from None
 
 
-def _parse(data: bytes) -> list[_Entry]:
-    entries: list[_Entry] = []
-    current = _Entry(0, 0)
+def _parse(data: bytes) -> Iterator[_Entry]:
+    """An entry is complete when the next one begins."""
+    nothing = current = _Entry(0, 0)
     position = tick = 0
     while word := struct.unpack_from("<H", data, position)[0]:
         position += 2
@@ -100,15 +114,17 @@ def _parse(data: bytes) -> list[_Entry]:
             current.note = data[position : position + length]
             position += length + length % 2
         elif code <= _LAST_CODE:
+            if current is not nothing:
+                yield current
             tick += value
             # Channel and number hold until they are changed.
             current = _Entry(tick, code, current.channel, current.number)
-            entries.append(current)
         else:
             raise ValueError("an unassigned code")
     if data[position:].strip(b"\0"):
         raise ValueError("data after the end mark")
-    return entries
+    if current is not nothing:
+        yield current
 
 
 def _signed_byte(value: int) -> int:

@@ -6,6 +6,7 @@ import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from ecgcodecs import metering
 from ecgcodecs.errors import FormatError
 from ecgcodecs.formats.wfdb.storage import FORMAT_NUMBERS, NULL
 from ecgcodecs.parsing import limits
@@ -16,6 +17,8 @@ from ecgcodecs.parsing.text import decode_text
 ABSENT = "~"
 """Stands for the name of a segment or a signal file that has no samples."""
 MAX_FRAME_SAMPLES = 1 << 20
+_LINE_BYTES = 400
+"""The memory of a parsed line."""
 _DEFAULT_RATE = 250.0
 _INT32 = (-(2**31), 2**31 - 1)
 
@@ -113,6 +116,10 @@ def load_header(path: Path) -> Header:
 
 
 def parse_header(data: bytes, source: str) -> Header:
+    count = data.count(b"\n") + data.count(b"\r") - data.count(b"\r\n")
+    if count > limits.MAX_HEADER_LINES:
+        raise FormatError(f"{source} has more than {limits.MAX_HEADER_LINES:,} lines.")
+    metering.report(memory=_LINE_BYTES * count)
     lines = _lines(data)
     body = [(number, line) for number, line in lines if not line.startswith("#")]
     if not body:

@@ -259,13 +259,17 @@ def _surplus_warnings(file: SignalFile) -> Iterator[str]:
 def _annotation_sets(
     paths: Sequence[Path], rate: float, warnings: list[str]
 ) -> Iterator[AnnotationSet]:
+    count = 0
     for path in paths:
         if path.suffix.lower() in UNREAD_SUFFIXES:
             continue
         try:
-            yield load_annotations(path, rate)
+            loaded = load_annotations(path, rate, count)
         except FormatError as error:
             warnings.append(f"{error} The file is kept, but its annotations were not read.")
+        else:
+            count += len(loaded.items)
+            yield loaded
 
 
 def _by_name(paths: Sequence[Path], locator: Locator) -> dict[str, Path]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ecgcodecs import metering
 from ecgcodecs.errors import FormatError
 from ecgcodecs.formats.wfdb.annotations import encode_annotations
 from ecgcodecs.formats.wfdb.framing import Framing, frame_leads
@@ -135,6 +136,7 @@ class _Writer:
                 frames = self._frames(framing, start, min(start + step, stop))
                 # The absolute value of _INVALID wraps round to itself, so it is never the peak.
                 peak = max(peak, int(np.abs(frames).max()))
+                metering.report(written=frames.nbytes)
                 spool.write(frames.tobytes())
             number = _choose_format(framing.leads, peak)
             storage = STORAGES[number]

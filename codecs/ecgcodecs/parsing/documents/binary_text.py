@@ -3,22 +3,30 @@
 import base64
 import binascii
 from collections.abc import Iterator, Sequence
+from itertools import islice
 
 import numpy as np
 
+from ecgcodecs import metering
 from ecgcodecs.arrays import Ints
 from ecgcodecs.binary import Reader, in_range, sized, varint
 from ecgcodecs.errors import DamagedFileError, FormatError
 from ecgcodecs.parsing.codes import LIMB_LEADS
 from ecgcodecs.parsing.documents import lines, xli
-from ecgcodecs.parsing.limits import MAX_XLI_SAMPLES
+from ecgcodecs.parsing.limits import MAX_BASE64_LINES, MAX_XLI_SAMPLES
 from ecgcodecs.record import Lead
 
 _LITERAL, _INTEGERS, _XLI = range(3)
 WIDTHS = (1, 2, 4)
+_LINE_BYTES = 300
+"""The memory of one line while its layout is described."""
 
 
 def decode(text: bytes, what: str) -> bytes:
+    breaks = sum(1 for _ in islice(lines.BREAK.finditer(text), MAX_BASE64_LINES + 1))
+    if breaks > MAX_BASE64_LINES:
+        raise FormatError(f"The data of {what} has more than {MAX_BASE64_LINES:,} lines.")
+    metering.report(memory=_LINE_BYTES * breaks + 8 * len(text))
     characters = lines.BREAK.sub(b"", text).rstrip(b"=")
     try:
         return base64.b64decode(characters + b"=" * (-len(characters) % 4), validate=True)
@@ -62,7 +70,7 @@ def rebuild(reader: Reader, leads: Sequence[Lead], room: int) -> Iterator[bytes]
     data = bytearray()
     for _ in range(reader.varint()):
         data += _part(reader, leads, room)
-        in_range(len(data), 0, room)
+        metering.report(memory=3 * in_range(len(data), 0, room))
     characters = base64.b64encode(data)
     for line, after in lines.unpack(reader):
         yield characters[line] + after

@@ -21,7 +21,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import BinaryIO
 
-from ecgcodecs.binary import Reader, sized, varint
+from ecgcodecs import metering
+from ecgcodecs.binary import COPY_BYTES, Reader, sized, varint
 from ecgcodecs.errors import DamagedFileError, FormatError
 from ecgcodecs.parsing.documents import binary_text, number_text
 from ecgcodecs.parsing.documents.source import WIDE_ENCODINGS, Source, Span
@@ -74,7 +75,7 @@ def restore_document(
     if len(sizes) != 1 or max(sizes.values()) > MAX_DOCUMENT_BYTES:
         raise DamagedFileError("The .ecgz is damaged: it lists files that are no document.")
     ((name, room),) = sizes.items()
-    reader = Reader(envelope.read(_ENVELOPE_GROWTH * room + 1024))
+    reader = Reader(_read(envelope, _ENVELOPE_GROWTH * room + 1024))
     wide = WIDE_ENCODINGS[reader.varint(0, len(WIDE_ENCODINGS) - 1)]
     pieces = _pieces(reader, record.all_leads, room)
     with create(name) as sink:
@@ -85,6 +86,15 @@ def restore_document(
             sink.write(piece)
     if room or reader.remaining:
         raise DamagedFileError(f"The .ecgz is damaged: {name} comes out at the wrong size.")
+
+
+def _read(envelope: BinaryIO, most: int) -> bytes:
+    blocks, size = [], 0
+    while block := envelope.read(min(most - size, COPY_BYTES)):
+        size += len(block)
+        metering.report(memory=8 * size)  # Each byte may become an entry of a list.
+        blocks.append(block)
+    return b"".join(blocks)
 
 
 def _pieces(reader: Reader, leads: Sequence[Lead], room: int) -> Iterator[bytes]:

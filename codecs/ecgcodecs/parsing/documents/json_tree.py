@@ -6,11 +6,20 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from ecgcodecs import metering
 from ecgcodecs.errors import FormatError
 from ecgcodecs.parsing.documents.source import Source, Span, narrow_encoding
 from ecgcodecs.parsing.limits import MAX_DOCUMENT_DEPTH, MAX_DOCUMENT_NODES
 
-_TOKEN = re.compile(rb'"(?:[^"\\]++|\\.?)*+("|\Z)|[][{},]', re.DOTALL)
+_NO_MARKS = bytes(set(range(256)) - set(b'"[]{},'))
+_STEPS = np.array([(byte in b"[{") - (byte in b"]}") for byte in range(256)])
+_MARKS_AT_ONCE = 1 << 18
+_PART_BYTES = 150
+"""The memory of one part, once it is parsed."""
+_STRING = re.compile(rb'"(?:[^"\\]++|\\.?)*+("|\Z)', re.DOTALL)
+_INDEX = re.compile("[0-9]{1,9}")
 _COLON = re.compile(rb"\s*:\s*")
 _SURROGATE = re.compile("[\ud800-\udfff]")
 
@@ -60,17 +69,19 @@ class Node:
 
 
 def parse(source: Source, key: str) -> Node:
+    metering.report(memory=_PART_BYTES * _count_parts(source.data) + 4 * len(source.data))
     spans = _spans_under(source, f'"{key}"'.encode())
-    parts, position = [], source.first
+    rest, position = bytearray(), source.first
     for index, span in enumerate(spans):
-        parts += [source.data[position : span.start], b"%d" % index]
+        rest += source.data[position : span.start] + b"%d" % index
         position = span.stop
-    rest = b"".join([*parts, source.data[position:].rstrip(b"\0\x1a")])
-    by_index = {str(index): span for index, span in enumerate(spans)}
+    rest += source.data[position:].rstrip(b"\0\x1a")
 
     def with_span(members: dict[str, Any]) -> dict[str, Any]:
-        if isinstance(members.get(key), str):
-            members[key] = by_index.get(members[key])
+        if isinstance(index := members.get(key), str):
+            # A key that is spelled with escapes was not found, and still has its own string.
+            is_ours = _INDEX.fullmatch(index) and int(index) < len(spans)
+            members[key] = spans[int(index)] if is_ours else None
         return members
 
     encoding = narrow_encoding(rest)
@@ -86,19 +97,30 @@ def parse(source: Source, key: str) -> Node:
         raise FormatError(f"The JSON is not well-formed at line {error.lineno}: {cause}.") from None
 
 
-def _spans_under(source: Source, quoted_key: bytes) -> list[Span]:
-    """Also enforces the limits, before anything is built."""
-    data, spans = source.data, []
-    depth, value_at = 0, -1
-    for nodes, token in enumerate(_TOKEN.finditer(data), 1):
-        start, stop = token.span()
-        mark = data[start : start + 1]
-        depth += (mark in b"[{") - (mark in b"]}")
-        if depth > MAX_DOCUMENT_DEPTH:
+def _count_parts(data: bytes) -> int:
+    """Its strings, brackets and commas. Enforces the limits, before anything is built."""
+    marks = data.replace(b"\\\\", b"").replace(b'\\"', b"").translate(None, _NO_MARKS)
+    parts = depth = quotes = 0
+    for start in range(0, len(marks), _MARKS_AT_ONCE):
+        block = np.frombuffer(marks[start : start + _MARKS_AT_ONCE], np.uint8)
+        is_quote = block == ord('"')
+        passed = quotes + np.cumsum(is_quote)
+        # A string counts once, by the quote that ends it.
+        outside = block[passed % 2 == 0]
+        depths = depth + np.cumsum(_STEPS[outside])
+        if depths.max(initial=0) > MAX_DOCUMENT_DEPTH:
             raise FormatError(f"The JSON is nested more than {MAX_DOCUMENT_DEPTH} levels deep.")
-        if nodes > MAX_DOCUMENT_NODES:
+        if (parts := parts + len(outside)) > MAX_DOCUMENT_NODES:
             raise FormatError(f"The JSON has more than {MAX_DOCUMENT_NODES:,} parts.")
-        if token[1] and start == value_at:
+        depth, quotes = depth + int(_STEPS[outside].sum()), int(passed[-1])
+    return parts
+
+
+def _spans_under(source: Source, quoted_key: bytes) -> list[Span]:
+    data, spans, value_at = source.data, [], -1
+    for string in _STRING.finditer(data):
+        start, stop = string.span()
+        if string[1] and start == value_at:
             spans.append(Span(start + 1, stop - 1))
         elif data.startswith(quoted_key, start) and (colon := _COLON.match(data, stop)):
             value_at = colon.end()

@@ -12,6 +12,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from ecgcodecs import metering
 from ecgcodecs.arrays import Floats, Ints
 from ecgcodecs.binary import Reader, in_range, varint
 from ecgcodecs.errors import FormatError
@@ -23,6 +24,8 @@ from ecgcodecs.parsing.tokens import Tokens, interleave, repeated
 from ecgcodecs.record import Lead
 
 _PIECE_BYTES = 1 << 20
+_WORD_BYTES = 100
+"""The memory of one word while it is parsed or spelled."""
 _SPACE = ord(" ")
 
 
@@ -93,6 +96,7 @@ def rebuild(
     total = min(map(len, chosen)) * len(chosen)
     place = reader.varint(0, total)
     count = reader.varint(0, min(total - place, room))
+    metering.report(memory=_WORD_BYTES * count)
     frame, skipped = divmod(place, len(chosen))
     stop = -(-(place + count) // len(chosen))
     frames = np.column_stack([lead.read(frame, stop) for lead in chosen])
@@ -105,15 +109,20 @@ def rebuild(
 
 def _cut(source: Source, span: Span, separator: bytes) -> Iterator[Span]:
     """Pieces that end between words, so that working memory stays small."""
-    start, between = span.start, re.compile(rb"\s|" + re.escape(separator))
-    if source.data.find(b"<!--", start, span.stop) < 0:
-        while white := between.search(source.data, start + _PIECE_BYTES, span.stop):
+    data, between = source.data, re.compile(rb"\s|" + re.escape(separator))
+    start = outside = span.start
+    while white := between.search(data, max(start + _PIECE_BYTES, outside), span.stop):
+        opened = data.rfind(b"<!--", outside, white.start())
+        if opened < 0 or data.find(b"-->", opened + 4, white.start()) >= 0:
             yield Span(start, white.start())
-            start = white.start()
+            start = outside = white.start()
+        elif (outside := data.find(b"-->", opened + 4, span.stop)) < 0:
+            break
     yield Span(start, span.stop)
 
 
 def _words(text: bytes, separator: bytes = b" ") -> Tokens:
+    metering.report(memory=_WORD_BYTES * len(text) // 4)
     if any(mark in text for mark in (b"&", b"\\", b"<")):
         text = lines.BREAK.sub(lambda found: b" " * len(found[0]), text)
     data = np.frombuffer(text.replace(separator, b" "), np.uint8)

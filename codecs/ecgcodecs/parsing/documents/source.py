@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
+from ecgcodecs import metering
 from ecgcodecs.errors import FormatError
 from ecgcodecs.parsing.files import read_exactly, size_of
 from ecgcodecs.parsing.limits import MAX_DOCUMENT_BYTES
@@ -15,7 +16,7 @@ WIDE_ENCODINGS = (None, "utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
 _LEADING = re.compile(rb"(?:\xef\xbb\xbf|\s)*+")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Span:
     start: int
     stop: int
@@ -44,6 +45,7 @@ def load(path: Path) -> Source:
             f"{path.name} has {size:,} bytes; "
             f"a file of its kind is read into memory, and may have {MAX_DOCUMENT_BYTES:,}."
         )
+    metering.report(memory=2 * size)
     data = read_exactly(path, 0, size)
     wide = _wide_encoding(data)
     try:
@@ -61,7 +63,7 @@ def opening(head: bytes) -> bytes:
     return head[_content_start(head) :]
 
 
-def narrow_encoding(data: bytes, declared: str = "") -> str:
+def narrow_encoding(data: bytes | bytearray, declared: str = "") -> str:
     """Editors change a file's encoding and leave its declaration, so UTF-8 wins where it fits."""
     for encoding in ("utf-8", declared):
         try:

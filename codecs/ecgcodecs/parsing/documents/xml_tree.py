@@ -2,14 +2,22 @@
 
 import math
 import re
+from array import array
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cache
 from typing import NoReturn
 from xml.parsers import expat
 
+from ecgcodecs import metering
 from ecgcodecs.errors import FormatError
 from ecgcodecs.parsing.documents.source import Source, Span, narrow_encoding, opening
-from ecgcodecs.parsing.limits import MAX_DOCUMENT_DEPTH, MAX_DOCUMENT_NODES
+from ecgcodecs.parsing.limits import (
+    MAX_DOCUMENT_DEPTH,
+    MAX_DOCUMENT_NODES,
+    MAX_XML_ATTRIBUTES,
+    MAX_XML_NAMES,
+)
 
 _ROOT = re.compile(
     rb"(?:\s+|<\?.*?\?>|<!--.*?-->|<!DOCTYPE[^\[>]*+(?:\[.*?\]\s*)?>)*+"
@@ -18,38 +26,71 @@ _ROOT = re.compile(
 )
 _DECLARED = re.compile(rb"<\?xml[^>]{0,99}encoding\s*=\s*[\"']([\w.-]{1,40})")
 _START_TAG = re.compile(rb"""(?:[^>"']+|"[^"]*"|'[^']*')*+>""")
+_CROWDED_TAG = re.compile(
+    rb"""<[^\s<>]++(?:\s++[^\s<=>]++\s*+=\s*+(?:"[^"<]*+"|'[^'<]*+')){%d}+"""
+    % (MAX_XML_ATTRIBUTES + 1)
+)
+_ANY_ENTITIES = b'<!DOCTYPE a SYSTEM "">'
+"""Where the file names a DTD, an unknown entity in an attribute has passed as nothing."""
 _FEED_BYTES = 1 << 24
+_ELEMENT_BYTES = 200
+"""The memory of an element that a reader makes something of."""
 
 
 @dataclass(eq=False, slots=True)
 class Element:
-    """Names have no namespace prefix. Paths are names joined by slashes."""
+    """Names have no namespace prefix. Paths are names joined by slashes.
 
-    name: str
-    attributes: dict[str, str] = field(default_factory=dict)
-    children: list["Element"] = field(default_factory=list)
-    text: str = ""
-    span: Span = Span(0, 0)  # noqa: RUF009
-    """Everything between the tags."""
+    Without an index it is the empty, false element that stands for none.
+    """
+
+    _index: "_Index | None" = None
+    _at: int = 0
 
     def __bool__(self) -> bool:
-        return bool(self.name)
+        return self._index is not None
+
+    @property
+    def name(self) -> str:
+        return self._index.names[self._at] if self._index else ""
+
+    @property
+    def span(self) -> Span:
+        """Everything between the tags."""
+        return self._index.span(self._at) if self._index else Span(0, 0)
+
+    @property
+    def attributes(self) -> dict[str, str]:
+        return self._index.attributes(self._at) if self._index else {}
+
+    @property
+    def text(self) -> str:
+        """Without that of its children."""
+        return self._index.text(self._at) if self._index else ""
+
+    @property
+    def children(self) -> list["Element"]:
+        return (
+            [Element(self._index, at) for at in self._index.children(self._at)]
+            if self._index
+            else []
+        )
 
     def all(self, path: str) -> list["Element"]:
-        found = [self]
-        for name in path.split("/"):
-            found = [child for parent in found for child in parent.children if child.name == name]
-        return found
+        return list(self._at_path(*path.split("/")))
 
     def first(self, path: str) -> "Element":
         """An empty, false element if there is none."""
-        return next(iter(self.all(path)), None) or Element("")
+        return next(self._at_path(*path.split("/")), None) or Element()
 
     def descendants(self, name: str) -> Iterator["Element"]:
-        for child in self.children:
-            if child.name == name:
-                yield child
-            yield from child.descendants(name)
+        if index := self._index:
+            yield from (Element(index, at) for at in index.named(self._at, name, any_depth=True))
+
+    def _at_path(self, name: str, *rest: str) -> Iterator["Element"]:
+        for at in self._index.named(self._at, name) if self._index else ():
+            child = Element(self._index, at)
+            yield from child._at_path(*rest) if rest else [child]
 
     def get(self, *paths: str) -> str:
         """The first of these that is not blank: `a/b` is a text and `a/b@c` an attribute."""
@@ -81,64 +122,125 @@ def root_name(head: bytes) -> str | None:
 
 
 def parse(source: Source) -> Element:
-    return _Builder(source).build()
+    _require_few_parts(source.data)
+    index = _Index(source)
+    metering.report(memory=_ELEMENT_BYTES * len(index.names) + 2 * len(source.data))
+    return Element(index)
 
 
-class _Builder:
+def _require_few_parts(data: bytes) -> None:
+    """By the bytes alone, so a tag inside a comment counts too."""
+    tags = data.count(b"<")
+    if tags > MAX_DOCUMENT_NODES:
+        tags -= sum(map(data.count, (b"</", b"<!", b"<?")))
+    if tags > MAX_DOCUMENT_NODES:
+        raise FormatError(f"The XML has more than {MAX_DOCUMENT_NODES:,} elements.")
+    if data.count(b"=") > MAX_XML_ATTRIBUTES and _CROWDED_TAG.search(data):
+        raise FormatError(f"An XML element has more than {MAX_XML_ATTRIBUTES:,} attributes.")
+
+
+class _Index:
+    """A few numbers for each element, in the order of their start tags.
+
+    A reader wants few of the texts and attributes, so those are parsed again when it asks.
+    """
+
     def __init__(self, source: Source) -> None:
-        self._source = source
-        self._first = source.first
-        declared = _DECLARED.match(source.data, self._first)
-        self._encoding = narrow_encoding(source.data, declared[1].decode() if declared else "")
-        # Latin-1 keeps every byte, for `_respelled` to read in encodings that expat lacks.
-        self._parser = expat.ParserCreate("utf-8" if self._encoding == "utf-8" else "iso-8859-1")
-        self._open: list[tuple[Element, int, list[str]]] = [(Element(""), 0, [])]
-        self._count = 0
+        self._data, self._first = source.data, source.first
+        declared = _DECLARED.match(self._data, self._first)
+        self._encoding = narrow_encoding(self._data, declared[1].decode() if declared else "")
+        self.names: list[str] = []
+        self._depths = bytearray()
+        self._starts, self._stops = array("I"), array("I")
+        """Where its start tag and its end tag begin."""
+        self._ends = array("I")
+        """The number of the first element that is not inside it."""
+        self._fill()
 
-    def build(self) -> Element:
-        parser, data = self._parser, memoryview(self._source.data)
+    def children(self, parent: int) -> Iterator[int]:
+        at = parent + 1
+        while at < self._ends[parent]:
+            yield at
+            at = self._ends[at]
+
+    def named(self, parent: int, name: str, any_depth: bool = False) -> Iterator[int]:
+        at = parent + 1
+        while True:
+            try:
+                at = self.names.index(name, at, self._ends[parent])
+            except ValueError:
+                return
+            if any_depth or self._depths[at] == self._depths[parent] + 1:
+                yield at
+            at = at + 1 if any_depth else self._ends[at]
+
+    def span(self, at: int) -> Span:
+        tag = _START_TAG.match(self._data, self._starts[at])
+        assert tag is not None
+        return Span(tag.end(), max(tag.end(), self._stops[at]))
+
+    def attributes(self, at: int) -> dict[str, str]:
+        found: dict[str, str] = {}
+        parser = self._parser()
+        parser.StartElementHandler = lambda name, attributes: found.update(attributes)
+        tag = self._data[self._starts[at] : self.span(at).start]
+        parser.Parse(b"%b%b/>" % (_ANY_ENTITIES, tag.rstrip(b"/>")), True)
+        return {key.rpartition(":")[2]: self._respelled(text) for key, text in found.items()}
+
+    def text(self, at: int) -> str:
+        span, texts, around = self.span(at), list[str](), list[str]()
+        parser = self._parser()
         parser.buffer_text = True
-        parser.specified_attributes = True
-        parser.StartElementHandler = self._start
-        parser.EndElementHandler = self._end
-        parser.CharacterDataHandler = lambda text: self._open[-1][2].append(text)
+        parser.StartElementHandler = lambda name, attributes: around.append(name)
+        parser.EndElementHandler = lambda name: around.pop()
+        parser.CharacterDataHandler = lambda text: texts.append(text if len(around) == 1 else "")
+        parser.Parse(b"%b<a>%b</a>" % (_ANY_ENTITIES, self._data[span.start : span.stop]), True)
+        return self._respelled("".join(texts))
+
+    def _parser(self) -> expat.XMLParserType:
+        # Latin-1 keeps every byte, for `_respelled` to read in encodings that expat lacks.
+        return expat.ParserCreate("utf-8" if self._encoding == "utf-8" else "iso-8859-1")
+
+    def _fill(self) -> None:
+        parser, first, around = self._parser(), self._first, list[int]()
+        names, starts, stops, ends = self.names, self._starts, self._stops, self._ends
+        local = cache(lambda name: name.rpartition(":")[2])
+        known = parser.intern
+
+        def start(name: str, attributes: object) -> None:
+            if len(around) >= MAX_DOCUMENT_DEPTH:
+                raise FormatError(f"The XML is nested more than {MAX_DOCUMENT_DEPTH} levels deep.")
+            if len(known) > MAX_XML_NAMES:
+                raise FormatError(f"The XML has more than {MAX_XML_NAMES:,} different names.")
+            self._depths.append(len(around))
+            around.append(len(names))
+            names.append(local(name))
+            starts.append(first + parser.CurrentByteIndex)
+            stops.append(0)
+            ends.append(0)
+
+        def end(name: str) -> None:
+            at = around.pop()
+            stops[at], ends[at] = first + parser.CurrentByteIndex, len(names)
+
+        parser.specified_attributes = parser.ordered_attributes = True
+        parser.StartElementHandler, parser.EndElementHandler = start, end
         parser.EntityDeclHandler = parser.SkippedEntityHandler = _refuse_entity
         # DOS tools end a file with Ctrl-Z, and some devices pad it with zeros.
-        stop = len(self._source.data.rstrip(b"\0\x1a"))
+        data, stop = memoryview(self._data), len(self._data.rstrip(b"\0\x1a"))
         try:
-            for start in range(self._first, stop, _FEED_BYTES):
-                parser.Parse(data[start : min(start + _FEED_BYTES, stop)], False)
+            for offset in range(first, stop, _FEED_BYTES):
+                metering.report()
+                parser.Parse(data[offset : min(offset + _FEED_BYTES, stop)], False)
             parser.Parse(b"", True)
         except expat.ExpatError as error:
-            line = error.lineno + self._source.data.count(b"\n", 0, self._first)
-            cut = len(self._open) > 1 and self._first + parser.ErrorByteIndex >= stop
+            line = error.lineno + self._data.count(b"\n", 0, first)
+            cut = around and first + parser.ErrorByteIndex >= stop
             cause = "it is cut off" if cut else expat.ErrorString(error.code)
             raise FormatError(f"The XML is not well-formed at line {line}: {cause}.") from None
-        return self._open[0][0].children[0]
-
-    def _start(self, name: str, attributes: dict[str, str]) -> None:
-        self._count += 1
-        if len(self._open) > MAX_DOCUMENT_DEPTH:
-            raise FormatError(f"The XML is nested more than {MAX_DOCUMENT_DEPTH} levels deep.")
-        if self._count > MAX_DOCUMENT_NODES:
-            raise FormatError(f"The XML has more than {MAX_DOCUMENT_NODES:,} elements.")
-        element = Element(
-            name.rpartition(":")[2],
-            {key.rpartition(":")[2]: self._respelled(text) for key, text in attributes.items()},
-        )
-        tag = _START_TAG.match(self._source.data, self._position)
-        assert tag is not None
-        self._open[-1][0].children.append(element)
-        self._open.append((element, tag.end(), []))
-
-    def _end(self, name: str) -> None:
-        element, start, texts = self._open.pop()
-        element.text = self._respelled("".join(texts))
-        element.span = Span(start, max(start, self._position))
-
-    @property
-    def _position(self) -> int:
-        return self._first + self._parser.CurrentByteIndex
+        finally:
+            # They refer to the parser, and the cycle would keep the file's bytes in memory.
+            parser.StartElementHandler = parser.EndElementHandler = None
 
     def _respelled(self, text: str) -> str:
         if self._encoding == "utf-8" or text.isascii():
