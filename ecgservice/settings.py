@@ -30,6 +30,10 @@ WEB_PROCESSES = env.count("ECG_WEB_PROCESSES", 2)
 WEB_THREADS = env.count("ECG_WEB_THREADS", 8)
 WEB_CONNECTIONS = env.count("ECG_WEB_CONNECTIONS", 1000)
 STALL_SECONDS = env.count("ECG_STALL_SECONDS", 30)
+LONG_DECODES = env.count("ECG_LONG_DECODES", max(3 * WEB_THREADS // 8, 1))
+MAX_DECODE_BYTES = env.count("ECG_MAX_DECODE_MB", 500) * 1_000_000
+MAX_EXPORT_BYTES = env.count("ECG_MAX_EXPORT_MB", 10_000) * 1_000_000
+DOWNLOAD_CACHE_BYTES = env.count("ECG_DOWNLOAD_CACHE_MB", 2000, least=0) * 1_000_000
 WORKER_PROCESSES = env.count("ECG_WORKER_PROCESSES", min(max(_CORES, 2), 4))
 # Each thread of a long job holds a chunk, and a third would take its process near 600 MB.
 JOB_THREADS = env.count("ECG_JOB_THREADS", min(_CORES, 2))

@@ -1,8 +1,8 @@
 """Sends a file a block at a time, with the validators and byte ranges of RFC 9110."""
 
 import base64
-import hashlib
 import io
+import json
 import re
 from collections.abc import Iterator
 from typing import IO, Any
@@ -13,11 +13,14 @@ from drf_spectacular.utils import OpenApiParameter, OpenApiResponse, extend_sche
 from rest_framework.request import Request
 
 from ecgservice.archive.storage.blobs import read_ahead
-from ecgservice.archive.viewing.downloads import sendable
+from ecgservice.archive.storage.bundles import sendable
+from ecgservice.archive.storage.recent import Label
+from ecgservice.archive.viewing.downloads import Download, is_repeatable
 from ecgservice.gate.problems import problem
 
 BINARY, ZIP = "application/octet-stream", "application/zip"
 _BLOCK_BYTES = 1 << 18
+_MOST_NOTE_BYTES = 2000
 _ONE_RANGE = re.compile(r"bytes=(?:([0-9]{1,30})-([0-9]{0,30})|-([0-9]{1,30}))", re.IGNORECASE)
 _CONDITIONS = {
     "Range": "One range of bytes, such as `bytes=1000-`. Anything else gives the whole file.",
@@ -27,17 +30,37 @@ _CONDITIONS = {
 }
 
 
+def send_decoded(request: Request, download: Download) -> HttpResponseBase:
+    """With the headers that give its format and its notes."""
+    label, file = _opened(request, download)
+    sha256 = label.fingerprint.sha256
+    response = send_file(request, file, label.name, sha256, ranges=is_repeatable(label))
+    response["ECG-Format"] = label.format
+    notes = list(label.notes)
+    # Proxies refuse long headers.
+    while len(json.dumps(notes)) > _MOST_NOTE_BYTES:
+        notes.pop()
+    if left := len(label.notes) - len(notes):
+        notes.append(f"{left} more did not fit here; ecgz decode prints all notes.")
+    response["ECG-Notes"] = json.dumps(notes)
+    return response
+
+
+def send_as(request: Request, download: Download, name: str, content_type: str) -> HttpResponseBase:
+    label, file = _opened(request, download)
+    return send_file(request, file, name, label.fingerprint.sha256, content_type)
+
+
 def send_file(
     request: Request,
     file: IO[bytes],
     name: str,
+    sha256: str,
     content_type: str | None = None,
-    sha256: str | None = None,
     ranges: bool = True,
 ) -> HttpResponseBase:
     """Closes the file. Its ETag is its SHA-256. Without `ranges` it is always sent whole."""
     try:
-        sha256 = sha256 or _sha256(file)
         response = _answer(request, file, f'"{sha256}"', ranges)
     except BaseException:
         file.close()
@@ -78,6 +101,19 @@ def download_schema(content: dict[str, Any], parameters: list[Any]) -> Any:
     return extend_schema(parameters=[*parameters, *headers, etag, span], responses=responses)
 
 
+def _opened(request: Request, download: Download) -> tuple[Label, IO[bytes]]:
+    """Only an answer with the whole file reads the archive each time, and so meets any damage."""
+    if label := download.known_label():
+        etag, span = f'"{label.fingerprint.sha256}"', None
+        if request.method == "HEAD" or unmet_condition(request, etag):
+            span = range(0)
+        elif is_repeatable(label):
+            span = _asked_range(request, etag, label.fingerprint.size)
+        if span is not None and (file := download.open_part(label, span)):
+            return label, file
+    return download.make()
+
+
 def _answer(request: Request, file: IO[bytes], etag: str, ranges: bool) -> HttpResponseBase:
     size = file.seek(0, io.SEEK_END)
     if request.method == "POST":
@@ -115,13 +151,6 @@ def _part(file: IO[bytes], span: range, with_body: bool = True) -> HttpResponseB
     read_ahead(file, span)
     blocks = _Blocks(file, span if with_body else range(0))
     return StreamingHttpResponse(blocks, headers={"Content-Length": len(span)})
-
-
-def _sha256(file: IO[bytes]) -> str:
-    digest = hashlib.sha256()
-    for block in _Blocks(file, range(file.seek(0, io.SEEK_END))):
-        digest.update(block)
-    return digest.hexdigest()
 
 
 class _Blocks:

@@ -1,5 +1,6 @@
 """Removes records, results and attachments for good, with the blobs that only they use."""
 
+from functools import partial
 from uuid import UUID
 
 from django.core.exceptions import PermissionDenied
@@ -11,7 +12,7 @@ from ecgservice.accounts.models import Membership
 from ecgservice.archive.jobs import idempotency, tallies
 from ecgservice.archive.models import Attachment, Deletion, Job, Result, StoredRecord
 from ecgservice.archive.selectors import only
-from ecgservice.archive.storage import blobs, tombstones
+from ecgservice.archive.storage import blobs, recent, tombstones
 from ecgservice.audit import services as audit
 from ecgservice.audit.models import Action
 
@@ -33,6 +34,7 @@ def delete_record(member: Membership, record: StoredRecord) -> None:
     tombstones.leave(member.team, [*record.files.all(), *attached])
     _announce(record, Deletion.Kind.RECORD, {record.id: record.external_id})
     _delete_jobs(record, jobs)
+    _forget_downloads(record.id, *(attachment.id for attachment in attached))
     record.delete()
     blobs.release({blob_id for blob_id in owned if blob_id})
 
@@ -56,6 +58,7 @@ def delete_attachment(member: Membership, attachment: Attachment) -> None:
     attachment = only(Attachment.objects.select_for_update(), team=member.team, id=attachment.id)
     audit.record(member, Action.DELETE, attachment)
     tombstones.leave(member.team, [attachment])
+    _forget_downloads(attachment.id)
     attachment.delete()
     blobs.release({attachment.blob_id})
 
@@ -69,10 +72,15 @@ def _delete_jobs(record: StoredRecord, jobs: QuerySet[Job]) -> None:
     results = Result.objects.filter(job__in=jobs)
     _announce(record, Deletion.Kind.RESULT, dict(results.values_list("id", "job__external_id")))
     _announce(record, Deletion.Kind.JOB, dict(jobs.values_list("id", "external_id")))
+    _forget_downloads(*results.values_list("id", flat=True))
     batches = set(jobs.values_list("batch", flat=True))
     tallies.count_finished(jobs)
     jobs.delete()
     idempotency.orphan(batches)
+
+
+def _forget_downloads(*owners: UUID) -> None:
+    transaction.on_commit(partial(recent.forget, owners))
 
 
 def _announce(record: StoredRecord, kind: Deletion.Kind, external_ids: dict[UUID, str]) -> None:

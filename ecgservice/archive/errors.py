@@ -38,6 +38,16 @@ class NotFoundError(Exception):
     """The team has nothing with this id, or no longer. Pages and the API answer 404."""
 
 
+class TooMuchToDecodeError(EcgError):
+    """A decode is past a limit. The message names a way that works."""
+
+    code = "too_much_to_decode"
+
+
+class BusyError(Exception):
+    """Other requests hold every turn at this kind of work. Pages and the API answer 503."""
+
+
 class FileChangedError(EcgError):
     """A file was written to while it was being stored, so nothing was stored."""
 

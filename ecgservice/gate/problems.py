@@ -6,7 +6,7 @@ from django.http import JsonResponse
 
 from ecgservice import disk
 from ecgservice.accounts.throttling import LimitError
-from ecgservice.archive.errors import StoredDamageError
+from ecgservice.archive.errors import BusyError, StoredDamageError
 from ecgservice.archive.models import readable
 from ecgservice.database import is_disk_full
 from ecgservice.preparation import PreparingError
@@ -34,9 +34,10 @@ def unavailable() -> JsonResponse:
 
 
 def not_now(error: BaseException) -> JsonResponse | None:
-    """The answer, if this fault is one that passes: a full disk, or codecs not yet compiled."""
-    if isinstance(error, PreparingError):
-        response = problem(503, "codecs_preparing", str(error))
+    """The answer, if this fault is one that passes: a full disk, no codecs yet, or no turn."""
+    if isinstance(error, PreparingError | BusyError):
+        code = "busy" if isinstance(error, BusyError) else "codecs_preparing"
+        response = problem(503, code, str(error))
         response["Retry-After"] = "10"
         return response
     if not is_disk_full(error):

@@ -8,7 +8,7 @@ from django.db import connection
 
 from ecgservice.archive.integrity import scrubbing
 from ecgservice.archive.jobs import idempotency, tallies
-from ecgservice.archive.storage import blobs, scratch
+from ecgservice.archive.storage import blobs, recent, scratch
 from ecgservice.database import is_disk_full, is_outage
 from ecgservice.preparation import PreparingError
 from ecgservice.streams import services as streams
@@ -21,6 +21,7 @@ CHORES = (
     idempotency.forget_orphans,
     blobs.delete_abandoned,
     scratch.clear_abandoned,
+    recent.sweep,
     scrubbing.queue_turn,
 )
 _EVERY_S = 15

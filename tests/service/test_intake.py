@@ -2,7 +2,10 @@
 
 import json
 
+import pytest
+
 from ecgservice.archive.models import Job
+from ecgservice.archive.viewing import effort
 from tests.library.formats.test_batches import BARE, PAPERWORK, UNCALIBRATED
 from tests.service.recordings import unzipped, uploads, wfdb_files, zipped
 from tests.service.test_web import client_of
@@ -81,3 +84,18 @@ def test_a_dropped_folder_keeps_records_of_one_name_apart(db):
     assert "could lead outside" in post("a", "..").text
     page = post("a", "b").url
     assert [f"/batches/{job.batch}" for job in Job.objects.all()] == [page, page]
+
+
+def test_a_zip_of_too_many_elements_is_refused(api):
+    document = b"<RestingECG>" + b"<a/>" * (1 << 21) + b"</RestingECG>"
+    refused = api.post("encode", {"a.zip": zipped({"a.xml": document})})
+    assert (refused.status_code, "2,097,152 elements" in refused.text) == (422, True)
+
+
+@pytest.mark.parametrize("bound", ["_LOOK_BYTES", "_LOOK_MEMORY"])
+def test_a_file_that_takes_much_to_read_is_left_to_its_job(api, monkeypatch, bound):
+    files = {"a.xml": b"<RestingECG>" + b"<a/>" * 1000 + b"</RestingECG>"}
+    assert api.post("encode", files).status_code == 422
+    monkeypatch.setattr(effort, bound, 1000)
+    job = api.encode(files)
+    assert (job["state"], "no signal" in job["error"]) == ("failed", True)

@@ -14,7 +14,7 @@ from rest_framework.views import APIView
 
 from ecgservice.api import filters, outputs
 from ecgservice.api.access import member_of, team_of
-from ecgservice.api.files import BINARY, ZIP, download_schema, send_file
+from ecgservice.api.files import BINARY, ZIP, download_schema, send_as
 from ecgservice.api.paging import InSections
 from ecgservice.api.views.browse import TeamList
 from ecgservice.api.views.download import DownloadView
@@ -97,5 +97,4 @@ class AttachmentOriginalView(DownloadView):
     def get(self, request: Request, id: UUID) -> HttpResponseBase:
         """The attachment's bytes, always as a download of an unknown type."""
         attachment = selectors.get_attachment(team_of(request), id)
-        download = downloads.attached_file(attachment)
-        return send_file(request, download.file, download.name, BINARY, attachment.sha256)
+        return send_as(request, downloads.attached_file(attachment), attachment.name, BINARY)

@@ -1,6 +1,4 @@
 import hashlib
-import io
-import json
 from pathlib import PurePath
 from typing import Any
 from uuid import UUID
@@ -16,7 +14,15 @@ from rest_framework.views import APIView
 
 from ecgcodecs.hosting import report_schema
 from ecgservice.api.access import team_of
-from ecgservice.api.files import BINARY, ZIP, download_schema, send_file, unmet_condition
+from ecgservice.api.files import (
+    BINARY,
+    ZIP,
+    download_schema,
+    send_as,
+    send_decoded,
+    send_file,
+    unmet_condition,
+)
 from ecgservice.api.inputs import DecodeSerializer, ExportSerializer, ReportFormatSerializer
 from ecgservice.api.schema import openapi_of
 from ecgservice.archive import selectors
@@ -32,7 +38,6 @@ _REPORT = {
     "text/csv": OpenApiTypes.STR,
     "application/pdf": OpenApiTypes.BINARY,
 }
-_MOST_NOTE_BYTES = 2000
 
 
 class DownloadView(APIView):
@@ -47,7 +52,7 @@ class BlobView(DownloadView):
         """The result's .ecgz."""
         result = selectors.get_result(team_of(request), id)
         name = f"{result.record.name}.ecgz"
-        return send_file(request, open_blob(result.blob), name, sha256=result.blob.sha256)
+        return send_file(request, open_blob(result.blob), name, result.blob.sha256)
 
 
 class DecodeResultView(DownloadView):
@@ -56,7 +61,7 @@ class DecodeResultView(DownloadView):
         """The decoded file, or a zip where there are several."""
         result = selectors.get_result(team_of(request), id)
         asked = ExportSerializer.read(request.query_params)
-        return _decoded(request, downloads.decode_result(result, **asked))
+        return send_decoded(request, downloads.decode_result(result, downloads.Asked(**asked)))
 
 
 class OriginalView(DownloadView):
@@ -64,7 +69,7 @@ class OriginalView(DownloadView):
     def get(self, request: Request, id: UUID) -> HttpResponseBase:
         """The uploaded file, or a zip where there are several, in any state of its jobs."""
         record = selectors.get_record(team_of(request), id)
-        return _decoded(request, downloads.uploaded_files(record))
+        return send_decoded(request, downloads.uploaded_files(record))
 
 
 class DecodeUploadView(DownloadView):
@@ -81,7 +86,9 @@ class DecodeUploadView(DownloadView):
         upload = asked.pop("file")
         if "sha256" in asked:
             require_checksums(incoming([upload]), [asked.pop("sha256")])
-        return _decoded(request, downloads.decode(upload.file, PurePath(upload.name).stem, **asked))
+        team, stem = team_of(request), PurePath(upload.name).stem
+        download = downloads.decode_upload(team.id, upload.file, stem, downloads.Asked(**asked))
+        return send_decoded(request, download)
 
 
 class ReportView(DownloadView):
@@ -93,19 +100,5 @@ class ReportView(DownloadView):
         if as_format == "json":
             etag = f'"{hashlib.sha256(JSONRenderer().render(result.report)).hexdigest()}"'
             return unmet_condition(request, etag) or Response(result.report, headers={"ETag": etag})
-        file = io.BytesIO(downloads.report(result, as_format))
         name = f"{result.record.name}-report.{as_format}"
-        return send_file(request, file, name, _REPORT_TYPES[as_format])
-
-
-def _decoded(request: Request, download: downloads.Download) -> HttpResponseBase:
-    response = send_file(request, download.file, download.name, ranges=download.is_repeatable)
-    response["ECG-Format"] = download.format
-    notes = list(download.notes)
-    # Proxies refuse long headers.
-    while len(json.dumps(notes)) > _MOST_NOTE_BYTES:
-        notes.pop()
-    if left := len(download.notes) - len(notes):
-        notes.append(f"{left} more did not fit here; ecgz decode prints all notes.")
-    response["ECG-Notes"] = json.dumps(notes)
-    return response
+        return send_as(request, downloads.report(result, as_format), name, _REPORT_TYPES[as_format])

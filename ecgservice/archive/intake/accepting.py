@@ -18,6 +18,7 @@ from ecgservice.archive.jobs.requests import JobRequest, Submission
 from ecgservice.archive.models import Encoding, Source
 from ecgservice.archive.storage.blobs import BlobGoneError
 from ecgservice.archive.storage.scratch import scratch_folder
+from ecgservice.archive.viewing import effort
 from ecgservice.preparation import PreparingError
 
 _TRIES = 3
@@ -36,8 +37,8 @@ def accept(
 
     When this returns, the bytes and the jobs are in the database, and every file that is no
     recording is an attachment. Bad input raises an `EcgError` and stores nothing. An upload of one
-    record that cannot be read is refused, since its sender is waiting and can mend it; otherwise
-    such a record is stored, and only its own job fails.
+    record that cannot be read is refused, since its sender is waiting and can mend it; otherwise,
+    or if finding that out would take long, such a record is stored, and only its own job fails.
 
     `before_commit` runs in the transaction that saves the records, and may raise to undo it.
     """
@@ -70,14 +71,15 @@ def accept_sample(submitter: Membership, encoding: Encoding) -> Submission:
 def _sorted(delivery: Delivery, encoding: Encoding, scratch: Path) -> sorting.Contents:
     if delivery.source != Source.UPLOAD:
         return sorting.sort_in_place(delivery.files)
-    contents = sorting.sort_upload(delivery.files, scratch)
+    with effort.while_client_waits():
+        contents = sorting.sort_upload(delivery.files, scratch)
     recordings = contents.recordings
     if delivery.single or len(recordings) == 1:
         if faults := [recording.fault for recording in recordings if recording.fault]:
             raise FormatError(" ".join(faults))
         for recording in recordings[:2]:
             parameters = {"ecg": encoding.ecg_leads, **encoding.signal_parameters}
-            with suppress(PreparingError):  # Its job then finds any fault.
+            with suppress(PreparingError), effort.unless_long():  # Its job then finds any fault.
                 require_scale(ecgcodecs.read(*recording.locations, **parameters), encoding.target)
     if delivery.single and len(recordings) > 1:
         raise UsageError(

@@ -48,9 +48,8 @@ def _compress(attempt: Attempt[Job], folder: Path) -> None:
     job, record = attempt.work, attempt.work.record
     made, threads = folder / "result.ecgz", settings.JOB_THREADS
     with scratch_folder() as upload:
-        recording = ecgcodecs.read(
-            *originals.fetch(record, upload), ecg=job.ecg_leads, **job.signal_parameters
-        )
+        files = originals.fetch(record, upload)
+        recording = ecgcodecs.read(*files, ecg=job.ecg_leads, **job.signal_parameters)
 
         samples = sum(map(len, recording.all_leads))
         if job.queue == Queue.SHORT and queue_for(record.uploaded_bytes, samples) == Queue.LONG:
@@ -64,14 +63,14 @@ def _compress(attempt: Attempt[Job], folder: Path) -> None:
             ecgcodecs.encode_file(
                 recording, copy, progress=_span(attempt, 0, done), threads=threads
             )
-            originals.archive(record, copy)
+            originals.archive(record, copy, files)
         require_scale(recording, job.target)
         progress = _span(attempt, done, _ENCODED_AT)
         report = ecgcodecs.encode_and_report(
             recording, made, job.target, job.codec, job.options, progress=progress, threads=threads
         ).to_dict()
         if archives_made := record.original == Original.STAGED:
-            originals.archive(record, made)
+            originals.archive(record, made, files)
         pieces = _overview(attempt, recording, made)
         is_copy = lossless and record.exact_copy.sha256 == blobs.sha256_of(made)
         if archives_made and not is_copy and record.source == Source.IMPORT:

@@ -75,6 +75,8 @@ class StoredRecord(TeamOwned):
     leads = models.JSONField(default=list)
     """As `ecgcodecs.info` lists them."""
     warnings = models.JSONField(default=list)
+    fingerprint = models.BinaryField(null=True)
+    """Of its files as one download; see `storage.bundles`. Records of 0.1.0 have none."""
     verified_at = models.DateTimeField(null=True)
     """When its files and results were last read back, whether or not they were intact."""
 

@@ -21,7 +21,7 @@ from ecgservice.archive.models import (
     Source,
     StoredRecord,
 )
-from ecgservice.archive.storage import blobs, damage
+from ecgservice.archive.storage import blobs, bundles, damage
 from ecgservice.archive.storage.scratch import scratch_folder
 from ecgservice.database import storable
 
@@ -72,17 +72,19 @@ def _restore(record: StoredRecord, files: Sequence[RecordFile], folder: Path) ->
             restored[file.sha256] = folder / file.name
 
 
-def archive(record: StoredRecord, verified: Path) -> None:
+def archive(record: StoredRecord, verified: Path, fetched: Sequence[Path] = ()) -> None:
     """Gives the record its exact copy, unless another job has just done so.
 
     The copy is this lossless .ecgz, or a duplicate's that holds the same. Raw bytes are given up
-    only for the files that the .ecgz restores.
+    only for the files that the .ecgz restores. `fetched` are the paths that `fetch` gave.
     """
     described = ecgcodecs.info(verified)
     names = described["files"] if described["restores_original"] else ()
     files = list(record.files.all())
     replaced = [file for file in files if file.name in names and file.staged_id]
     raw = {file.staged_id for file in replaced if file.staged_id}
+    by_name = {file.name: path for file, path in zip(files, fetched, strict=False)}
+    fingerprint = bundles.fingerprint_of_upload(by_name) if by_name else None
     staged = StoredRecord.objects.filter(id=record.id, original=Original.STAGED)
     with blobs.storing(record.team_id, Purpose.COPY, [verified]) as (blob,), transaction.atomic():
         if len(replaced) == len(files):
@@ -90,6 +92,7 @@ def archive(record: StoredRecord, verified: Path) -> None:
         if staged.update(
             original=Original.EXACT,
             blob=blob,
+            fingerprint=fingerprint,
             archived_bytes=record.uploaded_bytes - sum(file.size for file in replaced) + blob.size,
             **storable({name: described[name] for name in ("duration_s", "leads", "warnings")}),
         ):

@@ -1,150 +1,249 @@
 """Files to send: a decoded file, an upload, an attachment, a report or a rhythm summary."""
 
-import re
-import shutil
-import tempfile
-import zipfile
+import io
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import IO, Any, BinaryIO
+from functools import partial
+from pathlib import Path, PurePosixPath
+from typing import IO, Any, BinaryIO, NamedTuple
+from uuid import UUID
 
 from django.conf import settings
 
 import ecgcodecs
-from ecgcodecs.hosting import portable_name
-from ecgservice.archive.models import Attachment, Result, Source, StoredRecord, readable
-from ecgservice.archive.storage import attachments, originals
+from ecgcodecs.hosting import EcgzReader, Use, least_use, usual_format
+from ecgservice import disk
+from ecgservice.archive.models import Attachment, Original, Result, Source, StoredRecord, readable
+from ecgservice.archive.storage import attachments, bundles, originals, recent
 from ecgservice.archive.storage.blobs import open_blob
+from ecgservice.archive.storage.bundles import END_BYTES, Fingerprint, sendable
+from ecgservice.archive.storage.recent import Key, Label
 from ecgservice.archive.storage.scratch import scratch_folder
+from ecgservice.archive.viewing.effort import Effort, Limit, bounded
 from ecgservice.archive.viewing.waveform import original_and_decoded
+from ecgservice.stopping import check_client
 
-# Control characters, bytes that are not UTF-8, backslashes, and what Windows takes for a drive.
-_UNSENDABLE = re.compile(r"[\x00-\x1f\x7f\ud800-\udfff\\]|^[A-Za-z]:")
+ORIGINAL = "original"
+
+
+class Asked(NamedTuple):
+    as_format: str | None = None
+    start: float | None = None
+    end: float | None = None
+    identifiers: bool = True
+
+    @property
+    def is_unchanged(self) -> bool:
+        return self.identifiers and (self.start, self.end) == (None, None)
 
 
 @dataclass(frozen=True)
 class Download:
-    file: IO[bytes]
-    """Has no name on disk, so closing it frees the space."""
-    name: str
-    format: str
-    notes: list[str]
+    """A file that is made only when its bytes are needed."""
+
+    team_id: UUID
+    stem: str
+    """Names a zip."""
+    write: Callable[[Path, Effort], ecgcodecs.Export]
+    limit: Limit | None = None
+    key: Key | None = None
+    from_rows: Label | None = None
+
+    def known_label(self) -> Label | None:
+        return (self.key and recent.label_of(self.key)) or self.from_rows
+
+    def open_part(self, label: Label, span: range) -> IO[bytes] | None:
+        """A file that holds at least these bytes, if there is one without decoding."""
+        size, _, ends = label.fingerprint
+        if not span or (ends and (span.stop <= END_BYTES or span.start >= size - END_BYTES)):
+            return io.BufferedReader(_Ends(label.fingerprint), END_BYTES)
+        return recent.open_file(self.key, label.fingerprint) if self.key else None
+
+    def make(self) -> tuple[Label, IO[bytes]]:
+        """Decodes all before the first byte is sent, so that damage is an error, not a stub."""
+        with bounded(self.team_id, self.limit) as effort, scratch_folder() as scratch:
+            folder, path = scratch / "files", scratch / "zip"
+            folder.mkdir()
+            export = self.write(folder, effort)
+            members = {file.relative_to(folder).as_posix(): file for file in export.files}
+            if len(members) == 1:
+                (path,) = export.files
+            else:
+                disk.require_scratch(sum(file.stat().st_size for file in export.files))
+                names = sorted(members) if export.format == ORIGINAL else members
+                with path.open("xb") as file:
+                    file.writelines(_watched(bundles.zip_blocks({n: members[n] for n in names})))
+            fingerprint = Fingerprint.of(_watched(bundles.blocks_of(path)))
+            label = _label(self.stem, list(members), export.format, export.notes, fingerprint)
+            if self.key:
+                recent.keep(self.key, label, path if is_repeatable(label) else None)
+            return label, path.open("rb")
 
     @property
-    def is_repeatable(self) -> bool:
-        """Whether asking again gives the same bytes. DICOM and FHIR get new ids each time."""
-        return self.format not in ("dicom", "fhir")
+    def file(self) -> IO[bytes]:
+        return self.make()[1]
 
 
-def decode(
-    source: BinaryIO | Path,
-    name: str,
-    as_format: str | None = None,
-    start: float | None = None,
-    end: float | None = None,
-    identifiers: bool = True,
-) -> Download:
-    """Decodes everything before the first byte is sent, so that damage is an error, not a stub."""
-    with scratch_folder() as folder:
-        export = ecgcodecs.decode_file(
-            source,
-            folder,
-            as_format,
-            start=start,
-            end=end,
-            identifiers=identifiers,
-            threads=settings.JOB_THREADS,
-        )
-        stem = name if identifiers else "record"
-        return _bundled(export.files, folder, stem, export.format, export.notes)
+def is_repeatable(label: Label) -> bool:
+    """Whether asking again gives the same bytes. DICOM and FHIR get new ids each time."""
+    return label.format not in ("dicom", "fhir")
 
 
-def decode_result(
-    result: Result,
-    as_format: str | None = None,
-    start: float | None = None,
-    end: float | None = None,
-    identifiers: bool = True,
-) -> Download:
-    """As `decode`, and always under the names of the result's own record."""
+def decode_upload(team_id: UUID, source: BinaryIO, name: str, asked: Asked) -> Download:
+    stem = name if asked.identifiers else "record"
+    return Download(team_id, stem, partial(_decode, source, asked), Limit.for_upload())
+
+
+def describe_upload(team_id: UUID, source: BinaryIO) -> dict[str, Any]:
+    with bounded(team_id, Limit.for_upload()):
+        return ecgcodecs.info(source)
+
+
+def decode_result(result: Result, asked: Asked) -> Download:
+    """Always under the names of the result's own record."""
     record = result.record
-    if identifiers and _holds_other_names(result):
-        if as_format in (None, "original") and (start, end) == (None, None):
+    with open_blob(result.blob) as source:
+        reader = EcgzReader(source)
+    asked = asked._replace(as_format=asked.as_format or usual_format(reader, asked.is_unchanged))
+    held = set(reader.describe()["files"])
+    has_own_names = held == set(record.files.values_list("name", flat=True))
+    # An imported record may share the exact copy of a duplicate; see `originals.archive`.
+    is_shared = record.source == Source.IMPORT and result.blob_id == record.blob_id
+    is_renamed = is_shared and not has_own_names and asked.identifiers
+
+    def write(folder: Path, effort: Effort) -> ecgcodecs.Export:
+        with open_blob(result.blob) as source:
+            return _decode(source, asked, folder, effort, record.name if is_renamed else None)
+
+    if asked.as_format == ORIGINAL and asked.is_unchanged:
+        if is_renamed:
             return uploaded_files(record)
-        if as_format != "original":
-            with open_blob(result.blob) as source, scratch_folder() as folder:
-                opened = ecgcodecs.open_record(source, threads=settings.JOB_THREADS)
-                own = replace(opened.between(start, end), name=record.name)
-                export = ecgcodecs.export(own, folder, as_format or "wfdb")
-                return _bundled(export.files, folder, record.name, export.format, export.notes)
-    with open_blob(result.blob) as source:
-        return decode(source, record.name, as_format, start, end, identifiers)
-
-
-def _holds_other_names(result: Result) -> bool:
-    """An imported record may share the exact copy of a duplicate; see `originals.archive`."""
-    record = result.record
-    if record.source != Source.IMPORT or result.blob_id != record.blob_id:
-        return False
-    with open_blob(result.blob) as source:
-        held = ecgcodecs.info(source)["files"]
-    return set(held) != set(record.files.values_list("name", flat=True))
+        if has_own_names:
+            return replace(uploaded_files(record), write=write)
+    stem = record.name if asked.identifiers else "record"
+    limit = None if asked.as_format == ORIGINAL else Limit.for_export()
+    return Download(result.team_id, stem, write, limit, Key(result, (stem, *asked)))
 
 
 def uploaded_files(record: StoredRecord) -> Download:
-    """Whether or not the record has a result. Each file has been checked against its SHA-256."""
-    with scratch_folder() as folder:
-        return _bundled(originals.fetch(record, folder), folder, record.name, "original", [])
+    """Whether or not the record has a result. Each file is checked against its SHA-256."""
+
+    def write(folder: Path, effort: Effort) -> ecgcodecs.Export:
+        effort.expect(Use(samples_of(record), written=record.uploaded_bytes))
+        return ecgcodecs.Export(ORIGINAL, originals.fetch(record, folder), [])
+
+    download, files = Download(record.team_id, record.name, write), list(record.files.all())
+    if record.original == Original.DROPPED:
+        return download
+    download = replace(download, key=Key(record, (record.name,)))
+    if record.fingerprint:
+        fingerprint = Fingerprint.unpack(bytes(record.fingerprint))
+    elif len(files) == 1:
+        fingerprint = Fingerprint(files[0].size, files[0].sha256)
+    else:
+        return download
+    label = _label(record.name, [file.name for file in files], ORIGINAL, [], fingerprint)
+    return replace(download, from_rows=label)
 
 
 def attached_file(attachment: Attachment) -> Download:
-    """Unpacked, and checked against its SHA-256."""
-    with scratch_folder() as folder:
+    """Unpacked, and checked against its SHA-256. Its name is the caller's to give."""
+
+    def write(folder: Path, effort: Effort) -> ecgcodecs.Export:
+        effort.expect(Use(written=attachment.size))
         with (folder / "attachment").open("xb") as file:
-            file.writelines(attachments.read(attachment))
-        return Download((folder / "attachment").open("rb"), attachment.name, "original", [])
+            file.writelines(_watched(attachments.read(attachment)))
+        return ecgcodecs.Export(ORIGINAL, [folder / "attachment"], [])
+
+    label = Label("attachment", ORIGINAL, [], Fingerprint(attachment.size, attachment.sha256))
+    return Download(attachment.team_id, "", write, key=Key(attachment, ()), from_rows=label)
 
 
-def sendable(name: str) -> str:
-    """For a header or a zip's member. A name that both can hold stays exactly as it is."""
-    return portable_name(name) if _UNSENDABLE.search(name) else name
+def report(result: Result, as_format: str) -> Download:
+    """The stored report as `csv` or `pdf`. Its name is the caller's to give."""
+    stored, name = ecgcodecs.Report.from_dict(result.report), result.record.name
 
+    def write(folder: Path, effort: Effort) -> ecgcodecs.Export:
+        if as_format == "csv":
+            data = ecgcodecs.report_csv(stored)
+        else:
+            with original_and_decoded(result) as (original, decoded):
+                data = ecgcodecs.report_pdf(stored, original, decoded, name=name)
+        (folder / "report").write_bytes(data)
+        return ecgcodecs.Export(as_format, [folder / "report"], [])
 
-def report(result: Result, as_format: str) -> bytes:
-    """The stored report as `csv` or `pdf`."""
-    stored = ecgcodecs.Report.from_dict(result.report)
-    if as_format == "csv":
-        return ecgcodecs.report_csv(stored)
-    with original_and_decoded(result) as (original, decoded):
-        return ecgcodecs.report_pdf(stored, original, decoded, name=result.record.name)
+    return Download(result.team_id, "", write, key=Key(result, ("report", name, as_format)))
 
 
 def rhythm(result: Result, lead: str | None = None) -> dict[str, Any]:
     """Refuses a result of another codec than `codebook`."""
-    with open_blob(result.blob) as source:
+    with bounded(result.team_id) as effort, open_blob(result.blob) as source:
+        effort.expect(Use(samples_of(result.record)))
         return ecgcodecs.rhythm_summary(source, lead)
 
 
-def _bundled(
-    files: list[Path], folder: Path, stem: str, as_format: str, notes: list[str]
-) -> Download:
-    if len(files) == 1:
-        return Download(files[0].open("rb"), files[0].name, as_format, notes)
-    members = {path.relative_to(folder).as_posix(): path for path in files}
+def samples_of(record: StoredRecord) -> int:
+    """None are known before its first job."""
+    return sum(lead["samples"] for lead in record.leads)
+
+
+def _decode(
+    source: BinaryIO, asked: Asked, folder: Path, effort: Effort, name: str | None = None
+) -> ecgcodecs.Export:
+    as_format, start, end, identifiers = asked
+    reader = EcgzReader(source, threads := settings.JOB_THREADS)
+    as_format = as_format or usual_format(reader, asked.is_unchanged)
+    # The library refuses a part of an original, and says why.
+    if as_format != ORIGINAL or asked.is_unchanged:
+        effort.expect(least_use(reader, as_format, start, end))
+    if name and as_format != ORIGINAL:
+        own = replace(reader.record().between(start, end), name=name)
+        return ecgcodecs.export(own, folder, as_format)
+    return ecgcodecs.decode_file(
+        source, folder, as_format, start=start, end=end, identifiers=identifiers, threads=threads
+    )
+
+
+def _label(
+    stem: str, members: list[str], as_format: str, notes: list[str], fingerprint: Fingerprint
+) -> Label:
+    if len(members) == 1:
+        return Label(PurePosixPath(members[0]).name, as_format, notes, fingerprint)
     renamed = [
-        f"{readable(n)} is named {sendable(n)} in the zip." for n in members if sendable(n) != n
+        f"{readable(name)} is named {sendable(name)} in the zip."
+        for name in sorted(members)
+        if sendable(name) != name
     ]
-    return Download(_zipped(members), f"{stem}.zip", as_format, [*notes, *renamed])
+    return Label(f"{stem}.zip", as_format, [*notes, *renamed], fingerprint)
 
 
-def _zipped(members: dict[str, Path]) -> IO[bytes]:
-    """Holds no time of its own, so that the same files give the same bytes and the same ETag."""
-    out = tempfile.TemporaryFile(dir=settings.SCRATCH_DIR)  # noqa: SIM115
-    with zipfile.ZipFile(out, "w", zipfile.ZIP_STORED) as bundle:
-        for name, path in members.items():
-            entry = zipfile.ZipInfo(sendable(name))
-            entry.file_size = path.stat().st_size
-            with path.open("rb") as file, bundle.open(entry, "w") as copy:
-                shutil.copyfileobj(file, copy)
-    out.seek(0)
-    return out
+def _watched(blocks: Iterable[bytes]) -> Iterator[bytes]:
+    for block in blocks:
+        check_client()
+        yield block
+
+
+class _Ends(io.RawIOBase):
+    """A file of which only the two ends can be read."""
+
+    def __init__(self, fingerprint: Fingerprint) -> None:
+        self._size, _, self._ends = fingerprint
+        self._position = 0
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        self._position = offset + (0, self._position, self._size)[whence]
+        return self._position
+
+    def readinto(self, buffer: Any) -> int:
+        first, last = self._ends[:END_BYTES], self._ends[END_BYTES:]
+        in_last = self._position - (self._size - END_BYTES)
+        data = (last[in_last:] if in_last >= 0 else first[self._position :])[: len(buffer)]
+        buffer[: len(data)] = data
+        self._position += len(data)
+        return len(data)

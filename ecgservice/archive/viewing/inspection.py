@@ -13,6 +13,7 @@ from ecgcodecs.hosting import EcgzReader
 from ecgservice.archive.models import Result
 from ecgservice.archive.selectors import NEWEST_FIRST
 from ecgservice.archive.storage.blobs import open_blob
+from ecgservice.archive.viewing.effort import bounded
 from ecgservice.archive.viewing.waveform import original_and_decoded
 
 _BRIGHTEST = 127
@@ -26,7 +27,7 @@ class Contents:
 
 
 def contents(result: Result) -> Contents:
-    with open_blob(result.blob) as source:
+    with bounded(result.team_id), open_blob(result.blob) as source:
         return Contents(inspection.byte_budget(source), inspection.coded_leads(EcgzReader(source)))
 
 
@@ -45,7 +46,7 @@ def newest_by_codec(result: Result) -> dict[str, Result]:
 
 def detail(result: Result, view: str, lead: int, chunk: int, piece: int) -> dict[str, Any]:
     """One of the views of `ecgcodecs.inspection`, ready for JSON."""
-    with open_blob(result.blob) as source:
+    with bounded(result.team_id), open_blob(result.blob) as source:
         part = inspection.Part(EcgzReader(source, settings.JOB_THREADS), lead, chunk)
         if view == "image":
             return _packed(inspection.beat_image(part, piece))

@@ -1,8 +1,9 @@
 """A stored record as its next job would read it, and the preview of a setting on it."""
 
 import threading
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import asdict, dataclass, replace
 from functools import lru_cache
 from typing import Any
@@ -11,7 +12,7 @@ import numpy as np
 from django.conf import settings
 
 import ecgcodecs
-from ecgcodecs import EcgError, Target, UsageError
+from ecgcodecs import Target, UsageError
 from ecgcodecs.hosting import (
     EcgzReader,
     Plan,
@@ -24,20 +25,19 @@ from ecgcodecs.hosting import (
     samples_a_second,
 )
 from ecgservice.archive import selectors
-from ecgservice.archive.errors import WrongStateError
+from ecgservice.archive.errors import BusyError, WrongStateError
 from ecgservice.archive.models import Encoding, Original, Result, StoredRecord
 from ecgservice.archive.storage.blobs import open_blob
-from ecgservice.archive.viewing import waveform
+from ecgservice.archive.viewing import effort, waveform
+from ecgservice.stopping import check_client
 
 _MOST_STRIP_SAMPLES, _LONGEST_STRIP_S = 150_000, 40
 _RECORDS_HELD = 8
 _LONGEST_WAIT_S = 10
 
 _working = threading.Lock()
-
-
-class BusyError(EcgError):
-    code = "busy"
+_places = threading.Semaphore(1 + settings.WEB_THREADS // 4)
+"""For the preview that is being made, and those that hold a thread while they wait for it."""
 
 
 @dataclass(frozen=True)
@@ -96,7 +96,7 @@ def preview(
     A strip that is too long is cut short.
     """
     plan, kept = plan_encoding(target, codec), subject.kept(target, codec)
-    with _turn(), subject.opened() as original:
+    with _turn(), effort.while_client_waits(), subject.opened() as original:
         require_scale(original, str(target))
         longest = min(_MOST_STRIP_SAMPLES / samples_a_second(original), _LONGEST_STRIP_S)
         end = min(start + 10 if end is None else end, start + longest, original.duration)
@@ -120,12 +120,18 @@ def preview(
 @contextmanager
 def _turn() -> Iterator[None]:
     """Previews wait for each other, so that they cannot starve the other pages."""
-    if not _working.acquire(timeout=_LONGEST_WAIT_S):
-        raise BusyError("The server is busy with other previews. Try again in a moment.")
-    try:
+    busy = BusyError("The server is busy with other previews. Try again in a moment.")
+    deadline = time.monotonic() + _LONGEST_WAIT_S
+    with ExitStack() as held:
+        if not _places.acquire(blocking=False):
+            raise busy
+        held.callback(_places.release)
+        while not _working.acquire(timeout=0.1):
+            check_client()
+            if time.monotonic() > deadline:
+                raise busy
+        held.callback(_working.release)
         yield
-    finally:
-        _working.release()
 
 
 @lru_cache(_RECORDS_HELD)

@@ -14,7 +14,7 @@ from ecgcodecs.hosting import Bools, Floats
 from ecgcodecs.inspection import marks
 from ecgservice.archive.models import Blob, Result
 from ecgservice.archive.storage.blobs import open_blob
-from ecgservice.archive.viewing import overview
+from ecgservice.archive.viewing import effort, overview
 
 _TRACES = ("original", "decoded", "error")
 _DEFAULT_S = 10
@@ -43,7 +43,7 @@ def window(
     result: Result, start: float, end: float | None, points: int, waves: bool = False
 ) -> dict[str, Any]:
     """At most `points` values for each trace. `end` defaults to 10 s after `start`."""
-    with original_and_decoded(result) as (original, decoded):
+    with effort.bounded(result.team_id), original_and_decoded(result) as (original, decoded):
         longest = quick = overview.longest_decoded_s(decoded)
         if overview.is_needed(decoded) and result.overview.exists():
             longest = decoded.duration

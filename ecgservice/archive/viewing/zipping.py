@@ -4,11 +4,14 @@ import io
 import logging
 import zipfile
 from collections.abc import Iterator
+from contextlib import nullcontext
 from typing import Any
 from uuid import UUID
 
+from django.db.models import Sum
+
 from ecgcodecs import EcgError
-from ecgcodecs.hosting import portable_name
+from ecgcodecs.hosting import Use, portable_name
 from ecgservice.accounts.models import Team
 from ecgservice.archive import selectors
 from ecgservice.archive.errors import StoredDamageError
@@ -18,7 +21,7 @@ from ecgservice.archive.models import (
 )
 from ecgservice.archive.storage.blobs import BlobGoneError
 from ecgservice.archive.storage.scratch import scratch_folder
-from ecgservice.archive.viewing import tree
+from ecgservice.archive.viewing import effort, tree
 
 logger = logging.getLogger(__name__)
 
@@ -40,17 +43,33 @@ def batch_zip(team: Team, batch: UUID) -> Iterator[bytes]:
     """The uploaded files of its records, and its attachments, under their paths.
 
     Each file is checked before its first byte is sent. One that is damaged is left out, and named
-    in `NOTES`, so that it does not keep the others from their owner.
+    in `NOTES`, so that it does not keep the others from their owner. A long zip holds a turn until
+    it is closed.
     """
+    blocks = _blocks(team, batch)
+    next(blocks)  # Takes the turn while a refusal can still be sent.
+    return blocks
+
+
+def _blocks(team: Team, batch: UUID) -> Iterator[bytes]:
     records = selectors.batch_records(team, batch)
     attached = Attachment.objects.filter(team=team, batch=batch)
+    recorded = records.aggregate(bytes=Sum("uploaded_bytes", default=0))["bytes"]
+    other = attached.aggregate(bytes=Sum("size", default=0))["bytes"]
+    is_long = effort.is_long(Use(samples=recorded // 2, written=recorded + other))
+    with effort.long_turn(team.id) if is_long else nullcontext():
+        yield b""
+        yield from _zip(team, batch, tree.entries(records, attached, _ANY_SYSTEM))
+
+
+def _zip(team: Team, batch: UUID, entries: Iterator[tree.Entry]) -> Iterator[bytes]:
     skipped = SkippedDuplicate.objects.filter(team=team, batch=batch).order_by("created_at")
     notes = [
         f"{file.readable_path} is left out: it was skipped as a duplicate." for file in skipped
     ]
     out = _Pipe()
     with zipfile.ZipFile(out, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as bundle:
-        for entry in tree.entries(records, attached, _ANY_SYSTEM):
+        for entry in entries:
             for _ in _add(entry, bundle, notes):
                 yield out.take()
         if notes:
@@ -62,7 +81,8 @@ def _add(entry: tree.Entry, bundle: zipfile.ZipFile, notes: list[str]) -> Iterat
     """Pauses after each block."""
     with scratch_folder() as folder:
         try:
-            locations = entry.fetch(folder)
+            with effort.while_client_waits():
+                locations = entry.fetch(folder)
         except (EcgError, StoredDamageError, BlobGoneError) as error:
             logger.error("The %s is left out of a zip.", entry.owner)
             why = "It has been deleted." if isinstance(error, BlobGoneError) else str(error)

@@ -8,7 +8,7 @@ from django.shortcuts import render
 from rest_framework.request import Request
 
 from ecgservice.accounts.models import Membership
-from ecgservice.api.files import send_file
+from ecgservice.api.files import send_decoded
 from ecgservice.archive import selectors
 from ecgservice.archive.viewing.downloads import uploaded_files
 from ecgservice.web.access import for_members
@@ -38,5 +38,4 @@ def record(request: HttpRequest, member: Membership, record_id: UUID) -> HttpRes
 @for_members
 def files(request: HttpRequest, member: Membership, record_id: UUID) -> HttpResponseBase:
     record = selectors.get_record(member.team, record_id)
-    download = uploaded_files(record)
-    return send_file(Request(request), download.file, download.name)
+    return send_decoded(Request(request), uploaded_files(record))

@@ -20,7 +20,6 @@ from ecgservice.archive.jobs.requests import submit_record
 from ecgservice.archive.models import StoredRecord
 from ecgservice.archive.storage.blobs import BlobGoneError
 from ecgservice.archive.viewing import preview as previews
-from ecgservice.gate.problems import problem
 from ecgservice.web.access import for_members, is_poll
 from ecgservice.web.quality_scale import kind_scale, plain_scale
 from ecgservice.web.viewer import viewer_context
@@ -77,8 +76,6 @@ def preview(request: HttpRequest, member: Membership, record_id: UUID) -> HttpRe
         subject = previews.Subject.of(record, request.GET.get("result", ""))
         target, codec = _setting(request.GET, "lossless")
         answer = previews.preview(subject, target, codec, *_window(request.GET))
-    except previews.BusyError as error:
-        return problem(503, error.code, str(error))
     except (EcgError, ValidationError, BlobGoneError) as error:
         return handle_exception(error, {"request": request})
     kept = answer["kept"] and reverse("web:result", args=[answer["kept"]])

@@ -21,6 +21,7 @@ from ecgservice.archive import selectors
 from ecgservice.archive.intake import Delivery, IncomingFile, accept, accept_sample
 from ecgservice.archive.jobs.requests import JobRequest, Submission, submit_records
 from ecgservice.archive.models import Encoding, Source, readable
+from ecgservice.archive.viewing.downloads import describe_upload
 from ecgservice.database import storable
 from ecgservice.gate.bodies import incoming
 from ecgservice.web.access import for_members
@@ -83,7 +84,7 @@ def describe(request: HttpRequest, member: Membership) -> HttpResponse:
     if not isinstance(upload, UploadedFile):
         return JsonResponse({"errors": ["Choose an .ecgz file."]})
     try:
-        held = storable(ecgcodecs.info(cast(BinaryIO, upload.file)))
+        held = storable(describe_upload(member.team_id, cast(BinaryIO, upload.file)))
     except ecgcodecs.EcgError as error:
         return JsonResponse({"errors": [str(error)]})
     formats = [n for n in ecgcodecs.EXPORT_FORMATS if held["restores_original"] or n != "original"]
