@@ -319,6 +319,17 @@ def test_past_the_limit_requests_are_refused_and_idle_connections_make_room(wire
     wait_until(lambda: wire().ask("GET /api/v1/jobs").response().status == 200)
 
 
+def test_a_static_file_is_sent_whole_or_not_at_all(wire, settings):
+    client, data = wire(), (settings.FRONTEND_DIR / "static/css/theme.css").read_bytes()
+    first = client.ask("GET /static/css/theme.css").response()
+    assert (first.read(), first.headers.get_content_type()) == (data, "text/css")
+    again = client.ask("GET /static/css/theme.css", If_None_Match=first.headers["ETag"]).response()
+    assert (again.status, again.headers["Content-Type"]) == (304, None)
+    head = client.ask("HEAD /static/css/theme.css").response()
+    assert int(head.headers["Content-Length"]) == len(data)
+    assert client.ask("GET /healthz").json(200)
+
+
 def test_heads_are_bounded_and_unambiguous(wire):
     assert wire().ask(f"GET /api/v1/jobs?q={'x' * 5000}").json(414)["code"] == "head_too_large"
     assert wire().ask("GET /healthz", X_Long="x" * 70_000).response().status in (400, 431)

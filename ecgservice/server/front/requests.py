@@ -5,7 +5,8 @@ import contextvars
 import io
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import closing, suppress
+from http import HTTPStatus
 from typing import Any, TypeVar, cast
 
 from django.conf import settings
@@ -126,9 +127,10 @@ class _Request:
         environ = self._environ | {"wsgi.input": body, "CONTENT_LENGTH": str(self._length())}
         environ.pop("HTTP_TRANSFER_ENCODING", None)
         response = self._front.django(environ, lambda *start: None)  # type: ignore[arg-type]
-        if not response.streaming:
-            response.close()
-        return response
+        if response.streaming and not _is_short(response):
+            return response
+        with closing(response):
+            return _whole(cast(StreamingHttpResponse, response)) if response.streaming else response
 
     async def _after_waiting(self, postponed: Postponed) -> HttpResponseBase:
         response: HttpResponseBase = postponed
@@ -183,6 +185,18 @@ def _afresh(step: Callable[[], Value]) -> Value:
     """As at the start of a request: this thread's connection may have lain idle for long."""
     close_old_connections()
     return step()
+
+
+def _is_short(response: HttpResponseBase) -> bool:
+    length = int(response.get("Content-Length", str(_BLOCK_BYTES)))
+    return length < _BLOCK_BYTES or response.status_code == HTTPStatus.NOT_MODIFIED
+
+
+def _whole(response: StreamingHttpResponse) -> HttpResponse:
+    """Spares a static file or a small download its second turn in a thread."""
+    whole = HttpResponse(response.getvalue(), status=response.status_code)
+    whole.headers, whole.cookies = response.headers, response.cookies
+    return whole
 
 
 def _gathered(pieces: Iterator[bytes]) -> bytes:
