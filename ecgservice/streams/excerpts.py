@@ -18,6 +18,7 @@ from ecgservice.accounts.models import Team
 from ecgservice.archive.models import Blob, StoredRecord
 from ecgservice.archive.selectors import NEWEST_FIRST
 from ecgservice.archive.storage.blobs import BlobGoneError, open_blob
+from ecgservice.archive.viewing.effort import while_client_waits
 from ecgservice.streams import signal
 from ecgservice.streams.selectors import MOST_SAMPLES
 
@@ -90,7 +91,7 @@ def _opened(blob: Blob | None) -> Iterator[ecgcodecs.Record]:
         yield sample_record()
         return
     try:
-        with open_blob(blob) as source:
+        with while_client_waits(), open_blob(blob) as source:
             yield ecgcodecs.open_record(source, threads=1)
     except BlobGoneError:
         raise DamagedFileError("The stored record has been deleted.") from None

@@ -93,12 +93,13 @@ def tokens(request: HttpRequest, member: Membership) -> HttpResponse:
     if form.is_valid():
         # A redirect would mean keeping the secret somewhere, so it is shown in this response.
         form, secret = TokenForm(member), services.issue_api_token(by=member, **form.asked())
+    to_review = selectors.tokens_to_review(member)
     context = {
         "member": member,
         "form": form,
         "secret": secret,
-        "tokens": selectors.tokens(member),
-        "to_review": selectors.tokens_to_review(member),
+        "tokens": selectors.tokens(member).exclude(id__in=to_review),
+        "to_review": to_review,
         "api_url": request.build_absolute_uri("/api/v1/"),
     }
     return render(request, "web/account/tokens.html", context)
