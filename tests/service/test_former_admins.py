@@ -76,7 +76,8 @@ def test_a_service_accounts_tokens_work_and_are_listed_for_a_decision(team, clie
 
     client.force_login(team.alice.member.user)
     for page in "/members", "/tokens":
-        assert client.get(page).text.count("made by bob") == 3
+        listed = client.get(page).text.partition("Tokens to review")[2].partition("</ul>")[0]
+        assert listed.count("made by bob") == listed.count(">Keep<") == 3
     assert send(team.alice, "post", f"tokens/{kept.id}/keep").json()["needs_review"] is False
     client.post(f"/tokens/{renewed.id}/keep")
     client.post(f"/tokens/{revoked.id}/revoke")
