@@ -10,6 +10,7 @@ from ecgservice.archive.jobs import compression
 from ecgservice.archive.jobs.requests import submit_record
 from ecgservice.archive.models import Blob, BlobPiece, Encoding, Job, Result, StoredRecord
 from ecgservice.archive.storage import blobs, originals
+from ecgservice.archive.viewing import downloads
 from tests.service.recordings import unzipped, wfdb_files
 from tests.service.working import run_job
 
@@ -124,5 +125,5 @@ def test_a_member_deletes_only_their_own_and_an_admin_anything(caller):
 def test_a_result_deleted_while_it_is_decoded_is_not_found(api, monkeypatch):
     job = api.encode(FILES)
     path = f"records/{job['record']}"
-    once_before(monkeypatch, ecgcodecs, "decode_file", lambda: delete(api, path))
+    once_before(monkeypatch, downloads, "_decode", lambda: delete(api, path))
     assert api.get(f"results/{job['result']}/decode").status_code == 404

@@ -15,7 +15,10 @@ FILES = wfdb_files(seconds=4)
 
 
 def get(api, path, **headers):
-    return api.client.get(f"/api/v1/{path}", headers=headers)
+    response = api.client.get(f"/api/v1/{path}", headers=headers)
+    if response.streaming:  # Reading it closes its file.
+        response.streaming_content = [response.getvalue()]
+    return response
 
 
 def test_a_range_gives_its_bytes_and_a_malformed_one_the_whole_file(api):

@@ -47,14 +47,18 @@ def connect(service):
 
 @contextmanager
 def holding(connect, statement, *values):
-    """Leaves a statement uncommitted. Gives a function that lists who waits for a lock."""
+    """Leaves a statement uncommitted. Gives a function that lists who waits for a lock.
+
+    That function takes the start of the waiting statement, since background work may wait too.
+    """
     waiting = (
         "SELECT pid FROM pg_stat_activity "
-        "WHERE datname = current_database() AND wait_event_type = 'Lock'"
+        "WHERE datname = current_database() AND wait_event_type = 'Lock' "
+        "AND starts_with(query, %s)"
     )
     with connect() as holder, connect(autocommit=True) as watcher:
         holder.execute(statement, values)
-        yield lambda: [pid for (pid,) in watcher.execute(waiting)]
+        yield lambda start="": [pid for (pid,) in watcher.execute(waiting, [start])]
 
 
 @pytest.fixture
@@ -103,9 +107,9 @@ def test_of_simultaneous_requests_one_dies_and_the_rest_share_a_job(api, connect
         # The first takes the key and stops short of its record; the others queue up for the key.
         with holding(connect, "LOCK archive_record IN SHARE MODE") as waiting:
             first = pool.submit(submit)
-            (backend,) = wait_until(waiting)
+            (backend,) = wait_until(lambda: waiting('INSERT INTO "archive_record"'))
             others = [pool.submit(submit) for _ in range(4)]
-            wait_until(lambda: len(waiting()) == 5)
+            wait_until(lambda: len(waiting('INSERT INTO "archive_idempotencykey"')) == 4)
             with connect() as database:
                 database.execute("SELECT pg_terminate_backend(%s)", [backend])
             assert first.result().status_code == 503
