@@ -46,6 +46,7 @@ HEADERS = {
 }
 ORIGINALS = {
     "envelope": with_json(lambda fields: fields["original"].update(format="later")),
+    "reading": with_json(lambda fields: fields["original"].update(reading=99, whole=True)),
     "whole files": with_json(lambda fields: fields["original"].update(format="later", whole=True)),
     "original's field": with_json(lambda fields: fields["original"].update(later=1)),
 }

@@ -81,6 +81,8 @@ class OriginalEntry(Struct, omit_defaults=True):
     """These three, with `whole`: what the user supplied, to read the files again."""
     escaped: bool = False
     """In the JSON, the names have %XX for each % and each byte that is not UTF-8."""
+    reading: Annotated[int, Meta(ge=1)] = 1
+    """With `whole`: the version of the readers that gives the samples."""
 
 
 class Description(Struct, kw_only=True, omit_defaults=True):

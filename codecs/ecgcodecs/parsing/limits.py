@@ -1,6 +1,7 @@
 """How much a recording or an upload may hold. Each limit is far above what recorders write.
 
-Never lower one: rebuilding a stored file checks some of them again.
+Never lower one: rebuilding a stored file checks some of them again. For the same reason, apply a
+new one through `readings.limit`.
 """
 
 MAX_LEADS = 1024

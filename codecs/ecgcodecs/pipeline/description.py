@@ -12,6 +12,7 @@ from ecgcodecs.container.header import Header, build_record
 from ecgcodecs.errors import DamagedFileError, NewerFormatError, UsageError
 from ecgcodecs.formats import FORMATS
 from ecgcodecs.methods import codec_for
+from ecgcodecs.parsing import readings
 from ecgcodecs.record import Record
 from ecgcodecs.record.samples import StoredSamples
 
@@ -39,6 +40,8 @@ class HeaderReader:
         self.reference = self.codec.chosen_reference(options)
         if original and original.format not in FORMATS:
             raise NewerFormatError.unknown(f"the recording format {original.format[:40]!r}")
+        if original and original.reading > readings.LATEST:
+            raise NewerFormatError.unknown(f"version {original.reading} of the readers")
 
     @property
     def restores_original(self) -> bool:

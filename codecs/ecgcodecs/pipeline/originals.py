@@ -12,11 +12,13 @@ from ecgcodecs.container.header import OriginalEntry
 from ecgcodecs.container.pieces import PIECE_BYTES, as_file
 from ecgcodecs.errors import DamagedFileError, EcgError, FormatError
 from ecgcodecs.formats import FORMATS
+from ecgcodecs.parsing import readings
 from ecgcodecs.parsing.files import CreateFile, Sink
 from ecgcodecs.parsing.names import local_names
 from ecgcodecs.pipeline.output_files import CannotCreateError
-from ecgcodecs.reading.records import read
+from ecgcodecs.reading.records import read_as
 from ecgcodecs.record import Original, Record, read_in_step
+from ecgcodecs.record.signal_parameters import SignalParameters
 
 _DIGEST_BYTES = 16
 
@@ -43,7 +45,7 @@ def describe_original(record: Record) -> OriginalEntry | None:
             return entry
         except EcgError:
             pass
-    entry = msgspec.structs.replace(entry, whole=True, **original.facts)
+    entry = msgspec.structs.replace(entry, whole=True, reading=readings.LATEST, **original.facts)
     return entry if _same_samples(record, reread(entry, original.files)) else None
 
 
@@ -65,7 +67,10 @@ def envelope_of(original: Original, entry: OriginalEntry) -> Iterator[bytes]:
 
 
 def reread(entry: OriginalEntry, files: Mapping[str, Path]) -> Record:
-    return read(*files.values(), fs=entry.fs, unit=entry.unit, gain=entry.gain)
+    """The samples of files that are stored whole, as the release that stored them read them."""
+    given = SignalParameters(entry.fs, entry.unit, entry.gain)
+    with readings.as_of(entry.reading):
+        return read_as(FORMATS[entry.format], files.values(), given)
 
 
 def restore(

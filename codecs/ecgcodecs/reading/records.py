@@ -78,6 +78,17 @@ def read(
     return replace(_printable(record), original=original, uploaded_bytes=uploaded_bytes)
 
 
+def read_as(
+    file_format: Format, paths: Iterable[Path], signal_parameters: SignalParameters
+) -> Record:
+    """Reads a record whose format is known, whatever another format would make of it today."""
+    groups = find_records(map(absolute, paths))
+    if not groups:
+        raise FormatError("No file was given.")
+    main, *named = max(groups, key=len)
+    return file_format.read(main, named, signal_parameters)
+
+
 def _printable(record: Record) -> Record:
     """These texts may come from the names of files."""
     return replace(

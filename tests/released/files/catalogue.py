@@ -9,6 +9,7 @@ from functools import partial
 from ecgcodecs import LiveEncoder, UsageError
 from ecgcodecs.container.frames import FORMAT_VERSION
 from ecgcodecs.methods import CODECS
+from ecgcodecs.parsing import readings
 from tests.released.files import records, uploads
 from tests.released.files.making import encoded, streamed, uploaded
 
@@ -75,7 +76,8 @@ def _pipeline():
 
 def _uploads():
     for what, upload in uploads.UPLOADS.items():
-        yield f"format-{FORMAT_VERSION}/uploads/{what}.ecgz", partial(uploaded, upload)
+        reading = f"-reading-{readings.LATEST}" if what.endswith("-whole") else ""
+        yield f"format-{FORMAT_VERSION}/uploads/{what}{reading}.ecgz", partial(uploaded, upload)
 
 
 def _streams():

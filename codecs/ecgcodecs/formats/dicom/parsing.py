@@ -18,6 +18,7 @@ from ecgcodecs import metering
 from ecgcodecs.binary import COPY_BYTES
 from ecgcodecs.errors import FormatError
 from ecgcodecs.formats.dicom.values import text
+from ecgcodecs.parsing import readings
 from ecgcodecs.parsing.files import size_of
 from ecgcodecs.parsing.limits import (
     MAX_DICOM_ATTRIBUTE_BYTES,
@@ -77,7 +78,7 @@ class _Source(io.BufferedReader):
             raise FormatError(f"Its attributes exceed the limit of {limit} MiB.")
         data = super().read(size)
         self._items += sum(map(data.count, _ITEM_TAGS))
-        if self._items > MAX_DICOM_ITEMS:
+        if self._items > readings.limit(MAX_DICOM_ITEMS, since_version=2):
             raise FormatError(f"Its sequences have more than {MAX_DICOM_ITEMS:,} items.")
         taken = MAX_DICOM_ATTRIBUTE_BYTES - self._allowance
         metering.report(memory=_ITEM_BYTES * self._items + _BYTE_GROWTH * taken)

@@ -9,7 +9,7 @@ from pathlib import Path
 from ecgcodecs import metering
 from ecgcodecs.errors import FormatError
 from ecgcodecs.formats.wfdb.storage import FORMAT_NUMBERS, NULL
-from ecgcodecs.parsing import limits
+from ecgcodecs.parsing import limits, readings
 from ecgcodecs.parsing.fields import parse_start
 from ecgcodecs.parsing.files import read_bytes, size_of
 from ecgcodecs.parsing.text import decode_text
@@ -117,7 +117,7 @@ def load_header(path: Path) -> Header:
 
 def parse_header(data: bytes, source: str) -> Header:
     count = data.count(b"\n") + data.count(b"\r") - data.count(b"\r\n")
-    if count > limits.MAX_HEADER_LINES:
+    if count > readings.limit(limits.MAX_HEADER_LINES, since_version=2):
         raise FormatError(f"{source} has more than {limits.MAX_HEADER_LINES:,} lines.")
     metering.report(memory=_LINE_BYTES * count)
     lines = _lines(data)

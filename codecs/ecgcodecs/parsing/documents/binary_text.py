@@ -11,6 +11,7 @@ from ecgcodecs import metering
 from ecgcodecs.arrays import Ints
 from ecgcodecs.binary import Reader, in_range, sized, varint
 from ecgcodecs.errors import DamagedFileError, FormatError
+from ecgcodecs.parsing import readings
 from ecgcodecs.parsing.codes import LIMB_LEADS
 from ecgcodecs.parsing.documents import lines, xli
 from ecgcodecs.parsing.limits import MAX_BASE64_LINES, MAX_XLI_SAMPLES
@@ -23,8 +24,9 @@ _LINE_BYTES = 300
 
 
 def decode(text: bytes, what: str) -> bytes:
-    breaks = sum(1 for _ in islice(lines.BREAK.finditer(text), MAX_BASE64_LINES + 1))
-    if breaks > MAX_BASE64_LINES:
+    most = readings.limit(MAX_BASE64_LINES, since_version=2)
+    breaks = sum(1 for _ in islice(lines.BREAK.finditer(text), most + 1))
+    if breaks > most:
         raise FormatError(f"The data of {what} has more than {MAX_BASE64_LINES:,} lines.")
     metering.report(memory=_LINE_BYTES * breaks + 8 * len(text))
     characters = lines.BREAK.sub(b"", text).rstrip(b"=")

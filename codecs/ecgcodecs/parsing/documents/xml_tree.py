@@ -11,6 +11,7 @@ from xml.parsers import expat
 
 from ecgcodecs import metering
 from ecgcodecs.errors import FormatError
+from ecgcodecs.parsing import readings
 from ecgcodecs.parsing.documents.source import Source, Span, narrow_encoding, opening
 from ecgcodecs.parsing.limits import (
     MAX_DOCUMENT_DEPTH,
@@ -32,6 +33,7 @@ _CROWDED_TAG = re.compile(
 )
 _ANY_ENTITIES = b'<!DOCTYPE a SYSTEM "">'
 """Where the file names a DTD, an unknown entity in an attribute has passed as nothing."""
+_ATTRIBUTE_BYTES = 200
 _FEED_BYTES = 1 << 24
 _ELEMENT_BYTES = 200
 """The memory of an element that a reader makes something of."""
@@ -135,7 +137,9 @@ def _require_few_parts(data: bytes) -> None:
         tags -= sum(map(data.count, (b"</", b"<!", b"<?")))
     if tags > MAX_DOCUMENT_NODES:
         raise FormatError(f"The XML has more than {MAX_DOCUMENT_NODES:,} elements.")
-    if data.count(b"=") > MAX_XML_ATTRIBUTES and _CROWDED_TAG.search(data):
+    if not readings.since(2):  # Only the meter bounds the attributes and names of such a file.
+        metering.report(memory=_ATTRIBUTE_BYTES * (tags + data.count(b"=")))
+    elif data.count(b"=") > MAX_XML_ATTRIBUTES and _CROWDED_TAG.search(data):
         raise FormatError(f"An XML element has more than {MAX_XML_ATTRIBUTES:,} attributes.")
 
 
@@ -205,12 +209,12 @@ class _Index:
         parser, first, around = self._parser(), self._first, list[int]()
         names, starts, stops, ends = self.names, self._starts, self._stops, self._ends
         local = cache(lambda name: name.rpartition(":")[2])
-        known = parser.intern
+        known, most_names = parser.intern, readings.limit(MAX_XML_NAMES, since_version=2)
 
         def start(name: str, attributes: object) -> None:
             if len(around) >= MAX_DOCUMENT_DEPTH:
                 raise FormatError(f"The XML is nested more than {MAX_DOCUMENT_DEPTH} levels deep.")
-            if len(known) > MAX_XML_NAMES:
+            if len(known) > most_names:
                 raise FormatError(f"The XML has more than {MAX_XML_NAMES:,} different names.")
             self._depths.append(len(around))
             around.append(len(names))
