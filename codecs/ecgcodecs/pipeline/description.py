@@ -74,6 +74,7 @@ class HeaderReader:
             "discarded": self.reference.discards if self.reference else None,
             "name": record.name,
             "start": header.description.start,
+            "description": record.description.to_dict(),
             "duration_s": record.duration,
             "leads": [
                 {
@@ -118,8 +119,8 @@ def info(source: Input, *, beats: bool = False) -> dict[str, Any]:
 
     Returns:
         A dictionary that is ready for JSON. It gives the file's format version, codec, target and
-        size, the record's name, start, duration and leads, and the files that it restores.
-        Their names are as `os.fsdecode` gives them.
+        size, the record's name, start, duration, `description` and leads, and the files that it
+        restores. Their names are as `os.fsdecode` gives them.
 
     Raises:
         UsageError: The path cannot be opened.

@@ -1,5 +1,13 @@
 """A recording in memory or on disk: what every other part of the library passes around."""
 
+from ecgcodecs.record.description import (
+    Description,
+    Device,
+    Filters,
+    Measurements,
+    Patient,
+    PersonName,
+)
 from ecgcodecs.record.lead import Calibration, Lead, read_in_step
 from ecgcodecs.record.model import (
     Annotation,
@@ -16,10 +24,16 @@ __all__ = [
     "AnnotationSet",
     "ArraySamples",
     "Calibration",
+    "Description",
+    "Device",
+    "Filters",
     "Gap",
     "Group",
     "Lead",
+    "Measurements",
     "Original",
+    "Patient",
+    "PersonName",
     "Record",
     "Samples",
     "read_in_step",

@@ -10,6 +10,8 @@ from typing import Any, Self
 import numpy as np
 
 from ecgcodecs.errors import UsageError
+from ecgcodecs.record import mappings
+from ecgcodecs.record.description import Description
 from ecgcodecs.record.lead import Lead, read_in_step
 from ecgcodecs.record.samples import ArraySamples, Samples
 
@@ -139,6 +141,30 @@ class Record:
     def all_leads(self) -> tuple[Lead, ...]:
         """The main leads, then those of each group."""
         return (*self.leads, *(lead for group in self.groups for lead in group.leads))
+
+    @property
+    def description(self) -> Description:
+        """The patient, device, filters, measurements and statements, typed alike for every format.
+
+        It is a view of `start`, `patient`, `metadata` and `comments`.
+        """
+        return mappings.description_of(self)
+
+    def with_description(self, description: Description | None = None, **changes: Any) -> Self:
+        """Returns the record with another description, which is written into its mappings.
+
+        The uploaded files, if they can be restored, stay as they were.
+
+        Args:
+            description: The whole new description. The default is the record's own.
+            changes: Fields of `Description` to replace in it, such as `accession="A17"`.
+
+        Raises:
+            UsageError: There is no such field, or a value has the wrong type.
+        """
+        if unknown := changes.keys() - Description.__dataclass_fields__:
+            raise UsageError(f"A description has no field {min(unknown)!r}.")
+        return mappings.with_description(self, replace(description or self.description, **changes))
 
     def map_leads(self, change: Callable[[Lead], Lead]) -> Self:
         """Returns the record with the function `change` applied to each of `all_leads` in turn."""

@@ -1,0 +1,146 @@
+"""Where a description is kept: in a record's `patient`, `metadata` and `comments`.
+
+It has no storage of its own. So no fact is stored twice, whatever carries the mappings carries
+the description, and a file from before there were descriptions has one too.
+"""
+
+from __future__ import annotations
+
+import datetime as dt
+import re
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import asdict, replace
+from typing import TYPE_CHECKING, TypeVar
+
+from ecgcodecs.record.description import Description, Device, Measurements, Patient
+from ecgcodecs.record.person_names import read_name, write_name
+from ecgcodecs.record.vocabulary import measurement_named, read_filters, read_measurements
+
+if TYPE_CHECKING:
+    from ecgcodecs.record.model import Record
+
+R = TypeVar("R", bound="Record")
+
+_NAME_ROLES = "name_parts"
+_STATEMENT_COUNT = "statements"
+"""How many of the first comments are statements, where `_statement_count` would not tell."""
+_CLASSIFICATION = "classification"
+"""A watch's one statement."""
+_DEVICE_KEYS = {
+    "manufacturer": "manufacturer",
+    "model": "device",
+    "serial_number": "serial_number",
+    "software": "software_version",
+}
+_SEXES = {"m": "M", "male": "M", "f": "F", "female": "F", "o": "O", "other": "O"}
+_IN_COMMENTS = {
+    "age": re.compile(r"(?:^|\s)<?age>?: *(\d{1,3})\b|^(\d{1,3}) [MF] \d", re.IGNORECASE),
+    "sex": re.compile(r"(?:^|\s)<?sex>?: *([a-z]+)|^[-?\d]{1,3} ([MF]) \d", re.IGNORECASE),
+}
+"""As the headers of PhysioNet's databases have them."""
+
+
+def description_of(record: Record) -> Description:
+    patient, metadata = (
+        {key: str(value) for key, value in texts.items()}
+        for texts in (record.patient, record.metadata)
+    )
+    device = {name: metadata.get(key, "") for name, key in _DEVICE_KEYS.items()}
+    device["model"] = metadata.get("device", metadata.get("equipment", ""))
+    keys = (f"prefiltering.{lead.name}" for lead in record.leads if lead.is_ecg)
+    statements = record.comments[: _statement_count(metadata, record.comments)]
+    return Description(
+        patient=_patient(patient, record.comments),
+        start=record.start,
+        accession=patient.get("accession_number", ""),
+        study_uid=patient.get("study_uid", ""),
+        device=Device(**device),
+        filters=read_filters(metadata, [metadata[key] for key in keys if key in metadata]),
+        measurements=read_measurements(metadata),
+        statements=(metadata.get(_CLASSIFICATION, ""), *statements),
+    )
+
+
+def with_description(record: R, wanted: Description) -> R:
+    """Touches only the keys whose facts change."""
+    now = description_of(record)
+    patient, metadata, comments = dict(record.patient), dict(record.metadata), record.comments
+    count = _statement_count(metadata, comments)
+    if wanted.statements != now.statements:
+        metadata.pop(_CLASSIFICATION, None)
+        comments, count = (*wanted.statements, *comments[count:]), len(wanted.statements)
+    if wanted.patient.name != now.patient.name or (
+        now.patient.name.assumed and not wanted.patient.name.assumed
+    ):
+        text, roles = write_name(wanted.patient.name, patient.pop("name", ""))
+        patient.pop(_NAME_ROLES, None)
+        patient |= {key: value for key, value in (("name", text), (_NAME_ROLES, roles)) if value}
+    for mapping, before, after in zip(
+        (patient, metadata), _texts(now), _texts(wanted), strict=True
+    ):
+        for key in (key for key in after if after[key] != before[key]):
+            for other in [k for k in mapping if key in (k, measurement_named(k))]:
+                del mapping[other]
+            if after[key]:
+                mapping[key] = after[key]
+    changed = replace(
+        record, start=wanted.start, patient=patient, metadata=metadata, comments=comments
+    )
+    # An empty entry overrules what a comment or another key would still imply.
+    implied = _texts(description_of(changed))
+    for mapping, found, after in zip((patient, metadata), implied, _texts(wanted), strict=True):
+        mapping |= {key: "" for key in after if found[key] and not after[key]}
+    metadata.pop(_STATEMENT_COUNT, None)
+    if _statement_count(metadata, comments) != count:
+        metadata[_STATEMENT_COUNT] = str(count)
+    return changed
+
+
+def _texts(description: Description) -> tuple[dict[str, str], dict[str, str]]:
+    """The entries of `patient` and of `metadata`, but for the name and the statements."""
+    person = description.patient
+    patient = {
+        "id": person.identifier,
+        "issuer": person.issuer,
+        "birth_date": person.birth_date.isoformat() if person.birth_date else "",
+        "sex": person.sex,
+        "age": person.age,
+        "accession_number": description.accession,
+        "study_uid": description.study_uid,
+    }
+    numbers = asdict(description.filters) | asdict(description.measurements)
+    metadata = {key: getattr(description.device, name) for name, key in _DEVICE_KEYS.items()}
+    metadata |= {key: "" if value is None else f"{value:.15g}" for key, value in numbers.items()}
+    return patient, metadata
+
+
+def _patient(texts: Mapping[str, str], comments: Sequence[str]) -> Patient:
+    stated = {**_in_comments(comments), **texts}
+    born = None
+    with suppress(ValueError):
+        born = dt.date.fromisoformat(stated.get("birth_date", "").strip())
+    return Patient(
+        identifier=stated.get("id", ""),
+        issuer=stated.get("issuer", ""),
+        name=read_name(stated.get("name", ""), stated.get(_NAME_ROLES, "")),
+        birth_date=born,
+        sex=_SEXES.get(stated.get("sex", "").strip().lower(), ""),
+        age=stated.get("age", ""),
+    )
+
+
+def _in_comments(comments: Sequence[str]) -> dict[str, str]:
+    return {
+        key: match[1] or match[2]
+        for key, pattern in _IN_COMMENTS.items()
+        if (match := next(filter(None, map(pattern.search, comments)), None))
+    }
+
+
+def _statement_count(metadata: Mapping[str, str], comments: Sequence[str]) -> int:
+    """Beside a cart's name or measurements, the comments are its statements."""
+    if re.fullmatch(r"[0-9]{1,9}", count := metadata.get(_STATEMENT_COUNT, "")):
+        return min(int(count), len(comments))
+    from_cart = metadata.get("device") or read_measurements(metadata) != Measurements()
+    return len(comments) if from_cart else 0
