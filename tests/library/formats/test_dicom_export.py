@@ -38,7 +38,7 @@ def exported(record, folder):
 
 
 def essentials(leads):
-    return [(x.name, x.rate, x.gain, x.baseline, x.unit, x.is_ecg, list(x.digital)) for x in leads]
+    return [(x.name, x.rate, x.gain, x.unit, x.is_ecg, list(x.physical)) for x in leads]
 
 
 FULL = Record(
@@ -92,9 +92,9 @@ def test_each_export_is_a_new_instance_and_an_exact_one_is_original(tmp_path):
         ([lead([-32768, 32767])], uid.GeneralECGWaveformStorage),
         ([lead(rate=128)], uid.AmbulatoryECGWaveformStorage),
         ([lead(np.zeros(720_000, int), rate=200)], uid.AmbulatoryECGWaveformStorage),
-        ([lead(rate=128)] * 13, uid.General32bitECGWaveformStorage),
-        ([lead(rate=1024)], uid.General32bitECGWaveformStorage),
-        ([lead([-(2**31), 2**31 - 1])], uid.General32bitECGWaveformStorage),
+        ([lead(rate=128)] * 13, uid.GeneralECGWaveformStorage),
+        ([lead(rate=1024)], uid.GeneralECGWaveformStorage),
+        ([lead([-(2**31), 0, 2**31 - 1])], uid.General32bitECGWaveformStorage),
     ],
 )
 def test_the_sop_class_holds_the_record(tmp_path, leads, expected):
@@ -104,7 +104,41 @@ def test_the_sop_class_holds_the_record(tmp_path, leads, expected):
         np.testing.assert_array_equal(back.digital, ours.digital)
 
 
-@pytest.mark.parametrize("valid", [[], [5], [-32768], [-32768, 32767]])
+def test_a_rate_outside_the_class_is_noted(tmp_path):
+    assert "1024 Hz" in exported(Record((lead(rate=1024),)), tmp_path)[1]
+    assert "Hz" not in exported(Record((lead(rate=1000),)), tmp_path)[1]
+
+
+@pytest.mark.parametrize(
+    ("ours", "bits", "baseline_steps"),
+    [
+        (lead([0, 1000, 2047], baseline=1024), 16, 0),
+        (lead([0, 1, 65535], baseline=32768), 16, 0),
+        (lead([9, 0, 1, 65534], baseline=32768, invalid_code=9), 16, 0),
+        (lead([9, 9], baseline=1024, invalid_code=9), 16, 0),
+        (lead([-5, 7], baseline=-0.5), 16, 0.5),
+        (lead([-5_000_000, 0, 5000], gain=1e6), 16, 0),
+        (lead([100_000, 100_001, 140_000]), 16, 107_233),
+        (lead([0, 1, 2**24 - 1], baseline=2**23), 32, 0),
+    ],
+)
+def test_samples_get_16_bits_and_a_baseline_of_zero_where_they_can(
+    tmp_path, ours, bits, baseline_steps
+):
+    (path,), notes = exported(Record((ours,)), tmp_path)
+    theirs, valid = pydicom.dcmread(path), ~ours.invalid
+    (group,) = theirs.WaveformSequence
+    (channel,) = group.ChannelDefinitionSequence
+    assert group.WaveformBitsAllocated == bits
+    assert abs(channel.ChannelBaseline / channel.ChannelSensitivity) == pytest.approx(
+        baseline_steps
+    )
+    assert ("Channel Baseline" in notes, "32-bit" in notes) == (baseline_steps >= 1, bits == 32)
+    np.testing.assert_allclose(theirs.waveform_array(0)[valid, 0], ours.physical[valid])
+    np.testing.assert_allclose(ecgcodecs.read(path).leads[0].physical, ours.physical, rtol=1e-14)
+
+
+@pytest.mark.parametrize("valid", [[], [5], [-32768], [-32768, 0, 32767]])
 def test_invalid_samples_get_a_value_that_no_valid_one_has(tmp_path, valid):
     ours = lead([9, *valid], invalid_code=9)
     (path,), _ = exported(Record((ours,)), tmp_path)
@@ -112,9 +146,10 @@ def test_invalid_samples_get_a_value_that_no_valid_one_has(tmp_path, valid):
 
 
 def test_samples_that_cannot_be_exact_are_noted(tmp_path):
-    (path,), notes = exported(Record((lead([9, -(2**31), 2**31 - 1], invalid_code=9),)), tmp_path)
+    widest = lead([9, -(2**31), 0, 2**31 - 1], invalid_code=9)
+    (path,), notes = exported(Record((widest,)), tmp_path)
     assert "Not every sample is exact" in notes
-    assert ecgcodecs.read(path).leads[0].invalid.tolist() == [True, False, False]
+    assert ecgcodecs.read(path).leads[0].invalid.tolist() == [True, False, False, False]
 
 
 def test_a_change_of_gain_or_too_many_bytes_starts_another_file(tmp_path, monkeypatch):

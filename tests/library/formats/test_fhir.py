@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from fhir.resources.R4B import get_fhir_model_class
 
+import ecgcodecs
 from ecgcodecs import formats
 from ecgcodecs.errors import FormatError, MissingFactsError
 from ecgcodecs.formats.fhir import writer
@@ -184,6 +185,30 @@ def test_an_awkward_record_is_unchanged_by_writing_and_reading(tmp_path, monkeyp
         assert (one.name, one.rate, one.unit) == (other.name, other.rate, other.unit)
         assert one.calibrations == other.calibrations
         np.testing.assert_array_equal(one.physical, other.physical)
+
+
+def test_a_time_zone_is_used_and_never_invented(tmp_path):
+    def written(start):
+        record = Record((Lead("I", 1, ArraySamples([1, 2])),), start=start)
+        done = ecgcodecs.export(record, tmp_path, "fhir")
+        return json.loads(done.files[0].read_text())["effectivePeriod"], " ".join(done.notes)
+
+    assert written(START) == (
+        {"start": "2021-02-03T08:15:00+01:00", "end": "2021-02-03T08:15:02+01:00"},
+        "",
+    )
+    period, notes = written(START.replace(tzinfo=None))
+    assert period == {"start": "2021-02-03", "end": "2021-02-03"}
+    assert "time zone, which is not known" in notes
+
+
+def test_the_utc_that_the_first_release_invented_is_not_believed(tmp_path):
+    note = "The recording states no time zone. Its clock times are written as if in UTC."
+    old = observation(
+        component("1"), effectiveDateTime="2021-02-03T08:15:00Z", note=[{"text": note}]
+    )
+    record = read(tmp_path, old)
+    assert (record.start, record.comments) == (START.replace(tzinfo=None), ())
 
 
 def test_an_export_says_what_it_leaves_out(tmp_path):

@@ -6,46 +6,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
-import numpy as np
 from pydicom import uid
 
-from ecgcodecs.arrays import Ints
+from ecgcodecs.formats.dicom.fitting import MultiplexGroup, fitted
 from ecgcodecs.formats.dicom.values import RHYTHM
-from ecgcodecs.record import Lead, Record
-from ecgcodecs.record.survey import survey
+from ecgcodecs.record import Record
 
 MOST_GROUPS, MOST_CHANNELS = 4, 24
 MOST_DATA_BYTES = 2**32 - 2
-
-
-@dataclass(frozen=True)
-class MultiplexGroup:
-    """Leads of one rate and length."""
-
-    label: str
-    leads: Sequence[Lead]
-    bits: int
-    padding: int | None
-    """Stands for invalid samples, if there are any."""
-    main: bool
-
-
-@dataclass(frozen=True)
-class Padded:
-    """A lead's samples with the group's padding value for the invalid ones."""
-
-    lead: Lead
-    padding: int | None
-
-    def __len__(self) -> int:
-        return len(self.lead)
-
-    def read(self, start: int, stop: int) -> Ints:
-        digital = self.lead.read(start, stop)
-        if self.padding is None:
-            return digital
-        valid = np.maximum(digital, self.padding + 1) if self.padding < 0 else digital
-        return np.where(self.lead.invalid_in(digital), self.padding, valid)
 
 
 @dataclass(frozen=True)
@@ -75,18 +43,30 @@ _TWELVE_LEAD = _SopClass(uid.TwelveLeadECGWaveformStorage, 5, 13, (200, 1000), s
 _GENERAL = _SopClass(uid.GeneralECGWaveformStorage, MOST_GROUPS, _ALL, (200, 1000))
 _AMBULATORY = _SopClass(uid.AmbulatoryECGWaveformStorage, 1, 12, (50, 1000))
 _WIDE = _SopClass(uid.General32bitECGWaveformStorage, MOST_GROUPS, _ALL, (0, math.inf), bits=32)
+_GENERAL_AT_ANY_RATE = replace(_GENERAL, rates=_WIDE.rates)
+"""Viewers that draw any rate still refuse the one class that allows it."""
 _AMBULATORY_FROM_SECONDS = 3600
 
 
-def classified(groups: Sequence[MultiplexGroup]) -> tuple[uid.UID, list[MultiplexGroup]]:
+def classified(
+    groups: Sequence[MultiplexGroup], notes: list[str]
+) -> tuple[uid.UID, list[MultiplexGroup]]:
     """The most widely read class that holds the groups, and the groups in its sample width."""
     leads = groups[0].leads
-    classes = [_GENERAL, _AMBULATORY, _WIDE]
+    classes = [_GENERAL, _AMBULATORY, _GENERAL_AT_ANY_RATE, _WIDE]
     if leads[0].duration >= _AMBULATORY_FROM_SECONDS:
         classes.insert(0, _AMBULATORY)
     elif len(leads) >= 8:
         classes.insert(0, _TWELVE_LEAD)
     chosen = next(candidate for candidate in classes if candidate.holds(groups))
+    if chosen is _WIDE:
+        notes.append("The samples need the General 32-bit ECG class, which many viewers refuse.")
+    elif chosen is _GENERAL_AT_ANY_RATE:
+        rates = ", ".join(dict.fromkeys(f"{group.leads[0].rate:g}" for group in groups))
+        notes.append(
+            f"The General ECG class is meant for 200 to 1000 Hz, and this record has {rates} Hz. "
+            "Nothing was resampled, so a strict receiver may object."
+        )
     return chosen.uid, [replace(group, bits=chosen.bits) for group in groups]
 
 
@@ -119,24 +99,4 @@ def multiplex_groups(record: Record, notes: list[str]) -> Iterator[MultiplexGrou
         for same in alike.values():
             for first in range(0, len(same), MOST_CHANNELS):
                 some = same[first : first + MOST_CHANNELS]
-                yield MultiplexGroup(label, some, *_width_and_padding(some, notes), main=not place)
-
-
-def _width_and_padding(leads: Sequence[Lead], notes: list[str]) -> tuple[int, int | None]:
-    found = survey(leads, energies=False)
-    lowest, highest = min(f.lowest for f in found), max(f.highest for f in found)
-    complete = all(f.count == len(lead) for f, lead in zip(found, leads, strict=True))
-    if not complete:
-        notes.append("Invalid samples hold the Waveform Padding Value, which some readers ignore.")
-    for bits in (16, 32):
-        bottom, top = -(1 << bits - 1), (1 << bits - 1) - 1
-        if bottom <= lowest and highest <= top:
-            if complete:
-                return bits, None
-            if bottom < lowest or highest < top:
-                return bits, bottom if bottom < lowest else top
-    notes.append(
-        f"Not every sample is exact: {bottom} marks invalid samples, "
-        "so valid ones of that value were raised by one step."
-    )
-    return 32, bottom
+                yield fitted(label, not place, some, notes)

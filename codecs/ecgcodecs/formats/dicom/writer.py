@@ -14,7 +14,8 @@ from pydicom.filewriter import dcmwrite, write_dataset
 from ecgcodecs.errors import FormatError
 from ecgcodecs.formats.dicom import channels, layout, parsing
 from ecgcodecs.formats.dicom.annotations import annotation_items
-from ecgcodecs.formats.dicom.layout import MOST_GROUPS, MultiplexGroup, Padded
+from ecgcodecs.formats.dicom.fitting import MultiplexGroup
+from ecgcodecs.formats.dicom.layout import MOST_GROUPS
 from ecgcodecs.formats.dicom.patient import write_patient
 from ecgcodecs.formats.dicom.values import NO_DATE, dataset, decimal, offset_key, set_private, short
 from ecgcodecs.parsing.comments import comment_lines
@@ -42,7 +43,7 @@ def write_record(record: Record, create: CreateFile) -> list[str]:
     name = identifier(record.name, 100)
     series = _series(record, notes)
     for number, (part, groups) in enumerate(files, 1):
-        sop_class, groups = layout.classified(groups)
+        sop_class, groups = layout.classified(groups, notes)
         attributes = _instance(part, groups, sop_class, number, notes)
         attributes.update(series)
         with create(f"{name}_{number:04}.dcm" if len(files) > 1 else f"{name}.dcm") as sink:
@@ -100,8 +101,6 @@ def _instance(
         AcquisitionDateTime=_date_time(record.start),
         AcquisitionContextSequence=[],
     )
-    if sop_class == uid.General32bitECGWaveformStorage:
-        notes.append("Only the General 32-bit ECG class holds this record; older viewers lack it.")
     said = record if groups[0].main else Record((), lossy=record.lossy)
     if items := list(annotation_items(said, groups[0].leads, notes)):
         attributes.WaveformAnnotationSequence = items
@@ -133,8 +132,7 @@ def _file(attributes: Dataset, record: Record, groups: Sequence[MultiplexGroup])
         coding, frames = Coding(group.bits // 8), len(group.leads[0])
         yield _element(parsing.ITEM, parsing.UNDEFINED_LENGTH) + _encoded(_item(record, group))
         yield _element(parsing.WAVEFORM_DATA, frames * len(group.leads) * coding.size, b"OW")
-        columns = [Padded(lead, group.padding) for lead in group.leads]
-        yield from pack_frames(columns, [1] * len(columns), frames, coding)
+        yield from pack_frames(group.leads, [1] * len(group.leads), frames, coding)
         yield _element(parsing.ITEM_END, 0)
     yield _element(parsing.SEQUENCE_END, 0)
 

@@ -12,7 +12,7 @@ import numpy as np
 from ecgcodecs.errors import FormatError
 from ecgcodecs.formats.fhir import sampled
 from ecgcodecs.formats.fhir.sampled import Block
-from ecgcodecs.formats.fhir.terms import NO_ZONE_NOTE
+from ecgcodecs.formats.fhir.terms import AS_IF_UTC_NOTE, LOCAL_START
 from ecgcodecs.parsing import fields
 from ecgcodecs.parsing.comments import with_comments
 from ecgcodecs.parsing.documents import json_tree
@@ -101,17 +101,18 @@ def read_record(source: Source, signal_parameters: SignalParameters) -> tuple[Re
     subject = _subject(main)
     if any(_subject(run.observation) != subject for run in runs):
         raise FormatError("It holds recordings of several subjects; give each a file of its own.")
-    notes = [note["text"].text for note in main["note"].items]
+    notes = _notes(main)
     start = runs[0].start
     record = Record(
         runs[0].leads(),
-        start=start.replace(tzinfo=None) if start and NO_ZONE_NOTE in notes else start,
+        start=start.replace(tzinfo=None) if start and AS_IF_UTC_NOTE in notes else start,
         groups=tuple(_groups(runs[1:])),
         patient=_patient(main, resources),
         metadata=fields.stated({"device": main["device"]["display"].text}),
         warnings=tuple(dict.fromkeys(warnings)),
     )
-    record = with_comments(record, [note for note in notes if note != NO_ZONE_NOTE])
+    about_time = (AS_IF_UTC_NOTE, LOCAL_START)
+    record = with_comments(record, [note for note in notes if not note.startswith(about_time)])
     return replace(record, gaps=record.gaps or tuple(runs[0].gaps)), list(_splices(runs))
 
 
@@ -133,6 +134,10 @@ def _subject(observation: Node) -> Node:
     subject = observation["subject"]
     reference, inside = subject["reference"].text, observation["contained"].items
     return next((each for each in inside if reference == f"#{each['id'].text}"), subject)
+
+
+def _notes(observation: Node) -> list[str]:
+    return [note["text"].text for note in observation["note"].items]
 
 
 def _title(observation: Node) -> str:
@@ -179,7 +184,8 @@ def _splices(runs: Sequence[_Run]) -> Iterator[Splice]:
 def _start(observation: Node, warnings: list[str]) -> dt.datetime | None:
     period = observation["effectivePeriod"]
     places = (period["start"], observation["effectiveDateTime"], observation["effectiveInstant"])
-    text = next((place.text for place in places if place.text), "")
+    local = [n.removeprefix(LOCAL_START) for n in _notes(observation) if n.startswith(LOCAL_START)]
+    text = next(filter(None, [*local, *(place.text for place in places)]), "")
     start, end = _instant(text), _instant(period["end"].text)
     if "T" in text and not start:
         warnings.append(f"The start {text[:60]!r} cannot be understood.")

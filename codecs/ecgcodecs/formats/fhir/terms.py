@@ -4,8 +4,10 @@ from collections.abc import Callable
 
 MDC_SYSTEM = "urn:oid:2.16.840.1.113883.6.24"
 MDC_SYSTEMS = (MDC_SYSTEM, "urn:iso:std:iso:11073:10101")
-NO_ZONE_NOTE = "The recording states no time zone. Its clock times are written as if in UTC."
-"""FHIR has no time of day without a zone."""
+LOCAL_START = "Started, in a time zone that is not known, at "
+"""Begins a note. FHIR has no time of day without a zone."""
+AS_IF_UTC_NOTE = "The recording states no time zone. Its clock times are written as if in UTC."
+"""What release 0.1.0 wrote instead."""
 
 
 def plainest(estimate: float, gives_the_file: Callable[[float], bool]) -> float:

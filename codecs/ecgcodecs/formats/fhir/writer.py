@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ecgcodecs.errors import FormatError
-from ecgcodecs.formats.fhir.terms import MDC_SYSTEM, NO_ZONE_NOTE
+from ecgcodecs.formats.fhir.terms import LOCAL_START, MDC_SYSTEM
 from ecgcodecs.parsing import fields
 from ecgcodecs.parsing.codes import MDC_POTENTIAL_BASE, lead_code, ucum_code
 from ecgcodecs.parsing.comments import comment_lines, one_line
@@ -86,18 +86,16 @@ def _observations(
 ) -> Iterator[tuple[Json, list[Lead]]]:
     """Every one of them says that it is lossy. The first has the record's other notes too."""
     person, remaining = _patient(record)
-    start = _zoned(record.start)
-    zone = [NO_ZONE_NOTE] if start and start is not record.start else []
-    notes = [*comment_lines(replace(record, patient=remaining)), *zone]
-    repeated = [*comment_lines(Record((), lossy=record.lossy)), *zone]
+    notes = [*comment_lines(replace(record, patient=remaining))]
+    repeated = [*comment_lines(Record((), lossy=record.lossy))]
     ecg = 0 if any(lead.is_ecg for lead in record.leads) else None
     concept = _concept("Sampled signals" if ecg is None else "Electrocardiogram", ecg)
     for first, last in stretches:
         observation = _observation(concept, person, repeated if first else notes)
         # The tolerance counts a pause whose time was merged with a neighbouring cut.
         paused = sum(gap.duration for gap in record.gaps if gap.at <= first + 1e-9)
-        if start:
-            observation |= _period(start, first + paused, last + paused)
+        if isinstance(record.start, dt.datetime):
+            _set_period(observation, record.start, first + paused, last + paused)
         yield observation, _between(record.leads, first, last)
     for group in record.groups:
         if not any(map(len, group.leads)):
@@ -167,18 +165,18 @@ def _patient(record: Record) -> tuple[Json, dict[str, str]]:
     return person, rest
 
 
-def _zoned(start: dt.datetime | dt.time | None) -> dt.datetime | None:
-    if not isinstance(start, dt.datetime):
-        return None
-    return start if start.tzinfo else start.replace(tzinfo=dt.UTC)
-
-
-def _period(start: dt.datetime, first: float, last: float) -> Json:
+def _set_period(observation: Json, start: dt.datetime, first: float, last: float) -> None:
+    offset = start.utcoffset()
+    # A named zone would add the seconds to the wall clock, which jumps twice a year.
+    start = start if offset is None else start.replace(tzinfo=dt.timezone(offset))
     try:
         begins, ends = ((start + dt.timedelta(seconds=at)).isoformat() for at in (first, last))
     except OverflowError:
-        return {}
-    return {"effectivePeriod": {"start": begins, "end": ends}}
+        return
+    if offset is None:
+        observation.setdefault("note", []).append({"text": LOCAL_START + begins})
+        begins, ends = (moment.partition("T")[0] for moment in (begins, ends))
+    observation["effectivePeriod"] = {"start": begins, "end": ends}
 
 
 def _losses(record: Record, cuts: Sequence[float]) -> Iterator[str]:
@@ -191,6 +189,10 @@ def _losses(record: Record, cuts: Sequence[float]) -> Iterator[str]:
     if isinstance(record.start, dt.time):
         yield "FHIR has no place for a start time without a date, so it is left out."
     elif record.start and not record.start.tzinfo:
-        yield "The start time has no time zone, which FHIR requires; it is written as if in UTC."
+        yield (
+            "FHIR takes a time of day only with its time zone, which is not known. The Observation "
+            "has the date alone, and the local time in a note. To state the time, give the "
+            "timezone when the recording is read."
+        )
     if count := sum(len(source.items) for source in record.annotations):
         yield f"SampledData has no place for annotations, so {count:,} are left out."
