@@ -137,7 +137,7 @@ class SubmissionFields(Input):
     files = serializers.ListField(
         child=serializers.FileField(allow_empty_file=True),
         required=False,
-        help_text="The files of a recording, or a zip of them. Repeat the field for each.",
+        help_text="The files of a recording, or a zip or tar of them. Repeat the field for each.",
     )
     paths = serializers.ListField(
         child=ExactPath(),

@@ -1,6 +1,6 @@
 """A batch accounts for every file, and each of them can be had back over REST."""
 
-import gzip
+import bz2
 
 import pytest
 
@@ -11,7 +11,7 @@ from tests.service.test_submissions import keyed, refusal
 
 RECORD = wfdb_files(seconds=4)
 OTHERS = {
-    "holter.edf.gz": gzip.compress(20 * CSV),
+    "holter.edf.bz2": bz2.compress(20 * CSV),
     "vendor.xyz": bytes(range(256)),
     "cut.json": b'{"leads": [[1, 2,',
     "p1/ecg.html": b"<script>alert(1)</script>",
@@ -54,7 +54,7 @@ def test_every_file_is_accounted_for_and_comes_back(api):
         7,
         {path: len(data) for path, data in TREE.items()},
     )
-    assert "gzip" in files["holter.edf.gz"]["reason"]
+    assert "bzip2" in files["holter.edf.bz2"]["reason"]
     assert (files["bad.edf"]["state"], files["p1/ecg.csv"]["reason"]) == ("failed", None)
     assert "bad.edf" in files["bad.edf"]["reason"]
     for path, file in files.items():

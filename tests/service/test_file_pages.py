@@ -32,7 +32,7 @@ def test_a_batch_keeps_naming_the_files_that_it_could_not_read(browser):
         page = browser.get(url).text
         assert "1 of 1 done, 4 files not read as recordings" in page
         assert "All done" not in page
-        assert "compressed with gzip" in page
+        assert "compressed with bzip2" in page
     downloads = links(page, r"/api/v1/attachments/[^/]+/original")
     assert [browser.get(link).getvalue() for link in downloads] == list(OTHERS.values())
     assert "All done" not in browser.get(url, headers={"HX-Request": "true"}).text

@@ -129,7 +129,11 @@ def _add_recording(parser: argparse.ArgumentParser, metavar: str) -> None:
         return [name.strip() for name in text.split(",") if name.strip()]
 
     parser.add_argument(
-        "inputs", nargs="+", type=Path, metavar=metavar, help="files, zips, folders"
+        "inputs",
+        nargs="+",
+        type=Path,
+        metavar=metavar,
+        help="files, folders, zip, tar or gz archives",
     )
     parser.add_argument("--leads", type=names, metavar="A,B", help="only these leads")
     parser.add_argument("--ecg", type=names, metavar="A,B", help="take exactly these leads as ECG")

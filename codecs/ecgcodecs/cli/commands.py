@@ -161,9 +161,11 @@ def compare(arguments: Arguments) -> int:
 
 
 def _gather(arguments: Arguments) -> "ecgcodecs.Batch":
+    from ecgcodecs.reading.batch import why_not_a_recording
+
     batch = ecgcodecs.gather(arguments.inputs, arguments.scratch)
     for path in batch.skipped:
-        complain(f"skipped {path.name}, which is no recording and belongs to none.")
+        complain(f"skipped {path.name}, which belongs to no record. {why_not_a_recording(path)}")
     return batch
 
 

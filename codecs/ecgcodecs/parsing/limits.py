@@ -16,8 +16,10 @@ MAX_ANNOTATIONS = 1 << 22
 MAX_ANNOTATION_BYTES = 32 << 20
 """Larger annotation files are kept, but not parsed."""
 MAX_MEMBERS = 200_000
-"""Entries in all the zips of one upload."""
+"""Entries in all the archives of one upload."""
 MAX_ZIP_DIRECTORY_BYTES = 64 << 20
+MAX_TAR_HEADER_BYTES = 64 << 10
+"""A member's long name or extended attributes."""
 MAX_UNPACKED_BYTES = 32 << 30
 MAX_ZIP_DEPTH = 3
 MAX_DOCUMENT_BYTES = 512 << 20

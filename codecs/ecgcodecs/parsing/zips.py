@@ -1,4 +1,4 @@
-"""Opening an untrusted zip, and deciding which of its members may be unpacked."""
+"""Opening an untrusted zip, and deciding which of an archive's members may be unpacked."""
 
 import errno
 import io
@@ -7,9 +7,11 @@ import stat
 import struct
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Generic, TypeVar
 
 from ecgcodecs.errors import FormatError
 from ecgcodecs.parsing import limits
@@ -17,9 +19,11 @@ from ecgcodecs.parsing.files import is_file, read_bytes
 from ecgcodecs.parsing.names import local_name
 
 ZIP_SIGNATURES = (b"PK\x03\x04", b"PK\x05\x06")
+IS_A_LINK = "is a link, which could lead outside the upload"
 OFFICE = "an office document"
 _DOCUMENTS = {
     **dict.fromkeys([".docx", ".xlsx", ".xlsm", ".pptx", ".odt", ".ods", ".odp"], OFFICE),
+    ".numbers": OFFICE,
     ".epub": "an EPUB book",
     ".jar": "a Java archive",
 }
@@ -41,6 +45,22 @@ ZIP_FAULTS = (
     OverflowError,
     ValueError,
 )
+
+
+_Place = TypeVar("_Place")
+
+
+@dataclass(frozen=True)
+class Member(Generic[_Place]):
+    """An entry of any kind of archive."""
+
+    name: str
+    """As it was sent. A folder's ends with a slash."""
+    size: int
+    place: _Place
+    """What its archive finds it by."""
+    fault: str | None = None
+    """Why it must not be unpacked."""
 
 
 class OverLimitError(FormatError):
@@ -100,36 +120,47 @@ def opened(path: Path) -> Iterator[zipfile.ZipFile]:
 
 
 class Quota:
-    """Counts what the zips of one upload have used of the limits."""
+    """Counts what the archives of one upload have used of the limits."""
 
     def __init__(self, most_bytes: int) -> None:
         self._most_bytes = most_bytes
         self._members = 0
         self._bytes = 0
 
-    def admit(self, path: Path, entries: list[zipfile.ZipInfo]) -> dict[str, zipfile.ZipInfo]:
+    @property
+    def room(self) -> int:
+        return self._most_bytes - self._bytes
+
+    def admit_zip(self, path: Path, archive: zipfile.ZipFile) -> dict[str, Member[zipfile.ZipInfo]]:
+        entries = archive.infolist()
+        return self.admit(
+            path, [Member(_name_of(e), e.file_size, e, _fault_of(e)) for e in entries]
+        )
+
+    def admit(self, path: Path, entries: Sequence[Member[_Place]]) -> dict[str, Member[_Place]]:
         """The members to write, by name. Every refusal comes before the first byte is written."""
         self._members += len(entries)
         if self._members > limits.MAX_MEMBERS:
             raise OverLimitError(
-                f"{path.name} brings the upload to {self._members:,} zip members; "
+                f"{path.name} brings the upload to {self._members:,} members of archives; "
                 f"the limit is {limits.MAX_MEMBERS:,}."
             )
-        members: dict[str, zipfile.ZipInfo] = {}
+        members: dict[str, Member[_Place]] = {}
         for entry in entries:
-            sent = _name_of(entry)
-            parts = [part for part in sent.split("/") if part not in ("", ".")]
-            if not parts or sent.endswith("/"):
+            parts = [part for part in entry.name.split("/") if part not in ("", ".")]
+            if not parts or entry.name.endswith("/"):
                 continue
-            name = None if sent.startswith("/") else _local_name_or_none("/".join(parts))
-            fault = "appears twice" if name in members else _fault_of(name, entry)
+            name = None if entry.name.startswith("/") else _local_name_or_none("/".join(parts))
+            fault = "appears twice" if name in members else entry.fault
+            if name is None:
+                fault = "has a name that could lead outside the upload"
             if fault and any(map(is_litter, parts)):
                 continue
             if fault:
-                raise FormatError(f"In {path.name}, the member {entry.filename[:200]!r} {fault}.")
+                raise FormatError(f"In {path.name}, the member {entry.name[:200]!r} {fault}.")
             assert name is not None
             members[name] = entry
-        self._bytes += sum(member.file_size for member in members.values())
+        self._bytes += sum(member.size for member in members.values())
         if self._bytes > self._most_bytes:
             raise OverLimitError(
                 f"{path.name} brings the upload to {self._bytes:,} bytes unpacked; "
@@ -164,11 +195,9 @@ def _local_name_or_none(name: str) -> str | None:
         return None
 
 
-def _fault_of(name: str | None, entry: zipfile.ZipInfo) -> str | None:
-    if name is None:
-        return "has a name that could lead outside the upload"
+def _fault_of(entry: zipfile.ZipInfo) -> str | None:
     if stat.S_ISLNK(entry.external_attr >> 16):
-        return "is a link, which could lead outside the upload"
+        return IS_A_LINK
     if entry.flag_bits & _ENCRYPTED:
         return "is protected by a password; send the zip without one"
     # zipfile bounds its memory only for these two methods.

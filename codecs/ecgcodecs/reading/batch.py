@@ -12,6 +12,7 @@ from ecgcodecs.formats import FORMATS, table, wfdb
 from ecgcodecs.formats.base import HEAD_BYTES
 from ecgcodecs.parsing.files import is_file, read_bytes
 from ecgcodecs.parsing.zips import is_litter
+from ecgcodecs.reading.foreign import foreign_document
 from ecgcodecs.reading.records import find_records, format_of
 from ecgcodecs.reading.refusals import refusal, require_file
 from ecgcodecs.reading.unpacking import Unpacker, is_plain_zip
@@ -54,7 +55,9 @@ def gather(
     scratch: str | os.PathLike[str],
     before_unpacking: Callable[[int], object] | None = None,
 ) -> Batch:
-    """Sorts files, folders and zips into the files of each recording.
+    """Sorts files, folders and archives into the files of each recording.
+
+    A .tar, a .tar.gz and a .gz are unpacked as a zip is, and count as zips in the result.
 
     Args:
         paths: Any mixture of files, folders and zips. Folders are walked to any depth.
@@ -126,6 +129,8 @@ def is_stray(group: tuple[Path, ...]) -> bool:
         return False
     if _is_paperwork(path) or is_plain_zip(path) or _is_label_table(path):
         return True
+    if _is_foreign_document(path):
+        return True
     if path.suffix.lower() in _RECORDING_SUFFIXES or format_of(path):
         return False
     try:
@@ -137,6 +142,18 @@ def is_stray(group: tuple[Path, ...]) -> bool:
 def _is_paperwork(path: Path) -> bool:
     # A list of record numbers reads as a column of samples.
     return bool(_PAPERWORK.fullmatch(path.name)) and _is_text_or_unknown(path)
+
+
+def _is_foreign_document(path: Path) -> bool:
+    with suppress(FormatError):
+        head = read_bytes(path, 0, HEAD_BYTES)
+        return foreign_document(head) is not None or _is_clinical_record(path, head)
+    return False
+
+
+def _is_clinical_record(path: Path, head: bytes) -> bool:
+    """Apple Health exports a FHIR file for each lab result and vital sign."""
+    return path.parent.name == "clinical-records" and b"valueSampledData" not in head
 
 
 def _is_label_table(path: Path) -> bool:

@@ -17,6 +17,8 @@ from ecgcodecs.parsing.files import (
     size_of,
 )
 from ecgcodecs.parsing.names import title_from
+from ecgcodecs.parsing.tars import packing_of
+from ecgcodecs.reading.foreign import foreign_document
 from ecgcodecs.reading.refusals import refusal, require_file
 from ecgcodecs.record import Record
 from ecgcodecs.record.signal_parameters import SignalParameters
@@ -36,7 +38,7 @@ def read(
 
     Args:
         *paths: The files of one record. A WFDB header brings its signal files along, and annotation
-            files come when they are named. For folders and zips, use `gather` first.
+            files come when they are named. For folders and archives, use `gather` first.
         fs: The sampling rate, in Hz.
         unit: The unit of the values, such as "mV" or "uV".
         gain: How much of the file's numbers makes one `unit`. The default is 1.
@@ -124,4 +126,6 @@ def format_of(path: Path) -> Format | None:
         head = read_bytes(path, 0, HEAD_BYTES) if is_file(path) else b""
     except FormatError:
         return None
+    if packing_of(head) == "tar" or foreign_document(head):
+        return None  # What lies inside may look like a table.
     return next((f for f in FORMATS.values() if head and f.recognises(head)), None)

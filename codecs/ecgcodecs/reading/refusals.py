@@ -12,18 +12,11 @@ from ecgcodecs.formats.wfdb import explain_stray
 from ecgcodecs.parsing.documents.source import opening
 from ecgcodecs.parsing.documents.xml_tree import root_name
 from ecgcodecs.parsing.files import is_file, read_bytes, size_of
+from ecgcodecs.parsing.tars import packing_of
 from ecgcodecs.parsing.zips import OFFICE, ZIP_SIGNATURES, document_kind
+from ecgcodecs.reading.foreign import foreign_format
 
 _HEADING_BYTES = 1 << 10
-_PACKERS = {
-    b"\x1f\x8b\x08": "gzip",
-    b"BZh": "bzip2",
-    b"\xfd7zX": "xz",
-    b"\x28\xb5\x2f\xfd": "Zstandard",
-    b"7z\xbc\xaf": "7-Zip",
-    b"Rar!": "RAR",
-}
-
 _JSON = re.compile(rb'(?:\[\s*)*+\{\s*["}]|\[\s*[-\d\["\]]')
 _KINDS = "HL7 aECG, GE MUSE and Philips Sierra"
 
@@ -42,26 +35,34 @@ def require_file(path: Path) -> None:
 def refusal(strays: list[Path], formats: Iterable[Format]) -> FormatError:
     """Why files that no format recognised are no record. The name serves only as a hint here."""
     path = next((path for path in strays if path.suffix.lower() == ".hea"), strays[0])
-    head = read_bytes(path, 0, 4)
+    head = read_bytes(path, 0, HEAD_BYTES)
     if not head:
         return FormatError(f"{path.name} is empty (0 bytes).")
-    if head == b"ECGZ":
+    if head.startswith(b"ECGZ"):
         return FormatError(
             f"{path.name} is an .ecgz, which is already compressed: "
             "decode it to get the recording back."
         )
-    if head in ZIP_SIGNATURES:
+    if foreign := foreign_format(path, head):
+        return FormatError(foreign.refusal(path.name))
+    if head.startswith(ZIP_SIGNATURES):
         if kind := document_kind(path):
-            advice = "save a table of samples as CSV" if kind == OFFICE else "it holds no recording"
+            advice = (
+                "save a table of samples as .xlsx or CSV"
+                if kind == OFFICE
+                else "it holds no recording"
+            )
             return FormatError(f"{path.name} is {kind}; {advice}.")
         return FormatError(f"{path.name} is a zip; unpack it and name the files of one record.")
-    if packer := next((name for magic, name in _PACKERS.items() if head.startswith(magic)), None):
-        return FormatError(f"{path.name} is compressed with {packer}; unpack it, or send a zip.")
+    if packing := packing_of(head):
+        return FormatError(
+            f"{path.name} is packed with {packing}; unpack it and name the files of one record."
+        )
     if size_of(path) < _HEADING_BYTES and is_bare_heading(read_bytes(path, 0, _HEADING_BYTES)):
         return FormatError(f"{path.name} has a table's heading, but no rows of numbers under it.")
     known = ", ".join(known.title for known in formats)
     return FormatError(
-        _explain_document(path.name, read_bytes(path, 0, HEAD_BYTES))
+        _explain_document(path.name, head)
         or explain_stray(path)
         or f"{path.name} is not a recording in a format that can be read ({known})."
     )

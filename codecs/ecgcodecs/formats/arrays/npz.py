@@ -33,10 +33,10 @@ def variables_in(path: Path) -> list[Variable]:
     """The arrays of numbers, in the order of the file."""
     variables = []
     with opened(path) as archive:
-        members = Quota(MAX_UNPACKED_ARRAY_BYTES).admit(path, archive.infolist())
+        members = Quota(MAX_UNPACKED_ARRAY_BYTES).admit_zip(path, archive)
         if other := next((name for name in members if not name.endswith(_SUFFIX)), None):
             raise FormatError(f"{path.name} is a zip with more than arrays, such as {other}.")
-        ordered = sorted(members.values(), key=lambda member: member.header_offset)
+        ordered = sorted((m.place for m in members.values()), key=lambda entry: entry.header_offset)
         for member, source, first in _places(path, archive, ordered):
             name, title = member.filename.removesuffix(_SUFFIX), f"{member.filename} in {path.name}"
             with suppress(NotNumbersError):

@@ -1,24 +1,28 @@
 // What the chosen files hold, as far as pairing needs it: a zip's members, and what headers name.
 
+import { membersOfTar } from "./tar.js";
 import { membersOf } from "./zip.js";
 
 const HEADER_BYTES = 1 << 20;
 const SNIFFED_BYTES = 256;
 const READ_AT_ONCE = 64;
+const MOST_TAR_BYTES = 64 << 20;
+const ARCHIVE = /^\.(zip|tar|tgz|gz)$/;
 export const LITTER = /(^|\/)(__macosx\/|\.|thumbs\.db$|desktop\.ini$)/i;
 
 /**
  * One entry for each file and zip member: `{ path, folder, name, stem, suffix, size }`, and
  * `zip` (its path) for a member, `names` for a WFDB header, `isText` for a .dat,
- * `isZip` for a zip and `isSealed` for one that cannot be looked into here.
+ * `isZip` for a zip, tar or gzip, and `isSealed` for one that cannot be looked into here.
  */
 export async function entriesOf(picked) {
   const entries = [];
+  const unpacked = { bytes: 0 };
   for (const [path, file] of picked) {
     const own = entry(path, file.size, (bytes) => file.slice(0, bytes).text());
     entries.push(own);
     if (!own.isZip) continue;
-    const members = await membersOf(file).catch(() => null);
+    const members = await listed(file, own, unpacked).catch(() => null);
     own.isSealed = !members;
     for (const { name, size, text } of members ?? []) {
       if (LITTER.test(name)) continue;
@@ -39,9 +43,16 @@ export function partsOf(path) {
   return { path, folder: folder.toLowerCase(), name, stem, suffix };
 }
 
+/** Listing a tar or a gzip reads all of it, so one choice of files gets a budget. */
+async function listed(file, { name, suffix }, unpacked) {
+  if (suffix === ".zip") return membersOf(file);
+  unpacked.bytes += file.size;
+  return unpacked.bytes > MOST_TAR_BYTES ? null : membersOfTar(file, name);
+}
+
 function entry(path, size, text) {
   const parts = partsOf(path);
-  return { ...parts, size, text, isZip: parts.suffix === ".zip" };
+  return { ...parts, size, text, isZip: ARCHIVE.test(parts.suffix) };
 }
 
 async function read(file) {
