@@ -31,6 +31,7 @@ from ecgcodecs.quality.verdict import clock
 from ecgcodecs.reading.arriving import named_files, seems_unfinished
 from ecgcodecs.reading.batch import needed_files, sort_files, why_not_a_recording
 from ecgcodecs.record import read_in_step
+from ecgcodecs.record.differences import reading_differences
 from ecgcodecs.record.signal_parameters import SignalParameters
 from ecgcodecs.record.units import microvolts_per
 from ecgcodecs.reporting.schema import report_schema
@@ -84,6 +85,7 @@ __all__ = [
     "portable_name",
     "printable",
     "read_in_step",
+    "reading_differences",
     "report_schema",
     "require_scale",
     "safe_name",

@@ -18,7 +18,7 @@ RECORD = {
     **{"source": "upload", "original": "exact", "duplicate_of": None, "batch": _BATCH},
     "files": [_FILE | {"path": "ward 3/rec.edf"}],
     "leads": [{"name": "II", "rate": 250, "samples": 5000, "unit": "mV", "bits": 16, "ecg": True}],
-    **{"warnings": [], "verified_at": _TIME, "damaged": False},
+    **{"warnings": [], "verified_at": _TIME, "damaged": False, "misread": None},
 }
 JOB = {
     **{"id": _JOB, "external_id": _EXTERNAL_ID, "state": "succeeded", "progress": 1.0},
@@ -54,6 +54,7 @@ ATTACHMENT = {
     "reason": "rec.pdf is not a recording in a format that can be read.",
 }
 RESULT = {
+    "outdated": False,
     **{"id": _RESULT, "external_id": _EXTERNAL_ID, "record": _RECORD, "job": _JOB},
     **{"created_at": _TIME, "codec": "transform", "target": "max=10", "lossless": False},
     **{"bytes": 1250, "sha256": 4 * "9b07e1f4c2a86d35", "ratio": 8.0, "prd": 1.9, "prdn": 2.0},

@@ -4,6 +4,7 @@ import datetime as dt
 from typing import Any
 
 from rest_framework import serializers as s
+from rest_framework.fields import empty
 
 from ecgservice.api.inputs import PageSerializer
 from ecgservice.archive.jobs.batches import FILE_KINDS
@@ -22,6 +23,12 @@ class _JustBefore(s.DateTimeField):
             return super().to_internal_value(value) - dt.timedelta(microseconds=1)
         except OverflowError:
             self.fail("overflow")
+
+
+class _Either(s.BooleanField):
+    """Left out, it narrows nothing. A form's missing checkbox would mean false."""
+
+    default_empty_html = empty
 
 
 def _from(column: str) -> s.DateTimeField:
@@ -52,6 +59,11 @@ class RecordFilter(TimeFilter):
 
 class StoredRecordFilter(RecordFilter):
     batch = s.UUIDField(required=False, help_text="The batch that brought its files.")
+    misread = _Either(
+        source="is_misread",
+        required=False,
+        help_text="Whether today's reader differs from the stored reading.",
+    )
 
 
 class PolledFilter(RecordFilter):

@@ -69,13 +69,16 @@ class RecordSerializer(s.ModelSerializer):
         allow_null=True, help_text="When its stored files and results were last read back."
     )
     damaged = s.BooleanField(help_text="Whether any of them is known to be damaged.")
+    misread = OptionalText(
+        help_text="How today's reader differs from the stored reading. A new job reads it again."
+    )
 
     class Meta:
         model = StoredRecord
         fields = (
             *("id", "external_id", "name", "created_at", "synthetic", "uploaded_bytes", "files"),
             *("duration_s", "leads", "warnings", "source", "original", "duplicate_of", "batch"),
-            *("verified_at", "damaged"),
+            *("verified_at", "damaged", "misread"),
         )
         read_only_fields = fields
 
@@ -199,12 +202,14 @@ class ResultSerializer(s.ModelSerializer):
     external_id = OptionalText(source="job.external_id")
     sha256 = s.CharField(source="blob.sha256", help_text="Of the .ecgz.")
     warnings = s.ListField(child=s.CharField())
+    outdated = s.BooleanField(help_text="Whether its record has since been read differently.")
 
     class Meta:
         model = Result
         fields = (
             *("id", "external_id", "record", "job", "created_at", "codec", "target", "lossless"),
             *("bytes", "sha256", "ratio", "prd", "prdn", "rms_uv", "max_uv", "verdict", "warnings"),
+            "outdated",
         )
         read_only_fields = fields
 

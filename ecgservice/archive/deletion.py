@@ -1,6 +1,7 @@
 """Removes records, results and attachments for good, with the blobs that only they use."""
 
 from functools import partial
+from itertools import chain
 from uuid import UUID
 
 from django.core.exceptions import PermissionDenied
@@ -27,7 +28,7 @@ def delete_record(member: Membership, record: StoredRecord) -> None:
     list(jobs.select_for_update().order_by("id").values_list("id"))
     record = only(StoredRecord.objects.select_for_update(), team=member.team, id=record.id)
     staged = record.files.exclude(staged=None).values_list("staged", flat=True)
-    owned = {record.blob_id, *staged, *record.results.values_list("blob", flat=True)}
+    owned = {record.blob_id, *staged, *chain(*record.results.values_list("blob", "earlier_copy"))}
     attached = list(record.attachments.all())
     owned |= {attachment.blob_id for attachment in attached}
     audit.record(member, Action.DELETE, record, *attached)
@@ -46,10 +47,11 @@ def delete_result(member: Membership, result: Result) -> None:
     _require_owner(member, result.job.created_by_id)
     job = Job.objects.filter(team=member.team, id=result.job_id)
     only(job.select_for_update())
+    owned = only(Result.objects.select_for_update().only("blob", "earlier_copy"), id=result.id)
     audit.record(member, Action.DELETE, result)
     record = only(StoredRecord.objects.all(), id=result.record_id)
     _delete_jobs(record, job)
-    blobs.release({result.blob_id})
+    blobs.release({blob_id for blob_id in (owned.blob_id, owned.earlier_copy_id) if blob_id})
 
 
 @transaction.atomic

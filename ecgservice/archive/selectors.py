@@ -24,6 +24,7 @@ from django.db.models import (
 from ecgservice.accounts.models import Team
 from ecgservice.archive.errors import NotFoundError
 from ecgservice.archive.models import (
+    MISREAD,
     Attachment,
     Blob,
     Damage,
@@ -49,7 +50,12 @@ def records(team: Team) -> QuerySet[StoredRecord]:
     Each also has `damaged`: whether its files or results have a mark of damage.
     """
     own = StoredRecord.objects.filter(team=team).annotate(duplicate_of=duplicate_of())
+    own = own.alias(is_misread=MISREAD)
     return own.annotate(damaged=_is_damaged()).prefetch_related("files").order_by(*NEWEST_FIRST)
+
+
+def misread_records(team: Team) -> QuerySet[StoredRecord]:
+    return StoredRecord.objects.filter(MISREAD, team=team).order_by("-created_at")
 
 
 def _is_damaged() -> Expression:
@@ -58,7 +64,8 @@ def _is_damaged() -> Expression:
     return ExpressionWrapper(
         Exists(marks.filter(Q(record=own) | Q(blob=OuterRef("blob"))))
         | Exists(files.filter(staged__damage__isnull=False))
-        | Exists(made.filter(Q(damage__isnull=False) | Q(blob__damage__isnull=False))),
+        | Exists(made.filter(Q(damage__isnull=False) | Q(blob__damage__isnull=False)))
+        | Exists(made.filter(earlier_copy__damage__isnull=False)),
         BooleanField(),
     )
 

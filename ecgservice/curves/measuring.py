@@ -54,7 +54,7 @@ def _prepare(attempt: Attempt[Measurement]) -> Excerpt:
 @contextmanager
 def _opened(record: StoredRecord) -> Iterator[tuple[ecgcodecs.Record, dict[str, Any]]]:
     """The upload as its newest result reads it: a gain or a choice of leads may have come late."""
-    results = record.results.select_related("job", "blob", "record__blob").defer("report")
+    results = record.results.filter(earlier_copy=None).select_related("job", "blob").defer("report")
     if result := results.order_by(*NEWEST_FIRST).first():
         with original_and_decoded(result) as (original, _):
             yield (

@@ -120,6 +120,7 @@ RULES: dict[str, dict[str, Rule]] = {
     "web:keep_token": {"POST": write(role=Role.ADMIN)},
     "web:result": {"GET": read(Action.VIEW, RESULT)},
     "web:record": {"GET": read(Action.VIEW, RECORD)},
+    "web:read_again": {"POST": write()},
     "web:record_files": {"GET": read(Action.DOWNLOAD, RECORD)},
     "web:try": {"GET": read(Action.VIEW, RECORD), "POST": write()},
     "web:preview": {"GET": read(Action.VIEW, RECORD)},

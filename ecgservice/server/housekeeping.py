@@ -7,7 +7,7 @@ from typing import NoReturn
 from django.db import connection
 
 from ecgservice.archive.integrity import scrubbing
-from ecgservice.archive.jobs import idempotency, tallies
+from ecgservice.archive.jobs import idempotency, survey, tallies
 from ecgservice.archive.storage import blobs, recent, scratch
 from ecgservice.database import is_disk_full, is_outage
 from ecgservice.preparation import PreparingError
@@ -23,6 +23,7 @@ CHORES = (
     scratch.clear_abandoned,
     recent.sweep,
     scrubbing.queue_turn,
+    survey.queue_round,
 )
 _EVERY_S = 15
 

@@ -103,7 +103,9 @@ def _best_described(record: StoredRecord | None) -> Blob | None:
         return None
     if not record.has_exact_copy:
         raise UsageError("This record has not been read yet. Replay it once a job has succeeded.")
-    newest = record.results.defer("report").order_by(*NEWEST_FIRST).first()
+    newest = (
+        record.results.filter(earlier_copy=None).defer("report").order_by(*NEWEST_FIRST).first()
+    )
     return newest.blob if newest else record.exact_copy
 
 

@@ -39,6 +39,7 @@ urlpatterns = [
     path("batches/<uuid:batch_id>/compress", batch.redo, name="redo_batch"),
     path("describe", upload.describe, name="describe"),
     path("results/<uuid:result_id>", result.result, name="result"),
+    path("records/misread", record.read_again, name="read_again"),
     path("records/<uuid:record_id>", record.record, name="record"),
     path("records/<uuid:record_id>/files", record.files, name="record_files"),
     path("records/<uuid:record_id>/try", trial.try_quality, name="try"),

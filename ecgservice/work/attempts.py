@@ -24,7 +24,7 @@ from django.db.models.functions import Now
 from ecgservice import disk
 from ecgservice.database import is_outage, retry_until_database_returns, storable
 from ecgservice.work import queue as queues
-from ecgservice.work.models import UNFINISHED, JobState, Queue, Work, kinds_of_work
+from ecgservice.work.models import UNFINISHED, JobState, Queue, Standing, Work, kinds_of_work
 
 logger = logging.getLogger(__name__)
 
@@ -36,6 +36,7 @@ _PROGRESS_EVERY_S = 0.3
 _PAUSE = dt.timedelta(seconds=1)
 """Before work is tried again, so that other work goes first."""
 _POSTPONEMENT = dt.timedelta(seconds=10)
+_ONLY_ROW = UUID(int=1)
 _NO_LEASE = {"lease": None, "lease_expires_at": None}
 _BACK_IN_QUEUE = {"state": JobState.QUEUED, "progress": 0.0, "not_before": None, **_NO_LEASE}
 _HANDED_BACK = {"attempts": F("attempts") - 1, **_BACK_IN_QUEUE}
@@ -146,6 +147,17 @@ def cancel(work: QuerySet[Any]) -> int:
 def start_again(work: QuerySet[Any]) -> None:
     """Queues the work with all its attempts, whatever its state."""
     work.update(**_BACK_IN_QUEUE, attempts=0, outages=0, error="", error_code="", finished_at=None)
+
+
+def queue_when_rested(kind: type[Standing]) -> None:
+    """Unless its row is unfinished, or is to resume later."""
+    rows = kind._default_manager
+    rows.get_or_create(id=_ONLY_ROW, defaults={"state": JobState.SUCCEEDED, "resumes_at": Now()})
+    rested = rows.filter(resumes_at__lte=Now()).exclude(state__in=UNFINISHED)
+    if rested.exists():
+        with transaction.atomic():
+            start_again(rested)
+            queues.wake_on_commit(rows.all())
 
 
 def recover_expired(kind: type[Work]) -> None:

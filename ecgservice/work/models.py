@@ -2,6 +2,7 @@ from typing import Any, ClassVar
 
 from django.apps import apps
 from django.db import models
+from django.utils import timezone
 
 from ecgcodecs import EcgError
 from ecgservice import log_context
@@ -90,6 +91,18 @@ class Work(TeamOwned):
     def details_of(self, error: EcgError | FinalError) -> dict[str, Any]:
         """Values for this kind's own columns, to be saved when `error` fails the work."""
         return {}
+
+
+class Standing(Work):
+    """The service's own work on the whole archive. Its one row is queued again and again."""
+
+    team = None  # type: ignore[assignment]
+    resumes_at = models.DateTimeField(default=timezone.now)
+    """When it may next be queued, by the database's clock."""
+
+    class Meta:
+        abstract = True
+        indexes = ()
 
 
 def kinds_of_work(queue: Queue | None = None) -> list[type[Work]]:

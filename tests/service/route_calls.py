@@ -107,6 +107,7 @@ CALLS = {
     "web:keep_token": {"POST": [Call("token")]},
     "web:result": {"GET": [Call("result")]},
     "web:record": {"GET": [Call("record")]},
+    "web:read_again": {"POST": [Call()]},
     "web:record_files": {"GET": [Call("record")]},
     "web:try": {"GET": [Call("record")], "POST": [Call("record", {"target": "rms=20"})]},
     "web:preview": {"GET": [Call("record")]},

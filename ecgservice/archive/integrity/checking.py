@@ -142,6 +142,8 @@ class Checker:
 
     def _result(self, result: Result) -> Iterator[Finding]:
         yield from self._blob(result, ".ecgz", result.blob)
+        if result.earlier_copy and result.earlier_copy_id != result.blob_id:
+            yield from self._blob(result, "earlier lossless copy", result.earlier_copy)
         if fault := self.fault_of(Part.REPORT, result, lambda: result.report):
             yield Finding(result, "report", fault)
         if self._blob_faults.get(result.blob_id):

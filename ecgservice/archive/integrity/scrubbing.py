@@ -11,39 +11,27 @@ import math
 import time
 from collections.abc import Iterable, Iterator
 from itertools import islice
-from uuid import UUID
 
 from django.conf import settings
-from django.db import transaction
 from django.db.models.functions import Now
 from django.utils import timezone
 
 from ecgservice.archive.integrity.checking import checking
 from ecgservice.archive.models import Attachment, Scrub, StoredRecord
-from ecgservice.work import attempts, queue
+from ecgservice.work import attempts
 from ecgservice.work.attempts import Attempt
-from ecgservice.work.models import UNFINISHED, JobState
 
 TURN_S = 15
 """A turn reads what the pace allows in this time, and starts on no further row after it."""
 LEAST_BYTES = 100_000
 """What a smaller row counts as, since it costs queries rather than bytes."""
-_THE_SCRUB = UUID(int=1)
 _MOST_ROWS = 3000
 
 
 def queue_turn() -> None:
     """If the last turn has ended, the pace allows another, and something is due."""
-    if not settings.VERIFY_BYTES_PER_MINUTE or next(_due(1), None) is None:
-        return
-    Scrub.objects.get_or_create(
-        id=_THE_SCRUB, defaults={"state": JobState.SUCCEEDED, "resumes_at": Now()}
-    )
-    rested = Scrub.objects.filter(resumes_at__lte=Now()).exclude(state__in=UNFINISHED)
-    if rested.exists():
-        with transaction.atomic():
-            attempts.start_again(rested)
-            queue.wake_on_commit(Scrub.objects.all())
+    if settings.VERIFY_BYTES_PER_MINUTE and next(_due(1), None):
+        attempts.queue_when_rested(Scrub)
 
 
 def take_turn(attempt: Attempt[Scrub]) -> None:

@@ -10,6 +10,7 @@ from django.db import transaction
 import ecgcodecs
 from ecgcodecs.hosting import plan_encoding, require_scale
 from ecgservice import disk, preparation
+from ecgservice.archive.jobs import survey
 from ecgservice.archive.models import (
     Blob,
     Job,
@@ -56,14 +57,22 @@ def _compress(attempt: Attempt[Job], folder: Path) -> None:
             attempt.move_to(Queue.LONG)
             return
 
+        if record.has_exact_copy and not record.surveyed:
+            survey.look_at(record, files)
+        is_read_anew = record.has_exact_copy and (
+            bool(record.misread) or job.signal_parameters != record.signal_parameters
+        )
+
         # The lossless copy comes first, so that the record is safe whatever the target does.
         lossless, done = job.target == "lossless", 0.0
-        if record.original == Original.STAGED and not lossless:
-            copy, done = folder / "lossless.ecgz", _ARCHIVED_AT
+        copy = made if lossless else folder / "lossless.ecgz"
+        if (record.original == Original.STAGED or is_read_anew) and not lossless:
+            done = _ARCHIVED_AT
             ecgcodecs.encode_file(
                 recording, copy, progress=_span(attempt, 0, done), threads=threads
             )
-            originals.archive(record, copy, files)
+            if not is_read_anew:
+                originals.archive(record, copy, files)
         require_scale(recording, job.target)
         progress = _span(attempt, done, _ENCODED_AT)
         report = ecgcodecs.encode_and_report(
@@ -71,6 +80,13 @@ def _compress(attempt: Attempt[Job], folder: Path) -> None:
         ).to_dict()
         if archives_made := record.original == Original.STAGED:
             originals.archive(record, made, files)
+        elif is_read_anew:
+            # Only now, so that a job that fails leaves the record as it was.
+            outdates = bool(survey.differences(record, recording))
+            originals.archive(
+                record, copy, files, outdates, signal_parameters=job.signal_parameters
+            )
+            archives_made = lossless
         pieces = _overview(attempt, recording, made)
         is_copy = lossless and record.exact_copy.sha256 == blobs.sha256_of(made)
         if archives_made and not is_copy and record.source == Source.IMPORT:

@@ -17,9 +17,10 @@ from ecgservice.archive.models.files import (
     place_of,
     readable,
 )
-from ecgservice.archive.models.integrity import Damage, Part, Scrub
+from ecgservice.archive.models.integrity import Damage, Part, Scrub, Survey
 from ecgservice.archive.models.jobs import UNCOUNTED, Encoding, Job, queue_for
 from ecgservice.archive.models.records import (
+    MISREAD,
     Original,
     Source,
     StoredBatch,
@@ -29,6 +30,7 @@ from ecgservice.archive.models.records import (
 from ecgservice.archive.models.results import OverviewPiece, Result, Verdict
 
 __all__ = [
+    "MISREAD",
     "UNCOUNTED",
     "Attachment",
     "Blob",
@@ -52,6 +54,7 @@ __all__ = [
     "StoredBatch",
     "StoredFile",
     "StoredRecord",
+    "Survey",
     "Tally",
     "Tombstone",
     "Verdict",

@@ -1,12 +1,11 @@
 from django.db import models
-from django.utils import timezone
 
 from ecgservice.accounts.models import TeamOwned
 from ecgservice.archive.models.blobs import Blob
 from ecgservice.archive.models.files import Attachment
 from ecgservice.archive.models.records import StoredRecord
 from ecgservice.archive.models.results import Result
-from ecgservice.work.models import Work
+from ecgservice.work.models import Standing
 
 
 class Part(models.TextChoices):
@@ -38,14 +37,17 @@ class Damage(TeamOwned):
     stream = models.ForeignKey("streams.Stream", models.CASCADE, null=True, related_name="damage")
 
 
-class Scrub(Work):
-    """The background check of the whole archive. Its one row is queued again for each turn."""
+class Scrub(Standing):
+    """The background check of the whole archive. It is queued for each turn, at a set pace."""
 
     DONE_BY = "ecgservice.archive.integrity.scrubbing.take_turn"
 
-    team = None  # type: ignore[assignment]
-    resumes_at = models.DateTimeField(default=timezone.now)
-    """When the pace allows the next turn, by the database's clock."""
 
-    class Meta:
-        indexes = ()
+class Survey(Standing):
+    """Reads what an earlier release stored with today's readers. It is queued for each round."""
+
+    DONE_BY = "ecgservice.archive.jobs.survey.take_turn"
+
+    after = models.UUIDField(null=True)
+    """The last record that this round has started on."""
+    rounds = models.IntegerField(default=0)

@@ -9,6 +9,8 @@ from ecgservice.accounts.models import TeamOwned, User
 from ecgservice.archive.errors import OriginalDroppedError, WrongStateError
 from ecgservice.archive.models.blobs import Blob
 
+MISREAD = ~models.Q(misread="")
+
 
 class Source(models.TextChoices):
     """How a record came in."""
@@ -68,7 +70,7 @@ class StoredRecord(TeamOwned):
     """`fs`, `unit` and `gain` from the upload or the last job that succeeded, for new jobs."""
     original = models.CharField(max_length=8, choices=Original, default=Original.STAGED)
     blob = models.ForeignKey(Blob, models.PROTECT, null=True, related_name="+")
-    """Read it through `exact_copy`. It and the fields below are set by the record's first job."""
+    """Read it through `exact_copy`. A job sets it and the fields below."""
     archived_bytes = models.BigIntegerField(null=True)
     """Of `blob`, and of any file that it does not restore."""
     duration_s = models.FloatField(null=True)
@@ -77,6 +79,10 @@ class StoredRecord(TeamOwned):
     warnings = models.JSONField(default=list)
     fingerprint = models.BinaryField(null=True)
     """Of its files as one download; see `storage.bundles`. Records of 0.1.0 have none."""
+    surveyed = models.BooleanField(default=True)
+    """False until today's readers have seen what an earlier release stored; see `jobs.survey`."""
+    misread = models.TextField(blank=True)
+    """How today's readers differ from `blob`, in sentences. The next job replaces that copy."""
     verified_at = models.DateTimeField(null=True)
     """When its files and results were last read back, whether or not they were intact."""
 
@@ -96,6 +102,8 @@ class StoredRecord(TeamOwned):
             models.Index(fields=["team", "name", "external_id", "id"], name="record_names"),
             models.Index(fields=["content", "created_at"], name="record_content"),
             models.Index(fields=["verified_at", "created_at"], name="record_verified"),
+            models.Index(fields=["id"], condition=models.Q(surveyed=False), name="record_survey"),
+            models.Index(fields=["team", "-created_at"], condition=MISREAD, name="record_misread"),
             models.Index("team", Lower("name"), name="record_by_name"),
         )
 

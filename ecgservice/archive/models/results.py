@@ -31,6 +31,10 @@ class Result(Polled):
     job = models.OneToOneField(Job, models.CASCADE, related_name="result")
     blob = models.ForeignKey(Blob, models.PROTECT, related_name="+")
     """A lossless result's is usually its record's exact copy."""
+    earlier_copy = models.ForeignKey(
+        Blob, models.PROTECT, null=True, related_name="+", db_index=False
+    )
+    """The exact copy that it was made from, where its record has since been read differently."""
     codec = models.CharField(max_length=64)
     """The codec that was used, never "auto"."""
     target = models.CharField(max_length=64)
@@ -51,9 +55,18 @@ class Result(Polled):
             models.Index(fields=BY_CHANGE, name="result_changes"),
             models.Index(fields=["team", "verdict", "-created_at"], name="result_by_verdict"),
             models.Index(fields=["team", "codec", "-created_at"], name="result_by_codec"),
+            models.Index(
+                fields=["earlier_copy"],
+                condition=models.Q(earlier_copy__isnull=False),
+                name="result_outdated",
+            ),
             # All that the summary and the dashboard sum or sort, which spares them the reports.
             models.Index(fields=["team", *_SUMMARISED], name="result_totals"),
         )
+
+    @property
+    def outdated(self) -> bool:
+        return self.earlier_copy_id is not None
 
     @property
     def warnings(self) -> list[str]:

@@ -84,6 +84,7 @@ def records_with(marks: QuerySet[Damage]) -> QuerySet[StoredRecord]:
         StoredRecord.objects.filter(blob__in=blobs).values("id"),
         RecordFile.objects.filter(staged__in=blobs).order_by().values("record"),
         Result.objects.filter(blob__in=blobs).values("record"),
+        Result.objects.filter(earlier_copy__in=blobs).values("record"),
         Result.objects.filter(id__in=marks.values("result")).values("record"),
     )
     return StoredRecord.objects.filter(id__in=ids)

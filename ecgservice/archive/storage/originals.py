@@ -12,6 +12,7 @@ from django.db import transaction
 import ecgcodecs
 from ecgcodecs import DamagedFileError
 from ecgservice import disk
+from ecgservice.archive.errors import WrongStateError
 from ecgservice.archive.models import (
     Blob,
     Original,
@@ -26,6 +27,7 @@ from ecgservice.archive.storage.scratch import scratch_folder
 from ecgservice.database import storable
 
 DIFFERS = "differs from the SHA-256 taken on receipt"
+_READING = ("leads", "start", "description")
 
 
 def fetch(record: StoredRecord, folder: Path) -> list[Path]:
@@ -72,33 +74,46 @@ def _restore(record: StoredRecord, files: Sequence[RecordFile], folder: Path) ->
             restored[file.sha256] = folder / file.name
 
 
-def archive(record: StoredRecord, verified: Path, fetched: Sequence[Path] = ()) -> None:
-    """Gives the record its exact copy, unless another job has just done so.
+def archive(
+    record: StoredRecord,
+    verified: Path,
+    fetched: Sequence[Path] = (),
+    outdates_results: bool = False,
+    **columns: Any,
+) -> None:
+    """Gives the record its exact copy, or a new one, unless another job has just done so.
 
-    The copy is this lossless .ecgz, or a duplicate's that holds the same. Raw bytes are given up
-    only for the files that the .ecgz restores. `fetched` are the paths that `fetch` gave.
+    The copy is this lossless .ecgz, or a duplicate's that holds the same. Raw bytes and an earlier
+    copy are given up only for files that the .ecgz restores. `fetched` are the paths that `fetch`
+    gave. With `outdates_results`, the record's results stay with the earlier copy.
     """
     described = ecgcodecs.info(verified)
     names = described["files"] if described["restores_original"] else ()
-    files = list(record.files.all())
-    replaced = [file for file in files if file.name in names and file.staged_id]
-    raw = {file.staged_id for file in replaced if file.staged_id}
+    files, earlier = list(record.files.all()), record.blob_id
+    held = [file for file in files if file.name in names]
+    if earlier and any(not file.staged_id for file in files if file not in held):
+        raise WrongStateError("Today's reading leaves out a file, so the stored one is kept.")
     by_name = {file.name: path for file, path in zip(files, fetched, strict=False)}
     fingerprint = bundles.fingerprint_of_upload(by_name) if by_name else None
-    staged = StoredRecord.objects.filter(id=record.id, original=Original.STAGED)
+    as_read = StoredRecord.objects.filter(id=record.id, original=record.original, blob=earlier)
     with blobs.storing(record.team_id, Purpose.COPY, [verified]) as (blob,), transaction.atomic():
-        if len(replaced) == len(files):
+        if len(held) == len(files):
             blob = _duplicates_copy(record, blob, described) or blob
-        if staged.update(
+        if as_read.update(
             original=Original.EXACT,
             blob=blob,
             fingerprint=fingerprint,
-            archived_bytes=record.uploaded_bytes - sum(file.size for file in replaced) + blob.size,
+            archived_bytes=record.uploaded_bytes - sum(file.size for file in held) + blob.size,
+            surveyed=True,
+            misread="",
             **storable({name: described[name] for name in ("duration_s", "leads", "warnings")}),
+            **columns,
         ):
             blobs.keep(blob)
-            record.files.filter(id__in=[file.id for file in replaced]).update(staged=None)
-            blobs.release(raw)
+            record.files.filter(id__in=[file.id for file in held]).update(staged=None)
+            if outdates_results:
+                record.results.filter(earlier_copy=None).update(earlier_copy=earlier)
+            blobs.release({each for each in (earlier, *(f.staged_id for f in held)) if each})
     record.refresh_original()
 
 
@@ -107,11 +122,15 @@ def _duplicates_copy(record: StoredRecord, own: Blob, described: dict[str, Any])
     same = StoredRecord.objects.filter(team=record.team_id, content=record.content)
     # Duplicates take turns at the oldest one, or two jobs at once would each keep a copy.
     same.select_for_update(no_key=True).order_by("created_at", "id").values("id").first()
-    copied = same.filter(original=Original.EXACT).select_related("blob")
+    copied = same.filter(original=Original.EXACT).exclude(id=record.id).select_related("blob")
     other = copied.order_by("created_at").first()
-    if other is None or other.exact_copy == own or other.leads != storable(described["leads"]):
+    if other is None or other.exact_copy == own or not other.surveyed or other.misread:
         return None
     copy = other.exact_copy
     may_share = record.source == Source.IMPORT or copy.sha256 == own.sha256
     is_whole = other.archived_bytes == copy.size
-    return copy if may_share and is_whole and blobs.is_intact(copy) else None
+    if not (may_share and is_whole and blobs.is_intact(copy)):
+        return None
+    with blobs.open_blob(copy) as source:
+        held = ecgcodecs.info(source)
+    return copy if all(held[key] == described[key] for key in _READING) else None

@@ -52,7 +52,7 @@ class Subject:
             raise WrongStateError("No job has read this recording yet, so it cannot be previewed.")
         results = Result.objects.select_related("job", "blob").defer("report")
         like = selectors.result_id_of(record, preferred_result)
-        return cls(record, results.filter(id=like).first() if like else None)
+        return cls(record, results.filter(id=like, earlier_copy=None).first() if like else None)
 
     def encoding(self, target: str, codec: str) -> Encoding:
         """Asks a job for what the preview showed."""

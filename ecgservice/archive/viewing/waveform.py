@@ -33,7 +33,7 @@ def original_and_decoded(result: Result) -> Iterator[tuple[Record, Record]]:
 
         original = decoded = opened(result.blob)
         if not result.lossless:
-            original = opened(result.record.exact_copy)
+            original = opened(result.earlier_copy or result.record.exact_copy)
             # The result's rate and gain count: they may have been supplied after the upload.
             original = decoded.with_samples(lead.samples for lead in original.all_leads)
         yield original, decoded

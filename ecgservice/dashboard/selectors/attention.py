@@ -55,6 +55,11 @@ def damaged(team: Team) -> Shortlist:
     return Shortlist(sum(rows.count() for rows in kinds.values()), first)
 
 
+def misread(team: Team) -> Shortlist:
+    found = selectors.misread_records(team)
+    return Shortlist(found.count(), list(found.only("name", "misread")[:SHOWN]))
+
+
 def doubtful_results(team: Team) -> QuerySet[Result]:
     return Result.objects.filter(team=team, verdict__in=DOUBTFUL)
 

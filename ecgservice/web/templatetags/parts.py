@@ -23,7 +23,8 @@ def record_header(
     request = context.request
     shown = result.id if result else selectors.result_id_of(record, request.GET.get("result", ""))
     page = request.resolver_match.url_name if request.resolver_match else ""
-    return {"record": record, "result_id": shown, "page": page}
+    is_outdated = result is not None and result.outdated
+    return {"record": record, "result_id": shown, "page": page, "is_outdated": is_outdated}
 
 
 @register.filter

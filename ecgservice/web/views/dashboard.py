@@ -37,6 +37,7 @@ def dashboard(request: HttpRequest, member: Membership) -> HttpResponse:
         "work": work,
         "storage": storage(team),
         "damage": attention.damaged(team),
+        "misread": attention.misread(team),
         "review": attention.to_review(team),
         "failures": attention.failures(team),
         "page": page,

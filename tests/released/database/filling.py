@@ -12,7 +12,7 @@ from ecgservice.archive.intake import Delivery, IncomingFile, accept
 from ecgservice.archive.integrity import scrubbing
 from ecgservice.archive.jobs import tallies
 from ecgservice.archive.jobs.requests import JobRequest
-from ecgservice.archive.models import Encoding, Job, Part, Source, StoredRecord
+from ecgservice.archive.models import Encoding, Job, Part, Source, StoredRecord, Survey
 from ecgservice.archive.storage import damage
 from ecgservice.archive.storage.scratch import scratch_folder
 from ecgservice.archive.viewing import overview
@@ -20,7 +20,7 @@ from ecgservice.curves import measuring
 from ecgservice.curves import services as curves
 from ecgservice.dashboard import links
 from ecgservice.streams import services as streams
-from ecgservice.work import queue
+from ecgservice.work import attempts, queue
 from tests.released.database.downloads import hashes_of
 from tests.released.store import sha256
 from tests.service.conftest import Caller
@@ -124,6 +124,7 @@ def _streams(admin):
 def _scrub_and_mark():
     """The mark is on intact bytes, so the first `verify` clears it."""
     scrubbing.queue_turn()
+    attempts.queue_when_rested(Survey)
     elsewhere = StoredRecord.objects.get(name="elsewhere")
     damage.record(Part.BLOB, elsewhere.exact_copy, "differs from its SHA-256")
 
