@@ -31,13 +31,22 @@ from ecgcodecs.quality.verdict import clock
 from ecgcodecs.reading.arriving import named_files, seems_unfinished
 from ecgcodecs.reading.batch import needed_files, sort_files, why_not_a_recording
 from ecgcodecs.record import read_in_step
+from ecgcodecs.record.channels import chosen_ecg
 from ecgcodecs.record.differences import reading_differences
 from ecgcodecs.record.signal_parameters import SignalParameters
-from ecgcodecs.record.units import microvolts_per
+from ecgcodecs.record.units import microvolts_per, named_as_ecg
+from ecgcodecs.record.zones import zone_names, zone_of
 from ecgcodecs.reporting.schema import report_schema
-from ecgcodecs.reporting.tables import UNDEFINED, VERDICTS, clinical_tables, figure, undefined_notes
+from ecgcodecs.reporting.tables import (
+    UNDEFINED,
+    VERDICTS,
+    clinical_tables,
+    figure,
+    title_of,
+    undefined_notes,
+)
 from ecgcodecs.synthetic import sample_record
-from ecgcodecs.targets import TargetKind
+from ecgcodecs.targets import SAMPLES_ONLY, TargetKind
 from ecgcodecs.version import __version__
 from ecgcodecs.warm import LOSSLESS, before_each_compile, compile_parts, uncompiled_parts
 
@@ -51,6 +60,7 @@ __all__ = [
     "LOSSLESS",
     "MOST_TRACK_LEADS",
     "PRESETS",
+    "SAMPLES_ONLY",
     "SECTIONS",
     "UNDEFINED",
     "VERDICTS",
@@ -70,6 +80,7 @@ __all__ = [
     "Use",
     "__version__",
     "before_each_compile",
+    "chosen_ecg",
     "clinical_tables",
     "clock",
     "compile_parts",
@@ -79,6 +90,7 @@ __all__ = [
     "least_use",
     "metered",
     "microvolts_per",
+    "named_as_ecg",
     "named_files",
     "needed_files",
     "plan_encoding",
@@ -94,11 +106,14 @@ __all__ = [
     "seems_unfinished",
     "sort_files",
     "text_cell",
+    "title_of",
     "uncompiled_parts",
     "undefined_notes",
     "unseal",
     "usual_format",
     "why_not_a_recording",
+    "zone_names",
+    "zone_of",
 ]
 
 

@@ -100,6 +100,11 @@ class Target:
         return self.kind == "lossless"
 
     @property
+    def is_samples_only(self) -> bool:
+        """Whether this is `max=0`, which keeps every sample exact but not the uploaded files."""
+        return self.kind == "max" and self.value == 0
+
+    @property
     def limits_size(self) -> bool:
         """Whether the target limits the file's size and not its error."""
         return self.kind in ("ratio", "bps")
@@ -108,6 +113,9 @@ class Target:
         if TARGET_KINDS[self.kind].unit is None:
             return self.kind
         return f"{self.kind}={self.value:.12g}"
+
+
+SAMPLES_ONLY = Target("max", 0)
 
 
 @dataclass(frozen=True)

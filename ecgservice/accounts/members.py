@@ -7,6 +7,8 @@ from django.core.exceptions import ValidationError
 from django.db import transaction
 from django.utils import timezone
 
+from ecgcodecs import UsageError
+from ecgcodecs.hosting import zone_of
 from ecgservice.accounts import makers, selectors
 from ecgservice.accounts.models import Membership, PasswordLink, Role, Team, User
 from ecgservice.accounts.tokens import digest_of, new_token
@@ -59,6 +61,19 @@ def remove(admin: Membership, member: Membership) -> None:
         # Or the old password would open whichever team takes this name next.
         user.set_unusable_password()
         user.save(update_fields=["password"])
+
+
+@transaction.atomic
+def set_timezone(admin: Membership, zone: str) -> None:
+    """An empty `zone` removes the default. Records that are already stored keep theirs."""
+    _lock_team(admin, admin)
+    try:
+        zone = zone and str(zone_of(zone))
+    except UsageError as error:
+        raise ValidationError(str(error), code="invalid") from None
+    if Team.objects.filter(id=admin.team_id).exclude(timezone=zone).update(timezone=zone):
+        audit.record(admin, Action.SET_TIMEZONE, timezone=zone or "none")
+    admin.team.timezone = zone
 
 
 @transaction.atomic

@@ -22,6 +22,8 @@ class Team(models.Model):
     created_at = models.DateTimeField(auto_now_add=True)
     hash_key = models.CharField(max_length=64, default=new_token)
     """For keyed hashes of its files. It is here, so that a backup holds it."""
+    timezone = models.CharField(max_length=64, blank=True)
+    """For new records whose file and submission state no zone."""
 
     def __str__(self) -> str:
         return self.name

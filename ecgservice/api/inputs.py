@@ -167,6 +167,12 @@ class SubmissionFields(Input):
     gain = serializers.FloatField(
         required=False, help_text="How much of such a file's numbers makes one unit; by default 1."
     )
+    timezone = serializers.CharField(
+        required=False,
+        max_length=64,
+        help_text="Such as Europe/Berlin or +01:00, for files that state none. "
+        "By default the team's.",
+    )
 
     def validate(self, attrs: dict[str, Any]) -> dict[str, Any]:
         files, record = attrs.get("files"), attrs.get("record")
@@ -184,7 +190,7 @@ class SubmissionFields(Input):
         key, given = _idempotency_key(request), cls.read(request.data)
         record = given.get("record", [])
         parameters: dict[str, Any] = {
-            name: given[name] for name in ("fs", "unit", "gain") if name in given
+            name: given[name] for name in ("fs", "unit", "gain", "timezone") if name in given
         }
         codec, options = given.get("codec", "auto"), given.get("options", {})
         job_request = JobRequest(

@@ -68,6 +68,8 @@ class RecordSerializer(s.ModelSerializer):
     verified_at = s.DateTimeField(
         allow_null=True, help_text="When its stored files and results were last read back."
     )
+    lossy = OptionalText(help_text="How the uploaded samples already differed from the recorded.")
+    team_timezone = OptionalText(help_text="The team's default when the record arrived.")
     damaged = s.BooleanField(help_text="Whether any of them is known to be damaged.")
     misread = OptionalText(
         help_text="How today's reader differs from the stored reading. A new job reads it again."
@@ -79,6 +81,7 @@ class RecordSerializer(s.ModelSerializer):
             *("id", "external_id", "name", "created_at", "synthetic", "uploaded_bytes", "files"),
             *("duration_s", "leads", "warnings", "source", "original", "duplicate_of", "batch"),
             *("verified_at", "damaged", "misread"),
+            *("lossy", "team_timezone"),
         )
         read_only_fields = fields
 
@@ -151,7 +154,7 @@ class JobSerializer(s.ModelSerializer):
         source="ecg_leads", child=s.CharField(), allow_null=True, help_text="As submitted."
     )
     facts = s.DictField(
-        source="signal_parameters", help_text="The fs, unit and gain that the record is read with."
+        source="signal_parameters", help_text="The fs, unit, gain and timezone that were given."
     )
 
     class Meta:
@@ -203,13 +206,25 @@ class ResultSerializer(s.ModelSerializer):
     sha256 = s.CharField(source="blob.sha256", help_text="Of the .ecgz.")
     warnings = s.ListField(child=s.CharField())
     outdated = s.BooleanField(help_text="Whether its record has since been read differently.")
+    lossy_input = OptionalText(
+        source="record.lossy", help_text="The record's `lossy`. No figure here includes that loss."
+    )
+    ecg_assumed = s.ListField(
+        child=s.CharField(),
+        allow_null=True,
+        help_text="The leads that were taken as ECG although nothing says that they are. "
+        "Null if the report is damaged.",
+    )
+    samples_only_bytes = s.IntegerField(
+        allow_null=True, help_text="For files that are stored whole: the size at the target max=0."
+    )
 
     class Meta:
         model = Result
         fields = (
             *("id", "external_id", "record", "job", "created_at", "codec", "target", "lossless"),
             *("bytes", "sha256", "ratio", "prd", "prdn", "rms_uv", "max_uv", "verdict", "warnings"),
-            "outdated",
+            *("outdated", "lossy_input", "ecg_assumed", "samples_only_bytes"),
         )
         read_only_fields = fields
 

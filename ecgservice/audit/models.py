@@ -29,6 +29,7 @@ class Action(models.TextChoices):
     CREATE_PASSWORD_LINK = "create_password_link"
     REVOKE_PASSWORD_LINK = "revoke_password_link"
     SET_PASSWORD = "set_password"
+    SET_TIMEZONE = "set_timezone"
     CREATE_SHARE_LINK = "create_share_link"
     REVOKE_SHARE_LINK = "revoke_share_link"
 

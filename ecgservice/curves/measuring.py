@@ -11,7 +11,7 @@ from typing import Any
 from django.conf import settings
 
 import ecgcodecs
-from ecgcodecs.hosting import AUTO, Excerpt, excerpt_of
+from ecgcodecs.hosting import AUTO, Excerpt, chosen_ecg, excerpt_of
 from ecgservice.archive.models import StoredRecord
 from ecgservice.archive.selectors import NEWEST_FIRST
 from ecgservice.archive.storage.blobs import open_blob
@@ -67,8 +67,7 @@ def _opened(record: StoredRecord) -> Iterator[tuple[ecgcodecs.Record, dict[str, 
     else:
         with open_blob(record.exact_copy) as source:
             stored = ecgcodecs.open_record(source, threads=settings.JOB_THREADS)
-            ecg_leads = [lead.name for lead in stored.leads if lead.is_ecg]
-            yield stored, {"ecg_leads": storable(ecg_leads)}
+            yield stored, {"ecg_leads": storable(chosen_ecg(stored))}
 
 
 def _steps(excerpt: Excerpt) -> list[dict[str, Any]]:

@@ -79,7 +79,7 @@ RULES: dict[str, dict[str, Rule]] = {
     "api:deletions": {"GET": read(Action.LIST)},
     "api:codecs": {"GET": read()},
     "api:summary": {"GET": read()},
-    "api:team": {"GET": read()},
+    "api:team": {"GET": read(), "PATCH": write(role=Role.ADMIN)},
     "api:team-members": {"GET": read(role=Role.ADMIN), "POST": write(role=Role.ADMIN)},
     "api:team-member": {
         "GET": read(role=Role.ADMIN),
@@ -110,6 +110,7 @@ RULES: dict[str, dict[str, Rule]] = {
     "web:retry_batch": {"POST": write()},
     "web:redo_batch": {"GET": read(), "POST": write()},
     "web:describe": {"POST": read(Action.VIEW)},
+    "web:timezone": {"GET": read(role=Role.ADMIN), "POST": write(role=Role.ADMIN)},
     "web:members": {"GET": read(role=Role.ADMIN), "POST": write(role=Role.ADMIN)},
     "web:member_role": {"POST": write(role=Role.ADMIN)},
     "web:member_link": {"POST": write(role=Role.ADMIN)},

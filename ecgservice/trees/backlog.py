@@ -10,7 +10,8 @@ from uuid import UUID
 from django.conf import settings
 from django.db.models import Count, Sum
 
-from ecgservice.archive.models import Job, Original, RecordFile
+from ecgservice.archive.models import Job, Original, RecordFile, Result, Verdict
+from ecgservice.archive.selectors import with_origin
 from ecgservice.database import retry_until_database_returns
 from ecgservice.trees.report import Report
 from ecgservice.work.models import UNFINISHED, JobState
@@ -62,6 +63,7 @@ class Backlog:
                 time.sleep(_POLL_S)
             done += len(some)
             retry_until_database_returns(partial(self._name_failed, some))
+            retry_until_database_returns(partial(self._name_notable, some))
 
     def _is_full(self) -> bool:
         # By batch alone; with the state as well, SQLite would read every queued job.
@@ -93,6 +95,24 @@ class Backlog:
         # A living worker renews its lease four times in the lease's length.
         quiet_s = settings.JOB_LEASE_SECONDS / 3 if now else _QUIET_S
         return time.monotonic() - self._alive_at < quiet_s or self._without_worker()
+
+    def _name_notable(self, places: list[int]) -> None:
+        """Says of each record's newest result what its sender would otherwise not learn."""
+        records = RecordFile.objects.filter(place__in=places).values("record")
+        found = with_origin(Result.objects.filter(record__in=records).order_by("created_at"))
+        for result in {each.record_id: each for each in found.select_related("record")}.values():
+            notes = []
+            if result.record.lossy:
+                notes.append(f"already lossy: {result.path}: {result.record.lossy}")
+            if result.verdict != Verdict.IDENTICAL and result.ecg_assumed:
+                notes.append(f"assumed to be ECG: {result.path}: {', '.join(result.ecg_assumed)}")
+            if size := result.samples_only_bytes:
+                notes.append(
+                    f"stored whole: {result.path}: {result.bytes:,} bytes; "
+                    f"the target max=0 holds its samples alone in {size:,}"
+                )
+            for note in notes:
+                self._report.console.say(note)
 
     def _name_failed(self, places: list[int]) -> None:
         files = RecordFile.objects.filter(place__in=places).values_list(

@@ -39,6 +39,7 @@ _WORDS: dict[str, tuple[str, str]] = {
     Action.CREATE_PASSWORD_LINK: ("Made a password link", "made a password link for"),
     Action.REVOKE_PASSWORD_LINK: ("Revoked a password link", "revoked the password link of"),
     Action.SET_PASSWORD: ("Set a password", "set their password"),
+    Action.SET_TIMEZONE: ("Set the time zone", "set the team's time zone to {timezone}"),
     Action.CREATE_SHARE_LINK: ("Shared the dashboard", "made a link that shares the dashboard"),
     Action.REVOKE_SHARE_LINK: ("Revoked a shared link", "revoked a link to the dashboard"),
 }

@@ -1,4 +1,4 @@
-"""What a file may not say about itself: its rate, its scale, and which channels are ECG."""
+"""What a file may not say about itself: its rate, scale, time zone and ECG channels."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -10,6 +10,21 @@ from ecgservice.archive.models import Encoding
 from ecgservice.web.quality_form import QualityForm
 
 PARAMETERS = ("fs", "unit", "gain")
+
+
+def timezone_field(help_text: str) -> forms.CharField:
+    """Its template is `parts/timezone_field.html`, which lists the names."""
+    return forms.CharField(
+        label="Time zone",
+        required=False,
+        max_length=64,
+        help_text=f"A name such as Europe/Berlin, or an offset such as +01:00. {help_text}",
+        widget=forms.TextInput({"list": "zones", "autocomplete": "off", "spellcheck": "false"}),
+    )
+
+
+class TimezoneForm(forms.Form):
+    timezone = timezone_field("Leave it empty for no default.")
 
 
 class EncodingForm(QualityForm):
@@ -28,6 +43,7 @@ class EncodingForm(QualityForm):
         widget=forms.TextInput({"inputmode": "decimal"}),
         error_messages={"invalid": "Enter the gain as a number, such as 200."},
     )
+    timezone = timezone_field("Used only where the file states no zone.")
     ecg = forms.CharField(
         label="ECG channels",
         required=False,
@@ -55,7 +71,8 @@ class EncodingForm(QualityForm):
     def clean(self) -> dict[str, Any]:
         data = super().clean()
         if "quality" in data:
-            given = {name: data[name] for name in PARAMETERS if data.get(name) not in (None, "")}
+            entered = {name: data.get(name) for name in (*PARAMETERS, "timezone")}
+            given = {name: value for name, value in entered.items() if value not in (None, "")}
             names = [name.strip() for name in data.get("ecg", "").split(",") if name.strip()]
             self.encoding = replace(self.encoding, signal_parameters=given, ecg_leads=names or None)
         return data

@@ -1,4 +1,4 @@
-"""The choice of quality: three plain ones, or any codec, target and option of the registry."""
+"""The choice of quality: the plain ones, or any codec, target and option of the registry."""
 
 import re
 from typing import Any
@@ -7,6 +7,7 @@ from django import forms
 
 import ecgcodecs
 from ecgcodecs import TARGET_KINDS, EcgError, Target, UsageError
+from ecgcodecs.hosting import SAMPLES_ONLY
 from ecgservice.archive.models import Encoding
 
 AUTO = "auto"
@@ -41,7 +42,8 @@ class QualityForm(forms.Form):
         self.diagnostic = TARGET_KINDS["diagnostic"] if "diagnostic" in offered else None
         self.limits = {kind: label for kind, label in ERROR_LIMITS.items() if kind in offered}
 
-        qualities = ["identical", "limit", "advanced", *(["diagnostic"] if self.diagnostic else [])]
+        qualities = ["identical", "samples", "limit", "advanced"]
+        qualities += ["diagnostic"] if self.diagnostic else []
         self.fields["quality"] = forms.ChoiceField(
             choices=[(name, name) for name in qualities],
             error_messages={"required": "Choose how much may change."},
@@ -80,6 +82,8 @@ class QualityForm(forms.Form):
         match data["quality"]:
             case "identical":
                 return Encoding()
+            case "samples":
+                return Encoding(str(SAMPLES_ONLY))
             case "diagnostic":
                 return Encoding("diagnostic")
             case "limit":
@@ -99,6 +103,8 @@ class QualityForm(forms.Form):
         entries |= {_field_name(encoding.codec, k): v for k, v in encoding.options.items()}
         if encoding.codec != AUTO or encoding.options:
             return entries
+        if encoding.target == str(SAMPLES_ONLY):
+            return entries | {"quality": "samples"}
         if kind in self.limits:
             return entries | {"quality": "limit", "limit_kind": kind, "limit": value}
         plain = {"lossless": "identical", "diagnostic": "diagnostic"}

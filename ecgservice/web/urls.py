@@ -73,6 +73,7 @@ urlpatterns = [
     path("members/<uuid:member_id>/role", members.change_role, name="member_role"),
     path("members/<uuid:member_id>/password-link", members.password_link, name="member_link"),
     path("members/<uuid:member_id>/remove", members.remove, name="remove_member"),
+    path("timezone", members.timezone, name="timezone"),
     path("audit", audit.audit, name="audit"),
     path("account/password", account.own_password, name="own_password"),
     path("account/team", account.switch_team, name="switch_team"),

@@ -63,7 +63,7 @@ CALLS = {
     "api:deletions": {"GET": [Call(), POLL]},
     "api:codecs": {"GET": [Call()]},
     "api:summary": {"GET": [Call()]},
-    "api:team": {"GET": [Call()]},
+    "api:team": {"GET": [Call()], "PATCH": [Call(json={"timezone": "Europe/Berlin"})]},
     "api:team-members": {"GET": [Call()], "POST": [Call(json={"username": "newcomer"})]},
     "api:team-member": {
         "GET": [Call("member")],
@@ -97,6 +97,7 @@ CALLS = {
     "web:retry_batch": {"POST": [Call("failed_batch")]},
     "web:redo_batch": {"GET": [Call("failed_batch")], "POST": [Call("failed_batch", LOSSLESS)]},
     "web:describe": {"POST": [Call(files="file")]},
+    "web:timezone": {"GET": [Call()], "POST": [Call(form={"timezone": "+05:30"})]},
     "web:members": {"GET": [Call()], "POST": [Call(form={"username": "new", "role": "viewer"})]},
     "web:member_role": {"POST": [Call("member", {"role": "admin"})]},
     "web:member_link": {"POST": [Call("member")]},

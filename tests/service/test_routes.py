@@ -28,7 +28,8 @@ OWN_TOKENS = {"api:team-tokens", "api:team-token", "web:tokens", "web:revoke_tok
 FOR_ADMINS = {"api:team-members", "api:team-member", "api:team-password-link", "api:team-audit"}
 FOR_ADMINS |= {"web:members", "web:member_role", "web:member_link", "web:remove_member"}
 FOR_ADMINS |= {"web:audit", "web:share_links", "web:revoke_share_link"}
-FOR_ADMINS |= {"api:team-token-keep", "web:keep_token"}
+FOR_ADMINS |= {"api:team-token-keep", "web:keep_token", "web:timezone"}
+CHANGED_BY_ADMINS = {"api:team"}
 
 
 def discover(patterns, namespace=""):
@@ -65,6 +66,10 @@ class Visit:
     @property
     def is_change(self):
         return self.method not in SAFE and self.route not in STORES_NOTHING
+
+    @property
+    def is_for_admins(self):
+        return self.route in FOR_ADMINS or (self.is_change and self.route in CHANGED_BY_ADMINS)
 
     @property
     def names_a_thing(self):
@@ -190,7 +195,7 @@ def test_a_member_neither_manages_the_team_nor_deletes_what_others_made(ward):
     for each in walk(ward, client_of(accounts.enrol("member", "ward"))):
         if each.route in OWN_TOKENS and each.names_a_thing:
             assert not each.wrote, each
-        elif each.is_offered and (each.route in FOR_ADMINS or each.method == "DELETE"):
+        elif each.is_offered and (each.is_for_admins or each.method == "DELETE"):
             assert (each.status, each.wrote) == (403, set()), each
         elif each.is_offered:
             assert each.status < 400, each

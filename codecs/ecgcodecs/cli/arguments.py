@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import re
 import tempfile
 import textwrap
 from collections.abc import Callable, Sequence
@@ -143,6 +144,13 @@ def _add_recording(parser: argparse.ArgumentParser, metavar: str) -> None:
     signal_parameters.add_argument(
         "--gain", type=float, help="how much of the file's numbers makes one unit; default: 1"
     )
+    signal_parameters.add_argument(
+        "--timezone",
+        metavar="ZONE",
+        help="the time zone, such as Europe/Berlin or +01:00",
+    )
+    # As from Python 3.14 on, or the offset -05:00 would be taken for a flag.
+    parser._negative_number_matcher = re.compile(r"-\.?\d")
 
 
 def _seconds_or_all(text: str) -> float:

@@ -30,7 +30,7 @@ def encode(arguments: Arguments) -> int:
             raise UsageError(f"An option is written KEY=VALUE, not {pair!r}.")
     request = arguments.target, arguments.codec, dict(p.split("=", 1) for p in arguments.option)
     plan_encoding(*request)
-    SignalParameters(arguments.fs, arguments.unit, arguments.gain)
+    _given(arguments)
     batch = _gather(arguments)
     count = len(batch.records) + len(batch.broken)
     several, output = count > 1, Path(arguments.output)
@@ -182,9 +182,14 @@ def _read_one(arguments: Arguments) -> Record:
 
 
 def _read(paths: Sequence[Path], arguments: Arguments) -> Record:
-    return ecgcodecs.read(
-        *paths, fs=arguments.fs, unit=arguments.unit, gain=arguments.gain, ecg=arguments.ecg
-    )
+    return ecgcodecs.read(*paths, ecg=arguments.ecg, **_given(arguments))
+
+
+def _given(arguments: Arguments) -> dict[str, Any]:
+    """Raises UsageError for a value that makes no sense."""
+    return SignalParameters(
+        arguments.fs, arguments.unit, arguments.gain, arguments.timezone
+    ).given()
 
 
 def _chosen_leads(record: Record, arguments: Arguments) -> Record:

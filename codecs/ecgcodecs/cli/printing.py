@@ -36,6 +36,7 @@ def encoded(described: dict[str, Any]) -> str:
 
 def info(described: dict[str, Any]) -> str:
     options = "".join(f", {name}={value}" for name, value in described["options"].items())
+    assumed = set(described["ecg_assumed"])
     leads = [
         [
             lead["name"],
@@ -43,7 +44,7 @@ def info(described: dict[str, Any]) -> str:
             f"{lead['samples']:,}",
             lead["bits"],
             f"{lead['gain']:g}/{lead['unit']}" if lead["gain"] else "none",
-            "yes" if lead["ecg"] else "no",
+            "assumed" if lead["name"] in assumed else "yes" if lead["ecg"] else "no",
         ]
         for lead in described["leads"]
     ]
@@ -63,7 +64,7 @@ def info(described: dict[str, Any]) -> str:
 
 
 def report(result: Report) -> str:
-    from ecgcodecs.reporting.tables import VERDICTS, clinical_tables, undefined_notes
+    from ecgcodecs.reporting.tables import clinical_tables, undefined_notes, verdict_title
 
     size, undefined = result.size, undefined_notes(result)
     tables = [_error_table(result.overall, result.leads)]
@@ -73,7 +74,7 @@ def report(result: Report) -> str:
     against_files = f" ({size.file_ratio:.2f} against the files)" if size.file_ratio else ""
     return "\n".join(
         [
-            f"Verdict: {VERDICTS[result.verdict.level].lower()}",
+            f"Verdict: {verdict_title(result).lower()}",
             *(_item(reason.text) for reason in result.verdict.reasons),
             result.verdict.caution,
             "",

@@ -17,6 +17,7 @@ from ecgcodecs.container.pieces import compress, decompress
 from ecgcodecs.errors import DamagedFileError, FormatError, NewerFormatError, UsageError
 from ecgcodecs.record import Calibration, Gap, Group, Lead, Record, Samples
 from ecgcodecs.record.repeats import MOST_REPEATS, repeats_in
+from ecgcodecs.record.units import named_as_ecg
 from ecgcodecs.targets import TARGET_KINDS, Target
 
 MOST_LEADS = 4096
@@ -67,6 +68,8 @@ class LeadEntry(Struct, kw_only=True):
     recalibrations: tuple[tuple[_Count, float | None, float], ...] = ()
     ecg: bool = True
     repeats: _Repeats = ()
+    confirmed: bool = False
+    """The format or the user says that it is ECG, where its name does not."""
 
 
 class OriginalEntry(Struct, omit_defaults=True):
@@ -79,6 +82,8 @@ class OriginalEntry(Struct, omit_defaults=True):
     unit: str | None = None
     gain: float | None = None
     """These three, with `whole`: what the user supplied, to read the files again."""
+    samples_only_bytes: _Count | None = None
+    """With `whole`: the size at the target `max=0`, unless that is more than the files."""
     escaped: bool = False
     """In the JSON, the names have %XX for each % and each byte that is not UTF-8."""
     reading: Annotated[int, Meta(ge=1)] = 1
@@ -210,6 +215,7 @@ def describe(record: Record, tracks: Sequence[Track], **more: Any) -> Descriptio
             ),
             ecg=bool(lead.is_ecg),
             repeats=tuple(repeats_in(lead.samples)),
+            confirmed=lead.is_ecg and not (lead.is_assumed_ecg or named_as_ecg(lead.name)),
         )
         for index, lead in enumerate(record.all_leads)
     ]
@@ -247,6 +253,7 @@ def build_record(description: Description, sources: Sequence[Samples]) -> Record
                 invalid_code=entry.invalid_code,
                 recalibrations=tuple(Calibration(*part) for part in entry.recalibrations),
                 ecg=entry.ecg,
+                assumed=entry.ecg and not (entry.confirmed or named_as_ecg(entry.name)),
             )
         )
     return Record(

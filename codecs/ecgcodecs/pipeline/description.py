@@ -13,6 +13,7 @@ from ecgcodecs.errors import DamagedFileError, NewerFormatError, UsageError
 from ecgcodecs.formats import FORMATS
 from ecgcodecs.methods import codec_for
 from ecgcodecs.parsing import readings
+from ecgcodecs.parsing.files import first_few
 from ecgcodecs.record import Record
 from ecgcodecs.record.samples import StoredSamples
 
@@ -20,6 +21,19 @@ Input = bytes | bytearray | memoryview | str | os.PathLike[str] | BinaryIO
 """An .ecgz as its bytes, its path, or a seekable binary file."""
 
 _SAMPLES_ONLY = "The samples are kept exactly, but the original files cannot be restored."
+_LOSSY_INPUT = (
+    "The uploaded samples were already not the recorded ones ({}). "
+    "Errors are measured against the upload, and leave that loss out."
+)
+_ASSUMED = (
+    "The file does not say which signal is in {}. It was assumed to be ECG, and may have changed. "
+    "Name the ECG leads (ecg) to confirm or correct that."
+)
+_WORTH_OFFERING = 0.95
+_WOULD_SAVE = (
+    "The target max=0 keeps every sample exactly as it was read, in {:,} bytes instead of {:,}. "
+    "It cannot give back the original files."
+)
 
 
 class HeaderReader:
@@ -47,11 +61,17 @@ class HeaderReader:
     def restores_original(self) -> bool:
         return self.header.description.original is not None
 
+    @property
+    def keeps_samples(self) -> bool:
+        """Whether the target promises that every sample is exact."""
+        target = self.header.target
+        return target.is_lossless or (target.is_samples_only and not self.reference)
+
     def outline(self) -> Record:
         """The record as the header describes it: its samples cannot be read."""
         description, target = self.header.description, self.header.target
         record = build_record(description, [StoredSamples(e.length) for e in description.leads])
-        if target.is_lossless:
+        if self.keeps_samples:
             return record
         note = f"lossy: {self.codec.name} at {target}"
         if self.reference:
@@ -63,7 +83,19 @@ class HeaderReader:
     def describe(self) -> dict[str, Any]:
         header, record = self.header, self.outline()
         original = header.description.original
-        samples_only = header.target.is_lossless and original is None
+        assumed = [lead.name for lead in record.leads if lead.is_assumed_ecg]
+        samples_only_bytes = original.samples_only_bytes if original else None
+        if samples_only_bytes and samples_only_bytes > _WORTH_OFFERING * self.size:
+            samples_only_bytes = None
+        lossy_input = header.description.lossy
+        warnings = [_LOSSY_INPUT.format(lossy_input)] if lossy_input else []
+        if assumed and not self.keeps_samples:
+            warnings.append(_ASSUMED.format(first_few(assumed)))
+        warnings += record.warnings
+        if self.keeps_samples and original is None:
+            warnings.append(_SAMPLES_ONLY)
+        if samples_only_bytes:
+            warnings.append(_WOULD_SAVE.format(samples_only_bytes, self.size))
         return {
             "format_version": self._frames.format_version,
             "codec": self.codec.name,
@@ -89,13 +121,16 @@ class HeaderReader:
                 }
                 for lead in record.leads
             ],
+            "ecg_assumed": assumed,
+            "lossy_input": lossy_input,
             "groups": [group.name for group in record.groups],
             "chunks": sum(track.chunk_count for track in header.tracks) if header.has_chunks else 0,
             "bytes": self.size,
             "uploaded_bytes": record.uploaded_bytes,
             "restores_original": original is not None,
             "files": original.files if original else {},
-            "warnings": [*record.warnings, *([_SAMPLES_ONLY] if samples_only else [])],
+            "samples_only_bytes": samples_only_bytes,
+            "warnings": warnings,
         }
 
 

@@ -9,6 +9,8 @@ from os import PathLike
 from shutil import copyfileobj
 from typing import BinaryIO
 
+from msgspec import structs
+
 from ecgcodecs.errors import FormatError, UnreachableTargetError
 from ecgcodecs.methods import AUTO
 from ecgcodecs.methods.base import Options
@@ -24,7 +26,7 @@ from ecgcodecs.pipeline.writer import PreparedRecord, Writer
 from ecgcodecs.quality.report import Report
 from ecgcodecs.record import Record
 from ecgcodecs.record.survey import survey, with_adc_that_holds
-from ecgcodecs.targets import Target
+from ecgcodecs.targets import SAMPLES_ONLY, Target
 
 Progress = Callable[[float], object]
 
@@ -137,7 +139,7 @@ def encode_and_report(
     started, share = time.perf_counter(), _SHARE_OF_WRITING_WITH_REPORT
     with atomic_file(path) as out, single_blas_thread():
         prepared = _prepare(record, chosen, thread_count(threads))
-        _write(prepared, out, _between(0, share, advance))
+        _write_with_offer(prepared, out, _between(0, share, advance))
         seconds = time.perf_counter() - started
         report = check_and_report(prepared, out, _between(share, 1, advance), record, seconds)
         advance(1.0)
@@ -156,7 +158,7 @@ def _encode(
     prepared = _prepare(record, chosen, thread_count(threads))
     share = _SHARE_OF_WRITING if verify else 1.0
     with single_blas_thread():
-        _write(prepared, out, _between(0, share, advance))
+        _write_with_offer(prepared, out, _between(0, share, advance))
         if verify:
             check_promise(prepared, out, _between(share, 1, advance))
     advance(1.0)
@@ -198,16 +200,31 @@ def _prepare(record: Record, chosen: Plan, threads: int) -> PreparedRecord:
     warnings = [text for text in record.warnings if text != STORED_WHOLE]
     if original and original.whole:
         warnings.append(STORED_WHOLE)
-    if not target.is_lossless and not lossy:
+    if not (target.is_lossless or target.is_samples_only or lossy):
         warnings.append("No lead was taken as ECG, so every sample is kept exactly.")
     return PreparedRecord(
         replace(record, warnings=tuple(warnings)), surveys, chosen, original, threads
     )
 
 
+def _write_with_offer(
+    prepared: PreparedRecord, out: BinaryIO, progress: Callable[[float], None]
+) -> None:
+    """A file that is stored whole states what its samples alone take, found by coding them."""
+    original = prepared.original
+    if original and original.whole:
+        alone = _prepare(prepared.record, plan_encoding(SAMPLES_ONLY), prepared.threads)
+        with tempfile.SpooledTemporaryFile(_SPOOL_BYTES) as trial:
+            most = sum(original.files.values())
+            size = Writer(alone, [], progress).write(trial, most)  # type: ignore[arg-type]
+        prepared = replace(prepared, original=structs.replace(original, samples_only_bytes=size))
+    _write(prepared, out, progress)
+
+
 def _write(prepared: PreparedRecord, out: BinaryIO, progress: Callable[[float], None]) -> None:
     target, codec = prepared.plan.target, prepared.plan.codec
-    lossy = lossy_leads(prepared.record, target)
+    is_exact = target.is_samples_only and prepared.plan.may_go_exact
+    lossy = [] if is_exact else lossy_leads(prepared.record, target)
     budget = byte_budget(target, prepared.record) if target.limits_size else None
     try_exact = bool(lossy) and prepared.plan.may_go_exact
     if try_exact and budget is not None and _replace_with_exact(prepared, out, budget, progress):

@@ -105,5 +105,8 @@ def examine(
         filtered=against_filtered,
         times=report.Times(encode_seconds, sum(samples.seconds for samples in timed)),
         warnings=described["warnings"],
+        ecg_assumed=described["ecg_assumed"],
+        lossy_input=described["lossy_input"],
+        samples_only_bytes=described["samples_only_bytes"],
     )
     return made, faults

@@ -38,7 +38,7 @@ class ChunkLimits:
 
 def require_calibration(lead: Lead, target: Target) -> None:
     in_microvolts = target.kind in ("max", "rms", "diagnostic")
-    if in_microvolts and not lead.is_calibrated:
+    if in_microvolts and not (lead.is_calibrated or target.is_samples_only):
         raise UsageError(
             f"Lead {lead.name!r} has no calibration in volts, so {target} cannot be checked. "
             "Give its gain, or choose a target that needs none, such as prdn or ratio."
@@ -69,6 +69,8 @@ def chunk_limits(target: Target, source: Source, surveys: list[LeadSurvey]) -> C
             energy=(target.value / 100) ** 2 * powers * source.valid_counts * _MARGIN
         )
     step_uv = _coarsest_steps_uv(source, source.samples.shape[1])[:, 0]
+    if target.is_samples_only:
+        return ChunkLimits(peak=np.zeros(len(source.leads), np.int64))
     if target.kind == "max":
         return ChunkLimits(peak=_whole_steps(target.value, step_uv))
     return ChunkLimits(energy=_in_steps(target.value, step_uv) ** 2 * source.valid_counts * _MARGIN)

@@ -96,7 +96,7 @@ class EcgzReader(HeaderReader):
         """Rebuilds the uploaded files; with no `create`, only checks that it can."""
         entry = self.header.description.original
         if entry is None:
-            reason = "holds the samples alone" if self.header.target.is_lossless else "is lossy"
+            reason = "holds the samples alone" if self.keeps_samples else "is lossy"
             raise UsageError(
                 f"The original files cannot be restored: this .ecgz {reason}. "
                 "Decode it to another format, such as wfdb."

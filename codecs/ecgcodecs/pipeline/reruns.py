@@ -69,12 +69,12 @@ class SameInput:
         if _identity(outline) != _identity(record):
             return False
         ecg = [lead.name for lead in outline.leads if lead.is_ecg]
-        if ecg != [lead.name for lead in record.leads if lead.is_ecg]:
+        if _choice(outline) != _choice(record):
             record = record.with_ecg(ecg)
         # A header does not say whether `auto` chose its codec, nor with which options.
         stated, target, wanted = description.options, reader.header.target, file_digest(old)
         for codec, options in (AUTO, stated), (reader.codec.name, stated), (AUTO, self._options):
-            key = repr((target, codec, options, ecg, _identity(record)))
+            key = repr((target, codec, options, _choice(record), _identity(record)))
             if key not in self._digests:
                 self._digests[key] = None
                 with suppress(EcgError):
@@ -85,6 +85,10 @@ class SameInput:
             if self._digests[key] == wanted:
                 return True
         return False
+
+
+def _choice(record: Record) -> list[tuple[bool, bool]]:
+    return [(lead.is_ecg, lead.is_assumed_ecg) for lead in record.leads]
 
 
 def _identity(record: Record) -> object:

@@ -284,6 +284,11 @@ class Report(Assessment):
             None.
         times: The seconds that encoding and decoding took.
         warnings: What looked wrong in the uploaded files, or could not be kept.
+        ecg_assumed: The leads that count as ECG although nothing says that they are.
+        lossy_input: How the upload's samples already differed from the recorded ones, or None.
+            No error in this report includes that loss.
+        samples_only_bytes: For files that are stored whole, the size at the target `max=0` if that
+            is at least 5 % less. Otherwise it is None.
     """
 
     codec: str
@@ -294,6 +299,9 @@ class Report(Assessment):
     filtered: Filtered | None
     times: Times
     warnings: list[str]
+    ecg_assumed: list[str] = field(default_factory=list)
+    lossy_input: str | None = None
+    samples_only_bytes: int | None = None
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Report":

@@ -21,6 +21,7 @@ from ecgcodecs.parsing.tars import packing_of
 from ecgcodecs.reading.foreign import foreign_document
 from ecgcodecs.reading.refusals import refusal, require_file
 from ecgcodecs.record import Record
+from ecgcodecs.record.channels import with_ecg_judged
 from ecgcodecs.record.signal_parameters import SignalParameters
 
 
@@ -30,11 +31,12 @@ def read(
     unit: str | None = None,
     gain: float | None = None,
     ecg: Sequence[str] | None = None,
+    timezone: str | None = None,
 ) -> Record:
     """Reads one recording. Its format is recognised by content, and samples are read on demand.
 
-    The files must therefore stay in place while the record is used. `fs`, `unit` and `gain` supply
-    what the files do not state.
+    The files must therefore stay in place while the record is used. `fs`, `unit`, `gain` and
+    `timezone` supply what the files do not state.
 
     Args:
         *paths: The files of one record. A WFDB header brings its signal files along, and annotation
@@ -43,7 +45,9 @@ def read(
         unit: The unit of the values, such as "mV" or "uV".
         gain: How much of the file's numbers makes one `unit`. The default is 1.
         ecg: The names of exactly those leads that are ECG, and that lossy coding may change. The
-            default is to judge by each lead's name and unit.
+            default is to judge by the leads' names and units.
+        timezone: The zone of the recorder's clock, as a name such as "Europe/Berlin" or an offset
+            such as "+01:00".
 
     Returns:
         The record, which knows its files, so that `lossless` can restore them byte for byte.
@@ -53,7 +57,7 @@ def read(
         MissingFactsError: Neither the files nor the arguments give the rate or the unit.
         UsageError: The files hold several records, a path is a folder, or an argument is not valid.
     """
-    signal_parameters = SignalParameters(fs, unit, gain)
+    signal_parameters = SignalParameters(fs, unit, gain, timezone)
     if not paths:
         raise UsageError("No file was given.")
     for path in paths:
@@ -74,8 +78,9 @@ def read(
         why = refusal(strays[:1], FORMATS.values())
         raise FormatError(f"{strays[0].name} is not a part of the record in {main.name}. {why}")
     assert record.original is not None
-    original = replace(record.original, facts=signal_parameters.given())
-    record = signal_parameters.calibrate(record if ecg is None else record.with_ecg(ecg))
+    original = replace(record.original, facts=SignalParameters(fs, unit, gain).given())
+    record = with_ecg_judged(record) if ecg is None else record.with_ecg(ecg)
+    record = signal_parameters.localise(signal_parameters.calibrate(record))
     uploaded_bytes = sum(map(size_of, original.files.values()))
     return replace(_printable(record), original=original, uploaded_bytes=uploaded_bytes)
 

@@ -12,7 +12,7 @@ from ecgcodecs import metering
 from ecgcodecs.arrays import Bools, Floats, Ints
 from ecgcodecs.errors import FormatError
 from ecgcodecs.record.samples import ArraySamples, Samples, SlicedSamples
-from ecgcodecs.record.units import looks_like_ecg, microvolts_per
+from ecgcodecs.record.units import looks_like_ecg, microvolts_per, named_as_ecg
 
 _BYTES_IN_WORK = 32
 """For each sample that is read: itself, and the copies that a caller makes of it."""
@@ -53,6 +53,7 @@ class Lead:
         recalibrations: The later changes of gain and baseline, in order.
         ecg: Whether this is ECG, which lossy coding may change. None leaves that to the name and
             the unit.
+        assumed: Whether `ecg` is True only by an earlier assumption. See `is_assumed_ecg`.
 
     Raises:
         FormatError: The samples are not one row of integers, the rate is not above 0, a gain is 0,
@@ -71,6 +72,7 @@ class Lead:
     invalid_code: int | None = None
     recalibrations: tuple[Calibration, ...] = ()
     ecg: bool | None = None
+    assumed: bool = False
 
     def __post_init__(self) -> None:
         if not hasattr(self.samples, "read"):
@@ -95,6 +97,11 @@ class Lead:
     def is_ecg(self) -> bool:
         """Whether lossy coding may touch this lead."""
         return looks_like_ecg(self.name, self.unit) if self.ecg is None else self.ecg
+
+    @property
+    def is_assumed_ecg(self) -> bool:
+        """Whether it counts as ECG although neither its name, its format nor a user says so."""
+        return self.is_ecg and (self.assumed if self.ecg else not named_as_ecg(self.name))
 
     @property
     def is_calibrated(self) -> bool:

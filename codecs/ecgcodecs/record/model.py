@@ -205,7 +205,7 @@ class Record:
             UsageError: There is no lead of one of the names.
         """
         self._require_leads(names)
-        leads = tuple(replace(lead, ecg=lead.name in names) for lead in self.leads)
+        leads = tuple(replace(lead, ecg=lead.name in names, assumed=False) for lead in self.leads)
         return replace(self, leads=leads)
 
     def between(self, start: float | None = None, end: float | None = None) -> Self:

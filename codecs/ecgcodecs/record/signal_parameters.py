@@ -7,6 +7,7 @@ from typing import Any
 from ecgcodecs.errors import MissingFactsError, UsageError
 from ecgcodecs.record import Lead, Record
 from ecgcodecs.record.units import microvolts_per
+from ecgcodecs.record.zones import in_zone, zone_of
 
 _NO_UNIT = {"", "adu", "adc", "au", "a.u.", "nu", "lsb", "count", "counts", "raw"}
 _QUESTIONS = {
@@ -24,6 +25,8 @@ class SignalParameters:
     unit: str | None = None
     gain: float | None = None
     """How much of the file's numbers makes one `unit`; 1 if only the unit is given."""
+    timezone: str | None = None
+    """Of the recorder's clock: an IANA name, or an offset from UTC."""
 
     def __post_init__(self) -> None:
         if self.fs is not None and not (math.isfinite(self.fs) and self.fs > 0):
@@ -32,6 +35,8 @@ class SignalParameters:
             raise UsageError(f"The gain must be a number other than 0, not {self.gain:g}.")
         if self.unit is not None and not (self.unit.strip() and self.unit.isprintable()):
             raise UsageError(f"The unit must be a name such as mV or uV, not {self.unit!r}.")
+        if self.timezone is not None:
+            zone_of(self.timezone)
 
     def given(self) -> dict[str, Any]:
         return {name: value for name, value in asdict(self).items() if value is not None}
@@ -57,6 +62,13 @@ class SignalParameters:
         )
         record = record.map_leads(lambda x: self._calibrated(x) if self._applies_to(x) else x)
         return replace(record, warnings=(*record.warnings, warning))
+
+    def localise(self, record: Record) -> Record:
+        """Gives `timezone` to a start that the file leaves without a zone."""
+        if self.timezone is None or record.start is None:
+            return record
+        start, warning = in_zone(record.start, zone_of(self.timezone))
+        return replace(record, start=start, warnings=(*record.warnings, *filter(None, [warning])))
 
     def _applies_to(self, lead: Lead) -> bool:
         if all(part.gain is not None for part in lead.calibrations):

@@ -24,12 +24,12 @@ from ecgcodecs.reporting.paper import MM_PER_MV, MM_PER_S, Paper
 from ecgcodecs.reporting.strip import Strip
 from ecgcodecs.reporting.tables import (
     UNDEFINED,
-    VERDICTS,
     Table,
     amplitudes,
     figure,
     measurements,
     undefined_notes,
+    verdict_title,
     waves,
     worst_windows,
 )
@@ -70,9 +70,7 @@ def pages(report: Report, strip: Strip, name: str) -> list[Page]:
     made[-1].lines(LEFT, y, notes, _NOTE_SIZE, INK)
     for number, page in enumerate(made, 1):
         page.line([LEFT, RIGHT], [282, 282], RULE)
-        page.text(
-            LEFT, 286, f"Record {name} · {VERDICTS[report.verdict.level]}", 7, MUTED, room=150
-        )
+        page.text(LEFT, 286, f"Record {name} · {verdict_title(report)}", 7, MUTED, room=150)
         page.text(RIGHT, 286, f"Page {number} of {len(made)}", 7, MUTED, align="right")
     return made
 
@@ -104,7 +102,7 @@ def _verdict(page: Page, top: float, report: Report) -> float:
     tone, wash = _TONES[verdict.level]
     page.box(LEFT, top, _WIDTH, height, wash)
     page.box(LEFT, top, 1.4, height, tone)
-    page.text(LEFT + 6, top + 8, VERDICTS[verdict.level], 14, tone, bold=True)
+    page.text(LEFT + 6, top + 8, verdict_title(report), 14, tone, bold=True)
     y = top + 10.5
     for lines in reasons:
         page.lines(LEFT + 6, y, ["•"], 8.2, tone)

@@ -52,6 +52,16 @@ class Table:
         return any(cell != UNDEFINED for row in self.rows for cell in row[1:])
 
 
+def title_of(level: Level, lossless: bool, lossy_input: bool) -> str:
+    """A bare "Identical" promises the uploaded files, with the samples as they were recorded."""
+    title = "Exact samples" if level == "identical" and not lossless else VERDICTS[level]
+    return f"{title} (lossy upload)" if lossy_input else title
+
+
+def verdict_title(report: Report) -> str:
+    return title_of(report.verdict.level, report.lossless, bool(report.lossy_input))
+
+
 def figure(value: float | None, decimals: int = 1) -> str:
     return UNDEFINED if value is None else f"{value:z,.{decimals}f}".replace("-", "−")
 

@@ -1,4 +1,4 @@
-"""Members, tokens and the audit log."""
+"""The team, its members, tokens and the audit log."""
 
 from typing import Any
 from uuid import UUID
@@ -21,6 +21,12 @@ from ecgservice.api.outputs import OptionalText
 from ecgservice.api.views.browse import TeamList
 from ecgservice.audit.models import Action, Event
 from ecgservice.audit.selectors import events
+
+
+class TeamChangeSerializer(Input):
+    timezone = s.CharField(
+        max_length=64, allow_null=True, help_text="Such as Europe/Berlin or +01:00; null for none."
+    )
 
 
 class RoleChangeSerializer(Input):
@@ -64,6 +70,9 @@ class MemberSerializer(s.ModelSerializer):
 class TeamSerializer(s.Serializer):
     id = s.UUIDField(source="team.id")
     name = s.CharField(source="team.name")
+    timezone = OptionalText(
+        source="team.timezone", help_text="For new records whose file and submission state none."
+    )
     you = MemberSerializer(source="*")
 
 
@@ -125,6 +134,17 @@ class TeamView(APIView):
     def get(self, request: Request) -> Response:
         """The caller's team, and their role in it."""
         return Response(TeamSerializer(member_of(request)).data)
+
+    @extend_schema(
+        request=TeamChangeSerializer,
+        responses=TeamSerializer,
+        examples=_example(timezone="Europe/Berlin"),
+    )
+    def patch(self, request: Request) -> Response:
+        """Set the team's default time zone. For admins; stored records do not change."""
+        admin = member_of(request)
+        members.set_timezone(admin, TeamChangeSerializer.read(request.data)["timezone"] or "")
+        return Response(TeamSerializer(admin).data)
 
 
 @extend_schema_view(get=extend_schema(parameters=[PageSerializer]))

@@ -4,9 +4,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 from typing import Any
+from uuid import UUID
 
 from django.db.models import F
 
+from ecgservice.accounts.models import Team
 from ecgservice.archive.errors import FileChangedError
 from ecgservice.archive.intake.files import Delivery, IncomingFile
 from ecgservice.archive.intake.known import Choice
@@ -19,6 +21,7 @@ from ecgservice.archive.models import (
     Purpose,
     RecordFile,
     SkippedDuplicate,
+    Source,
     StoredBatch,
     StoredFile,
     StoredRecord,
@@ -58,7 +61,8 @@ def save_rows(delivery: Delivery, request: JobRequest, choice: Choice, stored: B
         StoredBatch.objects.get_or_create(shared, id=request.batch)
         StoredBatch.objects.filter(id=request.batch).update(files=F("files") + files)
 
-    records = {each: _record(each, delivery, request, shared) for each in recordings}
+    of_records = shared | {"team_timezone": _default_timezone(delivery, submitter.team_id)}
+    records = {each: _record(each, delivery, request, of_records) for each in recordings}
     StoredRecord.objects.bulk_create(records.values())
     RecordFile.objects.bulk_create(
         RecordFile(record=record, name=name, staged=stored[file], **_columns(request, file))
@@ -90,6 +94,13 @@ def save_rows(delivery: Delivery, request: JobRequest, choice: Choice, stored: B
         audit.record(submitter, Action.UPLOAD, *uploaded)
     faults = {record: recording.fault for recording, record in records.items() if recording.fault}
     return request.create_jobs(list(records.values()), faults)
+
+
+def _default_timezone(delivery: Delivery, team_id: UUID) -> str:
+    """Read anew, since a watched folder outlives a change. We write a stream's files ourselves."""
+    if delivery.source == Source.STREAM:
+        return ""
+    return Team.objects.values_list("timezone", flat=True).get(id=team_id)
 
 
 def _files_in(choice: Choice) -> int:

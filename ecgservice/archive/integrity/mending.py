@@ -7,9 +7,10 @@ import json
 import zlib
 from collections.abc import Collection, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
-from typing import Protocol
+from typing import Any, Protocol
 from uuid import UUID
 
 from django.conf import settings
@@ -23,6 +24,7 @@ from ecgservice.archive.models import (
     Blob,
     Damage,
     Encoding,
+    Job,
     OverviewPiece,
     Part,
     Purpose,
@@ -135,12 +137,16 @@ def _lay_out(record: StoredRecord, staged: Path, folder: Path) -> list[Path]:
 
 def _encodings(record: StoredRecord, blob: Blob) -> Iterator[Encoding]:
     """What may have made the blob. A lossy job makes the copy with the default codec."""
+
+    def read_with(job: Job) -> dict[str, Any]:
+        return record.with_defaults(job.signal_parameters)
+
     for result in record.results.filter(blob=blob).select_related("job").defer("report")[:1]:
-        yield result.job.encoding
+        yield replace(result.job.encoding, signal_parameters=read_with(result.job))
     if blob.purpose == Purpose.COPY:
         tried: list[Encoding] = []
         for job in record.jobs.order_by("created_at"):
-            way = Encoding(ecg_leads=job.ecg_leads, signal_parameters=job.signal_parameters)
+            way = Encoding(ecg_leads=job.ecg_leads, signal_parameters=read_with(job))
             if way not in tried:
                 tried.append(way)
                 yield way

@@ -50,7 +50,8 @@ def _compress(attempt: Attempt[Job], folder: Path) -> None:
     made, threads = folder / "result.ecgz", settings.JOB_THREADS
     with scratch_folder() as upload:
         files = originals.fetch(record, upload)
-        recording = ecgcodecs.read(*files, ecg=job.ecg_leads, **job.signal_parameters)
+        parameters = record.with_defaults(job.signal_parameters)
+        recording = ecgcodecs.read(*files, ecg=job.ecg_leads, **parameters)
 
         samples = sum(map(len, recording.all_leads))
         if job.queue == Queue.SHORT and queue_for(record.uploaded_bytes, samples) == Queue.LONG:

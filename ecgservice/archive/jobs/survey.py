@@ -71,14 +71,16 @@ def look_at(record: StoredRecord, files: Sequence[Path]) -> None:
     # The first job made the copy, with its choice of ECG leads.
     ecg = record.jobs.order_by("created_at").values_list("ecg_leads", flat=True).first()
     try:
-        fresh = ecgcodecs.read(*files, ecg=ecg, **record.signal_parameters)
+        fresh = ecgcodecs.read(*files, ecg=ecg, **record.with_defaults(record.signal_parameters))
     except EcgError as error:
         found = [f"Today's reader refuses it. {error}"]
     else:
-        found = differences(record, fresh)
+        found, record.lossy = differences(record, fresh), storable(fresh.lossy or "")
     record.misread = storable(" ".join(found))
     # A job may have replaced the copy meanwhile.
-    _DUE.filter(id=record.id, blob=record.blob_id).update(surveyed=True, misread=record.misread)
+    _DUE.filter(id=record.id, blob=record.blob_id).update(
+        surveyed=True, misread=record.misread, lossy=record.lossy
+    )
 
 
 def _next_after(survey: Survey) -> StoredRecord | None:

@@ -29,7 +29,7 @@ class Encoding:
     ecg_leads: Sequence[str] | None = None
     """The leads to take as ECG, where their names and units mislead."""
     signal_parameters: Mapping[str, Any] = field(default_factory=dict)
-    """`fs`, `unit` and `gain`, for files that do not state them."""
+    """`fs`, `unit`, `gain` and `timezone`, for files that do not state them."""
 
 
 class Job(Work, Polled):
@@ -53,7 +53,7 @@ class Job(Work, Polled):
     ecg_leads = models.JSONField(null=True)
     """The names of the leads to take as ECG; null leaves that to the library."""
     signal_parameters = models.JSONField(default=dict, db_column="facts")
-    """`fs`, `unit` and `gain`, for files that do not state them."""
+    """`fs`, `unit`, `gain` and `timezone`, for files that do not state them."""
 
     numbered_state = models.CharField(max_length=16, blank=True)
     """The state that it had in its `change_round`."""

@@ -1,5 +1,6 @@
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
 from uuid import UUID, uuid4
 
 from django.db import models
@@ -67,7 +68,9 @@ class StoredRecord(TeamOwned):
     """See `content_of`."""
     synthetic = models.BooleanField(default=False)
     signal_parameters = models.JSONField(default=dict, db_column="facts")
-    """`fs`, `unit` and `gain` from the upload or the last job that succeeded, for new jobs."""
+    """What the upload or the last job that succeeded gave, for new jobs."""
+    team_timezone = models.CharField(max_length=64, blank=True)
+    """Its team's default when it arrived. Nobody gave that, so it is no signal parameter."""
     original = models.CharField(max_length=8, choices=Original, default=Original.STAGED)
     blob = models.ForeignKey(Blob, models.PROTECT, null=True, related_name="+")
     """Read it through `exact_copy`. A job sets it and the fields below."""
@@ -77,6 +80,8 @@ class StoredRecord(TeamOwned):
     leads = models.JSONField(default=list)
     """As `ecgcodecs.info` lists them."""
     warnings = models.JSONField(default=list)
+    lossy = models.TextField(blank=True)
+    """How the uploaded samples already differed from the recorded ones."""
     fingerprint = models.BinaryField(null=True)
     """Of its files as one download; see `storage.bundles`. Records of 0.1.0 have none."""
     surveyed = models.BooleanField(default=True)
@@ -119,6 +124,10 @@ class StoredRecord(TeamOwned):
         if self.blob is None:
             raise WrongStateError("The recording has not been compressed yet.")
         return self.blob
+
+    def with_defaults(self, signal_parameters: Mapping[str, Any]) -> dict[str, Any]:
+        """The arguments for `ecgcodecs.read`, where a job gives these."""
+        return {"timezone": self.team_timezone or None, **signal_parameters}
 
     def refresh_original(self) -> None:
         """A job may replace the staged files at any moment."""

@@ -1,7 +1,9 @@
-from typing import Any
+from contextlib import suppress
+from typing import Any, cast
 
 from django.db import models
 
+from ecgcodecs.hosting import named_as_ecg
 from ecgservice.accounts.models import TeamOwned
 from ecgservice.archive.errors import StoredDamageError
 from ecgservice.archive.models.blobs import Blob
@@ -75,6 +77,24 @@ class Result(Polled):
             return list(self.report["warnings"])
         except StoredDamageError as error:
             return [str(error)]
+
+    @property
+    def ecg_assumed(self) -> list[str] | None:
+        """The leads that count as ECG although nothing says so. None if the report is damaged."""
+        try:
+            report = self.report
+        except StoredDamageError:
+            return None
+        if "ecg_assumed" in report or self.job.ecg_leads is not None:
+            return list(report.get("ecg_assumed", []))
+        # Release 0.1.0 did not note why it took a lead as ECG.
+        return [x["name"] for x in report["leads"] if x["ecg"] and not named_as_ecg(x["name"])]
+
+    @property
+    def samples_only_bytes(self) -> int | None:
+        with suppress(StoredDamageError):
+            return cast(int | None, self.report.get("samples_only_bytes"))
+        return None
 
 
 class OverviewPiece(models.Model):

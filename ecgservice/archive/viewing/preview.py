@@ -19,6 +19,7 @@ from ecgcodecs.hosting import (
     SignalParameters,
     Size,
     Trials,
+    chosen_ecg,
     microvolts_per,
     plan_encoding,
     require_scale,
@@ -59,10 +60,7 @@ class Subject:
         if self.like:
             return replace(self.like.job.encoding, target=target, codec=codec, options={})
         # The copy was made with the first job's choice of leads, and that job may be gone.
-        leads = self.outline().leads
-        chosen = any(lead.is_ecg != replace(lead, ecg=None).is_ecg for lead in leads)
-        names = [lead.name for lead in leads if lead.is_ecg] if chosen else None
-        return Encoding(target, codec, ecg_leads=names)
+        return Encoding(target, codec, ecg_leads=chosen_ecg(self.outline()))
 
     def outline(self) -> ecgcodecs.Record:
         """Its samples cannot be read."""

@@ -47,7 +47,7 @@ _KEYS: dict[str, tuple[Any, Any, Any]] = {
 }
 """What a result, a job and a record are sorted by."""
 _FIGURES = ("bytes", "ratio", "rms_uv", "max_uv", "prd", "prdn")
-_OF_RECORD = ("name", "synthetic", "uploaded_bytes", "duration_s")
+_OF_RECORD = ("name", "synthetic", "uploaded_bytes", "duration_s", "lossy")
 
 
 @dataclass(frozen=True)
@@ -59,6 +59,7 @@ class Row:
     synthetic: bool
     uploaded_bytes: int
     duration_s: float | None
+    lossy: str
     external_id: str
     date: dt.datetime
     """When the result was made; without one, when the job or the record was submitted."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from django import template
 from django.template.defaultfilters import pluralize
 
-from ecgcodecs.hosting import UNDEFINED, VERDICTS, clock, figure
+from ecgcodecs.hosting import SAMPLES_ONLY, UNDEFINED, VERDICTS, clock, figure, title_of, zone_names
 from ecgservice.archive.jobs.batches import Batch
 from ecgservice.archive.models import readable
 
@@ -57,8 +57,26 @@ def status(name: str) -> Status:
     return _STATUSES.get(name, Status(name, "neutral"))
 
 
+@register.simple_tag
+def outcome(name: str, target: str = "lossless", lossy: str = "") -> Status:
+    """As `status`, for a job with this target on a record with this lossy mark."""
+    shown = status(name)
+    for level in VERDICTS:
+        if name == level:
+            tone = "caution" if lossy and shown.tone == "good" else shown.tone
+            return Status(title_of(level, target == "lossless", bool(lossy)), tone)
+    return shown
+
+
+@register.simple_tag
+def zones() -> list[str]:
+    return list(zone_names().values())
+
+
 @register.filter
 def target_words(target: str) -> str:
+    if target == str(SAMPLES_ONLY):
+        return "Exact samples"
     kind, _, value = target.partition("=")
     return _TARGETS[kind].format(value) if kind in _TARGETS else target
 

@@ -1,4 +1,4 @@
-"""An admin's page of the team's members."""
+"""An admin's pages of the team: its members, and its time zone."""
 
 from typing import Any
 from uuid import UUID
@@ -12,6 +12,7 @@ from ecgservice.accounts import members, selectors
 from ecgservice.accounts.models import Membership, Role
 from ecgservice.web.access import for_members
 from ecgservice.web.account_forms import MemberForm
+from ecgservice.web.encoding_form import TimezoneForm
 
 
 @for_members
@@ -54,6 +55,20 @@ def password_link(request: HttpRequest, admin: Membership, member_id: UUID) -> H
         return _page_with_link(request, admin, selectors.get_member(admin.team, member_id))
     except ValidationError as error:
         return _page(request, admin, refusals=error.messages)
+
+
+@for_members
+def timezone(request: HttpRequest, admin: Membership) -> HttpResponse:
+    sent = request.POST if request.method == "POST" else None
+    form = TimezoneForm(sent, initial={"timezone": admin.team.timezone})
+    if form.is_valid():
+        try:
+            members.set_timezone(admin, form.cleaned_data["timezone"])
+            return redirect(reverse("web:timezone", query={"saved": 1}))
+        except ValidationError as error:
+            form.add_error("timezone", error)
+    context = {"member": admin, "form": form, "saved": sent is None and "saved" in request.GET}
+    return render(request, "web/account/timezone.html", context)
 
 
 def _page_with_link(request: HttpRequest, admin: Membership, member: Membership) -> HttpResponse:

@@ -45,7 +45,7 @@ def result(request: HttpRequest, member: Membership, result_id: UUID) -> HttpRes
         "undefined": undefined_notes(report),
         "formats": {name: FORMAT_WORDS.get(name, "") for name in EXPORTERS},
         "ecg_leads": [lead.name for lead in report.leads if lead.ecg],
-        "warnings": list(dict.fromkeys([*record.warnings, *report.warnings])),
+        "warnings": list(dict.fromkeys([*report.warnings, *record.warnings])),
         "others": others.defer("report")[:OTHER_RESULTS_SHOWN],
         "may_delete": member.may_delete(job.created_by_id),
     }

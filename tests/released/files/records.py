@@ -23,6 +23,12 @@ def plain(seconds=10, leads=1, **more):
     return record_of(steps(seconds, leads, **more), RATE, **_TWELVE_BITS)
 
 
+def confirmed():
+    """Two leads whose names say nothing. One is known to be ECG, and the other is assumed."""
+    first, second = plain(seconds=3, leads=2).leads
+    return Record([replace(first, name="one", ecg=True), replace(second, name="two", ecg=None)])
+
+
 def holed():
     rows = steps(8, leads=2)
     rows[1, :40] = rows[1, 700:1100] = rows[:, 333] = INVALID
@@ -136,6 +142,8 @@ _BEAT_BY_BEAT = partial(plain, 40, heart_rate=120)
 
 SPECIAL = [
     ("predictive", "described", described, "lossless", {}),
+    ("predictive", "confirmed", confirmed, "max=15", {}),
+    ("predictive", "samples-only", holed, "max=0", {}),
     ("predictive", "24-bit", deep, "lossless", {}),
     ("predictive", "24-bit-fast", deep, "lossless", _FAST),
     ("predictive", "32-bit", partial(awkward, "paced", 400, 32), "lossless", {}),

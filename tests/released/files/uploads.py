@@ -177,6 +177,7 @@ UPLOADS = {
     "npy-true-floats": _npy(_true_floats),
     "npz": _npz(np.savez),
     "npz-compressed-whole": _npz(np.savez_compressed),
+    "npz-with-offer-whole": _npz(np.savez_compressed),
     "mat-4": _mat(format="4"),
     "mat-5": _mat(),
     "mat-compressed-whole": _mat(do_compression=True),

@@ -18,7 +18,6 @@ from ecgcodecs.parsing.grids import Grid
 from ecgcodecs.parsing.limits import MAX_LEADS
 from ecgcodecs.record import Lead, Original, Record
 from ecgcodecs.record.signal_parameters import SignalParameters
-from ecgcodecs.record.units import looks_like_ecg
 
 _PHYSIONET_NAME, _PHYSIONET_INVALID = "val", -32768
 _RATE = re.compile(r"(.*\.)?(fs|sfreq|srate|sampl(e|ing)_?(rate|freq(uency)?))", re.IGNORECASE)
@@ -123,7 +122,7 @@ def _lead(name: str, column: Gridded, signal_parameters: SignalParameters) -> Le
         baseline=column.grid.baseline,
         unit=signal_parameters.unit,
         invalid_code=invalid,
-        ecg=looks_like_ecg(name, signal_parameters.unit) and not _is_axis(column),
+        ecg=False if _is_axis(column) else None,
     )
 
 

@@ -1,5 +1,6 @@
 # ruff: noqa: N999 (Django names a command after its module)
 import math
+import re
 import sys
 from argparse import ArgumentTypeError
 from contextlib import ExitStack, suppress
@@ -39,12 +40,20 @@ class Command(BaseCommand):
         add("--target", default=Encoding.target, help="default: lossless")
         add("--codec", default=Encoding.codec, help="default: auto")
         add("--option", action="append", type=_option, default=[], metavar="KEY=VALUE")
+        add("--ecg", type=_names, metavar="A,B", help="take exactly these leads as ECG")
         add("--restore-deleted", action="store_true", help="also store what someone has deleted")
         add("--wait", action="store_true", help="until every job has ended; needs no service")
         add = parser.add_argument_group("for files that do not state them").add_argument
         add("--fs", type=float, metavar="HZ", help="the sampling rate")
         add("--unit", help="the unit, such as mV or uV")
         add("--gain", type=float, help="how much of the file's numbers makes one unit")
+        add(
+            "--timezone",
+            metavar="ZONE",
+            help="such as Europe/Berlin or +01:00",
+        )
+        # As from Python 3.14 on, or the offset -05:00 would be taken for a flag.
+        parser._negative_number_matcher = re.compile(r"-\.?\d")
         add = parser.add_argument_group("following a folder").add_argument
         add("--watch", action="store_true", help="go on storing what arrives, until Ctrl-C")
         add(
@@ -108,10 +117,15 @@ def _member(username: str, team: str | None) -> Membership:
 
 
 def _encoding(options: dict[str, Any]) -> Encoding:
-    given = {name: options[name] for name in ("fs", "unit", "gain") if options[name] is not None}
+    names = "fs", "unit", "gain", "timezone"
+    given = {name: options[name] for name in names if options[name] is not None}
     return Encoding(
-        options["target"], options["codec"], dict(options["option"]), signal_parameters=given
+        options["target"], options["codec"], dict(options["option"]), options["ecg"], given
     )
+
+
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",") if name.strip()]
 
 
 def _option(text: str) -> tuple[str, str]:
