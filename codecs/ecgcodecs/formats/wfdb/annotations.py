@@ -22,6 +22,8 @@ _LABELS = {
 }
 _NULL, _NOTE, _LAST_CODE = 0, 22, 49
 _SKIP, _NUM, _SUB, _CHAN, _AUX = range(59, 64)
+_TELLING_BYTES, _STANDARD_SHARE = 4096, 0.75
+_CONTROL_BYTE = re.compile(rb"[\x00-\x08\x0e-\x1f]")
 _LONGEST_STEP, _LONGEST_NOTE_BYTES = 1023, 255
 
 # Notes at time zero, before any other annotation, describe the file itself.
@@ -44,22 +46,46 @@ def is_annotation_file(path: Path) -> bool:
     """The format has no signature, so the whole file has to parse. It ends with a zero word."""
     try:
         is_ended = is_file(path) and read_bytes(path, max(size_of(path) - 2, 0), 2) == b"\0\0"
-        return is_ended and _count(path) >= 0
+        cuts: list[EOFError] = []
+        return is_ended and _count(path, cuts) >= 0 and not cuts
     except FormatError:
         return False
 
 
-def load_annotations(path: Path, frame_rate: float, earlier: int = 0) -> AnnotationSet:
-    """`earlier` is how many annotations the record has from its other files."""
+def is_unended_annotation_file(path: Path) -> bool:
+    """Without the end mark, much else parses too. So its first entries have to look the part."""
+    try:
+        return is_file(path) and _looks_like_annotations(read_bytes(path, 0, _TELLING_BYTES))
+    except FormatError:
+        return False
+
+
+def _looks_like_annotations(head: bytes) -> bool:
+    codes: list[int] = []
+    try:
+        codes.extend(entry.code for entry in _parse(head))
+    except EOFError:
+        pass
+    except ValueError:
+        return False
+    is_text = _CONTROL_BYTE.search(head) is None
+    return not is_text and sum(code in _LABELS for code in codes) > _STANDARD_SHARE * len(codes)
+
+
+def load_annotations(
+    path: Path, frame_rate: float, duration: float, warnings: list[str], earlier: int = 0
+) -> AnnotationSet:
+    """`duration` is the record's, and `earlier` is how many annotations its other files gave."""
     most = earlier + min(size_of(path), limits.MAX_ANNOTATION_BYTES) // 2
     metering.report(memory=metering.EVENT_BYTES * most)
-    if most > limits.MAX_ANNOTATIONS and earlier + _count(path) > limits.MAX_ANNOTATIONS:
+    if most > limits.MAX_ANNOTATIONS and earlier + _count(path, []) > limits.MAX_ANNOTATIONS:
         raise FormatError(
             f"{path.name} brings the record to more than {limits.MAX_ANNOTATIONS:,} annotations."
         )
     rate, labels, leading = frame_rate, dict(_LABELS), True
     items = []
-    for entry in _entries(path):
+    cuts: list[EOFError] = []
+    for entry in _entries(path, cuts):
         note = decode_text(entry.note.partition(b"\0")[0]) if entry.note else ""
         leading = leading and (entry.tick, entry.code, entry.subtype) == (0, _NOTE, 0)
         if leading and (match := _RESOLUTION.fullmatch(note)):
@@ -71,15 +97,24 @@ def load_annotations(path: Path, frame_rate: float, earlier: int = 0) -> Annotat
             items.append(
                 Annotation(entry.tick, label, note, 0, entry.channel, entry.subtype, entry.number)
             )
+    if cuts:
+        fits = items and all(0 <= item.tick / rate <= duration + 1 for item in items)
+        if not (fits and is_unended_annotation_file(path)):
+            raise _not_annotations(path)
+        warnings.append(
+            f"{path.name} has no end mark, so it may be cut off. Its {len(items):,} annotations, "
+            f"up to {items[-1].tick / rate:.1f} s, were read."
+        )
     return AnnotationSet(path.suffix[1:] or path.name, rate, tuple(items))
 
 
-def _count(path: Path) -> int:
+def _count(path: Path, cuts: list[EOFError]) -> int:
     """It stops one past the limit."""
-    return sum(1 for _ in islice(_entries(path), limits.MAX_ANNOTATIONS + 1))
+    return sum(1 for _ in islice(_entries(path, cuts), limits.MAX_ANNOTATIONS + 1))
 
 
-def _entries(path: Path) -> Iterator[_Entry]:
+def _entries(path: Path, cuts: list[EOFError]) -> Iterator[_Entry]:
+    """An end without the end mark is added to `cuts`."""
     size = size_of(path)
     if size > limits.MAX_ANNOTATION_BYTES:
         raise FormatError(
@@ -88,15 +123,24 @@ def _entries(path: Path) -> Iterator[_Entry]:
         )
     try:
         yield from _parse(read_bytes(path, 0, size))
-    except (struct.error, ValueError):
-        raise FormatError(f"{path.name} is cut off, or is no WFDB annotation file.") from None
+    except EOFError as cut:
+        cuts.append(cut)
+    except ValueError:
+        raise _not_annotations(path) from None
+
+
+def _not_annotations(path: Path) -> FormatError:
+    return FormatError(f"{path.name} is cut off, or is no WFDB annotation file.")
 
 
 def _parse(data: bytes) -> Iterator[_Entry]:
-    """An entry is complete when the next one begins."""
+    """An entry is complete when the next one begins. Raises EOFError after an unended last one."""
     nothing = current = _Entry(0, 0)
     position = tick = 0
-    while word := struct.unpack_from("<H", data, position)[0]:
+    while word := int.from_bytes(data[position : position + 2], "little"):
+        if position + (6 if word >> 10 == _SKIP else 2) > len(data):
+            position = len(data)
+            break
         position += 2
         code, value = word >> 10, word & 0x3FF
         if code == _SKIP:
@@ -111,7 +155,8 @@ def _parse(data: bytes) -> Iterator[_Entry]:
             current.channel = value & 0xFF
         elif code == _AUX:
             length = value & 0xFF
-            current.note = data[position : position + length]
+            if position + length <= len(data):
+                current.note = data[position : position + length]
             position += length + length % 2
         elif code <= _LAST_CODE:
             if current is not nothing:
@@ -125,6 +170,8 @@ def _parse(data: bytes) -> Iterator[_Entry]:
         raise ValueError("data after the end mark")
     if current is not nothing:
         yield current
+    if position + 2 > len(data):
+        raise EOFError
 
 
 def _signed_byte(value: int) -> int:

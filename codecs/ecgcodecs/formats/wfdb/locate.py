@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path, PurePosixPath, PureWindowsPath
 
 from ecgcodecs.errors import FormatError
-from ecgcodecs.formats.wfdb.annotations import is_annotation_file
+from ecgcodecs.formats.wfdb.annotations import is_annotation_file, is_unended_annotation_file
 from ecgcodecs.formats.wfdb.header import ABSENT, Header, load_header
 from ecgcodecs.parsing.files import FileIndex, folded, has_other_owner, is_file, read_bytes, size_of
 from ecgcodecs.parsing.names import is_safe_name
@@ -16,6 +16,8 @@ UNREAD_SUFFIXES = (".xws", ".hea-")
 """A viewer's settings and an earlier header, which are only kept."""
 # These stay with their record even when they are damaged or hold no annotations.
 _SIDE_FILES = {".atr", ".qrs", ".ann", *UNREAD_SUFFIXES}
+_RAW_SUFFIXES = (".dat", ".mat", ".bin", ".raw")
+"""Raw samples can look like annotations that lack their end mark."""
 _WORTH_A_GUESS_BYTES = 1 << 19
 """A day of beats. Raw samples can parse as annotations, which takes seconds for a large file."""
 
@@ -50,8 +52,7 @@ class Locator:
         return [
             path
             for path in dict.fromkeys(path for stem in stems for path in self._nearby(stem))
-            if path not in self.found
-            and (path.suffix.lower() in _SIDE_FILES or is_annotation_file(path))
+            if path not in self.found and _is_side_file(path)
         ]
 
     def name_in_upload(self, path: Path) -> str:
@@ -81,6 +82,13 @@ class Locator:
             return beside
         names = {path.name for path in beside}
         return beside + [path for path in paths if path.name not in names]
+
+
+def _is_side_file(path: Path) -> bool:
+    suffix = path.suffix.lower()
+    if suffix in _SIDE_FILES or is_annotation_file(path):
+        return True
+    return suffix not in _RAW_SUFFIXES and is_unended_annotation_file(path)
 
 
 def names_in(main: Path) -> set[str]:

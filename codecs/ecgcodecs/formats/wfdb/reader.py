@@ -31,7 +31,8 @@ def read_record(main: Path, named: Sequence[Path]) -> Record:
     assembly = _Assembly(header, locator)
     leads = assembly.leads()
     side_files = locator.side_files(header.name)
-    annotations = tuple(_annotation_sets(side_files, header.rate, assembly.warnings))
+    duration = Record(leads).duration
+    annotations = tuple(_annotation_sets(side_files, header.rate, duration, assembly.warnings))
     files = _by_name([*locator.found, *side_files], locator)
     rebuildable = not any(region.file.format in FLAC_BITS for region in assembly.regions)
     write_envelope = partial(envelope.write, files, assembly.regions, leads)
@@ -257,14 +258,14 @@ def _surplus_warnings(file: SignalFile) -> Iterator[str]:
 
 
 def _annotation_sets(
-    paths: Sequence[Path], rate: float, warnings: list[str]
+    paths: Sequence[Path], rate: float, duration: float, warnings: list[str]
 ) -> Iterator[AnnotationSet]:
     count = 0
     for path in paths:
         if path.suffix.lower() in UNREAD_SUFFIXES:
             continue
         try:
-            loaded = load_annotations(path, rate, count)
+            loaded = load_annotations(path, rate, duration, warnings, count)
         except FormatError as error:
             warnings.append(f"{error} The file is kept, but its annotations were not read.")
         else:
