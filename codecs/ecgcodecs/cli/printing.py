@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ecgcodecs.errors import printable
+from ecgcodecs.record import Device, Filters, Measurements, PersonName
 
 if TYPE_CHECKING:
     from ecgcodecs.comparison.at_target import CodecResult
@@ -51,7 +52,9 @@ def info(described: dict[str, Any]) -> str:
     return "\n".join(
         [
             f"Record    {printable(described['name'])}, {described['duration_s']:.1f} s",
+            *_description(described["description"]),
             f"Codec     {described['codec']} at {described['target']}{options}",
+            *([f"Samples   {printable(described['lossy'])}"] if described["lossy"] else []),
             *([f"Discarded {described['discarded']}"] if described["discarded"] else []),
             f"Size      {described['bytes']:,} bytes",
             f"Restores  {printable(', '.join(described['files'])) or 'no original files'}",
@@ -61,6 +64,29 @@ def info(described: dict[str, Any]) -> str:
             *_warnings(described["warnings"]),
         ]
     )
+
+
+def _description(told: dict[str, Any]) -> list[str]:
+    person, device = told["patient"], told["device"]
+    name, born = PersonName(**person["name"]), person["birth_date"]
+    identifier = _joined(person["identifier"], person["issuer"], joint=" of ")
+    age = person["age"] and f"age {person['age']}"
+    zone = "" if told["zone_known"] else " (zone not known)"
+    rows = [
+        ("Patient", _joined(str(name), identifier, born and f"born {born}", person["sex"], age)),
+        ("Start", told["start"] and told["start"].replace("T", " ") + zone),
+        ("Accession", told["accession"]),
+        ("Study", told["study_uid"]),
+        ("Device", _joined(str(Device(**device)), device["serial_number"], device["software"])),
+        ("Filters", str(Filters(**told["filters"]))),
+        ("Measured", str(Measurements(**told["measurements"]))),
+        *(("" if n else "Stated", line) for n, line in enumerate(told["statements"])),
+    ]
+    return [f"{label:<10}{printable(text)}" for label, text in rows if text]
+
+
+def _joined(*texts: str | None, joint: str = "; ") -> str:
+    return joint.join(filter(None, texts))
 
 
 def report(result: Report) -> str:

@@ -15,6 +15,7 @@ from ecgcodecs.methods import codec_for
 from ecgcodecs.parsing import readings
 from ecgcodecs.parsing.files import first_few
 from ecgcodecs.record import Record
+from ecgcodecs.record.lossy import with_generation
 from ecgcodecs.record.samples import StoredSamples
 
 Input = bytes | bytearray | memoryview | str | os.PathLike[str] | BinaryIO
@@ -78,7 +79,7 @@ class HeaderReader:
             # Readers of ASCII headers drop a dash, which would turn a band into one number.
             discards = self.reference.discards.replace("\N{EN DASH}", " to ")
             note += f", after a filter that discarded {discards}"
-        return replace(record, lossy=f"{note}, after {record.lossy}" if record.lossy else note)
+        return replace(record, lossy=with_generation(note, record.lossy))
 
     def describe(self) -> dict[str, Any]:
         header, record = self.header, self.outline()
@@ -103,6 +104,7 @@ class HeaderReader:
             "target": str(header.target),
             "options": header.description.options,
             "lossless": header.target.is_lossless,
+            "lossy": record.lossy,
             "discarded": self.reference.discards if self.reference else None,
             "name": record.name,
             "start": header.description.start,
@@ -155,7 +157,8 @@ def info(source: Input, *, beats: bool = False) -> dict[str, Any]:
     Returns:
         A dictionary that is ready for JSON. It gives the file's format version, codec, target and
         size, the record's name, start, duration, `description` and leads, and the files that it
-        restores. Their names are as `os.fsdecode` gives them.
+        restores. Their names are as `os.fsdecode` gives them. `lossless` is about this file's
+        own target, and `lossy` tells of every loss since the recording, or is None.
 
     Raises:
         UsageError: The path cannot be opened.

@@ -22,7 +22,7 @@ from ecgcodecs.quality.signal_error import LeadError, measure_errors
 from ecgcodecs.quality.stretch import Stretch, window_length
 from ecgcodecs.quality.tallies import defined
 from ecgcodecs.quality.undefined import explain
-from ecgcodecs.quality.verdict import judge
+from ecgcodecs.quality.verdict import after_earlier_loss, judge
 from ecgcodecs.quality.window_error import WindowErrors, worst_of
 from ecgcodecs.record import Record
 
@@ -115,11 +115,12 @@ class Scan:
         overall, leads = error_figures(self.changed, errors, more)
         worst = worst_of([window for group in self._groups for window in group.windows.worst])
         beats = measurements.beats.before
+        verdict = judge(
+            self.changed.all_leads, errors, self.findings, self.limits, beats, faults, discarded
+        )
         return Assessment(
             duration_s=self.changed.duration,
-            verdict=judge(
-                self.changed.all_leads, errors, self.findings, self.limits, beats, faults, discarded
-            ),
+            verdict=after_earlier_loss(verdict, self.original.lossy),
             overall=overall,
             leads=leads,
             windows=Windows(WINDOW_S, WINDOW_S * self.per_step, worst),

@@ -7,7 +7,9 @@ from ecgcodecs.quality.limits import Limits
 from ecgcodecs.quality.report import LEVELS, Level, Reason, Verdict
 from ecgcodecs.quality.signal_error import LeadError
 from ecgcodecs.record import Lead
+from ecgcodecs.record.lossy import summary
 
+ALREADY_LOSSY = "already_lossy"
 _LONGER, _HIGHER, _LARGER = ("shorter", "longer"), ("lower", "higher"), ("smaller", "larger")
 _KINDS: dict[str, tuple[str, str | None, tuple[str, str]]] = {
     "lead_inverted": ("The signal is upside down", None, _HIGHER),
@@ -62,6 +64,19 @@ def judge(
         )
         reasons.insert(0, Reason("filtered", min(level, "review", key=LEVELS.index), loss))
     return Verdict(level, reasons)
+
+
+def after_earlier_loss(verdict: Verdict, mark: str | None) -> Verdict:
+    """Says first that the upload, against which all is measured, had this lossy mark."""
+    if not mark:
+        return verdict
+    text = f"The upload was already lossy: it has been through {summary(mark)}. " + (
+        "Nothing more was lost, but these are not the recorded samples."
+        if verdict.level == "identical"
+        else "The errors in this report come on top of that."
+    )
+    earlier = Reason(ALREADY_LOSSY, min(verdict.level, "review", key=LEVELS.index), text)
+    return Verdict(verdict.level, [earlier, *verdict.reasons])
 
 
 def clock(seconds: float) -> str:

@@ -24,8 +24,8 @@ FORMAT_WORDS = {
 
 
 def _urgency(reason: Reason) -> tuple[bool, int]:
-    """Only the first reasons are in sight, and a filter changes how all others must be read."""
-    return reason.code == "filtered", LEVELS.index(reason.level)
+    """Only the first reasons are in sight, and these two change how all others must be read."""
+    return reason.code in ("filtered", "already_lossy"), LEVELS.index(reason.level)
 
 
 @for_members
