@@ -16,11 +16,11 @@ from ecgcodecs.errors import FormatError
 from ecgcodecs.formats.base import Format
 from ecgcodecs.parsing.codes import TWELVE_LEADS
 from ecgcodecs.parsing.envelopes import restore_files
-from ecgcodecs.parsing.fields import stated, terminated_text
+from ecgcodecs.parsing.fields import person_name, stated, terminated_text, with_name
 from ecgcodecs.parsing.files import CreateFile, FileIndex, is_file, read_bytes, size_of
 from ecgcodecs.parsing.frames import Coding, Region, file_envelope, rebuild
 from ecgcodecs.parsing.limits import MAX_ANNOTATION_BYTES, MAX_HEADER_BYTES
-from ecgcodecs.record import Annotation, AnnotationSet, Lead, Original, Record
+from ecgcodecs.record import Annotation, AnnotationSet, Lead, Original, PersonName, Record
 from ecgcodecs.record.signal_parameters import SignalParameters
 
 _SIGNAL_MAGIC, _BEATS_MAGIC = b"ISHNE1.0", b"ANN  1.0"
@@ -67,6 +67,9 @@ class _Header:
             "race": _RACES.get(race, ""),
             "birth_date": born.isoformat() if born else "",
         }
+
+    def name(self) -> PersonName:
+        return person_name(self._text(68, 40), self._text(28, 40))
 
     def metadata(self) -> dict[str, str]:
         return {
@@ -129,7 +132,7 @@ class Ishne(Format):
             for _, path in sorted(files.items()):
                 yield from file_envelope(path, [region] if path == main else [])
 
-        return Record(
+        record = Record(
             _leads(main, header, region, rate),
             main.stem,
             start=header.start(),
@@ -139,6 +142,7 @@ class Ishne(Format):
             warnings=tuple(warnings),
             original=Original(self.name, files, envelope),
         )
+        return with_name(record, header.name())
 
     def restore(
         self, record: Record, envelope: BinaryIO, sizes: Mapping[str, int], create: CreateFile

@@ -17,9 +17,10 @@ from ecgcodecs.parsing.documents.envelope import (
 )
 from ecgcodecs.parsing.documents.source import Source, Span
 from ecgcodecs.parsing.documents.xml_tree import Element
-from ecgcodecs.record import Annotation, AnnotationSet, ArraySamples, Group, Lead, Record
+from ecgcodecs.record import Annotation, AnnotationSet, ArraySamples, Filters, Group, Lead, Record
 from ecgcodecs.record.signal_parameters import SignalParameters
 from ecgcodecs.record.units import microvolts_per
+from ecgcodecs.record.vocabulary import number_in, read_filters
 
 # Multiples of leads I and II, and a divisor. The divisor goes into the gain, so nothing is rounded.
 _LIMB_LEADS = {"III": (-1, 1, 1), "aVR": (-1, -1, 2), "aVL": (2, -1, 2), "aVF": (-1, 2, 2)}
@@ -32,6 +33,11 @@ _MEASUREMENTS = {
     "qrs_ms": "QRSDuration",
     "qt_ms": "QTInterval",
     "qtc_ms": "QTCorrected",
+    "qtc_fridericia_ms": "QTcFrederica",
+    "atrial_rate_bpm": "AtrialRate",
+    "p_axis_degrees": "PAxis",
+    "qrs_axis_degrees": "RAxis",
+    "t_axis_degrees": "TAxis",
 }
 
 
@@ -74,10 +80,15 @@ class Muse(DocumentFormat):
                 for waveform, items in zip(waveforms[1:], stored[1:], strict=True)
             ),
             annotations=_beats(root),
-            patient=_patient(root.first("PatientDemographics")),
+            patient=_patient(root),
             metadata=_metadata(root, derived),
             comments=_diagnosis(root),
             warnings=tuple(warnings),
+        )
+        person = root.first("PatientDemographics")
+        name = fields.person_name(person.get("PatientLastName"), person.get("PatientFirstName"))
+        record = fields.with_name(record, name).with_description(
+            filters=_filters(waveforms[0]), statements=record.comments
         )
         places = {lead: place for place, lead in enumerate(record.all_leads)}
         return record, [_splice(source, s, places[s.lead]) for items in stored for s in items]
@@ -167,7 +178,8 @@ def _start(test: Element, warnings: list[str]) -> dt.datetime | dt.time | None:
     return dt.datetime.combine(date, time) if date and time else time
 
 
-def _patient(person: Element) -> dict[str, str]:
+def _patient(root: Element) -> dict[str, str]:
+    person = root.first("PatientDemographics")
     born, age = person.get("DateofBirth"), person.get("PatientAge")
     age_unit = person.get("AgeUnits").lower()
     return fields.stated(
@@ -187,15 +199,35 @@ def _metadata(root: Element, derived: list[str]) -> dict[str, str]:
     return fields.stated(
         {
             "device": root.get("TestDemographics/AcquisitionDevice"),
+            "software_version": root.get("TestDemographics/AcquisitionSoftwareVersion"),
             "derived_leads": ", ".join(derived),
             **{key: measured.get(name) for key, name in _MEASUREMENTS.items()},
+            "rr_ms": root.get("QRSTimesTypes/GlobalRR"),
         }
     )
 
 
+def _filters(waveform: Element) -> Filters:
+    """The high-pass filter is given in hundredths of a hertz."""
+    texts = {"low_pass_hz": waveform.get("LowPassFilter"), "notch_hz": waveform.get("ACFilter")}
+    if (hundredths := number_in(waveform.get("HighPassFilter"))) is not None:
+        texts["high_pass_hz"] = f"{hundredths / 100:g}"
+    return read_filters(texts)
+
+
 def _diagnosis(root: Element) -> tuple[str, ...]:
-    texts = (line.get("StmtText") for line in root.all("Diagnosis/DiagnosisStatement"))
-    return tuple(filter(None, texts))
+    """A line is made of several statements, of which the last is flagged as its end."""
+    statements = (root.first("Diagnosis") or root.first("OriginalDiagnosis")).all(
+        "DiagnosisStatement"
+    )
+    ends = [any(flag.get("") == "ENDSLINE" for flag in one.all("StmtFlag")) for one in statements]
+    is_flagged = any(ends)
+    lines: list[list[str]] = [[]]
+    for statement, is_end in zip(statements, ends, strict=True):
+        lines[-1] += filter(None, [statement.get("StmtText")])
+        if is_end or not is_flagged:
+            lines.append([])
+    return tuple(" ".join(line).replace(" ,", ",") for line in lines if line)
 
 
 def _beats(root: Element) -> tuple[AnnotationSet, ...]:

@@ -4,8 +4,10 @@ import datetime as dt
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 
 from ecgcodecs.parsing.text import decode_text
+from ecgcodecs.record import PersonName, Record
 
 _SEXES = {"m": "M", "male": "M", "f": "F", "female": "F"}
 
@@ -28,6 +30,18 @@ def sex(text: str) -> str:
 
 def full_name(*parts: str) -> str:
     return " ".join(part for part in parts if part.strip(" -"))
+
+
+def person_name(*parts: str) -> PersonName:
+    """From the family name on, as `PersonName` takes them. A part may be blanked with dashes."""
+    family, given, middle, prefix, suffix, *_ = (*map(full_name, parts), *[""] * 5)
+    return PersonName(family, given, middle, prefix, suffix)
+
+
+def with_name(record: Record, name: PersonName) -> Record:
+    """Says which words of the record's name are which part, if the file tells."""
+    patient = replace(record.description.patient, name=name)
+    return record.with_description(patient=patient) if name else record
 
 
 def terminated_text(field: bytes) -> str:

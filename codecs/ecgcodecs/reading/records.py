@@ -18,6 +18,7 @@ from ecgcodecs.parsing.files import (
 )
 from ecgcodecs.parsing.names import title_from
 from ecgcodecs.parsing.tars import packing_of
+from ecgcodecs.reading.beat_scale import scale_warnings
 from ecgcodecs.reading.foreign import foreign_document
 from ecgcodecs.reading.refusals import refusal, require_file
 from ecgcodecs.record import Record
@@ -81,6 +82,7 @@ def read(
     original = replace(record.original, facts=SignalParameters(fs, unit, gain).given())
     record = with_ecg_judged(record) if ecg is None else record.with_ecg(ecg)
     record = signal_parameters.localise(signal_parameters.calibrate(record))
+    record = replace(record, warnings=(*record.warnings, *scale_warnings(record)))
     uploaded_bytes = sum(map(size_of, original.files.values()))
     return replace(_printable(record), original=original, uploaded_bytes=uploaded_bytes)
 

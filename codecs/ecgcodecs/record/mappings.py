@@ -23,10 +23,13 @@ if TYPE_CHECKING:
 R = TypeVar("R", bound="Record")
 
 _NAME_ROLES = "name_parts"
+"""In `metadata`, since it names nobody."""
 _STATEMENT_COUNT = "statements"
 """How many of the first comments are statements, where `_statement_count` would not tell."""
 _CLASSIFICATION = "classification"
 """A watch's one statement."""
+_EDF_ACCESSION = "admission"
+"""EDF+ calls it the hospital administration code of the investigation."""
 _DEVICE_KEYS = {
     "manufacturer": "manufacturer",
     "model": "device",
@@ -51,9 +54,9 @@ def description_of(record: Record) -> Description:
     keys = (f"prefiltering.{lead.name}" for lead in record.leads if lead.is_ecg)
     statements = record.comments[: _statement_count(metadata, record.comments)]
     return Description(
-        patient=_patient(patient, record.comments),
+        patient=_patient(patient, metadata.get(_NAME_ROLES, ""), record.comments),
         start=record.start,
-        accession=patient.get("accession_number", ""),
+        accession=patient.get("accession_number", patient.get(_EDF_ACCESSION, "")),
         study_uid=patient.get("study_uid", ""),
         device=Device(**device),
         filters=read_filters(metadata, [metadata[key] for key in keys if key in metadata]),
@@ -69,13 +72,17 @@ def with_description(record: R, wanted: Description) -> R:
     count = _statement_count(metadata, comments)
     if wanted.statements != now.statements:
         metadata.pop(_CLASSIFICATION, None)
-        comments, count = (*wanted.statements, *comments[count:]), len(wanted.statements)
+        first = comments[: len(wanted.statements)]
+        if count or Description(statements=first).statements != wanted.statements:
+            comments = (*wanted.statements, *comments[count:])
+        count = len(wanted.statements)
     if wanted.patient.name != now.patient.name or (
         now.patient.name.assumed and not wanted.patient.name.assumed
     ):
         text, roles = write_name(wanted.patient.name, patient.pop("name", ""))
-        patient.pop(_NAME_ROLES, None)
-        patient |= {key: value for key, value in (("name", text), (_NAME_ROLES, roles)) if value}
+        metadata.pop(_NAME_ROLES, None)
+        patient |= {"name": text} if text else {}
+        metadata |= {_NAME_ROLES: roles} if roles else {}
     for mapping, before, after in zip(
         (patient, metadata), _texts(now), _texts(wanted), strict=True
     ):
@@ -87,10 +94,10 @@ def with_description(record: R, wanted: Description) -> R:
     changed = replace(
         record, start=wanted.start, patient=patient, metadata=metadata, comments=comments
     )
-    # An empty entry overrules what a comment or another key would still imply.
+    # An entry, even an empty one, overrules what a comment or another key would still imply.
     implied = _texts(description_of(changed))
     for mapping, found, after in zip((patient, metadata), implied, _texts(wanted), strict=True):
-        mapping |= {key: "" for key in after if found[key] and not after[key]}
+        mapping |= {key: text for key, text in after.items() if found[key] != text}
     metadata.pop(_STATEMENT_COUNT, None)
     if _statement_count(metadata, comments) != count:
         metadata[_STATEMENT_COUNT] = str(count)
@@ -115,7 +122,7 @@ def _texts(description: Description) -> tuple[dict[str, str], dict[str, str]]:
     return patient, metadata
 
 
-def _patient(texts: Mapping[str, str], comments: Sequence[str]) -> Patient:
+def _patient(texts: Mapping[str, str], name_roles: str, comments: Sequence[str]) -> Patient:
     stated = {**_in_comments(comments), **texts}
     born = None
     with suppress(ValueError):
@@ -123,7 +130,7 @@ def _patient(texts: Mapping[str, str], comments: Sequence[str]) -> Patient:
     return Patient(
         identifier=stated.get("id", ""),
         issuer=stated.get("issuer", ""),
-        name=read_name(stated.get("name", ""), stated.get(_NAME_ROLES, "")),
+        name=read_name(stated.get("name", ""), name_roles),
         birth_date=born,
         sex=_SEXES.get(stated.get("sex", "").strip().lower(), ""),
         age=stated.get("age", ""),

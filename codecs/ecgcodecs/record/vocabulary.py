@@ -67,6 +67,7 @@ def read_measurements(texts: Mapping[str, str]) -> Measurements:
     for key in sorted(texts, key=_SPELLINGS.__contains__):
         if meant := measurement_named(key):
             found[meant] = _measurement(meant, texts[key])
+    found.setdefault("qtc_ms", found.get("qtc_bazett_ms") or found.get("qtc_fridericia_ms"))
     return Measurements(**found)
 
 
@@ -87,7 +88,8 @@ def read_filters(texts: Mapping[str, str], prefilterings: Iterable[str] = ()) ->
     found, notes = {}, set(prefilterings)
     for each in fields(Filters):
         if each.name in texts:
-            hertz = number_in(texts[each.name])
+            is_off = texts[each.name].strip().lower() in ("none", "off")
+            hertz = 0.0 if is_off else number_in(texts[each.name])
         else:
             stated = {_prefilter(_PREFILTERS[each.name], note) for note in notes}
             hertz = stated.pop() if len(stated) == 1 else None

@@ -2,17 +2,22 @@
 
 import datetime as dt
 import struct
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 from ecgcodecs.errors import FormatError
 from ecgcodecs.formats.scp import sections
 from ecgcodecs.formats.scp.sections import Section
-from ecgcodecs.parsing.fields import terminated_text
-from ecgcodecs.record import Annotation, AnnotationSet, Record
+from ecgcodecs.formats.scp.text import CharacterSet
+from ecgcodecs.parsing.fields import person_name, stated, terminated_text, with_name
+from ecgcodecs.record import Annotation, AnnotationSet, Filters, Record
 
 _LAST_NAME, _FIRST_NAME, _BIRTH_DATE, _SEX, _DEVICE = 0, 1, 5, 8, 14
-_DATE, _TIME, _TIME_ZONE, _END = 25, 26, 34, 255
+_ANALYSER, _DATE, _TIME, _HIGH_PASS, _LOW_PASS, _FILTER_BITS = 15, 25, 26, 27, 28, 29
+_TIME_ZONE, _END = 34, 255
+_MODEL, _LANGUAGE, _DEVICE_TEXTS = slice(8, 14), slice(16, 17), slice(36, None)
 _TEXTS = {
     2: "id",
     3: "second_last_name",
@@ -37,15 +42,19 @@ _MEASURES = (
     *("rr_interval_ms", "pp_interval_ms", "p_onset_ms", "p_offset_ms", "qrs_onset_ms"),
     *("qrs_offset_ms", "t_offset_ms", "p_axis_degrees", "qrs_axis_degrees", "t_axis_degrees"),
 )
+_RATES_AND_QTC = ("heart_rate_bpm", "atrial_rate_bpm", "qtc_ms")
 _NOT_MEASURED = (29999, 29998, 19999)
 
 
 def described(record: Record, found: Mapping[int, Section]) -> Record:
     """A fault in these sections costs only what they say."""
-    readers = {
-        sections.PATIENT: _with_patient,
+    tags = _tags(found.get(sections.PATIENT))
+    devices = b"".join(tags.get(tag, [b""])[0][_LANGUAGE] for tag in (_DEVICE, _ANALYSER))
+    text = CharacterSet(devices[0] if devices else 0)
+    record = _with_patient(record, tags, text)
+    readers: dict[int, Callable[[Record, Section], Record]] = {
         sections.MEASUREMENTS: _with_measurements,
-        sections.STATEMENTS: _with_statements,
+        sections.STATEMENTS: partial(_with_statements, text=text),
     }
     for number, add in readers.items():
         try:
@@ -53,44 +62,65 @@ def described(record: Record, found: Mapping[int, Section]) -> Record:
                 record = add(record, found[number])
         except FormatError as error:
             record = _warned(record, str(error))
-    return record
+    return replace(record, warnings=record.warnings + text.warnings)
 
 
 def _warned(record: Record, warning: str) -> Record:
     return replace(record, warnings=(*record.warnings, warning))
 
 
-def _with_patient(record: Record, section: Section) -> Record:
+def _tags(section: Section | None) -> dict[int, list[bytes]]:
     values: dict[int, list[bytes]] = {}
-    while section.remaining >= 3:
+    while section and section.remaining >= 3:
         tag, size = section.fields("BH")
         if tag == _END:
             break
         values.setdefault(tag, []).append(section.take(min(size, section.remaining)))
+    return values
+
+
+def _with_patient(record: Record, values: Mapping[int, list[bytes]], text: CharacterSet) -> Record:
     tags = {tag: each[0] for tag, each in values.items()}
-    for tag in _REPEATABLE:
-        tags[tag] = "; ".join(filter(None, map(terminated_text, values.get(tag, ())))).encode()
     start = _start(tags)
     if start is None and any(tags.get(_DATE, b"")):
         record = _warned(record, "The start time in section 1 cannot be understood.")
-    model = terminated_text(tags.get(_DEVICE, b"")[8:14])
-    metadata = {"device": model} if model else {}
-    return replace(record, start=start, patient=_patient(tags), metadata=metadata)
-
-
-def _patient(tags: Mapping[int, bytes]) -> dict[str, str]:
-    names = (terminated_text(tags.get(tag, b"")) for tag in (_LAST_NAME, _FIRST_NAME))
+    names = [text.decode(tags.get(tag, b"")) for tag in (_LAST_NAME, _FIRST_NAME)]
     born = _date(tags.get(_BIRTH_DATE, b""))
-    fields = {
+    patient = {
         "name": ", ".join(filter(None, names)),
         "birth_date": born.isoformat() if born else "",
         "sex": _SEXES.get(tags.get(_SEX, b"")[:1], ""),
-        **{key: terminated_text(tags.get(tag, b"")) for tag, key in _TEXTS.items()},
     }
+    for tag, key in _TEXTS.items():
+        fields = values.get(tag, [])[: None if tag in _REPEATABLE else 1]
+        patient[key] = "; ".join(filter(None, map(text.decode, fields)))
     for tag, (key, units) in _QUANTITIES.items():
         value, unit = struct.unpack_from("<HB", tags.get(tag, b"").ljust(3, b"\0"))
-        fields[key] = f"{value}{units.get(unit, '')}" if value else ""
-    return {key: value for key, value in fields.items() if value}
+        patient[key] = f"{value}{units.get(unit, '')}" if value else ""
+    patient = {key: value for key, value in patient.items() if value}
+    record = replace(record, start=start, patient=patient, metadata=_device(tags.get(_DEVICE, b"")))
+    return with_name(record, person_name(*names)).with_description(filters=_filters(tags))
+
+
+def _device(field: bytes) -> dict[str, str]:
+    """Its texts are the analysis, the serial number, two kinds of software and the maker."""
+    keys = ("", "serial_number", "software_version", "", "manufacturer")
+    texts = zip(keys, map(terminated_text, field[_DEVICE_TEXTS].split(b"\0")), strict=False)
+    known = {key: text for key, text in texts if key and text.lower() != "unknown"}
+    return stated({"device": terminated_text(field[_MODEL]), **known})
+
+
+def _filters(tags: Mapping[int, bytes]) -> Filters:
+    """Writers give a corner of 0 where they know none."""
+    high, low = (
+        int.from_bytes(tags.get(tag, b"")[:2], "little") for tag in (_HIGH_PASS, _LOW_PASS)
+    )
+    bits = tags.get(_FILTER_BITS, b"")[:1]
+    return Filters(
+        high_pass_hz=high / 100 or None,
+        low_pass_hz=low or None,
+        notch_hz={0: 0, 1: 60, 2: 50}.get(bits[0] & 3) if bits else None,
+    )
 
 
 def _date(data: bytes) -> dt.date | None:
@@ -123,13 +153,18 @@ def _with_measurements(record: Record, section: Section) -> Record:
     pairs = zip(_MEASURES, values, strict=False)
     measured = {key: str(value) for key, value in pairs if value not in _NOT_MEASURED}
     times_ms = [section.fields("Hh")[0] for _ in range(spikes if spikes < 255 else 0)]
+    with suppress(FormatError):  # Version 1 ends here.
+        section.take(6 * len(times_ms))
+        section.take(section.fields("H")[0])
+        pairs = zip(_RATES_AND_QTC, section.fields("3H"), strict=True)
+        measured |= {key: str(value) for key, value in pairs if value not in (0, *_NOT_MEASURED)}
     marks = tuple(Annotation(time, "^", "pacemaker spike") for time in sorted(times_ms))
     paced = (AnnotationSet("pace", 1000.0, marks),) if marks else ()
     metadata = {**record.metadata, **measured}
     return replace(record, metadata=metadata, annotations=record.annotations + paced)
 
 
-def _with_statements(record: Record, section: Section) -> Record:
+def _with_statements(record: Record, section: Section, text: CharacterSet) -> Record:
     (count,) = section.fields("8xB")
-    statements = [terminated_text(section.take(section.fields("xH")[0])) for _ in range(count)]
-    return replace(record, comments=tuple(filter(None, statements)))
+    statements = [text.decode(section.take(section.fields("xH")[0])) for _ in range(count)]
+    return record.with_description(statements=statements)

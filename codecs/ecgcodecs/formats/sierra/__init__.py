@@ -1,6 +1,5 @@
 """Philips Sierra ECG XML, versions 1.03 and 1.04: a <restingecgdata> with base64 waveforms."""
 
-import datetime as dt
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 from ecgcodecs.arrays import Ints
 from ecgcodecs.errors import FormatError
 from ecgcodecs.formats.base import DocumentFormat
-from ecgcodecs.parsing import fields
+from ecgcodecs.formats.sierra.description import described
 from ecgcodecs.parsing.codes import LIMB_LEADS, TWELVE_LEADS, usual_name
 from ecgcodecs.parsing.documents import binary_text, number_text, xli, xml_tree
 from ecgcodecs.parsing.documents.envelope import (
@@ -29,6 +28,8 @@ _SIGNAL = "dataacquisition/signalcharacteristics/"
 _WAVES = "waveforms/parsedwaveforms"
 _NO_SAMPLE = 0x7FFF
 _SIZE_AND_FLAG_BYTES = 6
+_BEAT_STEP_UV = 2.5
+"""1.03 states no resolution for its representative beats. They fit its rhythm at this one."""
 
 
 @dataclass
@@ -69,17 +70,15 @@ class Sierra(DocumentFormat):
             for name, values in zip(names, rhythm.values, strict=True)
         )
         warnings = _limb_warnings(names, rhythm.values)
-        beats, splices = _beats(source, root.first("waveforms/repbeats"), len(leads), rate, step)
+        beat_step = _BEAT_STEP_UV if version.startswith("1.03") else step
+        repbeats = root.first("waveforms/repbeats")
+        beats, splices = _beats(source, repbeats, len(leads), rate, beat_step)
         record = Record(
             leads,
-            start=_start(root.first("dataacquisition"), warnings),
             groups=(Group("representative beat", beats),) if beats else (),
-            patient=_patient(root.first("patient/generalpatientdata")),
-            metadata=fields.stated({"device": root.get("dataacquisition/machine")}),
-            comments=_statements(root),
             warnings=tuple(warnings),
         )
-        return record, rhythm.splices + splices
+        return described(record, root), rhythm.splices + splices
 
 
 def _limb_warnings(names: list[str], values: list[Ints]) -> list[str]:
@@ -231,31 +230,3 @@ def _beats(
         leads.append(_lead(name, rate, binary_text.integers(data), step))
         splices.append(base64_splice(source, wave.span, parts))
     return tuple(leads), splices
-
-
-def _start(acquisition: Element, warnings: list[str]) -> dt.datetime | None:
-    text = f"{acquisition.get('@date')} {acquisition.get('@time')}".strip()
-    try:
-        return dt.datetime.fromisoformat(text) if text else None
-    except ValueError:
-        warnings.append(f"The start {text[:60]!r} cannot be understood.")
-        return None
-
-
-def _patient(person: Element) -> dict[str, str]:
-    names = (person.get(f"name/{part}name") for part in ("first", "middle", "last"))
-    return fields.stated(
-        {
-            "id": person.get("patientid", "MRN"),
-            "name": fields.full_name(*names),
-            "birth_date": person.get("age/dateofbirth"),
-            "sex": fields.sex(person.get("sex")),
-            "age": person.get("age/years"),
-            "race": person.get("race"),
-        }
-    )
-
-
-def _statements(root: Element) -> tuple[str, ...]:
-    statements = root.first("interpretations/interpretation").all("statement")
-    return tuple(filter(None, (statement.get("leftstatement") for statement in statements)))
