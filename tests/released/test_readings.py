@@ -13,6 +13,7 @@ from ecgcodecs.formats import FORMATS
 from ecgcodecs.formats.dicom import parsing as dicom
 from ecgcodecs.parsing import limits
 from ecgcodecs.parsing.documents import binary_text, xml_tree
+from ecgcodecs.record.differences import reading_differences
 from tests.released.files.contents import contents_of
 from tests.released.test_files import RECORDED, read
 
@@ -49,3 +50,11 @@ def test_a_later_format_cannot_take_over_a_stored_file(monkeypatch):
 def test_too_many_annotations_stop_no_stored_file(monkeypatch):
     monkeypatch.setattr(limits, "MAX_ANNOTATIONS", 1)
     assert_decodes(OLD("wfdb"))
+
+
+def test_philips_beats_keep_the_scale_that_was_stored_and_are_flagged(tmp_path):
+    stored = ecgcodecs.decode(read(OLD("sierra-1.03-beats")))
+    fresh = ecgcodecs.read(*ecgcodecs.decode_file(read(OLD("sierra-1.03-beats")), tmp_path).files)
+    assert [record.groups[0].leads[0].gain for record in (stored, fresh)] == [200, 400]
+    assert "another scale" in reading_differences(stored, fresh)[0]
+    assert stored.description.patient.name.family == "Tést"
