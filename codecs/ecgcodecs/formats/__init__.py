@@ -53,6 +53,7 @@ FORMATS: Mapping[str, "Format"] = _Registry(
         "aecg": "aecg.Aecg",
         "muse": "muse.Muse",
         "sierra": "sierra.Sierra",
+        "text-lists": "table.Watches",
         "text-rows": "table.Sideways",
         "text": "table.Table",
     },

@@ -137,6 +137,15 @@ def _sideways():
     return "".join(",".join(f"{v / 200:g}" for v in row) + "\n" for row in steps(3, leads=2))
 
 
+def _listed():
+    """The newest comes first, and the one at another rate becomes a group."""
+    rows = zip((300, 300, 500), steps(0.6, leads=3), strict=True)
+    return "date,frequency,wearposition,signal\n" + "".join(
+        f'2024-03-{20 - n}T10:15:00Z,{rate},1,"{",".join(map(str, row))}"\n'
+        for n, (rate, row) in enumerate(rows)
+    )
+
+
 def _fhir(data, **sampled):
     return json.dumps(documents.observation(documents.component(data, **sampled)))
 
@@ -202,5 +211,6 @@ UPLOADS = {
     "text-clock": _text(time="08:15:{:06.3f}".format),
     "text-untidy": _text(lambda text: text.replace("\n0.100,", "\n\n# note\n0.1,,\n0.102,")[:-1]),
     "text-jitter": _one("r.csv", _jittering),
+    "text-lists": _one("r.csv", _listed),
     "text-rows": _one("r.csv", _sideways, facts=FACTS),
 }

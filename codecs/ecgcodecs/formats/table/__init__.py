@@ -11,13 +11,14 @@ from ecgcodecs.formats.table.envelope import rebuild
 from ecgcodecs.formats.table.labels import is_label_table
 from ecgcodecs.formats.table.reader import dialect_of, read_record
 from ecgcodecs.formats.table.sideways import Sideways, has_leads_as_rows
+from ecgcodecs.formats.table.watches import Watches
 from ecgcodecs.formats.table.writer import export
 from ecgcodecs.parsing.envelopes import restore_files
 from ecgcodecs.parsing.files import CreateFile
 from ecgcodecs.record import Record
 from ecgcodecs.record.signal_parameters import SignalParameters
 
-__all__ = ["Sideways", "Table", "export", "is_label_table"]
+__all__ = ["Sideways", "Table", "Watches", "export", "is_label_table"]
 
 
 class Table(Format):

@@ -22,6 +22,15 @@ _SECONDS = {
     **dict.fromkeys(["min", "minutes"], 60.0),
     **dict.fromkeys(["h", "hours"], 3600.0),
 }
+UNITS = {1.0: "seconds", 1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nanoseconds"}
+_UNIX_TIMES = (9e8, 4e9)
+_WORDY = re.compile(
+    r"(?:[A-Za-z]{3,9},? )?([A-Za-z]{3,9})\.? (\d\d?),?(?: (\d{4}),?)?(?: (.*?))??(?: (\d{4}))?"
+)
+"""As in "Mar 5, 2024 10:15:00", and Java's "Tue Mar 05 10:15:00 UTC 2024"."""
+_ZONE = re.compile(r"(?<=\d) ?(?:(?:UTC|GMT|Z)|(?:UTC|GMT)?([-+]\d\d:?\d\d))$")
+_HALF_DAY = re.compile(r"\b(\d\d?)(:[\d:.,]+)\s?([AP])\.?M\b\.?", re.IGNORECASE)
+_LONGEST_MOMENT = 100
 _DAY = 86400.0
 _DIALS = (3600.0, _DAY / 2, _DAY)
 _ZERO, _NINE, _COLON, _POINT, _COMMA = b"09:.,"
@@ -31,24 +40,47 @@ def seconds_per(unit: str) -> float | None:
     return _SECONDS.get(unit.strip().lower())
 
 
+def unix_unit(time: float) -> float | None:
+    """The seconds in the one unit in which this is a Unix time of our age."""
+    return next((unit for unit in UNITS if _UNIX_TIMES[0] < time * unit < _UNIX_TIMES[1]), None)
+
+
 def parse_moment(text: str) -> dt.datetime | dt.time | None:
-    """None for what is no date or time, or could be two: 01/02/2024, unless rdsamp wrote it."""
-    bare = re.sub(r" (?=[-+]\d\d:?\d\d$)", "", text.strip("[] "))
+    """None for what is no date or time. A date that could be two is left out.
+
+    01/02/2024 is such a date, unless rdsamp wrote it. With points, the day always comes first.
+    """
+    bare = _HALF_DAY.sub(_on_full_dial, text.strip("[] ")[:_LONGEST_MOMENT])
+    if (wordy := _WORDY.fullmatch(bare)) and (year := wordy[3] or wordy[5]):
+        bare = f"{wordy[2]}-{wordy[1]}-{year} {wordy[4] or ''}".strip()
+    with suppress(ValueError):
+        zone = _ZONE.search(bare) if re.search(r":\d\d.*[-+ZCT]", bare) else None
+        moment = _local_moment(bare[: zone.start()] if zone else bare, text.startswith("["))
+        if moment is None or zone is None:
+            return moment
+        return moment.replace(tzinfo=dt.time.fromisoformat(f"00:00{zone[1] or 'Z'}").tzinfo)
+    return None
+
+
+def _on_full_dial(time: re.Match[str]) -> str:
+    return f"{int(time[1]) % 12 + 12 * (time[3] in 'pP'):02}{time[2]}"
+
+
+def _local_moment(text: str, day_first: bool) -> dt.datetime | dt.time | None:
     for kind in (dt.datetime, dt.time):
         with suppress(ValueError):
-            if re.match(r"\d{4}-|\d\d:\d\d:", bare):
-                return kind.fromisoformat(bare)
-    if slashed := re.search(r"\b(\d\d?)/(\d\d?)/(?=\d{4})", bare):
-        first, second = int(slashed[1]), int(slashed[2])
-        if second > 12:
-            bare = bare.replace(slashed[0], f"{second}/{first}/")
-        elif first <= 12 and first != second and not text.startswith("["):
-            bare = re.sub(r"\d+/\d+/\d+", "", bare)
-    bare = re.sub(r"^(\d\d?) ([A-Za-z]{3,9}) (\d{4})", r"\1-\2-\3", bare)
-    with suppress(ValueError):
-        if re.search(r"\d{4}[-/.]|[-/.]\d{4}$|:\d+:", bare):
-            return parse_start(bare.replace(",", "."))
-    return None
+            if re.match(r"\d{4}-|\d\d:\d\d:", text):
+                return kind.fromisoformat(text)
+    if date := re.search(r"(?<![-\d])(\d\d?)[-/](\d\d?)[-/](\d{4}|\d\d)\b", text):
+        first, second = int(date[1]), int(date[2])
+        if len(date[3]) < 4 or (max(first, second) <= 12 and first != second and not day_first):
+            text = text.replace(date[0], "")
+        elif second > 12:
+            text = text.replace(date[0], f"{second}/{first}/{date[3]}")
+    text = re.sub(r"^(\d\d?) ([A-Za-z]{3,9}) (\d{4})", r"\1-\2-\3", text)
+    text = re.sub(r"(\d{4}),? (\d\d?:\d\d)$", r"\1 \2:00", text)  # Beside a date: not m:s.
+    text = re.sub(r"(:\d\d:\d\d)[,:](?=\d)", r"\1.", text).replace(",", " ")
+    return parse_start(text) if re.search(r"\d{4}[-/.]|[-/.]\d{4}\b|:\d+:", text) else None
 
 
 def clock_seconds(tokens: Tokens) -> Floats:

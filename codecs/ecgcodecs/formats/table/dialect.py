@@ -6,6 +6,8 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from ecgcodecs.formats.table.commas import doubles_as_decimal_mark
+from ecgcodecs.parsing import readings
 from ecgcodecs.parsing.text import decode_text
 from ecgcodecs.record.units import looks_like_ecg
 
@@ -25,10 +27,20 @@ _NUMBER_LIKE = re.compile(
     r"[-+\u2212(]?\d[\d.,\xa0\u202f]*(?!(?<=\.)\w)[^\d.]{0,3}|#[A-Z/0]{3,6}[!?]"
 )
 _CONTROL = re.compile(rb"[\0-\x08\x0e-\x19]")
+# Not the clock times of rdsamp, nor a title such as [Data].
+_DOCUMENT = re.compile(rb"\s*(?:[<{]|\[(?!\d+:|[A-Za-z][\w ]*][,;\t ]*[\r\n]))")
 _SEPARATORS = ";\t,| "
 _JUDGED_LINES = 200
 _JUDGED_CELLS = 20_000
 _SURE_OF_NO_DECIMALS = 60
+_MOST_SPARSE_COLUMNS = 16
+_AMBIGUOUS_COMMA = (
+    "its commas are ambiguous, since they seem to be both the decimal mark and the separator. "
+    "Save it with semicolons or decimal points, or add a line that names every column"
+)
+_SPARSE_NAME = re.compile(
+    r"(hr|rr|marker|event|label|annotation|comment|note)s?\b.*|", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True)
@@ -94,9 +106,7 @@ def sniff(head: bytes, whole: bool) -> Dialect | None:
         head = head.decode(encoding, "replace").encode()
     mark = codecs.BOM_UTF8 if head.startswith(codecs.BOM_UTF8) else b""
     raw = head[len(mark) :].splitlines(keepends=True)
-    if len(_CONTROL.findall(head[:256])) > 2 or re.match(
-        rb"\s*(?:[<{]|\[(?!\d+:))", head[len(mark) :]
-    ):
+    if len(_CONTROL.findall(head[:256])) > 2 or _DOCUMENT.match(head, len(mark)):
         return None
     if not whole and len(raw) > 2:
         raw.pop()
@@ -108,12 +118,18 @@ def sniff(head: bytes, whole: bool) -> Dialect | None:
         return None
     separator, doubt = _separator(judged, filled)
     kinds = _kinds([split(line, separator) for line in judged])
+    if readings.since(2):
+        kinds = _with_sparse_columns(lines, separator, kinds)
     first = _first_row(lines, separator, kinds)
     if first is None or not _plausible(judged, separator, kinds):
         return None
-    kept = (line for line in lines[first:] if not is_blank(line) and not is_comment(line))
+    kept = [line for line in lines[first:] if not is_blank(line) and not is_comment(line)]
     rows = tuple(split(line, separator) for line in kept)
     point, point_doubt = _decimal_mark(rows, kinds, separator, head)
+    if readings.since(2) and separator == "," and not doubt:
+        above = [line for line in lines[:first] if not is_blank(line)]
+        if doubles_as_decimal_mark(kept, rows, split(above[-1], ",") if above else []):
+            doubt = _AMBIGUOUS_COMMA
     before = mark + b"".join(raw[:first])
     start = len(before.decode().encode(encoding) if encoding else before)
     preamble = tuple(lines[:first])
@@ -153,11 +169,14 @@ def _separator(judged: Sequence[str], filled: Sequence[str]) -> tuple[str, str |
         rows = [split(line, separator) for line in judged[-40:]]
         readable = [[bool(NUMBER.fullmatch(c) or CLOCK.fullmatch(c)) for c in row] for row in rows]
         # Commas may be decimal, so any other separator on every line goes before them.
-        everywhere = separator in ";\t" and all(len(row) > 1 for row in rows)
+        everywhere = separator in (";\t|" if readings.since(2) else ";\t")
+        everywhere = everywhere and all(len(row) > 1 for row in rows)
         return everywhere and any(map(any, readable)), sum(map(sum, readable))
 
     best = max(_SEPARATORS, key=score)
     if best == "," and all(re.fullmatch(r"\s*\S+,\d+(\s+\S+,\d+)+\s*", line) for line in judged):
+        return " ", None
+    if best == "," and readings.since(2) and all(map(_is_spaced_row, judged)):
         return " ", None
     pairs = [line.strip() for line in filled if NUMBER.fullmatch(line.strip())]
     if best == "," and sum(bool(NUMBER.fullmatch(x.strip())) for x in judged) > 0.9 * len(judged):
@@ -166,6 +185,15 @@ def _separator(judged: Sequence[str], filled: Sequence[str]) -> tuple[str, str |
         ]
         return _pair_or_decimal(pairs, above[-1] if above else None)
     return best, None
+
+
+def _is_spaced_row(line: str) -> bool:
+    """Whether spaces alone part the line into numbers and times, whose commas are then decimal."""
+    cells = line.split()
+    return len(cells) > 1 and all(
+        cell.strip(",") == cell and (NUMBER.fullmatch(cell) or CLOCK.fullmatch(cell))
+        for cell in cells
+    )
 
 
 def _pair_or_decimal(lines: Sequence[str], heading: str | None) -> tuple[str, str | None]:
@@ -194,6 +222,26 @@ def _kinds(rows: Sequence[list[str]]) -> tuple[str, ...]:
     return tuple(kinds)
 
 
+def _with_sparse_columns(
+    lines: Sequence[str], separator: str, kinds: tuple[str, ...]
+) -> tuple[str, ...]:
+    """Counts in the named columns that most rows leave out, and lets a row end before any."""
+    rows = [split(line, separator) for line in lines if not is_blank(line) and not is_comment(line)]
+    opening = (_kind("".join(row[:1])) for row in rows)
+    first = next((n for n, kind in enumerate(opening) if kind in ("number", "clock")), 0)
+    if separator == " " or not first or len(rows[first - 1]) > len(kinds) + _MOST_SPARSE_COLUMNS:
+        return kinds
+    names, widths = rows[first - 1], {len(row) for row in rows[first:]}
+    least = min(*widths, len(kinds))
+    if least < 2 or len(names) < max(widths) or not any(names[least:]):
+        return kinds
+    is_sparse = all(map(_SPARSE_NAME.fullmatch, names[least:]))
+    if not is_sparse and not (len(names) > len(kinds) and max(widths) > len(kinds)):
+        return kinds
+    kept = kinds[:least] if is_sparse else kinds
+    return kept + ("empty",) * (len(names) - len(kept))
+
+
 def _is_row(cells: Sequence[str], kinds: Sequence[str]) -> bool:
     wanted = [(at, kind) for at, kind in enumerate(kinds) if kind in ("number", "clock")]
     if not wanted or len(cells) <= wanted[-1][0]:
@@ -203,6 +251,8 @@ def _is_row(cells: Sequence[str], kinds: Sequence[str]) -> bool:
     fits = [_kind(cells[at]) in (kind, "empty") for at, kind in wanted]
     filled = [cells[at] for at, _ in wanted if cells[at]]
     if not filled or (len(cells) > 1 and set(filled) == {"-"}):  # Dashes stand for no unit.
+        return False
+    if readings.since(2) and "-" in filled and any(cell.endswith("V") for cell in filled):
         return False
     numbers = [cell for cell in filled if NUMBER.fullmatch(cell)]
     channels = (list(map(str, range(first, first + len(numbers)))) for first in (0, 1))
@@ -221,8 +271,20 @@ def _first_row(lines: Sequence[str], separator: str, kinds: Sequence[str]) -> in
         is_heading = is_comment(line) or (not index and _numbers_columns(lines, separator))
         if not is_heading and _is_row(cells, kinds):
             return index if after_heading is None else after_heading
-        after_heading = index + 1
+        after_heading = None if is_title(line, separator, len(kinds)) else index + 1
     return None
+
+
+def is_title(line: str, separator: str, width: int) -> bool:
+    """A spreadsheet pads a title with empty cells, so that it looks like a row of names."""
+    first, *rest = split(line, separator) or [""]
+    is_padded = bool(rest) and width > 1 and not any(rest) and not _names_a_lead(first)
+    return readings.since(2) and (is_padded or line.lower().startswith("sep="))
+
+
+def _names_a_lead(cell: str) -> bool:
+    name, *unit = re.split(r"[(\[]", cell, maxsplit=1)
+    return bool(unit) or (len(name.split()) < 2 and looks_like_ecg(name, ""))
 
 
 def counts_columns(cells: Sequence[str]) -> bool:

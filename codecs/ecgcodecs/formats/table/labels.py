@@ -44,7 +44,7 @@ def is_label_table(head: bytes) -> bool:
     if text.startswith(SIGNATURE) or _NO_TABLE.search(text):
         return False
     rows = _rows(text)
-    if any(map(_holds_samples, rows)):
+    if any(map(holds_samples, rows)):
         return False
     corner = [[cell[:_JUDGED_CHARACTERS] for cell in row[:_JUDGED_COLUMNS]] for row in rows]
     body = _without_title(corner)
@@ -93,7 +93,7 @@ def _is_a_list(rows: _Rows) -> bool:
     )
 
 
-def _holds_samples(row: Sequence[str]) -> bool:
+def holds_samples(row: Sequence[str]) -> bool:
     """In its cells, or as a list within one cell."""
     return len(_LISTED_NUMBER.findall(" ".join(row))) >= _SAMPLES_IN_A_ROW
 

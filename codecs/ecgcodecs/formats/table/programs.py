@@ -17,6 +17,7 @@ from ecgcodecs.formats.table.heading import (
     key_and_value,
     number_in,
 )
+from ecgcodecs.parsing import readings
 from ecgcodecs.parsing.grids import INVALID, LARGEST, Grid
 from ecgcodecs.parsing.spreadsheet import from_text
 
@@ -40,7 +41,7 @@ def read_heading(dialect: Dialect) -> Heading:
             return _biosppy(lines, dialect)
     except (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError):
         raise FormatError("the description of its columns is damaged") from None
-    return _apple_watch(lines, dialect) or general_heading(dialect)
+    return _apple_watch(lines, dialect) or _with_polar(general_heading(dialect))
 
 
 def _apple_watch(lines: list[str], dialect: Dialect) -> Heading | None:
@@ -69,6 +70,16 @@ def _apple_watch(lines: list[str], dialect: Dialect) -> Heading | None:
         patient["birth_date"] = born.isoformat()[:10]
     metadata = {key: value for key, value in details if value}
     return Heading(columns, number_in(rate[1]), parse_moment(values[dated]), patient, metadata)
+
+
+def _with_polar(heading: Heading) -> Heading:
+    """The loggers of Polar's chest straps add the strap's own figures to a few rows."""
+    names = [column.name.lower() for column in heading.columns]
+    if readings.since(2) and names[:4] == ["time", "ecg", "hr", "rr"]:
+        heading.ragged = True
+        for column, unit in zip(heading.columns[2:], ("bpm", "ms"), strict=False):
+            column.unit, column.ecg = column.unit or unit, False
+    return heading
 
 
 def _opensignals(lines: list[str], dialect: Dialect) -> Heading:

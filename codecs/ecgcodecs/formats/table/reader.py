@@ -1,6 +1,5 @@
 """A table as a Record."""
 
-import datetime as dt
 import math
 import re
 from collections.abc import Sequence
@@ -8,31 +7,30 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from ecgcodecs.errors import FormatError, MissingFactsError, printable
+from ecgcodecs.errors import FormatError, printable
 from ecgcodecs.formats.base import HEAD_BYTES
 from ecgcodecs.formats.table.annotations import read_annotations
-from ecgcodecs.formats.table.clock import parse_moment
 from ecgcodecs.formats.table.dialect import Dialect, counts_columns, sniff
 from ecgcodecs.formats.table.envelope import envelope
 from ecgcodecs.formats.table.heading import Column, Heading, Role
+from ecgcodecs.formats.table.labels import holds_samples
 from ecgcodecs.formats.table.programs import read_heading
-from ecgcodecs.formats.table.roles import assign_roles, time_unit
+from ecgcodecs.formats.table.roles import assign_roles
 from ecgcodecs.formats.table.rows import RowError, Rows
 from ecgcodecs.formats.table.scan import ColumnSamples, Integers, Scan
+from ecgcodecs.formats.table.start import find_start
+from ecgcodecs.formats.table.timing import find_gaps, find_rate
+from ecgcodecs.parsing import readings
 from ecgcodecs.parsing.comments import with_comments
 from ecgcodecs.parsing.files import read_bytes, size_of
 from ecgcodecs.parsing.grids import Grid
 from ecgcodecs.parsing.limits import MAX_HEADER_BYTES, MAX_LEADS, MAX_TABLE_EVENTS
-from ecgcodecs.record import AnnotationSet, Gap, Lead, Original, Record
+from ecgcodecs.record import AnnotationSet, Lead, Original, Record
 from ecgcodecs.record.signal_parameters import SignalParameters
 from ecgcodecs.record.units import looks_like_ecg
 
 _HEAD_SIZES = (HEAD_BYTES, MAX_HEADER_BYTES)
 _LEAD_COLUMN = re.compile(r"(lead|channel|signal|variable)[ _]?(name|id)?", re.IGNORECASE)
-_USUAL_RATES = (40, 20_000)
-"""Less than a factor of 1,000 apart, so at most one of s, ms, µs and ns fits."""
-_UNITS = {1.0: "seconds", 1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nanoseconds"}
-_UNIX_TIMES = (9e8, 4e9)
 
 
 def read_record(
@@ -55,6 +53,7 @@ def _no_table(path: Path, cause: str) -> FormatError:
 def _read(
     path: Path, dialect: Dialect, named: Sequence[Path], signal_parameters: SignalParameters
 ) -> Record:
+    _refuse_lists(dialect)
     heading = read_heading(dialect)
     if heading.rate is not None and not 0 < heading.rate < math.inf:
         raise FormatError(f"it gives a sampling rate of {heading.rate:g}")
@@ -63,7 +62,8 @@ def _read(
     scan = _scan(path, dialect, heading.columns)
     _refuse_stacked_leads(scan)
     grids = _grids(scan)
-    rate, seconds = _rate(scan, heading, signal_parameters)
+    rate, seconds = find_rate(scan, heading, signal_parameters.fs)
+    start, date_warnings = find_start(scan, heading)
     integers = Integers(scan, grids)
     leads = tuple(
         _lead(integers, n, index, rate, signal_parameters) for n, index in enumerate(grids)
@@ -72,8 +72,8 @@ def _read(
     record = Record(
         leads,
         path.stem,
-        start=heading.start or _start(scan, seconds),
-        gaps=_gaps(scan, rate, seconds),
+        start=start,
+        gaps=find_gaps(scan, rate, seconds),
         annotations=tuple(
             AnnotationSet(scan.columns[at].name or "labels", rate, tuple(labels))
             for at, labels in scan.labels.items()
@@ -81,7 +81,7 @@ def _read(
         ),
         patient=heading.patient,
         metadata=heading.metadata,
-        warnings=(*heading.warnings, *_warnings(scan, leads, grids)),
+        warnings=(*heading.warnings, *date_warnings, *_warnings(scan, heading, leads, grids)),
         original=Original("text", files, partial(envelope, files, integers, rate * seconds)),
     )
     return record if heading.notes is None else with_comments(record, heading.notes)
@@ -129,6 +129,14 @@ def _scan(path: Path, dialect: Dialect, columns: list[Column]) -> Scan:
         raise FormatError(f"line {rows.line_number(error.offset, error.place)} {error}") from None
 
 
+def _refuse_lists(dialect: Dialect) -> None:
+    """The other cells of such a row would pass for leads of one sample."""
+    if readings.since(2) and any(holds_samples([cell]) for cell in dialect.rows[0]):
+        raise FormatError(
+            "a cell holds a whole list of numbers. If these are samples, name their column 'signal'"
+        )
+
+
 def _refuse_stacked_leads(scan: Scan) -> None:
     """Several leads in one column would pass for one lead that is longer or faster."""
     for index, labels in scan.labels.items():
@@ -153,69 +161,6 @@ def _grids(scan: Scan) -> dict[int, Grid]:
     if len(grids) > MAX_LEADS:
         raise FormatError(f"it has {len(grids):,} leads, and the limit is {MAX_LEADS:,}")
     return grids
-
-
-def _rate(scan: Scan, heading: Heading, signal_parameters: SignalParameters) -> tuple[float, float]:
-    """The rate, and the seconds in one unit of the time or counter column."""
-    timeline, period, given = (
-        scan.timeline,
-        scan.timeline.period,
-        heading.rate or signal_parameters.fs,
-    )
-    column = None if scan.timer is None else scan.columns[scan.timer]
-    seconds, why = None, "It has no time column that advances"
-    if scan.timer is not None and column and column.role is Role.TIME and period:
-        seconds = 1.0 if scan.is_clock(scan.timer) else time_unit(column)
-        if timeline.uneven:
-            seconds, why = None, "The steps of its time column are too uneven to give a rate"
-        elif seconds is None and not given:
-            seconds, why = _likely_unit(period, heading), "Its time column has no unit"
-    if seconds is None:
-        if not given:
-            name = scan.rows.path.name
-            message = f"{name} does not state its sampling rate (fs, in Hz). {why}. Give it."
-            raise MissingFactsError(message, ("fs",))
-        return given, 1 / given / (period or 1)
-    measured = timeline.rate(seconds)
-    if heading.rate and abs(measured / heading.rate - 1) > 0.02:
-        heading.warnings.append(
-            f"The header's rate of {heading.rate:g} Hz is used, but the times give {measured:g} Hz."
-        )
-    return heading.rate or measured, seconds
-
-
-def _likely_unit(period: float, heading: Heading) -> float | None:
-    """Steps of 1 may just count rows."""
-    for seconds, word in _UNITS.items():
-        if period != 1 and _USUAL_RATES[0] <= 1 / period / seconds <= _USUAL_RATES[1]:
-            heading.warnings.append(
-                f"The time column has no unit. It is read as {word}, "
-                "since no other unit gives the rate of an ECG."
-            )
-            return seconds
-    return None
-
-
-def _gaps(scan: Scan, rate: float, seconds: float) -> tuple[Gap, ...]:
-    period = scan.timeline.period
-    if not period or scan.timeline.uneven:
-        return ()
-    lengths = ((row, round(step * seconds - 1 / rate, 9)) for row, step in scan.timeline.pauses)
-    return tuple(Gap(row / rate, length) for row, length in lengths if length > 0)
-
-
-def _start(scan: Scan, seconds: float) -> dt.datetime | dt.time | None:
-    for index, column in enumerate(scan.columns):
-        first = scan.rows.dialect.rows[0]
-        if scan.is_clock(index) and index < len(first) and "elapsed" not in column.name.lower():
-            date = first[index - 1] if index and scan.columns[index - 1].role is Role.LABEL else ""
-            moment = parse_moment(f"{date} {first[index]}".strip()) or parse_moment(first[index])
-            return None if moment == dt.time() else moment
-    if scan.timeline.first and seconds in _UNITS:
-        unix = scan.timeline.first * seconds
-        if _UNIX_TIMES[0] < unix < _UNIX_TIMES[1]:
-            return dt.datetime.fromtimestamp(unix, dt.UTC)
-    return None
 
 
 def _lead(
@@ -249,14 +194,16 @@ def _lead(
     )
 
 
-def _warnings(scan: Scan, leads: Sequence[Lead], grids: dict[int, Grid]) -> list[str]:
+def _warnings(
+    scan: Scan, heading: Heading, leads: Sequence[Lead], grids: dict[int, Grid]
+) -> list[str]:
     warnings = []
     dialect = scan.rows.dialect
     if not dialect.preamble and counts_columns(dialect.rows[0]):
         warnings.append("The first line was read as samples, though it may number the columns.")
     if scan.blank_lines:
         warnings.append(f"{scan.blank_lines:,} blank line(s) among the rows count as no samples.")
-    if scan.short_rows:
+    if scan.short_rows and not heading.ragged:
         warnings.append(f"{scan.short_rows:,} row(s) end early; the absent cells count as empty.")
     timed = scan.timer is not None and scan.columns[scan.timer].role is Role.TIME
     if timed and scan.timeline.reversals:

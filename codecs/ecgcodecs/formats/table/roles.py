@@ -4,9 +4,11 @@ import re
 
 import numpy as np
 
+from ecgcodecs.errors import FormatError
 from ecgcodecs.formats.table.clock import seconds_per
 from ecgcodecs.formats.table.dialect import Dialect
 from ecgcodecs.formats.table.heading import Column, Role, number_in
+from ecgcodecs.parsing import readings
 from ecgcodecs.record.units import looks_like_ecg, microvolts_per
 
 _TIME = re.compile(r"time|^t$|^t[ _]|^ts$|elapsed|zeit|temps|tiempo|tempo|tijd|время|时间|時間")
@@ -18,6 +20,8 @@ _NO_SIGNAL = re.compile(
     r"(label|class|annotation|marker|event|trigger|status|flag|quality|target|beat|peak)s?"
     r"|.*[ _](label|class|flag|status|id)|id|patient|subject|record|age|sex|gender"
 )
+_INTERVAL = re.compile(r"(r-?r|ibi|pr|qrs|qtc?)(?![a-z])")
+"""Measured in ms, but no time axis."""
 _ROWS_TO_TELL = 8
 
 
@@ -47,9 +51,16 @@ def _role(column: Column, index: int, dialect: Dialect) -> Role:
     steps = np.diff(values)
     if kind == "empty" or dialect.kinds.count("number") + dialect.kinds.count("clock") < 2:
         return Role.TIME if kind != "empty" and _TIME.search(name) else Role.VALUE
+    if readings.since(2) and _INTERVAL.match(name):
+        return Role.VALUE
     rising = np.count_nonzero(steps < 0) <= len(steps) // 8
     if rising and (_TIME.search(name) or time_unit(column)):
         return Role.TIME
+    falling = len(steps) >= _ROWS_TO_TELL and (steps < 0).all()
+    if readings.since(2) and falling and (_TIME.search(name) or time_unit(column)):
+        raise FormatError(
+            f"its column {column.name!r} runs backwards. Sort it with the oldest first"
+        )
     counts = np.count_nonzero(steps == 1) >= 0.8 * len(steps)
     if counts and _COUNTER.fullmatch(name):
         return Role.COUNTER

@@ -47,6 +47,12 @@ class Scan:
     def is_clock(self, index: int) -> bool:
         return self.rows.dialect.kinds[index] == "clock"
 
+    def may_count_in(self, seconds: float) -> bool:
+        """Whether the time column names this unit, or names none and its steps suit it."""
+        assert self.timer is not None
+        stated, period = time_unit(self.columns[self.timer]), self.timeline.period
+        return stated == seconds if stated else 1e-5 < (period or 0) * seconds < 0.5
+
     def _best_timer(self) -> int | None:
         """A device's own time goes before the wall clock, and any time before a counter."""
         ranked = [

@@ -12,6 +12,8 @@ from ecgcodecs.formats.base import DocumentFormat
 from ecgcodecs.formats.table.dialect import MISSING, NUMBER, Dialect, is_comment, unquoted
 from ecgcodecs.formats.table.heading import general_heading, name_and_unit
 from ecgcodecs.formats.table.reader import dialect_of
+from ecgcodecs.formats.table.start import stated_start
+from ecgcodecs.formats.table.timing import ignored_rate
 from ecgcodecs.parsing.documents import number_text
 from ecgcodecs.parsing.documents.envelope import (
     Splice,
@@ -72,14 +74,17 @@ class Sideways(DocumentFormat):
             raise FormatError(f"Its rows have from {lengths[0]:,} to {lengths[-1]:,} numbers.")
         titles = [name_and_unit(row.title) for row in rows]
         units = [unit or heading.columns[-1].unit for _, unit in titles]
+        given_rate = signal_parameters.fs
         signal_parameters = replace(signal_parameters, fs=heading.rate or signal_parameters.fs)
         signal_parameters.require(source.path.name, "fs", *([] if all(units) else ["unit"]))
         leads = tuple(
             _lead(name or f"signal {number}", unit, row.numbers, signal_parameters)
             for number, (row, (name, _), unit) in enumerate(zip(rows, titles, units, strict=True))
         )
+        start, warnings = stated_start(heading.start_texts)
+        warnings += ignored_rate(given_rate, leads[0].rate, "The header") if leads else []
         warning = "The table is wider than it is long, so each row was read as a lead."
-        record = Record(leads, start=heading.start, patient=heading.patient, warnings=(warning,))
+        record = Record(leads, start=start, patient=heading.patient, warnings=(warning, *warnings))
         return record, [s for n, row in enumerate(rows) for s in number_splices(row.numbers, n)]
 
 

@@ -25,6 +25,7 @@ _INT32 = (-(2**31), 2**31 - 1)
 _UNDEFINED_BYTE = re.compile("[\udc80-\udcff]")
 _SEGMENTED = re.compile(r"/\d+$")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
+_ROW = re.compile(r"\"?[-+]?\d[-+\d.:/eETZ]*+(?:[\s,;|\"]|$)")
 _INTEGER = re.compile(r"([-+]?\d{1,20})(\.0*)?", re.ASCII)
 _NAME = re.compile(r"(?P<name>.+?)(/(?P<segments>\d+))?")
 _RATE = re.compile(r"(?P<rate>[^/(]+)(?P<counter>[/(].*)?")
@@ -80,7 +81,8 @@ class Header:
 
 def looks_like_header(head: bytes) -> bool:
     """A record line, then a line that starts with a name and a number."""
-    lines = [line.split() for _, line in _lines(head) if not line.startswith("#")][:2]
+    body = [line for _, line in _lines(head) if not line.startswith("#")]
+    lines = [line.split() for line in body[:2]]
     if len(lines) < 2 or min(map(len, lines)) < 2:
         return False
     record, first = lines
@@ -89,8 +91,15 @@ def looks_like_header(head: bytes) -> bool:
         and _are_names(record[0], first[0])
         and _FORMAT.fullmatch(first[1])
         # Rules out a table of numbers, except for segments that are named by numbers.
-        and (not _NUMBER.fullmatch(first[0][:64].rstrip(",;")) or _SEGMENTED.search(record[0]))
+        and (not _is_table(first[0], body) or _SEGMENTED.search(record[0]))
     )
+
+
+def _is_table(first_name: str, lines: list[str]) -> bool:
+    """Titles such as "Export 2024" and "Page 1" look like a header's first two lines."""
+    rows = sum(1 for line in lines if _ROW.match(line))
+    has_titles = readings.since(2) and rows > max(len(lines) / 2, 16)
+    return has_titles or bool(_NUMBER.fullmatch(first_name[:64].rstrip(",;")))
 
 
 def _are_names(record: str, file: str) -> bool:
