@@ -95,6 +95,7 @@ def test_a_name_in_one_text_is_split(text, name, assumed):
         ("Anna Test Case", PersonName("Test Case", "Anna")),
         ("Anna Test", PersonName("Test", "Anna")),
         ("Test, Quincy, Dr", PersonName("Test", "", "Quincy", "Dr")),
+        ("Anna Test,", PersonName("Test,", "Anna")),
         ("Anna", PersonName(given="Anna")),
         ("Test, Jr Anna", PersonName("Test, Jr", "Anna")),
     ],

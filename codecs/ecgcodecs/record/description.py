@@ -57,6 +57,8 @@ class PersonName:
 
     def __post_init__(self) -> None:
         _tidy(self)
+        for part in NAME_PARTS:  # A comma at either end would be taken for a separator.
+            object.__setattr__(self, part, getattr(self, part).strip(" ,"))
 
     def __str__(self) -> str:
         before = " ".join(filter(None, (self.prefix, self.given, self.middle)))

@@ -47,7 +47,5 @@ def _by_roles(words: list[str], roles: list[str]) -> PersonName:
     parts: dict[str, list[str]] = {part: [] for part in NAME_PARTS}
     for word, role in zip(words, roles, strict=True):
         parts[role].append(word)
-    family, given, middle, prefix, suffix = (
-        " ".join(each).removesuffix(",") for each in parts.values()
-    )
+    family, given, middle, prefix, suffix = map(" ".join, parts.values())
     return PersonName(family, given, middle, prefix, suffix)
