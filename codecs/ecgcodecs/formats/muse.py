@@ -3,7 +3,7 @@
 import datetime as dt
 import zlib
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from ecgcodecs.errors import FormatError
 from ecgcodecs.formats.base import DocumentFormat
@@ -17,13 +17,12 @@ from ecgcodecs.parsing.documents.envelope import (
 )
 from ecgcodecs.parsing.documents.source import Source, Span
 from ecgcodecs.parsing.documents.xml_tree import Element
+from ecgcodecs.parsing.limb_leads import with_limb_leads
 from ecgcodecs.record import Annotation, AnnotationSet, ArraySamples, Filters, Group, Lead, Record
 from ecgcodecs.record.signal_parameters import SignalParameters
 from ecgcodecs.record.units import microvolts_per
 from ecgcodecs.record.vocabulary import number_in, read_filters
 
-# Multiples of leads I and II, and a divisor. The divisor goes into the gain, so nothing is rounded.
-_LIMB_LEADS = {"III": (-1, 1, 1), "aVR": (-1, -1, 2), "aVL": (2, -1, 2), "aVF": (-1, 2, 2)}
 _OFFSETS = ("LeadTimeOffset", "LeadOffsetFirstSample", "FirstSampleBaseline")
 """Usually 0. Readers disagree on what other values mean."""
 _DATE_FORMATS = ("%m-%d-%Y", "%Y-%m-%d", "%m/%d/%Y")
@@ -70,13 +69,13 @@ class Muse(DocumentFormat):
             [_stored(source, waveform, data, warnings) for data in waveform.all("LeadData")]
             for waveform in waveforms
         ]
-        leads = _with_limb_leads([item.lead for item in stored[0]])
+        leads = with_limb_leads([item.lead for item in stored[0]])
         derived = [lead.name for lead in leads if all(lead is not s.lead for s in stored[0])]
         record = Record(
             leads,
             start=_start(root.first("TestDemographics"), warnings),
             groups=tuple(
-                Group(_kind(waveform), _with_limb_leads([item.lead for item in items]))
+                Group(_kind(waveform), with_limb_leads([item.lead for item in items]))
                 for waveform, items in zip(waveforms[1:], stored[1:], strict=True)
             ),
             annotations=_beats(root),
@@ -137,28 +136,6 @@ def _splice(source: Source, stored: _Stored, place: int) -> Splice:
     if stored.spare:
         parts.append(binary_text.literal_part(stored.spare))
     return base64_splice(source, stored.span, parts)
-
-
-def _with_limb_leads(leads: list[Lead]) -> tuple[Lead, ...]:
-    """Adds, after lead II, those limb leads that follow from I and II and are not stored."""
-    named = {lead.name: lead for lead in leads}
-    one, two = named.get("I"), named.get("II")
-    if not (one and two) or (len(one), one.gain) != (len(two), two.gain):
-        return tuple(leads)
-    if 32 in (one.bits, two.bits):
-        return tuple(leads)
-    derived = [
-        replace(
-            one,
-            name=name,
-            samples=ArraySamples(of_one * one.digital + of_two * two.digital),
-            gain=one.gain and one.gain * divisor,
-        )
-        for name, (of_one, of_two, divisor) in _LIMB_LEADS.items()
-        if name not in named
-    ]
-    after = leads.index(two) + 1
-    return (*leads[:after], *derived, *leads[after:])
 
 
 def _date(text: str) -> dt.date | None:

@@ -24,7 +24,7 @@ _PAPERWORK = re.compile(
     re.IGNORECASE,
 )
 _RECORDING_SUFFIXES = {
-    *(".hea", ".edf", ".bdf", ".rec", ".dcm", ".scp", ".ecg", ".ishne"),
+    *(".hea", ".edf", ".bdf", ".rec", ".dcm", ".scp", ".ecg", ".ishne", ".mwf", ".mfer", ".atc"),
     *(".xml", ".csv", ".tsv", ".mat", ".npy", ".npz"),
 }
 

@@ -18,7 +18,7 @@ from ecgcodecs.reading.foreign import foreign_format
 
 _HEADING_BYTES = 1 << 10
 _JSON = re.compile(rb'(?:\[\s*)*+\{\s*["}]|\[\s*[-\d\["\]]')
-_KINDS = "HL7 aECG, GE MUSE and Philips Sierra"
+_KINDS = "HL7 aECG, GE MUSE, GE CardioSoft, Philips Sierra and Schiller"
 
 
 def require_file(path: Path) -> None:

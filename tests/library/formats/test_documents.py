@@ -11,6 +11,7 @@ import pytest
 import ecgcodecs
 from ecgcodecs.errors import DamagedFileError, EcgError, FormatError
 from ecgcodecs.parsing.documents import json_tree, number_text, source, xml_tree
+from tests.library.formats.devices import cardiosoft, cardiosoft_exercise, schiller
 from tests.library.formats.documents import aecg, digits, fhir, muse, sierra
 from tests.library.formats.rebuilding import read_and_rebuild, rebuilt
 from tests.library.formats.support import envelope_of
@@ -24,7 +25,9 @@ SPLINTERS = [
     b"e308",
     b"e-320",
 ]
-each_format = pytest.mark.parametrize("make", [aecg, muse, sierra, fhir])
+each_format = pytest.mark.parametrize(
+    "make", [aecg, muse, sierra, fhir, cardiosoft, cardiosoft_exercise, schiller]
+)
 
 
 def damaged(data, rng):

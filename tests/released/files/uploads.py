@@ -11,7 +11,15 @@ import soundfile
 from pydicom import uid
 
 from ecgcodecs.formats.wfdb.storage import STORAGES
-from tests.library.formats import documents, test_arrays, test_dicom, test_edf, test_ishne, test_scp
+from tests.library.formats import (
+    devices,
+    documents,
+    test_arrays,
+    test_dicom,
+    test_edf,
+    test_ishne,
+    test_scp,
+)
 from tests.library.formats.test_wfdb_signals import VARIABLE_LAYOUT
 from tests.released.files.making import Upload
 from tests.released.files.records import steps
@@ -195,6 +203,15 @@ UPLOADS = {
     "muse": _one("r.xml", lambda: documents.muse().encode("latin-1")),
     "sierra-xli": _one("r.xml", documents.sierra),
     "sierra-plain": _one("r.xml", _sierra_plain),
+    "cardiosoft": _one("r.xml", lambda: devices.cardiosoft().encode("latin-1")),
+    "cardiosoft-in-seconds": _one("r.xml", devices.cardiosoft_exercise),
+    "cardiosoft-interleaved": _one("r.xml", devices.cardiosoft_exercise, block=1),
+    "schiller": _one("r.xml", devices.schiller),
+    "atc": _one("r.atc", devices.atc, 2),
+    "mfer-cart": _one("r.mwf", devices.mfer),
+    "mfer-monitor": _one("r.mwf", devices.mfer_monitor),
+    "mfer-unsigned-32": _one("r.mwf", devices.mfer_frame, documents.WAVES[:3] % 100, "<u4", 8),
+    "mfer-doubles": _one("r.mwf", devices.mfer_frame, documents.WAVES[:3] / 341, ">f8"),
     "fhir": _one("r.json", documents.fhir),
     "fhir-interleaved": _one("r.json", _fhir, "1 2 +3 04  5 6.0 U L", dimensions=2),
     "text": _text(),

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -16,6 +17,12 @@ _ENDLESS_DECIMALS = 60
 _SINGLE_BITS, _DOUBLE_BITS = 23, 30
 _LARGEST_EXPONENT = 900
 _ORDINARY = (1e-30, 1e30)
+
+
+class Readable(Protocol):
+    def __len__(self) -> int: ...
+
+    def read(self, start: int, stop: int) -> Numbers: ...
 
 
 @dataclass(frozen=True)
@@ -37,9 +44,16 @@ class Gridded:
 
 
 def on_grid(column: Column) -> Gridded:
-    """The steps that the numbers were made from if they show any, and else a fine grid."""
     if _fits(column.variable.dtype):
         return Gridded(column, Grid())
+    return Gridded(column, *grid_for(column))
+
+
+def grid_for(column: Readable) -> tuple[Grid, bool, bool]:
+    """The steps that the numbers were made from if they show any, and else a fine grid.
+
+    Also whether that rounds them, and whether any is invalid.
+    """
     peak, single, valid = 0.0, True, 0
     for values in _finite(column):
         peak, valid = max(peak, float(np.abs(values).max(initial=0))), valid + len(values)
@@ -47,14 +61,14 @@ def on_grid(column: Column) -> Gridded:
     bits = _SINGLE_BITS if single else _DOUBLE_BITS
     grid = _own_grid(column, peak, single) if not peak or _is_ordinary(peak) else None
     if grid:
-        return Gridded(column, grid, False, valid < len(column))
+        return grid, False, valid < len(column)
     # A power of two splits each number's bits between integer and remainder, and wastes none.
     grid = Grid(2.0 ** min(bits - math.frexp(peak)[1], _LARGEST_EXPONENT))
     rounded = any(grid.error(values) for values in _finite(column))
-    return Gridded(column, grid, rounded, valid < len(column))
+    return grid, rounded, valid < len(column)
 
 
-def _own_grid(column: Column, peak: float, single: bool) -> Grid | None:
+def _own_grid(column: Readable, peak: float, single: bool) -> Grid | None:
     decimals = _decimals(column, peak, single)
     survey = Survey()
     for values in _finite(column):
@@ -71,7 +85,7 @@ def _own_grid(column: Column, peak: float, single: bool) -> Grid | None:
     return None if decimals is None else Grid(10.0**decimals)
 
 
-def _decimals(column: Column, peak: float, single: bool) -> int | None:
+def _decimals(column: Readable, peak: float, single: bool) -> int | None:
     """The fewest decimals that spell every number, if 32 bits hold that many."""
     decimals = 0
     for values in _finite(column):
@@ -106,7 +120,7 @@ def _as_doubles(numbers: Numbers) -> Floats:
     return values
 
 
-def _finite(column: Column) -> Iterator[Floats]:
+def _finite(column: Readable) -> Iterator[Floats]:
     for start in range(0, len(column), WINDOW_SAMPLES):
         values = _as_doubles(column.read(start, start + WINDOW_SAMPLES))
         yield values[~np.isnan(values)]

@@ -12,6 +12,7 @@ last one, and then a kind:
       `xli.encode` to take.
 1. Numbers: see `number_text`.
 2. A separator (one byte), then numbers that have it between them.
+3. A block length, then as 2, but each lead in turn has that many samples.
 
 Rebuilding follows these instructions alone and parses no XML or JSON, so readers may change.
 """
@@ -30,7 +31,8 @@ from ecgcodecs.parsing.files import CreateFile
 from ecgcodecs.parsing.limits import MAX_DOCUMENT_BYTES, MAX_LEADS
 from ecgcodecs.record import Lead, Record
 
-BASE64, NUMBERS, SEPARATED = range(3)
+BASE64, NUMBERS, SEPARATED, IN_BLOCKS = range(4)
+LONGEST_BLOCK = 1 << 14
 _ENVELOPE_GROWTH = 16
 
 
@@ -51,9 +53,11 @@ def base64_splice(source: Source, span: Span, parts: Sequence[bytes]) -> Splice:
 
 
 def number_splices(
-    numbers: number_text.Numbers, lead: int, leads: int = 1, place: int = 0
+    numbers: number_text.Numbers, lead: int, leads: int = 1, place: int = 0, block: int = 1
 ) -> list[Splice]:
     kind, named = (NUMBERS, b"") if numbers.separator == b" " else (SEPARATED, numbers.separator)
+    if block > 1:
+        kind, named = IN_BLOCKS, varint(block) + numbers.separator
     described = numbers.describe(lead, leads, place)
     return [Splice(span, kind, named + steps) for span, steps in described]
 
@@ -101,12 +105,13 @@ def _pieces(reader: Reader, leads: Sequence[Lead], room: int) -> Iterator[bytes]
     text = Reader(reader.sized())
     for _ in range(reader.varint()):
         yield text.take(reader.varint())
-        kind = reader.varint(0, SEPARATED)
+        kind = reader.varint(0, IN_BLOCKS)
         if kind == BASE64:
             yield from binary_text.rebuild(reader, leads, room)
         else:
-            separator = reader.take(1) if kind == SEPARATED else b" "
-            yield from number_text.rebuild(reader, leads, room, separator)
+            block = reader.varint(2, LONGEST_BLOCK) if kind == IN_BLOCKS else 1
+            separator = b" " if kind == NUMBERS else reader.take(1)
+            yield from number_text.rebuild(reader, leads, room, separator, block)
     yield text.rest()
 
 

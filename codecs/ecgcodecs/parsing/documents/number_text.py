@@ -3,6 +3,7 @@
 A splice holds the first lead, the number of leads, the place of its first word among their
 interleaved samples, the number of words, their spelling (see `numerals`), and their `lines`.
 Within a line, words are one separator apart, which is a space unless the splice names another.
+Leads take turns after each sample, unless the splice names a longer block.
 """
 
 import re
@@ -89,17 +90,18 @@ def read(
 
 
 def rebuild(
-    reader: Reader, leads: Sequence[Lead], room: int, separator: bytes = b" "
+    reader: Reader, leads: Sequence[Lead], room: int, separator: bytes = b" ", block: int = 1
 ) -> Iterator[bytes]:
     first = reader.varint(0, len(leads) - 1)
     chosen = leads[first : first + reader.varint(1, len(leads) - first)]
-    total = min(map(len, chosen)) * len(chosen)
+    frame_words = block * len(chosen)
+    total = min(map(len, chosen)) // block * frame_words
     place = reader.varint(0, total)
     count = reader.varint(0, min(total - place, room))
     metering.report(memory=_WORD_BYTES * count)
-    frame, skipped = divmod(place, len(chosen))
-    stop = -(-(place + count) // len(chosen))
-    frames = np.column_stack([lead.read(frame, stop) for lead in chosen])
+    frame, skipped = divmod(place, frame_words)
+    stop = -(-(place + count) // frame_words)
+    frames = np.hstack([x.read(frame * block, stop * block).reshape(-1, block) for x in chosen])
     words = numerals.respell(frames.ravel()[skipped : skipped + count], reader)
     text = interleave([words, repeated(separator, np.ones(count, np.int64))])
     starts = np.concatenate([[0], np.cumsum(words.lengths + 1)])
@@ -149,9 +151,11 @@ def _lines(text: bytes, words: Tokens, separator: bytes) -> list[lines.Line]:
     return [(0, text[: words.starts[0]]), *((count, text[a:b]) for count, a, b in rows)]
 
 
-def split(source: Source, span: Span, count: int, parts: int) -> list[Span]:
+def split(
+    source: Source, span: Span, count: int, parts: int, separator: bytes = b" "
+) -> list[Span]:
     """The first `parts` stretches of `count` words each."""
-    words = _words(source[span])
+    words = _words(source[span], separator)
     if len(words) < count * parts:
         raise FormatError(f"It has {len(words):,} samples, but declares {count * parts:,}.")
     ends = [span.start, *(span.start + words.ends[count - 1 :: count][:parts]).tolist()]
