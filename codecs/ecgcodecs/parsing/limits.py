@@ -48,6 +48,8 @@ MAX_SCP_SAMPLES = 1 << 24
 """In all leads together. SCP-ECG gives a lead at most 65,535 bytes."""
 MAX_MFER_DEFINITIONS = 1 << 20
 """The tagged parts of an MFER file, and likewise the channels of all its frames added up."""
+MAX_MFER_LAYOUTS = 1 << 14
+"""Different definitions of its channels."""
 MAX_MFER_DEPTH = 16
 MAX_ATC_BLOCKS = 1 << 10
 MAX_DICOM_ATTRIBUTE_BYTES = 64 << 20

@@ -183,9 +183,11 @@ def test_refusals_name_the_cause(tmp_path, data, cause):
         read_and_rebuild(tmp_path, MFER_PREAMBLE + data)
 
 
-@pytest.mark.parametrize("module", [tags, frames])
-def test_the_limit_on_definitions(tmp_path, monkeypatch, module):
-    monkeypatch.setattr(module, "MAX_MFER_DEFINITIONS", 9)
+@pytest.mark.parametrize(
+    ("module", "limit"), [(tags, "DEFINITIONS"), (frames, "DEFINITIONS"), (frames, "LAYOUTS")]
+)
+def test_limits(tmp_path, monkeypatch, module, limit):
+    monkeypatch.setattr(module, f"MAX_MFER_{limit}", 9)
     with pytest.raises(FormatError, match="more than 9"):
         read_and_rebuild(tmp_path, mfer())
 

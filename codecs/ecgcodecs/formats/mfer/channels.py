@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any, Literal
 
 import numpy as np
@@ -129,6 +130,7 @@ def channel_of(defined: Mapping[int, Value], number: int, order: str, maker: str
     )
 
 
+@lru_cache(16)
 def rate_of(interval: Value) -> float:
     if not interval:
         return DEFAULT_RATE

@@ -2,7 +2,7 @@
 
 import codecs
 import re
-from collections import ChainMap, defaultdict
+from collections import defaultdict
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -20,7 +20,7 @@ from ecgcodecs.formats.mfer.channels import (
 )
 from ecgcodecs.formats.mfer.runs import Run, Stored, runs_of
 from ecgcodecs.formats.mfer.tags import Definition, Tag, definitions
-from ecgcodecs.parsing.limits import MAX_LEADS, MAX_MFER_DEFINITIONS
+from ecgcodecs.parsing.limits import MAX_LEADS, MAX_MFER_DEFINITIONS, MAX_MFER_LAYOUTS
 from ecgcodecs.record import Gap
 
 _LISTED = (Tag.FILTER, Tag.COMMENT, Tag.EVENT, Tag.VALUE)
@@ -84,6 +84,7 @@ class Contents:
         self._order: Literal["big", "little"] = "big"
         self._encoding: str | None = None
         self._channels: tuple[Channel, ...] = ()
+        self._known: dict[tuple[object, ...], Channel] = {}
         self._latest: dict[tuple[int, tuple[Channel, ...]], Series] = {}
         self._columns = self._leads = 0
         self._end = 0.0
@@ -113,7 +114,7 @@ class Contents:
             items = self.listed[tag]
             metering.report(memory=metering.EVENT_BYTES * len(items))
             items.append(Listed(value, channel, self._waveform_type, self._rate(channel)))
-        elif channel is None or channel < MAX_LEADS:
+        elif channel is None or (channel < MAX_LEADS and tag in _OF_CHANNELS):
             if tag == Tag.CHANNELS and channel is None and self.value(Tag.CHANNELS):
                 self._own.clear()
             defined = self.general if channel is None else self._own[channel]
@@ -142,16 +143,23 @@ class Contents:
         count = self.value(Tag.CHANNELS).number() if self.value(Tag.CHANNELS) else 1
         if not 1 <= count <= MAX_LEADS:
             raise FormatError(f"It declares {count:,} channels; 1 to {MAX_LEADS:,} can be read.")
+        first = {tag: value for tag, value in self.general.items() if tag in _OF_CHANNELS}
         # A lead's name that is given for all channels names only the first.
-        shared = {tag: value for tag, value in self.general.items() if tag != Tag.LEAD}
-        maker, channels = self.value(Tag.MODEL).text(), []
-        for number in range(count):
-            defined = ChainMap(self._own[number], shared if number else self.general)
-            if Tag.INTERVAL not in defined:
-                default = f"It states no sampling rate, so MFER's {DEFAULT_RATE:g} Hz is taken."
-                self.warnings[default] = None
-            channels.append(channel_of(defined, number, self._order, maker))
-        return tuple(channels)
+        later = {tag: value for tag, value in first.items() if tag != Tag.LEAD}
+        return tuple(self._channel(n, (later if n else first) | self._own[n]) for n in range(count))
+
+    def _channel(self, number: int, defined: dict[int, Value]) -> Channel:
+        """Some files repeat every definition before each frame, so a channel is worked out once."""
+        key = (number, self._order, *defined.items())
+        if channel := self._known.get(key):
+            return channel
+        if len(self._known) >= MAX_MFER_LAYOUTS:
+            raise FormatError(f"It defines channels in more than {MAX_MFER_LAYOUTS:,} ways.")
+        if Tag.INTERVAL not in defined:
+            default = f"It states no sampling rate, so MFER's {DEFAULT_RATE:g} Hz is taken."
+            self.warnings[default] = None
+        self._known[key] = channel_of(defined, number, self._order, self.value(Tag.MODEL).text())
+        return self._known[key]
 
     def _add_frame(self, samples: Definition) -> None:
         self._channels = self._channels or self._defined_channels()

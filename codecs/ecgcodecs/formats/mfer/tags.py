@@ -75,17 +75,17 @@ def looks_like_mfer(head: bytes) -> bool:
     """The preamble is optional. Without it, sound definitions must lead up to samples."""
     if head[:1] == bytes([Tag.PREAMBLE]) and head[2:6] == b"MFR ":
         return True
-    at = layouts = 0
+    at, seen = 0, set[int]()
     for _ in range(2000):
         try:
             tag, _, length, size = _head(head[at : at + _LONGEST_HEAD])
         except FormatError:
             return False
         if tag == Tag.SAMPLES:
-            return layouts >= 2
+            return bool(length) and len(seen & _LAYOUT_LENGTHS.keys()) >= 2
         if length not in _LAYOUT_LENGTHS.get(tag, [length] if tag in _OTHER_TAGS else []):
             return False
-        layouts += tag in _LAYOUT_LENGTHS
+        seen.add(tag)
         at += size + (0 if tag in (Tag.CHANNEL, Tag.GROUP) else length or 0)
     return False
 
