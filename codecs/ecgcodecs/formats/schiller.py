@@ -21,7 +21,7 @@ from ecgcodecs.parsing.documents.comma_leads import (
 from ecgcodecs.parsing.documents.envelope import Splice, require_few_leads
 from ecgcodecs.parsing.documents.source import Source
 from ecgcodecs.parsing.documents.xml_tree import Element
-from ecgcodecs.record import Device, Filters, Patient, PersonName, Record
+from ecgcodecs.record import Device, Filters, Patient, Record
 from ecgcodecs.record.signal_parameters import SignalParameters
 from ecgcodecs.record.units import microvolts_per
 from ecgcodecs.record.vocabulary import read_filters, read_measurements
@@ -175,7 +175,7 @@ def _start(when: Element, warnings: list[str]) -> dt.datetime | dt.time | None:
 def _patient(person: Element) -> Patient:
     return Patient(
         identifier=person.get("id"),
-        name=PersonName(person.get("lastname"), person.get("firstname")),
+        name=fields.person_name(person.get("lastname"), person.get("firstname")),
         birth_date=_date(person.get("birthdate")),
         sex=_SEXES.get(person.get("gender").upper(), ""),
     )

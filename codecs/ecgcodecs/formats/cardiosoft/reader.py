@@ -11,7 +11,7 @@ from ecgcodecs.parsing.documents.comma_leads import arranged
 from ecgcodecs.parsing.documents.envelope import Splice
 from ecgcodecs.parsing.documents.source import Source
 from ecgcodecs.parsing.documents.xml_tree import Element
-from ecgcodecs.record import Annotation, AnnotationSet, Device, Patient, PersonName, Record
+from ecgcodecs.record import Annotation, AnnotationSet, Device, Patient, Record
 from ecgcodecs.record.signal_parameters import SignalParameters
 from ecgcodecs.record.vocabulary import read_filters, read_measurements
 
@@ -103,7 +103,7 @@ def _patient(person: Element) -> Patient:
     in_years = age.get("@units").lower() in ("", "y", "yr", "yrs", "year", "years")
     return Patient(
         identifier=person.get("PID"),
-        name=PersonName(person.get("Name/FamilyName"), person.get("Name/GivenName")),
+        name=fields.person_name(person.get("Name/FamilyName"), person.get("Name/GivenName")),
         birth_date=born,
         sex=_SEXES.get(person.get("Gender").upper(), ""),
         age=age.text if in_years else _with_unit(age),
