@@ -15,7 +15,7 @@ from rest_framework.request import Request
 from ecgservice.archive.storage.blobs import read_ahead
 from ecgservice.archive.storage.bundles import sendable
 from ecgservice.archive.storage.recent import Label
-from ecgservice.archive.viewing.downloads import Download, is_repeatable
+from ecgservice.archive.viewing.downloads import Download
 from ecgservice.gate.problems import problem
 
 BINARY, ZIP = "application/octet-stream", "application/zip"
@@ -34,7 +34,7 @@ def send_decoded(request: Request, download: Download) -> HttpResponseBase:
     """With the headers that give its format and its notes."""
     label, file = _opened(request, download)
     sha256 = label.fingerprint.sha256
-    response = send_file(request, file, label.name, sha256, ranges=is_repeatable(label))
+    response = send_file(request, file, label.name, sha256)
     response["ECG-Format"] = label.format
     notes = list(label.notes)
     # Proxies refuse long headers.
@@ -57,11 +57,10 @@ def send_file(
     name: str,
     sha256: str,
     content_type: str | None = None,
-    ranges: bool = True,
 ) -> HttpResponseBase:
-    """Closes the file. Its ETag is its SHA-256. Without `ranges` it is always sent whole."""
+    """Closes the file. Its ETag is its SHA-256."""
     try:
-        response = _answer(request, file, f'"{sha256}"', ranges)
+        response = _answer(request, file, f'"{sha256}"')
     except BaseException:
         file.close()
         raise
@@ -107,20 +106,20 @@ def _opened(request: Request, download: Download) -> tuple[Label, IO[bytes]]:
         etag, span = f'"{label.fingerprint.sha256}"', None
         if request.method == "HEAD" or unmet_condition(request, etag):
             span = range(0)
-        elif is_repeatable(label):
+        else:
             span = _asked_range(request, etag, label.fingerprint.size)
         if span is not None and (file := download.open_part(label, span)):
             return label, file
     return download.make()
 
 
-def _answer(request: Request, file: IO[bytes], etag: str, ranges: bool) -> HttpResponseBase:
+def _answer(request: Request, file: IO[bytes], etag: str) -> HttpResponseBase:
     size = file.seek(0, io.SEEK_END)
     if request.method == "POST":
         return _part(file, range(size))
     if unmet := unmet_condition(request, etag):
         return unmet
-    span = _asked_range(request, etag, size) if ranges else None
+    span = _asked_range(request, etag, size)
     if span is None:
         response = _part(file, range(size), with_body=request.method != "HEAD")
     elif span:
@@ -130,7 +129,7 @@ def _answer(request: Request, file: IO[bytes], etag: str, ranges: bool) -> HttpR
     else:
         response = problem(416, "range_not_satisfiable", f"The file has {size:,} bytes.")
         response["Content-Range"] = f"bytes */{size}"
-    response["Accept-Ranges"] = "bytes" if ranges else "none"
+    response["Accept-Ranges"] = "bytes"
     return response
 
 

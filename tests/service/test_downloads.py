@@ -66,14 +66,11 @@ def test_conditions_are_held_against_the_etag(api):
             assert response.get("ETag") == (None if status == 412 else etag)
 
 
-def test_a_download_can_be_resumed_later_or_comes_whole(api):
+def test_a_download_can_be_resumed_later(api):
     result = api.result(FILES)
     paths = [f"{result}/decode?as={name}" for name in ecgcodecs.EXPORT_FORMATS]
     paths += [f"{result}/report?as=csv", f"{result}/report?as=pdf"]
     starts = {path: get(api, path, Range="bytes=0-99") for path in paths}
-    for name in "dicom", "fhir":
-        whole = starts.pop(f"{result}/decode?as={name}")
-        assert (whole.status_code, whole["Accept-Ranges"]) == (200, "none")
     time.sleep(2)  # A zip's times have steps of 2 s.
     for path, start in starts.items():
         rest = get(api, path, **{"Range": "bytes=100-", "If-Range": start["ETag"]})

@@ -1,9 +1,8 @@
 """What a file format is: a way to recognise, read, rebuild and export recordings."""
 
-import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import BinaryIO, ClassVar
 
@@ -17,6 +16,7 @@ from ecgcodecs.parsing.documents.envelope import (
 from ecgcodecs.parsing.documents.source import Source, load
 from ecgcodecs.parsing.files import CreateFile
 from ecgcodecs.record import Original, Record
+from ecgcodecs.record.losses import losses
 from ecgcodecs.record.signal_parameters import SignalParameters
 
 HEAD_BYTES = 1 << 16
@@ -28,8 +28,6 @@ class Format(ABC):
     """Names the layout of its envelope in an .ecgz. A changed layout needs a new name."""
     title: ClassVar[str]
     """As people write it."""
-    stamps: ClassVar[re.Pattern[bytes] | None] = None
-    """The ids and times in which two exports of one record differ."""
 
     @abstractmethod
     def recognises(self, head: bytes) -> bool:
@@ -90,5 +88,20 @@ class DocumentFormat(Format):
         restore_document(record, envelope, sizes, create)
 
 
-Exporter = Callable[[Record, CreateFile], list[str]]
-"""Writes any record in one format, and returns a note on each thing that it could not keep."""
+@dataclass(frozen=True)
+class Exporter:
+    """Writes any record in one format, and returns a note on each thing that it could not keep."""
+
+    title: str
+    write: Callable[[Record, CreateFile], list[str]]
+    """Its notes are about the signal, and about what other programs will make of the files."""
+    carries: Callable[[Record], Record]
+    """The record with only the context that the files give back. The rest is noted as lost."""
+
+    def __call__(self, record: Record, create: CreateFile) -> list[str]:
+        return [*self.write(record, create), *losses(record, self.carries(record), self.title)]
+
+
+def everything(record: Record) -> Record:
+    """What a format carries that has `comment_lines` for all that it has no field for."""
+    return record

@@ -6,6 +6,7 @@ is DICOM's context group 3001. Units are UCUM codes, which DICOM and FHIR use.
 """
 
 import re
+from typing import NamedTuple
 
 from ecgcodecs.record.units import microvolts_per
 
@@ -36,6 +37,34 @@ _PREFIX = re.compile(r"^(mdc_ecg_(lead|elec_potl)_|(ecg|ekg)[ _-]+(lead[ _]+)?|l
 _VOLTS = {1e6: "V", 1e3: "mV", 1.0: "uV", 1e-3: "nV"}
 _UCUM_CODES = {"mmHg": "mm[Hg]", "°C": "Cel", "degC": "Cel", "bpm": "/min", "%": "%", "Ohm": "Ohm"}
 _UNITS = {"mm[Hg]": "mmHg", "Cel": "°C"}
+
+
+class MeasurementCodes(NamedTuple):
+    meaning: str
+    scp: str
+    """In DICOM's scheme SCPECG, version 1.3."""
+    mdc: int
+    """The term in partition 2, from DICOM's context groups 3227 to 3229."""
+    unit: str
+
+
+MEASUREMENT_CODES = {
+    "heart_rate_bpm": MeasurementCodes("Ventricular Heart Rate", "5.10.2.5-1", 0, "/min"),
+    "atrial_rate_bpm": MeasurementCodes("Atrial Heart Rate", "5.10.2.5-3", 0, "/min"),
+    "rr_ms": MeasurementCodes("RR Interval", "5.10.2.1-3", 16168, "ms"),
+    "pp_ms": MeasurementCodes("PP Interval", "5.10.2.1-5", 16140, "ms"),
+    "p_ms": MeasurementCodes("P Duration", "", 16184, "ms"),
+    "pr_ms": MeasurementCodes("PR Interval", "5.13.5-7", 15872, "ms"),
+    "qrs_ms": MeasurementCodes("QRS Duration", "5.13.5-9", 16156, "ms"),
+    "qt_ms": MeasurementCodes("QT Interval", "5.13.5-11", 16160, "ms"),
+    "qtc_ms": MeasurementCodes("QTc Interval", "5.10.2.5-5", 15876, "ms"),
+    "qtc_bazett_ms": MeasurementCodes("QTc global using Bazett formula", "", 15880, "ms"),
+    "qtc_fridericia_ms": MeasurementCodes("QTc global using Fredericia formula", "", 15892, "ms"),
+    "p_axis_degrees": MeasurementCodes("P Axis", "5.10.3-11", 16128, "deg"),
+    "qrs_axis_degrees": MeasurementCodes("QRS Axis", "5.10.3-13", 16132, "deg"),
+    "t_axis_degrees": MeasurementCodes("T Axis", "5.10.3-15", 16136, "deg"),
+}
+"""For each field of `Measurements`. A scheme that has no code for it has an empty one here."""
 
 
 def lead_code(name: str) -> int | None:

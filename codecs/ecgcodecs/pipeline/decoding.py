@@ -15,7 +15,7 @@ from ecgcodecs.parsing.names import local_names
 from ecgcodecs.pipeline.description import Input
 from ecgcodecs.pipeline.output_files import write_files
 from ecgcodecs.pipeline.reader import EcgzReader
-from ecgcodecs.pipeline.reruns import same_output
+from ecgcodecs.pipeline.reruns import same_bytes
 from ecgcodecs.record import Record
 from ecgcodecs.record.identifiers import LEFT_OUT, without_identifiers
 
@@ -204,7 +204,7 @@ def decode_file(
         raise UsageError(
             "The original files come back only whole. For a part, choose a format such as wfdb."
         )
-    is_same = None if overwrite else partial(same_output, ORIGINAL)
+    is_same = None if overwrite else same_bytes
     files, notes = write_files(Path(folder), reader.restore, is_same)
     assert reader.header.description.original is not None
     notes += [
@@ -256,7 +256,7 @@ def export(
             f"Unknown format {as_format!r}. The formats are {', '.join(EXPORT_FORMATS)}."
         )
     written = record if identifiers else without_identifiers(record)
-    is_same = None if overwrite else partial(same_output, as_format)
+    is_same = None if overwrite else same_bytes
     files, notes = write_files(Path(folder), partial(EXPORTERS[as_format], written), is_same)
     lossy = [f"The samples are {record.lossy}."] if record.lossy else []
     left_out = [] if identifiers else [LEFT_OUT]

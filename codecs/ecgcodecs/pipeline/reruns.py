@@ -1,13 +1,9 @@
 """Tells what an earlier run made of the same input, which may be replaced, from any other file."""
 
-import hashlib
-import mmap
-import re
 from contextlib import suppress
 from pathlib import Path
 
 from ecgcodecs.errors import EcgError
-from ecgcodecs.formats import FORMATS
 from ecgcodecs.methods import AUTO
 from ecgcodecs.methods.base import Options
 from ecgcodecs.pipeline.description import HeaderReader
@@ -16,30 +12,8 @@ from ecgcodecs.pipeline.originals import file_digest, holds_files_of
 from ecgcodecs.record import Record
 
 
-def same_output(as_format: str, old: Path, new: Path) -> bool:
-    """Whether two decoded files are equal, but for the ids and times that an export makes anew."""
-    stamps = FORMATS[as_format].stamps if as_format in FORMATS else None
-    if stamps and old.stat().st_size:
-        return _digest_without(stamps, old) == _digest_without(stamps, new)
-    return _same_bytes(old, new)
-
-
-def _same_bytes(old: Path, new: Path) -> bool:
+def same_bytes(old: Path, new: Path) -> bool:
     return old.stat().st_size == new.stat().st_size and file_digest(old) == file_digest(new)
-
-
-def _digest_without(stamps: re.Pattern[bytes], path: Path) -> bytes:
-    digest, start = hashlib.sha256(), 0
-    with (
-        path.open("rb") as file,
-        mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data,
-        memoryview(data) as view,
-    ):
-        for first, stop in [stamp.span() for stamp in stamps.finditer(data)]:
-            digest.update(view[start:first])
-            start = stop
-        digest.update(view[start:])
-    return digest.digest()
 
 
 class SameInput:
@@ -55,7 +29,7 @@ class SameInput:
 
     def __call__(self, old: Path, new: Path) -> bool:
         with suppress(EcgError):
-            return _same_bytes(old, new) or self._made(old, new.with_name("again"))
+            return same_bytes(old, new) or self._made(old, new.with_name("again"))
         return False
 
     def _made(self, old: Path, scratch: Path) -> bool:

@@ -45,7 +45,7 @@ class PersonName:
 
     Attributes:
         family, given, middle, prefix, suffix: The parts, each of any number of words.
-        assumed: Whether the file gave one text, whose last word was taken as the family name.
+        assumed: Whether the file gave one text, so that the family name is a guess.
     """
 
     family: str = ""

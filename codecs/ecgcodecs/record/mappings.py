@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 R = TypeVar("R", bound="Record")
 
-_NAME_ROLES = "name_parts"
+NAME_ROLES = "name_parts"
 """In `metadata`, since it names nobody."""
 _STATEMENT_COUNT = "statements"
 """How many of the first comments are statements, where `_statement_count` would not tell."""
@@ -54,7 +54,7 @@ def description_of(record: Record) -> Description:
     keys = (f"prefiltering.{lead.name}" for lead in record.leads if lead.is_ecg)
     statements = record.comments[: _statement_count(metadata, record.comments)]
     return Description(
-        patient=_patient(patient, metadata.get(_NAME_ROLES, ""), record.comments),
+        patient=_patient(patient, metadata.get(NAME_ROLES, ""), record.comments),
         start=record.start,
         accession=patient.get("accession_number", patient.get(_EDF_ACCESSION, "")),
         study_uid=patient.get("study_uid", ""),
@@ -80,9 +80,9 @@ def with_description(record: R, wanted: Description) -> R:
         now.patient.name.assumed and not wanted.patient.name.assumed
     ):
         text, roles = write_name(wanted.patient.name, patient.pop("name", ""))
-        metadata.pop(_NAME_ROLES, None)
+        metadata.pop(NAME_ROLES, None)
         patient |= {"name": text} if text else {}
-        metadata |= {_NAME_ROLES: roles} if roles else {}
+        metadata |= {NAME_ROLES: roles} if roles else {}
     for mapping, before, after in zip(
         (patient, metadata), _texts(now), _texts(wanted), strict=True
     ):
@@ -102,6 +102,37 @@ def with_description(record: R, wanted: Description) -> R:
     if _statement_count(metadata, comments) != count:
         metadata[_STATEMENT_COUNT] = str(count)
     return changed
+
+
+def with_statements(record: R, statements: Sequence[str]) -> R:
+    """For a reader that knows which lines are statements. Every other comment stays a comment."""
+    wanted = Description(statements=tuple(statements)).statements
+    if description_of(record).statements == wanted:
+        return record
+    known = set(wanted)
+    others = [line for line in record.comments if " ".join(line.split()) not in known]
+    metadata = {key: value for key, value in record.metadata.items() if key != _CLASSIFICATION}
+    metadata[_STATEMENT_COUNT] = str(len(wanted))
+    return replace(record, comments=(*wanted, *others), metadata=metadata)
+
+
+def undescribed(record: Record) -> tuple[dict[str, str], dict[str, str], tuple[str, ...]]:
+    """What `patient`, `metadata` and `comments` hold beside the description."""
+    of_patient, of_metadata = _texts(description_of(record))
+    taken = {"name", NAME_ROLES, _STATEMENT_COUNT, _CLASSIFICATION}
+    taken |= set() if "device" in record.metadata else {"equipment"}
+    taken |= set() if "accession_number" in record.patient else {_EDF_ACCESSION}
+    patient = {
+        key: str(value)
+        for key, value in record.patient.items()
+        if not (of_patient.get(key) or key in taken)
+    }
+    metadata = {
+        key: str(value)
+        for key, value in record.metadata.items()
+        if not (of_metadata.get(key) or key in taken or measurement_named(key))
+    }
+    return patient, metadata, record.comments[_statement_count(record.metadata, record.comments) :]
 
 
 def _texts(description: Description) -> tuple[dict[str, str], dict[str, str]]:

@@ -5,6 +5,8 @@ import re
 from ecgcodecs.record.description import NAME_PARTS, PersonName
 
 _PARTICLES = re.compile(r"bin|d[aeiu]|d[ao]s|de[lnr]|della|el|l[ae]|te[nr]|v[ao]n")
+_FAMILY_FIRST = re.compile(r"[\u3040-\u30ff\u3400-\u9fff\uac00-\ud7a3]")
+"""Names in kana, Chinese characters and hangul."""
 
 
 def read_name(text: str, roles: str = "") -> PersonName:
@@ -21,6 +23,8 @@ def read_name(text: str, roles: str = "") -> PersonName:
         )
         return PersonName(family, given, middle, prefix, suffix)
     words = text.split()
+    if len(words) > 1 and _FAMILY_FIRST.match(words[0]):
+        return PersonName(words[0], " ".join(words[1:]), assumed=True)
     first = len(words) - 1
     while first > 0 and _PARTICLES.fullmatch(words[first - 1]):
         first -= 1

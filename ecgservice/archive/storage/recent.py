@@ -60,7 +60,7 @@ def open_file(key: Key, fingerprint: Fingerprint) -> IO[bytes] | None:
     return None
 
 
-def keep(key: Key, label: Label, file: Path | None) -> None:
+def keep(key: Key, label: Label, file: Path) -> None:
     """`file` lies in the scratch folder, and gets a second name."""
     folder, size = _folder(key.owner.id), label.fingerprint.size
     with suppress(OSError):
@@ -69,7 +69,7 @@ def keep(key: Key, label: Label, file: Path | None) -> None:
         with tempfile.NamedTemporaryFile(dir=folder, delete=False) as draft:
             draft.write(json.dumps([*label[:3], label.fingerprint.pack().hex()]).encode())
         Path(draft.name).replace(_label_path(key))
-        if file and size <= _room():
+        if size <= _room():
             os.link(file, _file_path(key, label.fingerprint))
             if size >= _TRIMS_AT_ONCE_FROM:
                 _trim()

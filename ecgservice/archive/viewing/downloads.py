@@ -76,17 +76,12 @@ class Download:
             fingerprint = Fingerprint.of(_watched(bundles.blocks_of(path)))
             label = _label(self.stem, list(members), export.format, export.notes, fingerprint)
             if self.key:
-                recent.keep(self.key, label, path if is_repeatable(label) else None)
+                recent.keep(self.key, label, path)
             return label, path.open("rb")
 
     @property
     def file(self) -> IO[bytes]:
         return self.make()[1]
-
-
-def is_repeatable(label: Label) -> bool:
-    """Whether asking again gives the same bytes. DICOM and FHIR get new ids each time."""
-    return label.format not in ("dicom", "fhir")
 
 
 def decode_upload(team_id: UUID, source: BinaryIO, name: str, asked: Asked) -> Download:

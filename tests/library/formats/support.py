@@ -1,14 +1,32 @@
 """Shared steps of the format tests."""
 
+import datetime as dt
 import io
 from contextlib import nullcontext
 
 import numpy as np
 import wfdb
 
-from ecgcodecs import formats
+from ecgcodecs import Description, Device, Filters, Measurements, Patient, PersonName, formats
 
 WFDB_DEFAULT_GAIN = 200
+DESCRIPTION = Description(
+    patient=Patient(
+        identifier="MRN1",
+        issuer="General",
+        name=PersonName("Doe", "Jane", "Quincy", "Dr"),
+        birth_date=dt.date(1950, 1, 2),
+        sex="F",
+        age="71",
+    ),
+    start=dt.datetime(2021, 2, 3, 8, 15, tzinfo=dt.timezone(dt.timedelta(hours=-5))),
+    accession="A17",
+    study_uid="2.25.329800735698586629295641978511506172918",
+    device=Device(manufacturer="Acme", model="Cart 3", serial_number="SN1", software="1.2"),
+    filters=Filters(high_pass_hz=0.05, low_pass_hz=150, notch_hz=0),
+    measurements=Measurements(heart_rate_bpm=61, pr_ms=160, p_ms=100, t_axis_degrees=-20),
+    statements=("Sinus rhythm", "Normal ECG"),
+)
 
 
 def put(folder, files):

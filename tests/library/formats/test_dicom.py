@@ -119,6 +119,7 @@ def described():
         {"TemporalRangeType": "POINT", "ReferencedDateTime": "20210203081500.004"},
         {},
     ]
+    measured = dataset(ConceptNameCodeSequence=coded("5.13.5-7", "SCPECG", "PR"), NumericValue=160)
     common = {"UnformattedTextValue": "é", "ReferencedWaveformChannels": [1, 2]}
     return dicom(
         multiplex(),
@@ -127,7 +128,8 @@ def described():
         PatientAge="003M",
         AcquisitionDateTime="20210203081500+0100",
         LossyImageCompression="01",
-        WaveformAnnotationSequence=[dataset(**common, **note) for note in notes],
+        OtherPatientIDsSequence=[dataset(PatientID="1")],
+        WaveformAnnotationSequence=[*(dataset(**common, **note) for note in notes), measured],
     )
 
 

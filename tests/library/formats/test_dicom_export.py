@@ -66,8 +66,9 @@ def test_everything_is_read_back_and_pydicom_gets_the_same_values(tmp_path):
     (path,), notes = exported(FULL, tmp_path)
     back, theirs = ecgcodecs.read(path), pydicom.dcmread(path)
     assert essentials(back.all_leads) == essentials(FULL.all_leads)
-    for field in ("start", "gaps", "annotations", "patient", "comments", "lossy"):
+    for field in ("start", "gaps", "annotations", "comments", "lossy"):
         assert getattr(back, field) == getattr(FULL, field)
+    assert back.patient == {**FULL.patient, "study_uid": theirs.StudyInstanceUID}
     assert FULL.metadata.items() <= back.metadata.items()
     columns = [column for index in range(3) for column in theirs.waveform_array(index).T]
     np.testing.assert_allclose(columns, [x.physical for x in FULL.all_leads], rtol=1e-10)
@@ -76,10 +77,20 @@ def test_everything_is_read_back_and_pydicom_gets_the_same_values(tmp_path):
     assert "Pauses" in notes
 
 
-def test_each_export_is_a_new_instance_and_an_exact_one_is_original(tmp_path):
-    first, second = (pydicom.dcmread(exported(Record((lead(),)), tmp_path)[0][0]) for _ in "12")
-    assert first.SOPInstanceUID != second.SOPInstanceUID
-    assert first.WaveformSequence[0].WaveformOriginality == "ORIGINAL"
+def test_uids_follow_from_the_content_and_an_exact_export_is_original(tmp_path):
+    def written(record):
+        (path,), _ = exported(record, tmp_path)
+        return path.read_bytes(), pydicom.dcmread(path)
+
+    exact = replace(FULL, lossy=None)
+    changed = [replace(exact, leads=(lead([1, 2, n]),)) for n in (3, 4)]
+    files = [written(each)[1] for each in (exact, FULL, *changed, replace(exact, comments=()))]
+    assert written(exact)[0] == written(exact)[0]
+    assert len({file.SOPInstanceUID for file in files}) == len(files)
+    assert len({file.StudyInstanceUID for file in files}) == 1
+    assert files[0].WaveformSequence[0].WaveformOriginality == "ORIGINAL"
+    strangers = [written(replace(each, patient={}))[1] for each in changed]
+    assert strangers[0].StudyInstanceUID != strangers[1].StudyInstanceUID
 
 
 @pytest.mark.parametrize(

@@ -196,9 +196,9 @@ def test_what_does_not_fit_is_noted(tmp_path):
         comments=("text",),
     )
     path, notes, back = exported(tmp_path, record)
-    for note in ("Ableitung uber d", "'uV'", "2137", "shortened", "ward", "_median", "comments"):
+    for note in ("Ableitung uber d", "'uV'", "the date", "name.", "_median", "comments"):
         assert note in notes
-    assert back.start == dt.time(5)
+    assert (back.start, back.patient["ward"]) == (dt.time(5), "3")
     assert_others_read(path, record.leads)
     assert_others_read(tmp_path / "record_median.edf", record.groups[0].leads)
     with pytest.raises(FormatError, match="without samples"):

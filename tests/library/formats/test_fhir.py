@@ -24,6 +24,7 @@ from ecgcodecs.record import (
 )
 from tests.library.formats.documents import WAVES, component, digits, observation
 from tests.library.formats.rebuilding import read_and_rebuild
+from tests.library.formats.support import DESCRIPTION
 from tests.needs import public_data
 
 START = dt.datetime(2021, 2, 3, 8, 15, tzinfo=dt.timezone(dt.timedelta(hours=1)))
@@ -214,14 +215,40 @@ def test_the_utc_that_the_first_release_invented_is_not_believed(tmp_path):
 def test_an_export_says_what_it_leaves_out(tmp_path):
     record = Record((Lead("I", 1, ArraySamples([1])),), start=dt.time(8))
     marks = AnnotationSet("atr", 1, (Annotation(0, "N"),))
-    time, annotations = exported(replace(record, annotations=(marks,)), tmp_path)[0]
-    assert "without a date" in time
-    assert "annotations" in annotations
+    (note,) = exported(replace(record, annotations=(marks,)), tmp_path)[0]
+    assert note.endswith("the time of day, the annotations.")
+
+
+def test_the_description_is_in_the_standards_own_elements(tmp_path):
+    record = Record((Lead("I", 1, ArraySamples([1])),)).with_description(DESCRIPTION)
+    notes, theirs, _ = exported(record, tmp_path)
+    person, device, findings = theirs.contained
+    (name,), (identifier,) = person.name, person.identifier
+    assert (name.family, name.given, name.prefix) == ("Doe", ["Jane", "Quincy"], ["Dr"])
+    assert (identifier.value, identifier.assigner.display) == ("MRN1", "General")
+    assert (device.manufacturer, device.serialNumber) == ("Acme", "SN1")
+    assert theirs.basedOn[0].identifier.value == "A17"
+    assert [each.text for each in theirs.interpretation] == list(DESCRIPTION.statements)
+    parts = [part for part in findings.component if part.code.coding]
+    coded = {part.code.coding[0].code: part.valueQuantity.value for part in parts}
+    assert (coded["8867-4"], coded["146944"], notes) == (61, 160, [])
+    resource = json.loads((tmp_path / "record.json").read_text())
+    del resource["note"]
+    but_age = replace(DESCRIPTION, patient=replace(DESCRIPTION.patient, age=""))
+    assert read(tmp_path, resource).description == but_age
+
+
+def test_a_note_is_no_statement(tmp_path):
+    resource = observation(component("1"), device={"display": "X"}, note=[{"text": "Moved."}])
+    record = read(tmp_path, resource)
+    assert (record.comments, record.description.statements) == (("Moved.",), ())
 
 
 def test_the_real_apple_watch_file(tmp_path):
     content = public_data("formats/fhir/spezi_sample_ecg_data1.json").read_bytes()
-    (lead,) = read_and_rebuild(tmp_path, content).leads
+    record = read_and_rebuild(tmp_path, content)
+    (lead,), found = record.leads, record.description
+    assert (found.measurements.heart_rate_bpm, found.statements) == (108, ("sinusRhythm",))
     parts = [part.get("valueSampledData") for part in json.loads(content)["component"]]
     values = " ".join(part["data"] for part in parts if part).split()
     np.testing.assert_allclose(lead.physical, np.array(values, float), atol=1e-5)

@@ -3,12 +3,11 @@
 The other modules of this package import pydicom, so they are loaded on first use.
 """
 
-import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import BinaryIO
 
-from ecgcodecs.formats.base import Format
+from ecgcodecs.formats.base import Exporter, Format
 from ecgcodecs.parsing.envelopes import restore_files
 from ecgcodecs.parsing.files import CreateFile
 from ecgcodecs.parsing.frames import rebuild
@@ -21,12 +20,6 @@ _FIRST_VRS = (b"UL", b"OB", b"CS", b"UI", b"DA", b"TM", b"SQ")
 class Dicom(Format):
     name = "dicom"
     title = "DICOM"
-    stamps = re.compile(
-        rb"(?<=DICM)\x02\0\0\0UL.{6}"  # The length of the file meta group, which holds a UID.
-        rb"|UI.\x002\.25\.\d+\0?"
-        rb"|\x08\0\x23\0DA\x08\0\d{8}|\x08\0\x33\0TM\x06\0\d{6}",  # ContentDate, ContentTime.
-        re.DOTALL,
-    )
 
     def recognises(self, head: bytes) -> bool:
         return head[128:132] == b"DICM" or _starts_with_element(head.removeprefix(b"DICM"))
@@ -44,10 +37,19 @@ class Dicom(Format):
         restore_files(record.all_leads, envelope, sizes, create, rebuild)
 
 
-def export(record: Record, create: CreateFile) -> list[str]:
+def _write(record: Record, create: CreateFile) -> list[str]:
     from ecgcodecs.formats.dicom.writer import write_record
 
     return write_record(record, create)
+
+
+def _carried(record: Record) -> Record:
+    from ecgcodecs.formats.dicom.writer import carried
+
+    return carried(record)
+
+
+export = Exporter("DICOM", _write, _carried)
 
 
 def _starts_with_element(head: bytes) -> bool:

@@ -1,19 +1,29 @@
-"""Annotations, comments and measurements in the Waveform Annotation Sequence, and back."""
+"""Marks, statements and comments in the Waveform Annotation Sequence, and back."""
 
 import datetime as dt
 import math
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from copy import deepcopy
 from dataclasses import replace
 
 from pydicom.dataset import Dataset
 
 from ecgcodecs.formats.dicom import values
-from ecgcodecs.formats.dicom.values import clipped, decimal, first_item, several, text
+from ecgcodecs.formats.dicom.findings import Findings, measurement_in, words
+from ecgcodecs.formats.dicom.fitting import MultiplexGroup
+from ecgcodecs.formats.dicom.study import is_first_release_export
+from ecgcodecs.formats.dicom.values import SET_NAME, clipped, decimal, several, text
 from ecgcodecs.parsing.comments import comment_lines, one_line, with_comments
 from ecgcodecs.record import Annotation, AnnotationSet, Lead, Record
+from ecgcodecs.record.mappings import with_statements
+from ecgcodecs.record.vocabulary import measurement_named
 
+_COMMENT = "comment"
+"""Privately marks a text that is not the device's statement."""
 _TEXT_BYTES = 1024
+_SINGLE_ITEMS = 2000
 _TIMES_PER_ITEM = 3000
 """In explicit VR, a list of numbers has to stay under 64 KiB."""
 
@@ -24,19 +34,23 @@ def with_annotations(
     """`firsts` gives each main multiplex group's first lead, by the group's number."""
     sets: dict[tuple[str, float], list[Annotation]] = defaultdict(list)
     lines = values.private(attributes)[0].splitlines()
-    measured, unclear = {}, 0
+    measured: dict[str, str] = {}
+    statements, unclear = [], 0
     for item in several(attributes, "WaveformAnnotationSequence"):
         group, channel, *_ = *several(item, "ReferencedWaveformChannels"), 0, 0
-        label, note = _words(item)
+        label, note = words(item)
         if not label:
             continue
+        name, exact = values.private(item)
         if not text(item, "TemporalRangeType"):
             if text(item, "NumericValue"):
-                measured[f"{label} (channel {channel})" if channel else label] = note
+                measured.setdefault(f"{label} (channel {channel})" if channel else label, note)
+                if (meant := measurement_in(item)) and meant != measurement_named(label):
+                    measured.setdefault(meant, note)
             else:
                 lines.append(one_line(f"{label} {note}"))
+                statements += [] if name == _COMMENT else lines[-1:]
         elif group in firsts or not group:
-            name, exact = values.private(item)
             first = firsts.get(group, 0)
             rate = exact[0] if exact and 0 < exact[0] < math.inf else record.leads[first].rate
             try:
@@ -44,9 +58,11 @@ def with_annotations(
             except (ValueError, TypeError, OverflowError):
                 unclear += 1
                 continue
-            lead = first + max(channel - 1, 0)
-            marks = (Annotation(tick, label, note, length, lead) for tick, length in spans)
-            sets[name or "dicom", rate].extend(marks)
+            lead, name = first + max(channel - 1, 0), name or SET_NAME
+            digits = text(item, "AnnotationGroupNumber")
+            number = int(digits) if name == SET_NAME and re.fullmatch("[0-9]{1,5}", digits) else 0
+            marks = (Annotation(at, label, note, span, lead, number=number) for at, span in spans)
+            sets[name, rate].extend(marks)
         elif positions := text(item, "ReferencedSamplePositions"):
             measured[f"{label} (group {group})"] = f"sample {positions}"
     found = tuple(
@@ -55,18 +71,10 @@ def with_annotations(
     )
     warnings = (f"{unclear} annotations have times that cannot be understood.",) if unclear else ()
     record = replace(record, annotations=found, metadata={**record.metadata, **measured})
-    return with_comments(replace(record, warnings=record.warnings + warnings), lines)
-
-
-def _words(item: Dataset) -> tuple[str, str]:
-    concept, value = (
-        text(first_item(item, keyword), "CodeMeaning")
-        for keyword in ("ConceptNameCodeSequence", "ConceptCodeSequence")
-    )
-    unit = text(first_item(item, "MeasurementUnitsCodeSequence"), "CodeValue")
-    parts = [concept, *text(item, "UnformattedTextValue").splitlines(), value]
-    label, *rest = [part for part in (*parts, text(item, "NumericValue"), unit) if part] or [""]
-    return label, " ".join(rest)
+    record = with_comments(replace(record, warnings=record.warnings + warnings), lines)
+    if is_first_release_export(attributes):
+        return record
+    return with_statements(record, with_comments(Record(()), statements).comments)
 
 
 def _spans(
@@ -95,38 +103,69 @@ def _spans(
     return [(tick, 0) for tick in ticks]
 
 
-def annotation_items(record: Record, leads: Sequence[Lead], notes: list[str]) -> Iterator[Dataset]:
+def annotation_items(
+    record: Record, groups: Sequence[MultiplexGroup], notes: list[str]
+) -> Iterator[Dataset]:
+    """For the file that has these groups. Without main leads it only says whether it is lossy."""
+    findings = Findings(record, groups, notes)
+    said = record if groups[0].main else Record((), lossy=record.lossy)
+    statements = dict.fromkeys(map(_tidy, said.description.statements))
+    lines = [*filter(None, comment_lines(replace(said, patient={}, metadata={})))]
+    written = set(map(_tidy, lines))
+    for line in (*(line for line in statements if line not in written), *lines):
+        if tuple(line.split()) not in findings.said:
+            item = _text_item(line, notes)
+            item.ReferencedWaveformChannels = [1, 0]
+            if _tidy(line) not in statements:
+                values.set_private(item, _COMMENT)
+            yield item
+    yield from findings.items()
+    for number, source in enumerate(said.annotations, 1):
+        yield from _mark_items(source, number, groups[0].leads, findings, notes)
+
+
+def _tidy(line: str) -> str:
+    return " ".join(one_line(line).split())
+
+
+def _mark_items(
+    source: AnnotationSet, place: int, leads: Sequence[Lead], findings: Findings, notes: list[str]
+) -> Iterator[Dataset]:
     """`leads` are those of the file's first multiplex group."""
-    for line in filter(None, comment_lines(replace(record, patient={}, metadata={}))):
-        yield _item(line, 0, notes)
-    for number, source in enumerate(record.annotations, 1):
-        # One item for all marks of a kind keeps a day's beats small and quick.
-        kinds: dict[tuple[str, str, int, bool], list[int]] = defaultdict(list)
-        for mark in source.items:
-            ticks = kinds[mark.label, mark.note, mark.channel, mark.duration > 0]
-            ticks += (mark.tick, mark.tick + mark.duration) if mark.duration > 0 else (mark.tick,)
-        if any(m.subtype or m.number or not 0 <= m.channel < len(leads) for m in source.items):
-            notes.append(
-                f"The annotations {source.name!r} lose their WFDB subtypes and numbers, "
-                "and channels beyond the first multiplex group."
-            )
-        for (label, note, channel, lasting), ticks in kinds.items():
-            words = "\r\n".join(filter(None, map(one_line, (label, note)))) or "?"
-            for at in range(0, len(ticks), _TIMES_PER_ITEM):
-                item = _item(words, channel + 1 if 0 < channel < len(leads) else 0, notes)
-                item.AnnotationGroupNumber = number % 2**16
-                _set_times(item, ticks[at : at + _TIMES_PER_ITEM], lasting, source.rate, leads[0])
+    grouped = source.name == SET_NAME
+    # One item for all marks of a kind keeps a day's beats small and quick.
+    kinds: dict[tuple[str, str, int, int, bool], list[int]] = defaultdict(list)
+    for mark in source.items:
+        number = mark.number if grouped else place
+        ticks = kinds[mark.label, mark.note, mark.channel, number, mark.duration > 0]
+        ticks += (mark.tick, mark.tick + mark.duration) if mark.duration > 0 else (mark.tick,)
+    if any(
+        mark.subtype or (mark.number and not grouped) or not 0 <= mark.channel < len(leads)
+        for mark in source.items
+    ):
+        notes.append(
+            f"The annotations {source.name!r} lose their WFDB subtypes and numbers, "
+            "and channels beyond the first multiplex group."
+        )
+    for (label, note, channel, number, lasting), ticks in kinds.items():
+        pattern = findings.patterns.get((label, note))
+        lines = "\r\n".join(filter(None, map(one_line, (label, note)))) or "?"
+        # Carts give each coded mark an item, and viewers read them so.
+        size = 1 + lasting if pattern and len(source.items) <= _SINGLE_ITEMS else _TIMES_PER_ITEM
+        for at in range(0, len(ticks), size):
+            item = deepcopy(pattern) if pattern else _text_item(lines, notes)
+            item.ReferencedWaveformChannels = [1, channel + 1 if 0 < channel < len(leads) else 0]
+            item.AnnotationGroupNumber = number % 2**16
+            _set_times(item, ticks[at : at + size], lasting, source.rate, leads[0])
+            if not grouped or source.rate != leads[0].rate:
                 values.set_private(item, values.short(source.name), source.rate)
-                yield item
+            yield item
 
 
-def _item(words: str, channel: int, notes: list[str]) -> Dataset:
-    if len(words.encode(errors="replace")) > _TEXT_BYTES:
+def _text_item(lines: str, notes: list[str]) -> Dataset:
+    if len(lines.encode(errors="replace")) > _TEXT_BYTES:
         notes.append(f"Comments and annotations were cut to {_TEXT_BYTES:,} bytes.")
-    return values.dataset(
-        UnformattedTextValue=clipped(words.replace("\t", " "), _TEXT_BYTES),
-        ReferencedWaveformChannels=[1, channel],
-    )
+    return values.dataset(UnformattedTextValue=clipped(lines.replace("\t", " "), _TEXT_BYTES))
 
 
 def _set_times(item: Dataset, ticks: list[int], lasting: bool, rate: float, lead: Lead) -> None:

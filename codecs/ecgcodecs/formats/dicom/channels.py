@@ -1,8 +1,8 @@
-"""A lead's name and calibration as an item of the Channel Definition Sequence, and back."""
+"""A lead's name, calibration and filters as a channel's definition, and back."""
 
 import math
 import re
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 from pydicom.dataset import Dataset
 
@@ -10,9 +10,15 @@ from ecgcodecs.errors import FormatError
 from ecgcodecs.formats.dicom import values
 from ecgcodecs.formats.dicom.values import coded, decimal, first_item, number, short, text
 from ecgcodecs.parsing.codes import LEAD_NAMES, lead_code, ucum_code, unit_of_ucum, usual_name
-from ecgcodecs.record import Lead
+from ecgcodecs.record import Filters, Lead
+from ecgcodecs.record.vocabulary import read_filters
 
 _LEAD_CODE = re.compile(r"(?:MDC 2:|SCPECG 5\.6\.3-9-)(\d{1,3})")
+_FILTERS = {
+    "high_pass_hz": "FilterLowFrequency",
+    "low_pass_hz": "FilterHighFrequency",
+    "notch_hz": "NotchFilterFrequency",
+}
 
 
 def with_definition(lead: Lead, channel: Dataset, shift: int) -> Lead:
@@ -64,7 +70,15 @@ def skew_key(lead: Lead) -> str:
     return f"skew_seconds {lead.name}"
 
 
-def definition(lead: Lead, bits: int, skew: float) -> Dataset:
+def filters_in(channel: Dataset) -> Filters:
+    """Some writers take "low frequency" for the low-pass filter's, which gives no band at all."""
+    found = read_filters({name: text(channel, keyword) for name, keyword in _FILTERS.items()})
+    if 0 < (found.low_pass_hz or 0) < (found.high_pass_hz or 0):
+        return replace(found, high_pass_hz=found.low_pass_hz, low_pass_hz=found.high_pass_hz)
+    return found
+
+
+def definition(lead: Lead, bits: int, skew: float, filters: Filters) -> Dataset:
     channel = values.dataset(
         ChannelLabel=short(lead.name, 16),
         ChannelSourceSequence=_source(lead),
@@ -79,6 +93,9 @@ def definition(lead: Lead, bits: int, skew: float) -> Dataset:
         channel.ChannelSensitivityUnitsSequence = _unit(lead.unit)
         channel.ChannelSensitivityCorrectionFactor = "1"
         channel.ChannelBaseline = decimal(offset)
+    for name, hertz in asdict(filters).items():
+        if hertz is not None:
+            setattr(channel, _FILTERS[name], decimal(hertz))
     values.set_private(channel, short(lead.name, 1024), lead.rate, lead.gain or 0, lead.baseline)
     return channel
 

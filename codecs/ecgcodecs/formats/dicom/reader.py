@@ -2,6 +2,7 @@
 
 import datetime as dt
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -9,8 +10,10 @@ from pydicom.dataset import Dataset
 
 from ecgcodecs.arrays import Ints
 from ecgcodecs.errors import FormatError
-from ecgcodecs.formats.dicom import channels
+from ecgcodecs.formats.dicom import channels, study
 from ecgcodecs.formats.dicom.annotations import with_annotations
+from ecgcodecs.formats.dicom.context import read_context
+from ecgcodecs.formats.dicom.findings import kept_items
 from ecgcodecs.formats.dicom.parsing import Multiplex, Parsed, parse
 from ecgcodecs.formats.dicom.patient import read_patient
 from ecgcodecs.formats.dicom.values import (
@@ -23,12 +26,12 @@ from ecgcodecs.formats.dicom.values import (
     text,
 )
 from ecgcodecs.parsing.fields import numbered
+from ecgcodecs.parsing.filters import filter_entries
 from ecgcodecs.parsing.frames import Coding, Region, file_envelope
 from ecgcodecs.parsing.limits import MAX_LEADS
 from ecgcodecs.record import Group, Lead, Original, Record, Samples
 
 _BITS = {"SB": 8, "UB": 8, "SS": 16, "US": 16, "SL": 32, "UL": 32, "SV": 64, "UV": 64}
-_EQUIPMENT = {"manufacturer": "Manufacturer", "device": "ManufacturerModelName"}
 _CARDIAC_MODALITIES = ("", "ECG", "HD", "EPS", "XA", "US", "OT")
 
 
@@ -49,6 +52,10 @@ class _Waveform:
     @property
     def offset_ms(self) -> float:
         return number(self.attributes, "MultiplexGroupTimeOffset") or 0.0
+
+    @property
+    def channels(self) -> Iterator[tuple[Lead, Dataset]]:
+        return zip(self.leads, several(self.attributes, "ChannelDefinitionSequence"), strict=False)
 
     @property
     def derived(self) -> bool:
@@ -107,20 +114,22 @@ def _record(path: Path, parsed: Parsed) -> Record:
     names = numbered(_group_name(other, main[0]) for other in others)
     groups = list(zip(names, others, strict=True))
     start = _acquisition_start(parsed.attributes, main[0].offset_ms, faults)
-    metadata = _metadata(parsed.attributes, main, groups, faults)
+    patient, metadata = read_patient(parsed.attributes)
+    metadata |= _metadata(parsed.attributes, main, groups, faults)
     regions = _regions(main + others) if parsed.inflated is None else None
     record = Record(
         tuple(lead for waveform in main for lead in waveform.leads),
         name=path.stem,
         start=start if start is None or start.date() != NO_DATE else start.timetz(),
         groups=tuple(Group(name, tuple(other.leads)) for name, other in groups),
-        patient=read_patient(parsed.attributes),
+        patient=patient,
         metadata=metadata,
         warnings=tuple(faults),
         original=Original(
             "dicom", {path.name: path}, (lambda: file_envelope(path, regions)) if regions else None
         ),
     )
+    record = record.with_description(device=study.read_device(parsed.attributes))
     firsts = {waveform.number: record.leads.index(waveform.leads[0]) for waveform in main}
     record = with_annotations(record, parsed.attributes, firsts, start)
     if record.lossy is None and text(parsed.attributes, "LossyImageCompression") == "01":
@@ -242,15 +251,21 @@ def _acquisition_start(top: Dataset, offset_ms: float, faults: list[str]) -> dt.
 def _metadata(
     top: Dataset, main: list[_Waveform], groups: list[tuple[str, _Waveform]], faults: list[str]
 ) -> dict[str, str]:
-    metadata = {key: text(top, keyword) for key, keyword in _EQUIPMENT.items()}
+    metadata = read_context(top, study.is_export(top))
+    named = [*(("", waveform) for waveform in main), *groups]
+    metadata |= kept_items(top, {w.number: (name, w.leads) for name, w in named}, faults)
+    metadata |= filter_entries(
+        (name, lead, channels.filters_in(channel))
+        for name, waveform in named
+        for lead, channel in waveform.channels
+    )
     if any(waveform.derived for waveform in main):
         metadata["originality"] = "DERIVED"
     for name, other in groups:
         if delay_ms := other.offset_ms - main[0].offset_ms:
             metadata[offset_key(name)] = f"{delay_ms:.15g}"
     for waveform in main:
-        definitions = several(waveform.attributes, "ChannelDefinitionSequence")
-        for lead, channel in zip(waveform.leads, definitions, strict=False):
+        for lead, channel in waveform.channels:
             if skew := channels.skew_seconds(channel, lead.rate):
                 metadata[channels.skew_key(lead)] = repr(skew)
             if abs(skew) * lead.rate >= 1:

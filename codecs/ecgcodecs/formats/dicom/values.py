@@ -6,6 +6,8 @@ import re
 from typing import Any
 
 from pydicom.dataset import Dataset
+from pydicom.filebase import DicomBytesIO
+from pydicom.filewriter import write_dataset
 from pydicom.multival import MultiValue
 from pydicom.valuerep import DT
 
@@ -14,10 +16,15 @@ from ecgcodecs.parsing.comments import one_line
 
 RHYTHM = "RHYTHM"
 """The label of the multiplex groups that hold the main leads."""
+SET_NAME = "dicom"
+"""Of the annotations that a DICOM file has. Their `number` is the Annotation Group Number."""
 PRIVATE_SCHEME = "99ECGSERVICE"
 """Codes the source of an exported channel that is not ECG."""
 NO_DATE = dt.date(1900, 1, 1)
 """DICOM requires a date. This one stands for none."""
+UTF_8 = "ISO_IR 192"
+LONG_STRING = 64
+"""The most characters of a Long String, and of a name."""
 
 # Our private block holds what the standard's attributes can only round or shorten.
 _PRIVATE_GROUP, _PRIVATE_CREATOR = 0x0009, "ECGSERVICE 1"
@@ -72,6 +79,10 @@ def offset_key(group: str) -> str:
     return f"offset_ms {group.lower()}"
 
 
+def date_text(date: dt.date) -> str:
+    return f"{date.year:04}{date:%m%d}"
+
+
 def decimal(value: float) -> str:
     """The closest Decimal String."""
     spellings = (f"{value + 0.0:.{digits}g}" for digits in range(15, 0, -1))
@@ -82,9 +93,9 @@ def clipped(value: str, size: int) -> str:
     return value.encode(errors="replace")[:size].decode(errors="ignore").strip()
 
 
-def short(value: str, size: int = 64) -> str:
+def short(value: str, size: int = LONG_STRING) -> str:
     """As a Long String, or with a size of 16 a Short String."""
-    return clipped(one_line(value).replace("\\", "/").replace("\t", " "), size)
+    return one_line(value).replace("\\", "/").replace("\t", " ")[:size].strip()
 
 
 def dataset(**attributes: Any) -> Dataset:
@@ -96,6 +107,13 @@ def dataset(**attributes: Any) -> Dataset:
 
 def coded(value: str, scheme: str, meaning: str) -> list[Dataset]:
     return [dataset(CodeValue=value, CodingSchemeDesignator=scheme, CodeMeaning=meaning)]
+
+
+def encoded(item: Dataset) -> bytes:
+    buffer = DicomBytesIO()
+    buffer.is_little_endian, buffer.is_implicit_VR = True, False
+    write_dataset(buffer, item, UTF_8)
+    return buffer.getvalue()
 
 
 def set_private(item: Dataset, words: str, *numbers: float) -> None:

@@ -1,36 +1,48 @@
 """Writes any record as DICOM ECG waveforms, streaming the samples."""
 
 import datetime as dt
+import hashlib
 import io
 import math
 import struct
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from pydicom import uid
 from pydicom.dataset import Dataset, FileMetaDataset
-from pydicom.filebase import DicomBytesIO
-from pydicom.filewriter import dcmwrite, write_dataset
+from pydicom.filewriter import dcmwrite
 
 from ecgcodecs.errors import FormatError
-from ecgcodecs.formats.dicom import channels, layout, parsing
+from ecgcodecs.formats.dicom import channels, context, layout, parsing
 from ecgcodecs.formats.dicom.annotations import annotation_items
 from ecgcodecs.formats.dicom.fitting import MultiplexGroup
 from ecgcodecs.formats.dicom.layout import MOST_GROUPS
-from ecgcodecs.formats.dicom.patient import write_patient
-from ecgcodecs.formats.dicom.values import NO_DATE, dataset, decimal, offset_key, set_private, short
+from ecgcodecs.formats.dicom.patient import read_patient
+from ecgcodecs.formats.dicom.study import derived_uid, shared_attributes
+from ecgcodecs.formats.dicom.values import (
+    NO_DATE,
+    UTF_8,
+    dataset,
+    date_text,
+    decimal,
+    encoded,
+    offset_key,
+    set_private,
+    short,
+)
 from ecgcodecs.parsing.comments import comment_lines
 from ecgcodecs.parsing.files import CreateFile
+from ecgcodecs.parsing.filters import filters_of
 from ecgcodecs.parsing.frames import Coding, pack_frames
 from ecgcodecs.parsing.text import identifier
 from ecgcodecs.record import Record
-from ecgcodecs.version import __version__
+from ecgcodecs.record.losses import ONLY_IN_ORIGINAL
 
-_UTF_8 = "ISO_IR 192"
-_PRODUCT = "ecgservice"
+_Items = list[tuple[bytes, MultiplexGroup]]
+"""The items of a Waveform Sequence: each one's encoded attributes, and its samples."""
 
 
 def write_record(record: Record, create: CreateFile) -> list[str]:
-    """Returns a note on each thing that DICOM could not keep as it was."""
     if not any(map(len, record.leads)):
         raise FormatError("A record without samples cannot be written as DICOM.")
     notes: list[str] = []
@@ -41,13 +53,10 @@ def write_record(record: Record, create: CreateFile) -> list[str]:
             (part, groups[at : at + MOST_GROUPS]) for at in range(0, len(groups), MOST_GROUPS)
         ]
     name = identifier(record.name, 100)
-    series = _series(record, notes)
-    for number, (part, groups) in enumerate(files, 1):
-        sop_class, groups = layout.classified(groups, notes)
-        attributes = _instance(part, groups, sop_class, number, notes)
-        attributes.update(series)
+    instances = _instances(record, files, notes)
+    for number, (attributes, items) in enumerate(instances, 1):
         with create(f"{name}_{number:04}.dcm" if len(files) > 1 else f"{name}.dcm") as sink:
-            for data in _file(attributes, part, groups):
+            for data in _file(attributes, items):
                 sink.write(data)
     if len(files) > 1:
         notes.append(
@@ -62,75 +71,73 @@ def write_record(record: Record, create: CreateFile) -> list[str]:
     return list(dict.fromkeys(notes))
 
 
-def _series(record: Record, notes: list[str]) -> Dataset:
-    """The Patient, General Study, General Series and Equipment modules."""
-    dated = record.start if isinstance(record.start, dt.datetime) else None
-    attributes = dataset(
-        StudyInstanceUID=uid.generate_uid(None),
-        StudyDate=_date(dated) if dated else "",
-        StudyTime=f"{dated:%H%M%S}" if dated else "",
-        StudyID="1",
-        Modality="ECG",
-        SeriesInstanceUID=uid.generate_uid(None),
-        SeriesNumber=1,
-        Manufacturer=_PRODUCT,
-        ManufacturerModelName=_PRODUCT,
-        DeviceSerialNumber="none",
-        SoftwareVersions=__version__,
-    )
-    if record.lossy:
-        attributes.SeriesDescription = "Lossy: these are not the recorded samples"
-    if dated is None:
-        notes.append(f"DICOM requires a date and the record has none, so {NO_DATE} stands in.")
-    write_patient(attributes, record.patient, notes)
-    return attributes
+def carried(record: Record) -> Record:
+    """Only the patient's fields can run out of room. All else has the private block."""
+    patient, _ = read_patient(shared_attributes(record, "", False, []))
+    return replace(record, patient=patient)
+
+
+def _instances(
+    record: Record, files: Sequence[tuple[Record, list[MultiplexGroup]]], notes: list[str]
+) -> list[tuple[Dataset, _Items]]:
+    """Their UIDs follow from all that they hold, so only equal files share one."""
+    classes = [layout.classified(groups, notes) for _, groups in files]
+    digest = hashlib.sha256(b"".join(group.digest for _, groups in files for group in groups))
+    wide = any(sop_class == uid.General32bitECGWaveformStorage for sop_class, _ in classes)
+    shared = shared_attributes(record, digest.hexdigest(), wide, notes)
+    instances = []
+    for number, ((part, _), (sop_class, groups)) in enumerate(zip(files, classes, strict=True), 1):
+        attributes = _instance(part, groups, sop_class, number, notes)
+        attributes.update(shared)
+        items = [(encoded(_item(part, group)), group) for group in groups]
+        digest.update(encoded(attributes) + b"".join(item for item, _ in items))
+        instances.append((attributes, items))
+    for attributes, _ in instances:
+        attributes.SeriesInstanceUID = derived_uid("series", digest.hexdigest())
+        attributes.SOPInstanceUID = derived_uid(int(attributes.InstanceNumber), digest.hexdigest())
+    return instances
 
 
 def _instance(
     record: Record, groups: Sequence[MultiplexGroup], sop_class: str, number: int, notes: list[str]
 ) -> Dataset:
-    """The SOP Common, Waveform Identification, Acquisition Context and Annotation modules."""
-    now = dt.datetime.now(record.start.tzinfo if record.start else None)
+    """The SOP Common, Waveform Identification and Annotation modules."""
+    start = record.start or dt.time()
+    start = start if isinstance(start, dt.datetime) else dt.datetime.combine(NO_DATE, start)
+    day, zone = date_text(start), f"{start:%z}"[:5]
+    time = f"{start:%H%M%S.%f}".removesuffix(".000000")
     attributes = dataset(
-        SpecificCharacterSet=_UTF_8,
+        SpecificCharacterSet=UTF_8,
         SOPClassUID=sop_class,
-        SOPInstanceUID=uid.generate_uid(None),
         InstanceNumber=number,
-        ContentDate=_date(now),
-        ContentTime=f"{now:%H%M%S}",
-        AcquisitionDateTime=_date_time(record.start),
-        AcquisitionContextSequence=[],
+        ContentDate=day,
+        ContentTime=time,
+        AcquisitionDateTime=day + time + zone if record.start else day,
     )
-    said = record if groups[0].main else Record((), lossy=record.lossy)
-    if items := list(annotation_items(said, groups[0].leads, notes)):
+    if zone:
+        attributes.TimezoneOffsetFromUTC = zone
+    if items := list(annotation_items(record, groups, notes)):
         attributes.WaveformAnnotationSequence = items
-    if lines := list(comment_lines(Record((), metadata=record.metadata))):
+    metadata = {
+        key: value
+        for key, value in record.metadata.items()
+        if not key.startswith(context.PREFIX) and key != ONLY_IN_ORIGINAL
+    }
+    if lines := list(comment_lines(Record((), metadata=metadata))):
         set_private(attributes, "\r\n".join(lines))
     return attributes
 
 
-def _date(date: dt.date) -> str:
-    return f"{date.year:04}{date:%m%d}"
-
-
-def _date_time(start: dt.datetime | dt.time | None) -> str:
-    if start is None:
-        return _date(NO_DATE)
-    if isinstance(start, dt.time):
-        start = dt.datetime.combine(NO_DATE, start)
-    return _date(start) + f"{start:%H%M%S.%f}".removesuffix(".000000") + f"{start:%z}"[:5]
-
-
-def _file(attributes: Dataset, record: Record, groups: Sequence[MultiplexGroup]) -> Iterator[bytes]:
+def _file(attributes: Dataset, items: _Items) -> Iterator[bytes]:
     """The Waveform Sequence comes last, so it can follow what pydicom writes."""
     attributes.file_meta = FileMetaDataset()
     attributes.file_meta.TransferSyntaxUID = uid.ExplicitVRLittleEndian
     head = io.BytesIO()
     dcmwrite(head, attributes, enforce_file_format=True)
     yield head.getvalue() + _element(parsing.WAVEFORM_SEQUENCE, parsing.UNDEFINED_LENGTH, b"SQ")
-    for group in groups:
+    for item, group in items:
         coding, frames = Coding(group.bits // 8), len(group.leads[0])
-        yield _element(parsing.ITEM, parsing.UNDEFINED_LENGTH) + _encoded(_item(record, group))
+        yield _element(parsing.ITEM, parsing.UNDEFINED_LENGTH) + item
         yield _element(parsing.WAVEFORM_DATA, frames * len(group.leads) * coding.size, b"OW")
         yield from pack_frames(group.leads, [1] * len(group.leads), frames, coding)
         yield _element(parsing.ITEM_END, 0)
@@ -145,17 +152,15 @@ def _element(tag: int, length: int, vr: bytes = b"") -> bytes:
     )
 
 
-def _encoded(item: Dataset) -> bytes:
-    buffer = DicomBytesIO()
-    buffer.is_little_endian, buffer.is_implicit_VR = True, False
-    write_dataset(buffer, item, _UTF_8)
-    return buffer.getvalue()
-
-
 def _item(record: Record, group: MultiplexGroup) -> Dataset:
     derived = record.lossy or not group.main or record.metadata.get("originality") == "DERIVED"
     definitions = [
-        channels.definition(lead, group.bits, group.main * _stated(record, channels.skew_key(lead)))
+        channels.definition(
+            lead,
+            group.bits,
+            skew=group.main * _stated(record, channels.skew_key(lead)),
+            filters=filters_of(record, lead, "" if group.main else group.label.lower()),
+        )
         for lead in group.leads
     ]
     item = dataset(

@@ -2,13 +2,14 @@
 
 import datetime as dt
 import re
-from collections.abc import Mapping
 from contextlib import suppress
 
 from ecgcodecs.formats.edf.header import TEXT_WIDTH, Header
 from ecgcodecs.parsing.fields import MONTHS
 from ecgcodecs.parsing.text import ascii_text
-from ecgcodecs.record import Record
+from ecgcodecs.record import PersonName, Record
+from ecgcodecs.record.description import NAME_PARTS
+from ecgcodecs.record.mappings import undescribed
 
 Start = dt.datetime | dt.time | None
 
@@ -20,7 +21,7 @@ _LONGEST_SUBFIELD = 72
 _PATIENT_KEYS = ("id", "sex", "birth_date", "name")
 _RECORDING_KEYS = ("admission", "technician", "equipment")
 _THREE_NUMBERS = re.compile(r"(\d\d?)\D+(\d\d?)\D+(\d\d?|yy)", re.ASCII)
-_SEXES = {"f": "F", "female": "F", "m": "M", "male": "M"}
+_KEY = re.compile(r"[a-z_]+")
 
 
 def read_identity(header: Header) -> tuple[dict[str, str], dict[str, str]]:
@@ -47,7 +48,7 @@ def _subfields(words: list[str], keys: tuple[str, ...], rest_key: str) -> dict[s
     fields = {key: word for key, word in zip(keys, words, strict=False) if word != _UNKNOWN}
     rest = []
     for word in words[len(keys) :]:
-        if match := re.fullmatch(r"([a-z_]+)=(.+)", word):
+        if match := re.fullmatch(rf"({_KEY.pattern})=(.+)", word):
             fields.setdefault(match[1], match[2].replace("_", " "))
         elif word != _UNKNOWN:
             rest.append(word)
@@ -86,62 +87,71 @@ def _read_short_date(text: str) -> dt.date | None:
     return None
 
 
-def identity_fields(record: Record, notes: list[str]) -> tuple[str, str, str, str]:
+def identity_fields(record: Record) -> tuple[str, str, str, str]:
     """The header's patient, recording, date and time."""
-    date, time = _date_and_time(record.start, notes)
-    left = {key: value for key, value in record.patient.items() if value.strip()}
-    sex = _SEXES.get(left.get("sex", "").lower(), "")
-    born = ""
-    with suppress(ValueError):
-        born = _date_text(dt.date.fromisoformat(left.get("birth_date", "")))
-    for key in ["sex"] * bool(sex) + ["birth_date"] * bool(born):
-        del left[key]
-    patient = [left.pop("id", ""), sex, born, left.pop("name", "")]
-    recording = ["Startdate", _date_text(date) if date else ""]
-    recording += [left.pop("admission", ""), left.pop("technician", "")]
-    recording.append(record.metadata.get("equipment", ""))
-    about_recording = {"recording": left.pop("recording")} if "recording" in left else {}
-    return (
-        _field(patient, left, notes),
-        _field(recording, about_recording, notes),
-        f"{date or dt.date(_YEARS[0], 1, 1):%d.%m.%y}",
-        f"{time:%H.%M.%S}",
-    )
+    description, (others, _, _) = record.description, undescribed(record)
+    person, (date, time) = description.patient, _date_and_time(record.start)
+    sex = person.sex if person.sex in ("F", "M") else ""
+    born = _date_text(person.birth_date) if person.birth_date else ""
+    name = record.patient["name"] if person.name.assumed else _name_text(person.name)
+    patient = _required([person.identifier, sex, born, name])
+    admission = others.pop("admission", "")
+    administration = [admission or description.accession, others.pop("technician", "")]
+    day = _date_text(date) if date else ""
+    recording = _required(["Startdate", day, *administration, str(description.device)])
+    remarks = [ascii_text(others.pop(key, "")) for key in ("remarks", "recording")]
+    further = {
+        "issuer": person.issuer,
+        "accession_number": admission and description.accession,
+        "sex": "" if sex else person.sex,
+        "age": person.age,
+        "study_uid": description.study_uid,
+    }
+    further = {key: value for key, value in further.items() if value} | others
+    texts = [
+        _with(text, remark) for text, remark in zip((patient, recording), remarks, strict=True)
+    ]
+    for key, value in further.items():
+        if _KEY.fullmatch(key) and value.strip():
+            _add(texts, f"{key}={_word(value)}")
+    return texts[0], texts[1], f"{date or dt.date(_YEARS[0], 1, 1):%d.%m.%y}", f"{time:%H.%M.%S}"
 
 
-def _date_and_time(start: Start, notes: list[str]) -> tuple[dt.date | None, dt.time]:
-    if start is not None and start.tzinfo is not None:
-        notes.append("EDF has no time zones: the start is in the recording's local time.")
+def _date_and_time(start: Start) -> tuple[dt.date | None, dt.time]:
     if not isinstance(start, dt.datetime):
         return None, start or dt.time()
-    if start.year in _YEARS:
-        return start.date(), start.time()
     # EDF+ spells a later year "yy", but EDFlib then refuses the file.
-    notes.append(f"EDF holds dates from 1985 to 2084, so the date {start.date()} is left out.")
-    return None, start.time()
+    return start.date() if start.year in _YEARS else None, start.time()
 
 
 def _date_text(date: dt.date) -> str:
     return f"{date.day:02}-{MONTHS[date.month - 1]}-{date.year:04}"
 
 
-def _field(required: list[str], further: Mapping[str, str], notes: list[str]) -> str:
-    words = [_word(value)[:_LONGEST_SUBFIELD] or _UNKNOWN for value in required]
+def _name_text(name: PersonName) -> str:
+    """Family name first, with a comma after each part, so that an empty part keeps its place."""
+    text = ", ".join(getattr(name, part) for part in NAME_PARTS).rstrip(", ")
+    return f"{text}," if " " in text and "," not in text else text
+
+
+def _required(values: list[str]) -> str:
+    words = [_word(value)[:_LONGEST_SUBFIELD] or _UNKNOWN for value in values]
     while len(" ".join(words)) > TEXT_WIDTH:
         longest = words.index(max(words, key=len))
         words[longest] = words[longest][:-1]
-    kept = {word.replace("_", " ") for word in words}
-    if any(value and value.replace("_", " ") not in kept for value in required):
-        notes.append("Patient or recording fields were shortened or respelled in ASCII.")
-    text = " ".join(words)
-    for key, value in further.items():
-        free_text = key in ("remarks", "recording")
-        word = ascii_text(value) if free_text else f"{_word(key)}={_word(value)}"
-        if len(text) + len(word) < TEXT_WIDTH:
-            text += f" {word}"
-        else:
-            notes.append(f"The header has no room for the patient field {key!r}.")
-    return text
+    return " ".join(words)
+
+
+def _with(text: str, word: str) -> str:
+    return f"{text} {word}" if word and len(text) + len(word) < TEXT_WIDTH else text
+
+
+def _add(texts: list[str], word: str) -> None:
+    """To the first of the texts that has room for it, if one has."""
+    for place, text in enumerate(texts):
+        if (longer := _with(text, word)) != text:
+            texts[place] = longer
+            return
 
 
 def _word(text: str) -> str:

@@ -3,8 +3,10 @@
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 from ecgcodecs.errors import FormatError
+from ecgcodecs.formats.base import Exporter
 from ecgcodecs.formats.edf.annotations import PLACES, Event, seconds_text
 from ecgcodecs.formats.edf.envelope import Held, pack_records
 from ecgcodecs.formats.edf.header import (
@@ -15,28 +17,18 @@ from ecgcodecs.formats.edf.header import (
     Header,
     Signal,
 )
-from ecgcodecs.formats.edf.identity import identity_fields
+from ecgcodecs.formats.edf.identity import identity_fields, read_identity, read_start
 from ecgcodecs.formats.edf.scaling import Scaled, scale_leads
 from ecgcodecs.formats.edf.timing import ADVISED_RECORD_BYTES, Run, Timing, plan_timing
 from ecgcodecs.parsing.comments import LOSSY
 from ecgcodecs.parsing.files import CreateFile
+from ecgcodecs.parsing.filters import filter_key, filter_text, filters_of, stated_filters
 from ecgcodecs.parsing.frames import Coding, Region
 from ecgcodecs.parsing.text import ascii_text, identifier, plain_decimal, unused
-from ecgcodecs.record import Record
+from ecgcodecs.record import Lead, Record
 
 _LONGEST_NAME = 100
 _TOLERATED_CROWDING = 8
-_SIGNAL_KEYS = ("transducer", "prefiltering")
-
-
-def export(record: Record, create: CreateFile) -> list[str]:
-    """Returns a note on each thing that EDF+ could not keep as it was."""
-    return _export(record, create, "EDF", Coding(2))
-
-
-def export_bdf(record: Record, create: CreateFile) -> list[str]:
-    """The same in 24 bits."""
-    return _export(record, create, "BDF", Coding(3))
 
 
 def _export(record: Record, create: CreateFile, kind: str, coding: Coding) -> list[str]:
@@ -57,10 +49,23 @@ def _export(record: Record, create: CreateFile, kind: str, coding: Coding) -> li
         with create(f"{name}.{kind.lower()}") as sink:
             for data in _file(part, kind, coding, notes):
                 sink.write(data)
-    kept = {"equipment", *(f"{key}.{x.name}" for key in _SIGNAL_KEYS for x in record.all_leads)}
-    if record.comments or record.metadata.keys() - kept:
-        notes.append(f"{kind} has no place for comments and metadata; they are left out.")
     return list(dict.fromkeys(notes))
+
+
+def _carried(record: Record) -> Record:
+    """The header's texts, read as the reader would."""
+    header = Header(Coding(2), *identity_fields(record), "EDF+C", "0", "1", [])
+    patient, metadata = read_identity(header)
+    for lead in filter(len, record.all_leads):
+        transducer, filters = _signal_texts(record, lead)
+        metadata |= {f"transducer.{lead.name}": transducer, filter_key(lead): filters}
+    fraction = record.start.microsecond / 1e6 if record.start else 0.0
+    start = read_start(header, fraction, [])
+    return replace(record, start=start, patient=patient, metadata=metadata, comments=())
+
+
+export = Exporter("EDF", partial(_export, kind="EDF", coding=Coding(2)), _carried)
+export_bdf = Exporter("BDF", partial(_export, kind="BDF", coding=Coding(3)), _carried)
 
 
 def _file(record: Record, kind: str, coding: Coding, notes: list[str]) -> Iterator[bytes]:
@@ -83,7 +88,7 @@ def _file(record: Record, kind: str, coding: Coding, notes: list[str]) -> Iterat
         notes.append(f"The pauses make this {kind}+D, which EDFlib and pyedflib do not open.")
     yield Header(
         coding,
-        *identity_fields(record, notes),
+        *identity_fields(record),
         f"{kind}+{'D' if len(timing.runs) > 1 else 'C'}",
         str(timing.records),
         plain_decimal(timing.duration),
@@ -105,12 +110,22 @@ def _signal(record: Record, index: int, scaled: Scaled, timing: Timing, notes: l
         notes.append(f"Lead {name!r} is named {label!r}: a label is 16 ASCII characters.")
     if unit and unit != scaled.lead.unit:
         notes.append(f"Values in {scaled.lead.unit!r} are written in {unit!r}.")
-    transducer, filters = (ascii_text(record.metadata.get(f"{k}.{name}", "")) for k in _SIGNAL_KEYS)
+    transducer, filters = _signal_texts(record, scaled.lead)
     marks = "" if scaled.invalid_code is None else f" invalid:{scaled.invalid_code}"
     if (length := _length_written(index, timing)) < timing.records * count:
         marks += f" samples:{length}"
     filters = (filters[: TEXT_WIDTH - len(marks)] + marks).strip()
-    return Signal(label, transducer[:TEXT_WIDTH], unit, *scaled.limits, filters, str(count))
+    return Signal(label, transducer, unit, *scaled.limits, filters, str(count))
+
+
+def _signal_texts(record: Record, lead: Lead) -> tuple[str, str]:
+    """The transducer and the prefiltering. A lead's own words stay while they say all."""
+    transducer, words = (
+        ascii_text(record.metadata.get(key, ""))[:TEXT_WIDTH]
+        for key in (f"transducer.{lead.name}", filter_key(lead))
+    )
+    filters = filters_of(record, lead)
+    return transducer, words if filters == stated_filters(record, lead) else filter_text(filters)
 
 
 def _length_written(index: int, timing: Timing) -> int:

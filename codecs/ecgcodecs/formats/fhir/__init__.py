@@ -1,7 +1,5 @@
 """HL7 FHIR Observations with SampledData, in JSON: releases 3 to 5 are read, and R4 is written."""
 
-import re
-
 from ecgcodecs.formats.base import DocumentFormat
 from ecgcodecs.formats.fhir.reader import read_record
 from ecgcodecs.formats.fhir.writer import export
@@ -19,7 +17,6 @@ _MARKS = (b'"resourceType"', b'"valueSampledData"', b'"fullUrl"')
 class Fhir(DocumentFormat):
     name = "fhir"
     title = "FHIR"
-    stamps = re.compile(rb'(?:"fullUrl"|"reference"): "urn:uuid:[-0-9a-f]{36}"')
 
     def recognises(self, head: bytes) -> bool:
         content = opening(head)

@@ -11,6 +11,7 @@ import numpy as np
 
 from ecgcodecs.errors import FormatError
 from ecgcodecs.formats.fhir import sampled
+from ecgcodecs.formats.fhir.description import read_findings, read_patient
 from ecgcodecs.formats.fhir.sampled import Block
 from ecgcodecs.formats.fhir.terms import AS_IF_UTC_NOTE, LOCAL_START
 from ecgcodecs.parsing import fields
@@ -21,6 +22,7 @@ from ecgcodecs.parsing.documents.json_tree import Node
 from ecgcodecs.parsing.documents.source import Source
 from ecgcodecs.parsing.grids import INVALID
 from ecgcodecs.record import ArraySamples, Calibration, Gap, Group, Lead, Record
+from ecgcodecs.record.mappings import with_statements
 from ecgcodecs.record.signal_parameters import SignalParameters
 
 _CLOCK_TOLERANCE_S = 0.002
@@ -103,16 +105,24 @@ def read_record(source: Source, signal_parameters: SignalParameters) -> tuple[Re
         raise FormatError("It holds recordings of several subjects; give each a file of its own.")
     notes = _notes(main)
     start = runs[0].start
+    patient, metadata = read_patient(main, resources)
     record = Record(
         runs[0].leads(),
         start=start.replace(tzinfo=None) if start and AS_IF_UTC_NOTE in notes else start,
         groups=tuple(_groups(runs[1:])),
-        patient=_patient(main, resources),
-        metadata=fields.stated({"device": main["device"]["display"].text}),
+        patient=patient,
+        metadata=metadata,
         warnings=tuple(dict.fromkeys(warnings)),
+    )
+    found = read_findings(main, resources)
+    record = record.with_description(
+        device=found.device, filters=found.filters, measurements=found.measurements
     )
     about_time = (AS_IF_UTC_NOTE, LOCAL_START)
     record = with_comments(record, [note for note in notes if not note.startswith(about_time)])
+    # An export of release 0.1.0 has its statements among the notes, where its metadata finds them.
+    if found.statements or not any(note.startswith("metadata.") for note in notes):
+        record = with_statements(record, found.statements)
     return replace(record, gaps=record.gaps or tuple(runs[0].gaps)), list(_splices(runs))
 
 
@@ -200,25 +210,3 @@ def _instant(text: str) -> dt.datetime | None:
     with suppress(ValueError):
         return dt.datetime.fromisoformat(text) if ":" in text else None
     return None
-
-
-def _patient(observation: Node, resources: Sequence[tuple[str, Node]]) -> dict[str, str]:
-    subject = observation["subject"]
-    reference = subject["reference"].text
-    key = reference.removeprefix("#").rpartition("Patient/")[2]
-    nearest = [("", _subject(observation)), *resources]
-    person = next(
-        (r for url, r in nearest if _is(r, "Patient") and key and key in (url, r["id"].text)),
-        Node(),
-    )
-    name = person["name"].first
-    parts = (part.text for part in (*name["given"].items, *name["family"].items))
-    identifier = person["identifier"].first["value"].text or subject["identifier"]["value"].text
-    return fields.stated(
-        {
-            "id": identifier or ("" if reference.startswith("#") else key),
-            "name": name["text"].text or fields.full_name(*parts) or subject["display"].text,
-            "birth_date": person["birthDate"].text,
-            "sex": fields.sex(person["gender"].text),
-        }
-    )

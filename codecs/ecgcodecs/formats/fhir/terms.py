@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 MDC_SYSTEM = "urn:oid:2.16.840.1.113883.6.24"
 MDC_SYSTEMS = (MDC_SYSTEM, "urn:iso:std:iso:11073:10101")
+UCUM_SYSTEM = "http://unitsofmeasure.org"
 LOCAL_START = "Started, in a time zone that is not known, at "
 """Begins a note. FHIR has no time of day without a zone."""
 AS_IF_UTC_NOTE = "The recording states no time zone. Its clock times are written as if in UTC."

@@ -10,6 +10,7 @@ import numpy as np
 
 from ecgcodecs.arrays import Ints
 from ecgcodecs.errors import FormatError
+from ecgcodecs.formats.base import Exporter, everything
 from ecgcodecs.formats.table.annotations import SUFFIX, Pauses, annotation_lines
 from ecgcodecs.formats.table.dialect import SIGNATURE
 from ecgcodecs.formats.table.programs import RATE_LINE
@@ -27,8 +28,7 @@ _TIME_DECIMALS = 6
 _NO_INTEGER = -(2**62)
 
 
-def export(record: Record, create: CreateFile) -> list[str]:
-    """Returns a note on each thing that CSV could not keep as it was."""
+def _write(record: Record, create: CreateFile) -> list[str]:
     tables = _tables(record)
     if not tables:
         raise FormatError("A record without samples cannot be written as CSV.")
@@ -53,6 +53,9 @@ def export(record: Record, create: CreateFile) -> list[str]:
         elif lead.gain is None:
             notes.append(f"Lead {lead.name} has no calibration, and is written in ADC steps.")
     return notes
+
+
+export = Exporter("CSV", _write, everything)
 
 
 def _tables(record: Record) -> dict[str, Record]:

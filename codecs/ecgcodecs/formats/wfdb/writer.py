@@ -9,11 +9,12 @@ import numpy as np
 
 from ecgcodecs import metering
 from ecgcodecs.errors import FormatError
+from ecgcodecs.formats.base import Exporter, everything
 from ecgcodecs.formats.wfdb.annotations import encode_annotations
 from ecgcodecs.formats.wfdb.framing import Framing, frame_leads
 from ecgcodecs.formats.wfdb.header import ABSENT
 from ecgcodecs.formats.wfdb.storage import NULL, STORAGES, Values, frames_per_block, interleave
-from ecgcodecs.parsing.comments import COUNTER_KEY, comment_lines, one_line
+from ecgcodecs.parsing.comments import COUNTER_KEY, comment_lines, one_line, zone_lines
 from ecgcodecs.parsing.fields import format_start
 from ecgcodecs.parsing.files import CreateFile
 from ecgcodecs.parsing.text import ascii_text, identifier, plain_decimal, unused
@@ -29,8 +30,7 @@ _REAL = r"[-+]?(?:\d{1,20}\.?\d*|\.\d+)(?:[eE][-+]?\d\d?)?"
 _COUNTER = re.compile(rf"/({_REAL})(?:\(({_REAL})\))?", re.ASCII)
 
 
-def export(record: Record, create: CreateFile) -> list[str]:
-    """Returns a note on each thing that WFDB could not keep as it was."""
+def _write(record: Record, create: CreateFile) -> list[str]:
     writer = _Writer(record, create)
     framings = frame_leads(record.leads)
     if not framings:
@@ -54,9 +54,12 @@ def export(record: Record, create: CreateFile) -> list[str]:
             "Pauses in the recording are listed in header comments; "
             "other WFDB readers show the signal without them."
         )
-    if record.start is not None and record.start.tzinfo is not None:
-        writer.notes.append("WFDB has no time zones: the start is in the recording's local time.")
+    if zone_lines(record):
+        writer.notes.append("WFDB has no time zones: other readers see only the local time.")
     return list(dict.fromkeys(writer.notes))
+
+
+export = Exporter("WFDB", _write, everything)
 
 
 @dataclass(frozen=True)
@@ -93,7 +96,8 @@ class _Writer:
         first_line = self._record_line(title, framing, frames)
         if self._record.start is not None:
             first_line += f" {format_start(self._record.start)}"
-        self._write_header(name, [first_line, *lines], comment_lines(self._record))
+        comments = [*comment_lines(self._record), *zone_lines(self._record)]
+        self._write_header(name, [first_line, *lines], comments)
         return name
 
     def write_annotations(self, name: str) -> None:
