@@ -15,6 +15,8 @@ from tests.library.formats.support import DESCRIPTION
 from tests.library.formats.test_dicom import dicom, multiplex
 from tests.needs import public_data
 
+pytestmark = pytest.mark.filterwarnings("error", "ignore:Invalid value for VR UI")
+
 PLAIN = Record((Lead("II", 500, [1, 2, 3], gain=200),))
 CONTEXT = {
     "PatientName": "Doe^^Quincy^Dr",
@@ -215,7 +217,8 @@ def test_an_accession_joins_a_new_study_only_with_a_note(
     )
     assert ours.AccessionNumber == written
     assert note in notes
-    assert ecgcodecs.read(ours.filename).description.accession == accession
+    assert accession in ecgcodecs.read(ours.filename).patient.values()
+    assert exported(ecgcodecs.read(ours.filename).loaded(), tmp_path)[0].AccessionNumber == written
 
 
 @pytest.mark.parametrize(
@@ -236,7 +239,6 @@ def test_attributes_that_are_not_read_are_named(tmp_path):
     assert "Only the original file has its ImageComments." in notes
 
 
-@pytest.mark.filterwarnings("ignore:Invalid value for VR")
 @pytest.mark.parametrize("name", ["anonymous_ecg.dcm", "ecgtoolkit_Example.dcm"])
 def test_public_samples_keep_their_study_and_every_coded_annotation(tmp_path, name):
     path = public_data(f"formats/dicom/{name}")

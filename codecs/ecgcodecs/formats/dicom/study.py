@@ -3,7 +3,7 @@
 import datetime as dt
 import re
 import uuid
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 from pydicom.dataset import Dataset
 
@@ -28,6 +28,7 @@ _EQUIPMENT = {
     "serial_number": "DeviceSerialNumber",
     "software": "SoftwareVersions",
 }
+_LOSSY = "Lossy: "
 _NONE = "none"
 """Fills what the 32-bit class requires of the equipment."""
 _UID = re.compile(r"[0-9][0-9.]{0,63}")
@@ -84,7 +85,9 @@ def shared_attributes(record: Record, content: str, wide: bool, notes: list[str]
             values = value.split("\\") if name == "software" else [value]
             setattr(attributes, _EQUIPMENT[name], "\\".join(map(short, values)) or _NONE)
     if record.lossy:
-        attributes.SeriesDescription = "Lossy: these are not the recorded samples"
+        words = text(attributes, "SeriesDescription") or "these are not the recorded samples"
+        attributes.SeriesDescription = short(_LOSSY + words.removeprefix(_LOSSY))
+    record = _without_stray_accession(record, notes)
     _set_study(attributes, record, content, notes)
     write_patient(attributes, record, notes)
     return attributes
@@ -101,13 +104,7 @@ def _set_study(attributes: Dataset, record: Record, content: str, notes: list[st
         about = (person.identifier, person.issuer, str(person.name), accession, str(record.start))
         samples = "" if known else content
         attributes.StudyInstanceUID = derived_uid("study", record.name, about, samples)
-        if accession and (description.study_uid or _came_from_dicom(record)):
-            notes.append(
-                "The UID of the original study is not known, so this is a new study. The accession "
-                "number belongs to the original one, and is only in Patient Comments."
-            )
-            accession = ""
-        elif accession:
+        if accession:
             notes.append("The record names no DICOM study, so its accession gets a new one.")
     if len(accession) > _LONGEST_ACCESSION:
         notes.append(
@@ -116,6 +113,19 @@ def _set_study(attributes: Dataset, record: Record, content: str, notes: list[st
         )
         accession = ""
     attributes.AccessionNumber = short(accession)
+
+
+def _without_stray_accession(record: Record, notes: list[str]) -> Record:
+    """An archive that has the original study must not get a second one under its number."""
+    accession, uid = record.description.accession, record.description.study_uid
+    if not accession or _UID.fullmatch(uid) or not (uid or _came_from_dicom(record)):
+        return record
+    notes.append(
+        "The UID of the original study is not known, so this is a new study. The accession "
+        "number belongs to the original one, and is only in Patient Comments."
+    )
+    record = record.with_description(accession="")
+    return replace(record, patient={**record.patient, "original_accession": accession})
 
 
 def _came_from_dicom(record: Record) -> bool:

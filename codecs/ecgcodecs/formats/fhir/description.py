@@ -67,7 +67,7 @@ def read_patient(observation: Node, resources: Resources) -> tuple[dict[str, str
             or identifier["assigner"]["display"].text,
             "name": name,
             "birth_date": person["birthDate"].text,
-            "sex": fields.sex(person["gender"].text).replace("other", "O"),
+            "sex": fields.sex(person["gender"].text),
             "accession_number": next(accessions, Node())["value"].text,
             "study_uid": next(studies, Node())["value"].text.removeprefix(_OID),
         }
