@@ -41,7 +41,7 @@ MAX_TABLE_COLUMNS = MAX_LEADS + 16
 """With room for times and labels. A wider table has its leads as rows."""
 MAX_TABLE_EVENTS = 200_000
 """Pauses in a table's time column, and likewise labels that become annotations."""
-MAX_LISTED_RECORDINGS = 20_000
+MAX_LISTED_RECORDINGS = 10_000
 """In a table with a row for each recording."""
 MAX_SCP_BYTES = 64 << 20
 MAX_SCP_SAMPLES = 1 << 24

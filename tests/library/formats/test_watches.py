@@ -138,6 +138,8 @@ def test_a_shortened_cell_is_told(read):
         (WITHINGS + withings([*A, "1-2"]), "not a number"),
         (WITHINGS + withings(A, rate=0), "'0' for its rate"),
         (ONE + "Total,2\n", "Row 2 has 2 cells"),
+        pytest.param(ONE + "a" + 2000 * ",", "more than 1,040 cells", id="wide"),
+        pytest.param(WITHINGS + withings([*A, 10**6 * "1"]), "not a number", id="long number"),
         (ONE + 3 * withings(A), "more than 3 rows"),
         (f'patient_id,ecg\n1,"{listing(A)}"\n2,"{listing(B)}"\n', "several people"),
         (f'lead,ecg\nI,"{listing(A)}"\nII,"{listing(B)}"\n', "no column gives their times"),

@@ -69,6 +69,8 @@ def rows_of(source: Source, layout: Layout) -> Iterator[Row]:
         metering.report()
         if number > MAX_LISTED_RECORDINGS:
             raise FormatError(f"It has more than {MAX_LISTED_RECORDINGS:,} rows.")
+        if len(spans) > MAX_TABLE_COLUMNS:
+            raise FormatError(f"Row {number} has more than {MAX_TABLE_COLUMNS:,} cells.")
         if len(spans) <= layout.samples_at or any(source[span].strip() for span in spans[width:]):
             raise FormatError(f"Row {number} has {len(spans):,} cells for {width} columns.")
         texts = {}

@@ -43,7 +43,7 @@ _WRISTS = (0, 1)
 """Withings' notes on its export give µV for a watch, and another unit for other devices."""
 _OTHER_SIGNAL = re.compile(r"st[eé]tho|sound|phono|p[cp]g|pleth", re.IGNORECASE)
 _NOT_IN_A_LIST = re.compile(rb"[^-+\d.,;\seEnNa]|[,;]\s*+[,;]|\A[,;]")
-_DECIMAL_COMMAS = re.compile(rb"[-+]?\d++,\d++(?:;|[ \t]++[-+\d])")
+_DECIMAL_COMMAS = re.compile(rb"\d,\d++(?:;|[ \t]++[-+\d])")
 _BLANKS = (b"nan", b"NaN")
 
 
