@@ -14,6 +14,7 @@ from ecgcodecs.parsing.documents.comma_leads import (
     COMMA,
     Scale,
     Waveform,
+    Written,
     as_leads,
     count_warnings,
     read_numbers,
@@ -96,7 +97,7 @@ def _places(root: Element) -> Iterator[_Place]:
 
 
 def _waveform(source: Source, place: _Place, warnings: list[str]) -> Waveform:
-    parts, scale = [], None
+    parts, scale = list[Written](), None
     declared = place.element.get("ChannelSampleCountTotal") if place.leads else ""
     for element in place.leads:
         name = usual_name(element.get("@lead", "@Lead")) or f"ECG {len(parts) + 1}"

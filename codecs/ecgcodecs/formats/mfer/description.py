@@ -8,7 +8,7 @@ from dataclasses import replace
 from ecgcodecs.formats.mfer.channels import BEAT_TYPES, TWELVE_LEAD, Value
 from ecgcodecs.formats.mfer.frames import Contents, Listed, Series
 from ecgcodecs.formats.mfer.tags import Tag
-from ecgcodecs.parsing.fields import stated
+from ecgcodecs.parsing.fields import person_name, stated
 from ecgcodecs.record import Annotation, AnnotationSet, Device, Filters, Patient, PersonName, Record
 from ecgcodecs.record.person_names import read_name
 from ecgcodecs.record.vocabulary import read_filters
@@ -74,7 +74,7 @@ def _patient(contents: Contents) -> Patient:
 def _name(text: str) -> PersonName:
     """MFER follows the family, given and middle name each with its pronunciation."""
     parts = text.split("^")
-    return PersonName(*parts[:6:2]) if len(parts) > 2 else read_name(text)
+    return person_name(*parts[:6:2]) if any(parts[2:]) else read_name(text)
 
 
 def _filters(listed: list[Listed], main: Series) -> Filters:
