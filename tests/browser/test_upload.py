@@ -1,3 +1,4 @@
+import gzip
 import re
 import zipfile
 
@@ -9,6 +10,7 @@ import ecgcodecs
 from tests.browser.holding import workers_held
 from tests.browser.site import FORMULA, JOB_MS, MARKUP, check_page, press
 from tests.browser.steps import choose_advanced, download, pick
+from tests.library.formats.test_tars import tarred
 from tests.needs import public_data
 from tests.service.recordings import CSV, wfdb_files, zipped
 
@@ -78,6 +80,17 @@ def test_a_refused_upload_names_the_cause_and_keeps_what_was_entered(page, small
     check_page(page)
     page.get_by_role("button", name="Use the nearest target").click()
     reach_result(page)
+
+
+def test_a_tar_and_a_gzip_are_looked_into(page, small, tmp_path):
+    header, signal = small
+    deep = "long " * 30
+    members = {f"{deep}/{path.name}": path.read_bytes() for path in (header, signal)}
+    (tmp_path / "ward.tgz").write_bytes(gzip.compress(tarred(members)))
+    (tmp_path / "one.csv.gz").write_bytes(gzip.compress(CSV))
+    drop(page, tmp_path / "ward.tgz", tmp_path / "one.csv.gz")
+    expect(page.get_by_role("heading", name="2 recordings in 2 files")).to_be_visible()
+    expect(chosen(page).filter(has_text=deep)).to_contain_text(f"{header.name} + {signal.name}")
 
 
 def test_a_folder_and_a_zip_pair_up_and_each_job_is_followed(page, small, tmp_path):

@@ -50,6 +50,8 @@ FORMATS: Mapping[str, "Format"] = _Registry(
         "mfer": "mfer.Mfer",
         "mat": "arrays.Mat",
         "npy": "arrays.Npy",
+        "hdf5": "hdf5.Hdf5",
+        "xlsx": "xlsx.Xlsx",
         "wfdb": "wfdb.Wfdb",
         "fhir": "fhir.Fhir",
         "aecg": "aecg.Aecg",

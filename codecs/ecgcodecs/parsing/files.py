@@ -1,7 +1,10 @@
 """Files in and out: reading with errors that name the file, and finding a file's namesakes."""
 
 import os
+import shutil
+import tempfile
 import unicodedata
+import weakref
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, suppress
@@ -21,6 +24,16 @@ class Sink(Protocol):
 
 CreateFile = Callable[[str], AbstractContextManager[Sink]]
 """Opens an output file by name, to be written front to back. Several may be open at once."""
+
+
+class Scratch:
+    """A temporary file that lasts as long as something refers to it."""
+
+    def __init__(self, name: str = "unpacked") -> None:
+        folder = tempfile.mkdtemp(prefix="ecgz-")
+        weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
+        self.path = Path(folder, name)
+        self.path.touch()
 
 
 def read_bytes(path: Path, start: int, count: int) -> bytes:

@@ -60,3 +60,17 @@ MAX_UNPACKED_ARRAY_BYTES = 8 << 30
 MAX_MAT_ELEMENTS = 200_000
 """The tagged parts of a .mat file; an array has about five."""
 MAX_MAT_DEPTH = 32
+MAX_HDF5_OBJECTS = 200_000
+"""Groups, data sets, links and attributes."""
+MAX_HDF5_EXPANSION = 2000
+"""Bytes of numbers for each byte of the file. Deflate reaches about 1,000."""
+MAX_HDF5_CHUNK_BYTES = 256 << 20
+MAX_WORKBOOK_BYTES = 2 << 30
+"""All the parts of an .xlsx, unpacked."""
+MAX_SHEETS = 256
+MAX_SHEET_ROWS = 1 << 20
+"""As in Excel."""
+MAX_PARSER_BYTES = 2 << 30
+"""The memory of a parser that runs in a process of its own."""
+MAX_PARSER_SECONDS = 30
+"""Its processor time without progress."""

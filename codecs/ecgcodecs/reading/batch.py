@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ecgcodecs.errors import EcgError, FormatError, printable
-from ecgcodecs.formats import FORMATS, table, wfdb
+from ecgcodecs.formats import FORMATS, table, wfdb, xlsx
 from ecgcodecs.formats.base import HEAD_BYTES
 from ecgcodecs.parsing.files import is_file, read_bytes
-from ecgcodecs.parsing.zips import is_litter
+from ecgcodecs.parsing.zips import is_litter, starts_as_zip
 from ecgcodecs.reading.foreign import foreign_document
 from ecgcodecs.reading.records import find_records, format_of
 from ecgcodecs.reading.refusals import refusal, require_file
@@ -25,7 +25,7 @@ _PAPERWORK = re.compile(
 )
 _RECORDING_SUFFIXES = {
     *(".hea", ".edf", ".bdf", ".rec", ".dcm", ".scp", ".ecg", ".ishne", ".mwf", ".mfer", ".atc"),
-    *(".xml", ".csv", ".tsv", ".mat", ".npy", ".npz"),
+    *(".xml", ".csv", ".tsv", ".mat", ".npy", ".npz", ".h5", ".hdf5"),
 }
 
 
@@ -109,7 +109,7 @@ def why_not_a_recording(path: Path) -> str:
         return f"{name} was left by an operating system."
     if _is_paperwork(path):
         return f"{name} describes a data set, and holds no recording."
-    if _is_label_table(path):
+    if _is_label_table(path) or (starts_as_zip(path) and xlsx.is_workbook(path)):
         return f"{name} is a list of labels, subjects or files, and holds no signal."
     try:
         require_file(path)
@@ -127,6 +127,8 @@ def is_stray(group: tuple[Path, ...]) -> bool:
     path = group[0]
     if len(group) > 1 or not is_file(path):
         return False
+    if starts_as_zip(path) and xlsx.is_workbook(path):
+        return xlsx.holds_no_samples(path)
     if _is_paperwork(path) or is_plain_zip(path) or _is_label_table(path):
         return True
     if _is_foreign_document(path):

@@ -109,11 +109,7 @@ def test_an_npz_is_one_record_and_comes_back_as_it_was(tmp_path, save):
     files = npz(save, names=["I", "II"], ecg=STEPS / 200, fs=500, more=STEPS[0], extra=[{}])
     ((path,),) = ecgcodecs.gather(put(tmp_path, files), tmp_path / "scratch").records
     record = ecgcodecs.read(path, unit="mV")
-    assert [(x.name, x.rate) for x in record.leads] == [
-        ("ecg 0", 500),
-        ("ecg 1", 500),
-        ("more", 500),
-    ]
+    assert [(x.name, x.rate) for x in record.leads] == [("I", 500), ("II", 500), ("more", 500)]
     np.testing.assert_array_equal(physical(record), [*STEPS / 200, STEPS[0]])
     assert (record.original.envelope is None) == (save is np.savez_compressed)
     ecgcodecs.encode_file(record, tmp_path / "r.ecgz", "lossless", threads=1)

@@ -14,11 +14,14 @@ from ecgcodecs.formats.wfdb.storage import STORAGES
 from tests.library.formats import (
     devices,
     documents,
+    test_array_headers,
     test_arrays,
     test_dicom,
     test_edf,
+    test_hdf5,
     test_ishne,
     test_scp,
+    test_xlsx,
 )
 from tests.library.formats.test_wfdb_signals import VARIABLE_LAYOUT
 from tests.released.files.making import Upload
@@ -110,6 +113,10 @@ def _mat(**options):
     return _one("r.mat", build, facts=FACTS | {"gain": 200})
 
 
+def _hdf5():
+    return test_hdf5.hdf5(lambda file: test_hdf5.in_every_layout(file, _rows()[:2] / 200))
+
+
 def _npz(save):
     def build():
         save(out := io.BytesIO(), I=_rows()[0].astype("i2"), II=_rows()[1] / 200)
@@ -198,6 +205,12 @@ UPLOADS = {
     "mat-4": _mat(format="4"),
     "mat-5": _mat(),
     "mat-compressed-whole": _mat(do_compression=True),
+    "mat-labchart-whole": _one(
+        "r.mat", lambda: test_arrays.mat(test_array_headers.labchart(2, 200))
+    ),
+    "mat-7.3-whole": _one("r.mat", lambda: test_hdf5.matlab(_rows() / 200, compression="gzip")),
+    "hdf5": _one("r.h5", _hdf5, facts=FACTS),
+    "xlsx-whole": _one("r.xlsx", lambda: test_xlsx.workbook(Data=test_xlsx.table(100))),
     "aecg": _one("r.xml", documents.aecg),
     "aecg-utf-16": _one("r.xml", lambda: documents.aecg().encode("utf-16")),
     "muse": _one("r.xml", lambda: documents.muse().encode("latin-1")),

@@ -1,7 +1,8 @@
-"""Everything in a .mat, .npy or .npz file that the leads' integers do not give.
+"""Everything in a .mat, .npy, .npz or HDF5 file that the leads' integers do not give.
 
     file  = sized literal bytes, strip, sized literal bytes, strip, ... up to the file's size
-    strip = type, frames, first lead, lead count, a scale for each lead, blocks
+    strip = type, frames, first lead, lead count, [chunk], a scale for each lead, blocks
+    chunk = first frame, padding; only in HDF5
     type  = three characters, as NumPy writes it: <i2, >f8, |u1
     scale = gain and baseline as little-endian doubles, a byte for the route
     block = plane count, planes
@@ -9,13 +10,14 @@
 Other numbers are varints. A block covers 2¹⁸ ÷ lead count frames. Each stored number is predicted
 from its integer (see `_Scale`); the difference of the two as unsigned bit patterns is folded as
 0, −1, 1, … and cut into planes of one byte a number, lowest first. Planes of zeros at the top
-are left out, so an exact prediction costs one byte a block.
+are left out, so an exact prediction costs one byte a block. Padding is a count of further numbers
+in each frame, which are predicted as zero.
 """
 
 import re
 import struct
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -26,8 +28,9 @@ from ecgcodecs.errors import DamagedFileError
 from ecgcodecs.formats.arrays.gridded import Gridded
 from ecgcodecs.formats.arrays.variables import Numbers, Strip
 from ecgcodecs.parsing.envelopes import between_literals
-from ecgcodecs.parsing.files import copy_bytes, size_of
+from ecgcodecs.parsing.files import copy_bytes, read_exactly, size_of
 from ecgcodecs.parsing.grids import INVALID
+from ecgcodecs.parsing.limits import MAX_LEADS
 from ecgcodecs.record import Lead, Samples
 
 _BLOCK_NUMBERS = 1 << 18
@@ -64,19 +67,24 @@ class _Scale:
         return bits
 
 
-def write(path: Path, strips: Sequence[tuple[Strip, Sequence[Gridded]]]) -> Iterator[bytes]:
-    """`strips` are in the order of the file, which is also that of the leads."""
-    position = first = 0
-    for strip, leads in strips:
+def write(
+    path: Path, strips: Sequence[Strip], columns: Sequence[Gridded], in_chunks: bool
+) -> Iterator[bytes]:
+    """`strips` are in the order of the file."""
+    best = [_best_scale(lead, lead.column.variable.dtype) for lead in columns]
+    position = 0
+    for strip in strips:
         yield varint(strip.offset - position)
         yield from copy_bytes(path, position, strip.offset)
-        yield strip.dtype.str.encode() + b"".join(map(varint, (strip.frames, first, strip.width)))
-        scales = [_best_scale(lead, strip.dtype) for lead in leads]
-        yield b"".join(_SCALE.pack(s.gain, s.baseline, s.route) for s in scales)
+        place = (strip.frames, strip.first, strip.width, strip.start, strip.padding)
+        yield strip.dtype.str.encode() + b"".join(map(varint, place if in_chunks else place[:3]))
+        own, frame = slice(strip.first, strip.first + strip.width), strip.size // strip.frames
+        yield b"".join(_SCALE.pack(s.gain, s.baseline, s.route) for s in best[own])
         for start, stop in _blocks(strip):
-            stored = np.stack([_bits_of(lead.column.read(start, stop)) for lead in leads], axis=1)
-            yield _planes(stored.ravel() - _predicted(strip, leads, scales, start, stop))
-        position, first = strip.offset + strip.size, first + strip.width
+            data = read_exactly(path, strip.offset + start * frame, (stop - start) * frame)
+            stored = _bits_of(np.frombuffer(data, strip.dtype))
+            yield _planes(stored - _predicted(strip, columns[own], best[own], start, stop))
+        position = strip.offset + strip.size
     if position < (size := size_of(path)):
         yield varint(size - position)
         yield from copy_bytes(path, position, size)
@@ -92,7 +100,7 @@ def _best_scale(lead: Gridded, dtype: np.dtype) -> _Scale:
 
 
 def _blocks(strip: Strip) -> Iterator[tuple[int, int]]:
-    step = max(_BLOCK_NUMBERS // strip.width, 1)
+    step = max(_BLOCK_NUMBERS // (strip.width + strip.padding), 1)
     return ((start, min(start + step, strip.frames)) for start in range(0, strip.frames, step))
 
 
@@ -104,8 +112,10 @@ def _bits_of(numbers: Numbers) -> Numbers:
 def _predicted(
     strip: Strip, leads: Sequence[Samples], scales: Sequence[_Scale], start: int, stop: int
 ) -> Numbers:
-    pairs = zip(leads, scales, strict=True)
-    return np.stack([s.bits(lead.read(start, stop), strip.dtype) for lead, s in pairs], 1).ravel()
+    bits = np.zeros((stop - start, strip.width + strip.padding), f"u{strip.dtype.itemsize}")
+    for at, (lead, scale) in enumerate(zip(leads, scales, strict=True)):
+        bits[:, at] = scale.bits(lead.read(strip.start + start, strip.start + stop), strip.dtype)
+    return bits.ravel()
 
 
 def _folded(differences: Numbers) -> Numbers:
@@ -119,19 +129,23 @@ def _planes(differences: Numbers) -> bytes:
     return varint(count) + folded.view(np.uint8).reshape(len(folded), -1).T[:count].tobytes()
 
 
-def rebuild(leads: Sequence[Lead], reader: StreamReader, size: int) -> Iterator[bytes]:
+def rebuild(
+    leads: Sequence[Lead], reader: StreamReader, size: int, in_chunks: bool = False
+) -> Iterator[bytes]:
     def samples() -> tuple[int, Iterator[bytes]]:
         if not _TYPE.fullmatch(kind := reader.take(3)):
             raise DamagedFileError("The .ecgz is damaged: an array has no known type.")
         frames, first = reader.varint(1), reader.varint(0, len(leads) - 1)
         strip = Strip(0, np.dtype(kind.decode()), frames, reader.varint(1, len(leads) - first))
+        if in_chunks:
+            strip = replace(strip, start=reader.varint(), padding=reader.varint(0, MAX_LEADS))
         return strip.size, _rebuild_strip(strip, leads[first : first + strip.width], reader)
 
     return between_literals(reader, size, samples)
 
 
 def _rebuild_strip(strip: Strip, leads: Sequence[Lead], reader: StreamReader) -> Iterator[bytes]:
-    in_range(strip.frames, 1, min(map(len, leads)))
+    in_range(strip.start + strip.frames, 1, min(map(len, leads)))
     scales = [_Scale(*_SCALE.unpack(reader.take(_SCALE.size))) for _ in leads]
     size = strip.dtype.itemsize
     for start, stop in _blocks(strip):

@@ -1,9 +1,9 @@
-"""Finds the real numeric arrays in a .mat, after MathWorks' "MAT-File Format"."""
+"""Finds the real numeric arrays and the texts in a .mat, after MathWorks' "MAT-File Format"."""
 
 import re
 import struct
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -13,8 +13,9 @@ import numpy as np
 from ecgcodecs import metering
 from ecgcodecs.binary import COPY_BYTES
 from ecgcodecs.errors import FormatError
-from ecgcodecs.formats.arrays.variables import Scratch, Variable, path_of
-from ecgcodecs.parsing.files import copy_bytes, read_bytes, size_of
+from ecgcodecs.formats.arrays.variables import Part, Text, Variable, path_of
+from ecgcodecs.parsing import readings
+from ecgcodecs.parsing.files import Scratch, copy_bytes, read_bytes, size_of
 from ecgcodecs.parsing.limits import MAX_MAT_DEPTH, MAX_MAT_ELEMENTS, MAX_UNPACKED_ARRAY_BYTES
 
 _V4_TYPES = ("f8", "f4", "i4", "i2", "u2", "u1")
@@ -23,33 +24,41 @@ _V4_NAME = re.compile(rb"[A-Za-z_][ -~]*\0+")
 _LONGEST_NAME = 256
 _V5_HEADER_BYTES = 128
 _V5_ORDERS = {b"\0\1IM": "<", b"\1\0MI": ">"}
-_HDF5_VERSIONS = (b"\0\2IM", b"\2\0MI")
+HDF5_VERSIONS = (b"\0\2IM", b"\2\0MI")
 _V5_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8"}
 _V5_TYPES |= {12: "i8", 13: "u8"}
 _MATRIX, _COMPRESSED = 14, 15
-_CELL, _STRUCT, _NUMERIC = 1, 2, range(6, 16)
+_CELL, _STRUCT, _CHARACTERS, _NUMERIC = 1, 2, 4, range(6, 16)
 _COMPLEX_OR_LOGICAL = 0x0A00
 _LONGEST_FIELD = 1 << 20
+_UTF_8, _CHARACTER_TYPES = 16, {1: "u1", 2: "u1", 4: "u2", 17: "u2", 18: "u4"}
+_MOST_CHARACTERS = 1 << 16
+"""More text than this is no header, and is passed over."""
 
 
 def recognises(head: bytes) -> bool:
-    return head[124:128] in (*_V5_ORDERS, *_HDF5_VERSIONS) or _v4_order(head) is not None
+    return head[124:128] in _V5_ORDERS or _v4_order(head) is not None
 
 
-def variables_in(path: Path) -> list[Variable]:
+def variables_in(path: Path) -> list[Part]:
     head = read_bytes(path, 0, _V4_FIXED_BYTES + _LONGEST_NAME)
     if _v4_order(head):
         return list(_v4_variables(path))
     if head[124:128] not in _V5_ORDERS:
-        raise FormatError(
-            f"{path.name} is a MATLAB 7.3 file (HDF5), which cannot be read. "
-            "Save it again with save(…, '-v6')."
-        )
+        raise _damaged(path, "it has no header")
     return list(_Version5(path, _V5_ORDERS[head[124:128]]).variables())
 
 
 def _damaged(path: Path, fault: str) -> FormatError:
     return FormatError(f"{path.name} is a damaged .mat file: {fault}.")
+
+
+def _text(name: str, codes: Sequence[float], rows: int) -> Text:
+    """A matrix of characters is stored by columns."""
+    letters = [
+        chr(int(c)) if 0 <= c < 0xD800 or 0xE000 <= c < 0x110000 else "\ufffd" for c in codes
+    ]
+    return Text(name, ["".join(letters[row::rows]) for row in range(min(rows, len(codes)))] or [""])
 
 
 def _too_many(path: Path) -> FormatError:
@@ -67,8 +76,8 @@ def _v4_order(head: bytes) -> str | None:
     return None
 
 
-def _v4_variables(path: Path) -> Iterator[Variable]:
-    position, size = 0, size_of(path)
+def _v4_variables(path: Path) -> Iterator[Part]:
+    position, characters, size = 0, 0, size_of(path)
     for _ in range(MAX_MAT_ELEMENTS):
         head = read_bytes(path, position, _V4_FIXED_BYTES + _LONGEST_NAME)
         if not (order := _v4_order(head)):
@@ -80,8 +89,11 @@ def _v4_variables(path: Path) -> Iterator[Variable]:
         position = offset + rows * columns * dtype.itemsize * (1 + imaginary)
         if position > size:
             raise _damaged(path, f"it has {size:,} bytes, and {name!r} needs {position:,}")
+        variable = Variable(name, path, offset, dtype, (columns, rows))
         if not imaginary and code % 10 == 0:
-            yield Variable(name, path, offset, dtype, (columns, rows))
+            yield variable
+        elif code % 10 == 1 and (characters := characters + variable.count) <= _MOST_CHARACTERS:
+            yield _text(name, [c for c in variable.values if not isinstance(c, str)], rows)
     raise _too_many(path)
 
 
@@ -96,10 +108,10 @@ class _Element:
 class _Version5:
     def __init__(self, path: Path, order: str) -> None:
         self._path, self._order = path, order
-        self._seen = self._unpacked = 0
+        self._seen = self._unpacked = self._characters = 0
         self._scratch: Scratch | None = None
 
-    def variables(self) -> Iterator[Variable]:
+    def variables(self) -> Iterator[Part]:
         whole = _Element(self._path, 0, _V5_HEADER_BYTES, size_of(self._path))
         for element in self._parts(whole):
             inner = self._parts(self._inflate(element)) if element.type == _COMPRESSED else None
@@ -131,7 +143,7 @@ class _Version5:
         data = self._bytes(element)[:256]
         return list(struct.unpack_from(f"{self._order}{len(data) // 4}I", data))
 
-    def _arrays(self, matrix: _Element, name: str, depth: int) -> Iterator[Variable]:
+    def _arrays(self, matrix: _Element, name: str, depth: int) -> Iterator[Part]:
         parts = self._parts(matrix)
         opening = list(islice(parts, 3)) if matrix.type == _MATRIX else []
         if len(opening) < 3:
@@ -145,6 +157,8 @@ class _Version5:
             for number, part in enumerate(parts):
                 inner = f".{fields[number % len(fields)]}" if fields else f"{{{number + 1}}}"
                 yield from self._arrays(part, name + inner, depth + 1)
+        elif flags & 0xFF == _CHARACTERS and readings.since(2):
+            yield from self._texts(name, self._numbers(opening[1]), next(parts, None))
         # An array without a name is MATLAB's own store for objects.
         elif name and flags & 0xFF in _NUMERIC and not flags & _COMPLEX_OR_LOGICAL:
             yield self._numeric(name, self._numbers(opening[1]), next(parts, None))
@@ -155,6 +169,21 @@ class _Version5:
         names = self._bytes(found[1]) if width else b""
         cells = (names[at : at + width] for at in range(0, len(names), width or 1))
         return [cell.partition(b"\0")[0][:_LONGEST_NAME].decode("latin-1") for cell in cells]
+
+    def _texts(self, name: str, axes: list[int], data: _Element | None) -> Iterator[Text]:
+        if data is None or len(axes) != 2:
+            return
+        if self._characters + data.stop - data.start > _MOST_CHARACTERS:
+            return
+        raw = self._bytes(data)
+        self._characters += len(raw)
+        if data.type == _UTF_8:
+            yield _text(name, list(map(ord, raw.decode(errors="replace"))), axes[0])
+        elif kind := _CHARACTER_TYPES.get(data.type):
+            dtype = np.dtype(self._order + kind)
+            yield _text(
+                name, np.frombuffer(raw, dtype, len(raw) // dtype.itemsize).tolist(), axes[0]
+            )
 
     def _numeric(self, name: str, axes: list[int], data: _Element | None) -> Variable:
         if data is None or data.type not in _V5_TYPES:

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from ecgcodecs.errors import FormatError
-from ecgcodecs.formats.arrays.variables import Scratch, Variable, path_of
-from ecgcodecs.parsing.files import read_bytes, size_of
+from ecgcodecs.formats.arrays.variables import Text, Variable, path_of
+from ecgcodecs.parsing.files import Scratch, read_bytes, size_of
 
 MAGIC = b"\x93NUMPY"
 
@@ -16,10 +16,14 @@ _TYPE = re.compile(rb"""descr['"]\s*:\s*(?:['"]([^'"]{0,40})['"]|\[)""")
 _ORDER = re.compile(rb"""fortran_order['"]\s*:\s*(True|False)""")
 _SHAPE = re.compile(rb"""shape['"]\s*:\s*\(([\d\s,L]{0,400})\)""")
 _NUMBERS = re.compile(rb"[<>|=]?(?:[iu][1248]|f[248])")
+_STRINGS = re.compile(rb"<U([1-9]\d?\d?)")
 
 
 class NotNumbersError(FormatError):
     """An intact array of something else."""
+
+    text: Text | None = None
+    """What it holds, if that is a few strings."""
 
 
 def variable_in(path: Path) -> Variable:
@@ -37,7 +41,12 @@ def variable_at(source: Path | Scratch, first: int, size: int, name: str, title:
     if not _NUMBERS.fullmatch(kind[1] or b""):
         held = "named fields" if kind[1] is None else f"the type {kind[1].decode('latin-1')!r}"
         held = "pickled objects, which are never loaded" if kind[1] == b"|O" else held
-        raise NotNumbersError(f"{title} holds {held}. Save a plain array of integers or floats.")
+        error = NotNumbersError(f"{title} holds {held}. Save a plain array of integers or floats.")
+        if (strings := _STRINGS.fullmatch(kind[1] or b"")) and size <= _LONGEST_HEADER:
+            step = 4 * int(strings[1])
+            cells = (head[at : at + step] for at in range(offset, size, step))
+            error.text = Text(name, [cell.decode("utf-32le", "replace") for cell in cells])
+        raise error
     axes = tuple(map(int, re.findall(rb"\d+", shape[1])))
     axes = axes[::-1] if order[1] == b"True" else axes
     variable = Variable(name, source, first + offset, np.dtype(kind[1].decode()), axes)

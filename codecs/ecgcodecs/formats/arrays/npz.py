@@ -4,15 +4,14 @@ import re
 import struct
 import zipfile
 from collections.abc import Iterator
-from contextlib import suppress
 from pathlib import Path
 
 from ecgcodecs import metering
 from ecgcodecs.binary import COPY_BYTES
 from ecgcodecs.errors import FormatError
 from ecgcodecs.formats.arrays.npy import NotNumbersError, variable_at
-from ecgcodecs.formats.arrays.variables import Scratch, Variable
-from ecgcodecs.parsing.files import copy_stream, read_exactly, size_of
+from ecgcodecs.formats.arrays.variables import Part
+from ecgcodecs.parsing.files import Scratch, copy_stream, read_exactly, size_of
 from ecgcodecs.parsing.limits import MAX_UNPACKED_ARRAY_BYTES
 from ecgcodecs.parsing.zips import Quota, opened
 
@@ -29,9 +28,9 @@ def recognises(head: bytes) -> bool:
     return name.endswith(_SUFFIX.encode())
 
 
-def variables_in(path: Path) -> list[Variable]:
-    """The arrays of numbers, in the order of the file."""
-    variables = []
+def variables_in(path: Path) -> list[Part]:
+    """The arrays of numbers and of strings, in the order of the file."""
+    variables: list[Part] = []
     with opened(path) as archive:
         members = Quota(MAX_UNPACKED_ARRAY_BYTES).admit_zip(path, archive)
         if other := next((name for name in members if not name.endswith(_SUFFIX)), None):
@@ -39,8 +38,10 @@ def variables_in(path: Path) -> list[Variable]:
         ordered = sorted((m.place for m in members.values()), key=lambda entry: entry.header_offset)
         for member, source, first in _places(path, archive, ordered):
             name, title = member.filename.removesuffix(_SUFFIX), f"{member.filename} in {path.name}"
-            with suppress(NotNumbersError):
+            try:
                 variables.append(variable_at(source, first, member.file_size, name, title))
+            except NotNumbersError as error:
+                variables += [error.text] if error.text else []
     return variables
 
 

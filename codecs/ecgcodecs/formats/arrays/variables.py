@@ -1,9 +1,6 @@
 """Where an array's numbers lie, and reading them lead by lead."""
 
 import math
-import os
-import tempfile
-import weakref
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,20 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ecgcodecs.parsing.files import Scratch, read_exactly
 from ecgcodecs.parsing.frames import Coding, Region
 from ecgcodecs.record import Samples
 
 Numbers = NDArray[Any]
-
-
-class Scratch:
-    """A temporary file that lasts as long as something refers to it."""
-
-    def __init__(self) -> None:
-        descriptor, name = tempfile.mkstemp(prefix="ecgz-")
-        os.close(descriptor)
-        self.path = Path(name)
-        weakref.finalize(self, self.path.unlink, missing_ok=True)
+Value = str | float
 
 
 def path_of(source: Path | Scratch) -> Path:
@@ -39,13 +28,36 @@ class Strip:
     dtype: np.dtype[Any]
     frames: int
     width: int
+    first: int = 0
+    """The number of its first lead."""
+    start: int = 0
+    """The number of its first frame within those leads."""
+    padding: int = 0
+    """Further numbers in each frame, which belong to no lead."""
 
     @property
     def size(self) -> int:
-        return self.frames * self.width * self.dtype.itemsize
+        return self.frames * (self.width + self.padding) * self.dtype.itemsize
 
 
 @dataclass(frozen=True)
+class Text:
+    """A variable of one or more strings."""
+
+    name: str
+    values: list[Value]
+
+
+@dataclass(frozen=True)
+class Attribute:
+    """Of an HDF5 group or data set."""
+
+    owner: str
+    key: str
+    values: list[Value]
+
+
+@dataclass(frozen=True, eq=False)
 class Variable:
     name: str
     source: Path | Scratch
@@ -54,6 +66,8 @@ class Variable:
     dtype: np.dtype[Any]
     shape: tuple[int, ...]
     """With the axis that changes fastest last."""
+    chunks: tuple[Strip, ...] = ()
+    """Where numbers that were copied to a scratch file lie in the upload, if they lie plain."""
 
     @property
     def count(self) -> int:
@@ -68,12 +82,23 @@ class Variable:
         """Time runs along the longest axis."""
         return max(self.shape, default=1)
 
+    @property
+    def width(self) -> int:
+        """Its number of leads."""
+        return self.count // self.length
+
+    @property
+    def values(self) -> list[Value]:
+        """All of a short one. Through its text, a single-precision 0.005 stays 0.005."""
+        data = read_exactly(path_of(self.source), self.offset, self.count * self.dtype.itemsize)
+        return [float(str(number)) for number in np.frombuffer(data, self.dtype)]
+
     def strips(self) -> list[Strip]:
-        width = self.count // self.length
+        width = self.width
         if not self.axes or self.axes[0] == self.length:
             return [Strip(self.offset, self.dtype, self.length, width)]
         size = self.length * self.dtype.itemsize
-        return [Strip(self.offset + n * size, self.dtype, self.length, 1) for n in range(width)]
+        return [Strip(self.offset + n * size, self.dtype, self.length, 1, n) for n in range(width)]
 
     def columns(self, strip: Strip) -> list["Column"]:
         word = min(self.dtype.itemsize, 4)
@@ -82,6 +107,9 @@ class Variable:
         return [
             Column(self, samples, region.coding) for samples in region.samples(path_of(self.source))
         ]
+
+
+Part = Variable | Text | Attribute
 
 
 @dataclass(frozen=True)

@@ -87,7 +87,7 @@ def _opensignals(lines: list[str], dialect: Dialect) -> Heading:
     text = text[text.index("{") : text.rindex("}") + 1]
     devices = list(json.loads(text.replace('""', '"') if '{""' in text else text).values())
     devices.sort(key=lambda device: device.get("position", 0))
-    columns = [column for device in devices for column in _plux_columns(device)]
+    columns = [column for device in devices for column in plux_columns(device)]
     if len(columns) > len(dialect.kinds) or "number" in dialect.kinds[len(columns) :]:
         raise FormatError(f"its header lists {len(columns)} columns, which its rows do not have")
     columns += [Column(role=Role.LABEL) for _ in dialect.kinds[len(columns) :]]
@@ -97,7 +97,7 @@ def _opensignals(lines: list[str], dialect: Dialect) -> Heading:
     return Heading(columns, float(first["sampling rate"]), start, metadata=metadata)
 
 
-def _plux_columns(device: dict[str, Any]) -> list[Column]:
+def plux_columns(device: dict[str, Any]) -> list[Column]:
     names, sensors = device["column"], device.get("sensor", [])
     analogue = len(names) - len(sensors)
     bits = device.get("resolution", [])
