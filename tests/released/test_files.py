@@ -118,7 +118,9 @@ def test_every_field_of_the_header_occurs():
 
 def test_every_format_has_an_envelope():
     originals = [header.original for header in descriptions() if header.original]
-    assert {original.format for original in originals if not original.whole} == set(FORMATS)
+    assert {original.format for original in originals if not original.whole} == set(FORMATS) - {
+        "xlsx"
+    }  # A workbook is always stored whole.
 
 
 def test_the_writer_adds_only_what_is_missing(tmp_path, monkeypatch):
