@@ -111,6 +111,12 @@ def test_labchart_blocks_that_differ_are_refused(tmp_path):
         read_back(tmp_path, mat(labchart(2, samplerate=[[250, 500], [0, 0], [125, 125]])))
 
 
+@pytest.mark.parametrize("starts", ["text", np.nan, [[1], [1], [9e9]]])
+def test_a_labchart_table_that_makes_no_sense_is_refused(tmp_path, starts):
+    with pytest.raises(FormatError, match="channels is damaged"):
+        read_back(tmp_path, mat(labchart(datastart=starts)))
+
+
 def test_the_first_reading_knows_no_layouts(tmp_path):
     with readings.as_of(1):
         (lead,) = read_back(tmp_path, mat(labchart(), do_compression=True), unit="mV").leads

@@ -113,7 +113,7 @@ def _labchart(path: Path, variables: Sequence[Variable], facts: Facts) -> Layout
     if data is None or not (starts and ends and rates):
         return None
     titles, units = facts.at((), "titles"), facts.at((), "unittext")
-    table = next(variable for variable in variables if variable.name == "datastart")
+    (table,) = (variable for variable in variables if variable.name == "datastart")
     count = table.shape[-1]
     require_few_leads(path, count)
     none = [0.0] * len(starts)
