@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ecgcodecs.arrays import Floats, Ints
+from ecgcodecs.parsing import readings
 
 INVALID = -(2**31)
 LARGEST = 2**31 - 1
@@ -87,12 +88,20 @@ class Survey:
             levels = None
         if not self.exact:
             steps = None if levels is None else _adc_grid(levels, self.peak * _SINGLE_PRECISION)
+            if steps is None and levels is not None and readings.since(2):
+                steps = _short_decimals(levels, self.peak)
             return steps or Grid(10.0 ** math.floor(math.log10(LARGEST / self.peak)))
         decimal = Grid(10.0**self.decimals)
         if levels is None or not self.decimals:
             return decimal
         common = int(np.gcd.reduce(decimal.integers(levels), initial=0))
         return Grid(decimal.gain / math.gcd(common, 10**self.decimals))
+
+
+def _short_decimals(levels: Floats, peak: float) -> Grid | None:
+    """For numbers such as 0.026000000000000002, whose last digits are only a double's rounding."""
+    grids = (Grid(10.0**decimals) for decimals in range(10) if peak * 10.0**decimals <= LARGEST)
+    return next((grid for grid in grids if grid.error(levels) <= peak * 1e-15), None)
 
 
 def _adc_grid(levels: Floats, slack: float) -> Grid | None:

@@ -186,6 +186,12 @@ def test_polar_rows_end_where_their_cells_do(read, first_beat, padding):
     assert (record.start, record.warnings) == (UTC_START, ())
 
 
+def test_whole_microvolts_that_were_printed_as_doubles(read):
+    microvolts = np.rint(UV[:, 0] * 2.44).astype(int).tolist()
+    (lead,) = read("".join(f"{value * 0.001!r}\n" for value in microvolts), fs=130, unit="mV").leads
+    assert (lead.gain, lead.digital.tolist()) == (1000, microvolts)
+
+
 def test_polar_sensor_logger(read):
     rows = (
         f"2024-03-25T10:15:{n // 73 * 0.561:06.3f};{599636646 * 10**9 + n * 7692308};"
