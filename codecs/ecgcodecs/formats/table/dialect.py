@@ -6,6 +6,18 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from ecgcodecs.formats.table.cells import (
+    CLOCK,
+    NUMBER,
+    SEPARATORS,
+    counts_columns,
+    is_blank,
+    is_comment,
+    is_title,
+    kind_of,
+    split,
+    unquoted,
+)
 from ecgcodecs.formats.table.commas import doubles_as_decimal_mark
 from ecgcodecs.parsing import readings
 from ecgcodecs.parsing.text import decode_text
@@ -15,21 +27,9 @@ SIGNATURE = "# ECG samples from ecgcodecs"
 """The first line of our own exports."""
 WIDE_ENCODINGS = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
 """Envelopes refer to these by position."""
-NUMBER = re.compile(r"[-+\u2212]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?", re.ASCII)
-CLOCK = re.compile(
-    r"\[?(?:[\w./-]{6,11}[ T]+|\d\d? [A-Za-z]{3,9} \d{4} |\d+ days? )?"
-    r"\d+:\d\d?(?::\d\d?)?(?:[.,:]\d+)?[\w +:./-]{0,16}]?"
-)
-MISSING = re.compile(r"|[-.?]|--+|[-+]?(?:nan|inf|infinity)|#?n/?a|<na>|null|none", re.IGNORECASE)
-
-# Also a number with a fault, which must be refused and not taken for a heading.
-_NUMBER_LIKE = re.compile(
-    r"[-+\u2212(]?\d[\d.,\xa0\u202f]*(?!(?<=\.)\w)[^\d.]{0,3}|#[A-Z/0]{3,6}[!?]"
-)
 _CONTROL = re.compile(rb"[\0-\x08\x0e-\x19]")
 # Not the clock times of rdsamp, nor a title such as [Data].
 _DOCUMENT = re.compile(rb"\s*(?:[<{]|\[(?!\d+:|[A-Za-z][\w ]*][,;\t ]*[\r\n]))")
-_SEPARATORS = ";\t,| "
 _JUDGED_LINES = 200
 _JUDGED_CELLS = 20_000
 _SURE_OF_NO_DECIMALS = 60
@@ -70,33 +70,6 @@ def is_bare_heading(head: bytes) -> bool:
 
 def looks_like_table(head: bytes) -> bool:
     return head.startswith(SIGNATURE.encode()) or sniff(head, whole=False) is not None
-
-
-def split(line: str, separator: str) -> list[str]:
-    """The cells, without their quotes and the spaces around them."""
-    if separator == " ":
-        cells = re.findall(r"""("[^"]*"|'[^']*'|\[[^]\[]*]|\S+)""", line)
-    elif '"' in line or "'" in line:
-        mark = re.escape(separator)
-        cell = rf""" *+("(?:[^"]|"")*+" *+|'[^']*+' *+|[^{mark}]*+){mark}"""
-        cells = re.findall(cell, line + separator)
-    else:
-        cells = line.split(separator)
-    return [unquoted(cell.strip()) for cell in cells]
-
-
-def unquoted(cell: str) -> str:
-    if len(cell) > 1 and cell[0] == cell[-1] and cell[0] in "\"'":
-        return cell[1:-1].replace('""', '"').strip()
-    return cell
-
-
-def is_blank(line: str) -> bool:
-    return not line.strip(_SEPARATORS + '"\x1a')
-
-
-def is_comment(line: str) -> bool:
-    return line.lstrip().startswith("#") and not re.match(r"\s*#[A-Z][/-Z]", line)
 
 
 def sniff(head: bytes, whole: bool) -> Dialect | None:
@@ -154,16 +127,6 @@ def _first_lines(raw: Sequence[bytes]) -> list[str]:
     return lines
 
 
-def _kind(cell: str) -> str:
-    if NUMBER.fullmatch(cell):
-        return "number"
-    if MISSING.fullmatch(cell):
-        return "empty"
-    if _NUMBER_LIKE.fullmatch(cell):
-        return "number"
-    return "clock" if CLOCK.fullmatch(cell) else "text"
-
-
 def _separator(judged: Sequence[str], filled: Sequence[str]) -> tuple[str, str | None]:
     def score(separator: str) -> tuple[float, float]:
         rows = [split(line, separator) for line in judged[-40:]]
@@ -173,7 +136,7 @@ def _separator(judged: Sequence[str], filled: Sequence[str]) -> tuple[str, str |
         everywhere = everywhere and all(len(row) > 1 for row in rows)
         return everywhere and any(map(any, readable)), sum(map(sum, readable))
 
-    best = max(_SEPARATORS, key=score)
+    best = max(SEPARATORS, key=score)
     if best == "," and all(re.fullmatch(r"\s*\S+,\d+(\s+\S+,\d+)+\s*", line) for line in judged):
         return " ", None
     if best == "," and readings.since(2) and all(map(_is_spaced_row, judged)):
@@ -181,7 +144,7 @@ def _separator(judged: Sequence[str], filled: Sequence[str]) -> tuple[str, str |
     pairs = [line.strip() for line in filled if NUMBER.fullmatch(line.strip())]
     if best == "," and sum(bool(NUMBER.fullmatch(x.strip())) for x in judged) > 0.9 * len(judged):
         above = [
-            line for line in filled[: filled.index(judged[0])] if _kind(line.strip()) == "text"
+            line for line in filled[: filled.index(judged[0])] if kind_of(line.strip()) == "text"
         ]
         return _pair_or_decimal(pairs, above[-1] if above else None)
     return best, None
@@ -216,7 +179,7 @@ def _kinds(rows: Sequence[list[str]]) -> tuple[str, ...]:
     width = Counter(map(len, rows)).most_common(1)[0][0]
     kinds = []
     for column in range(width):
-        seen = Counter(_kind(row[column]) for row in rows if column < len(row))
+        seen = Counter(kind_of(row[column]) for row in rows if column < len(row))
         del seen["empty"]
         kinds.append(seen.most_common(1)[0][0] if seen else "empty")
     return tuple(kinds)
@@ -227,7 +190,7 @@ def _with_sparse_columns(
 ) -> tuple[str, ...]:
     """Counts in the named columns that most rows leave out, and lets a row end before any."""
     rows = [split(line, separator) for line in lines if not is_blank(line) and not is_comment(line)]
-    opening = (_kind("".join(row[:1])) for row in rows)
+    opening = (kind_of("".join(row[:1])) for row in rows)
     first = next((n for n, kind in enumerate(opening) if kind in ("number", "clock")), 0)
     if separator == " " or not first or len(rows[first - 1]) > len(kinds) + _MOST_SPARSE_COLUMNS:
         return kinds
@@ -246,9 +209,9 @@ def _is_row(cells: Sequence[str], kinds: Sequence[str]) -> bool:
     wanted = [(at, kind) for at, kind in enumerate(kinds) if kind in ("number", "clock")]
     if not wanted or len(cells) <= wanted[-1][0]:
         return False
-    if any(_kind(cell) != "text" and cell for cell in cells[len(kinds) :]):
+    if any(kind_of(cell) != "text" and cell for cell in cells[len(kinds) :]):
         return False
-    fits = [_kind(cells[at]) in (kind, "empty") for at, kind in wanted]
+    fits = [kind_of(cells[at]) in (kind, "empty") for at, kind in wanted]
     filled = [cells[at] for at, _ in wanted if cells[at]]
     if not filled or (len(cells) > 1 and set(filled) == {"-"}):  # Dashes stand for no unit.
         return False
@@ -273,24 +236,6 @@ def _first_row(lines: Sequence[str], separator: str, kinds: Sequence[str]) -> in
             return index if after_heading is None else after_heading
         after_heading = None if is_title(line, separator, len(kinds)) else index + 1
     return None
-
-
-def is_title(line: str, separator: str, width: int) -> bool:
-    """A spreadsheet pads a title with empty cells, so that it looks like a row of names."""
-    first, *rest = split(line, separator) or [""]
-    is_padded = bool(rest) and width > 1 and not any(rest) and not _names_a_lead(first)
-    return readings.since(2) and (is_padded or line.lower().startswith("sep="))
-
-
-def _names_a_lead(cell: str) -> bool:
-    name, *unit = re.split(r"[(\[]", cell, maxsplit=1)
-    return bool(unit) or (len(name.split()) < 2 and looks_like_ecg(name, ""))
-
-
-def counts_columns(cells: Sequence[str]) -> bool:
-    """Whether these are 0, 1, 2, … or, with four or more, 1, 2, 3, …."""
-    first = int(len(cells) > 3 and cells[0] == "1")
-    return list(cells) == [str(first + n) for n in range(len(cells))]
 
 
 def _numbers_columns(lines: Sequence[str], separator: str) -> bool:

@@ -5,10 +5,8 @@ import re
 from dataclasses import dataclass, field
 from enum import Enum, auto
 
-from ecgcodecs.formats.table.clock import parse_moment, seconds_per
-from ecgcodecs.formats.table.dialect import (
+from ecgcodecs.formats.table.cells import (
     NUMBER,
-    Dialect,
     counts_columns,
     is_blank,
     is_comment,
@@ -16,6 +14,8 @@ from ecgcodecs.formats.table.dialect import (
     split,
     unquoted,
 )
+from ecgcodecs.formats.table.clock import parse_moment, seconds_per
+from ecgcodecs.formats.table.dialect import Dialect
 from ecgcodecs.parsing import readings
 from ecgcodecs.parsing.grids import Grid
 from ecgcodecs.parsing.spreadsheet import from_text

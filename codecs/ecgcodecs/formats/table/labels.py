@@ -13,7 +13,8 @@ from itertools import islice, pairwise, zip_longest
 import numpy as np
 
 from ecgcodecs.errors import FormatError
-from ecgcodecs.formats.table.dialect import NUMBER, SIGNATURE, is_blank, is_comment, sniff
+from ecgcodecs.formats.table.cells import NUMBER, is_blank, is_comment
+from ecgcodecs.formats.table.dialect import SIGNATURE, sniff
 from ecgcodecs.formats.table.heading import name_and_unit, number_in
 from ecgcodecs.formats.table.programs import read_heading
 from ecgcodecs.parsing.text import decode_text

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from ecgcodecs import metering
 from ecgcodecs.errors import FormatError
-from ecgcodecs.formats.table.dialect import split, unquoted
+from ecgcodecs.formats.table.cells import split, unquoted
 from ecgcodecs.formats.table.heading import name_and_unit
 from ecgcodecs.parsing.documents.source import Source, Span
 from ecgcodecs.parsing.limits import MAX_LISTED_RECORDINGS, MAX_TABLE_COLUMNS

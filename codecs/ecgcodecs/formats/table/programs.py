@@ -7,8 +7,9 @@ from typing import Any
 from urllib.parse import unquote
 
 from ecgcodecs.errors import FormatError
+from ecgcodecs.formats.table.cells import is_blank, split
 from ecgcodecs.formats.table.clock import parse_moment
-from ecgcodecs.formats.table.dialect import SIGNATURE, Dialect, is_blank, split
+from ecgcodecs.formats.table.dialect import SIGNATURE, Dialect
 from ecgcodecs.formats.table.heading import (
     Column,
     Heading,

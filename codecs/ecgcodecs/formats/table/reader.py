@@ -10,7 +10,8 @@ from pathlib import Path
 from ecgcodecs.errors import FormatError, printable
 from ecgcodecs.formats.base import HEAD_BYTES
 from ecgcodecs.formats.table.annotations import read_annotations
-from ecgcodecs.formats.table.dialect import Dialect, counts_columns, sniff
+from ecgcodecs.formats.table.cells import counts_columns
+from ecgcodecs.formats.table.dialect import Dialect, sniff
 from ecgcodecs.formats.table.envelope import envelope
 from ecgcodecs.formats.table.heading import Column, Heading, Role
 from ecgcodecs.formats.table.labels import holds_samples

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from ecgcodecs.arrays import Floats, Ints
 from ecgcodecs.errors import FormatError
+from ecgcodecs.formats.table.cells import MISSING
 from ecgcodecs.formats.table.clock import Timeline, clock_seconds
-from ecgcodecs.formats.table.dialect import MISSING
 from ecgcodecs.formats.table.heading import Column, Role
 from ecgcodecs.formats.table.roles import time_unit
 from ecgcodecs.formats.table.rows import Block, RowError, Rows

@@ -9,7 +9,8 @@ import numpy as np
 
 from ecgcodecs.errors import FormatError
 from ecgcodecs.formats.base import DocumentFormat
-from ecgcodecs.formats.table.dialect import MISSING, NUMBER, Dialect, is_comment, unquoted
+from ecgcodecs.formats.table.cells import MISSING, NUMBER, is_comment, unquoted
+from ecgcodecs.formats.table.dialect import Dialect
 from ecgcodecs.formats.table.heading import general_heading, name_and_unit
 from ecgcodecs.formats.table.reader import dialect_of
 from ecgcodecs.formats.table.start import stated_start
