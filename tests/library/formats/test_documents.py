@@ -87,7 +87,7 @@ def test_long_texts_are_spliced_in_pieces(tmp_path, monkeypatch):
         ("<RestingECG/>", "no signal"),
         ("<AnnotatedECG/>", "no signal"),
         ('{"resourceType": "Patient"}', r"no signal.*Patient"),
-        ('<?xml version="1.0"?><svg/>', "XML with the root <svg>"),
+        ('<?xml version="1.0"?><note/>', "XML with the root <note>"),
         ('<Observation xmlns="http://hl7.org/fhir"/>', "only as JSON"),
         ('{"samples": [1, 2]}', "JSON, but not a FHIR"),
     ],
