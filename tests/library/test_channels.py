@@ -33,6 +33,8 @@ def edf_of(names, folder):
         ("C3,C4,EKG 2,Aux", "C3,C4,Aux", ""),
         ("I,II,Fz,C3,C4", "Fz,C3,C4", ""),
         ("Fp1,C3-M2,C4,A1,E1,FC5", "Fp1,C3-M2,C4,A1,E1,FC5", ""),
+        ("A1,B1,C1,D1,D2,D3,D4,EXG1", "A1,B1,C1,D1,D2,D3,D4", "EXG1"),
+        ("D1,D2,D3", "", ""),
         ("O2,C4,X1", "O2,C4", "X1"),
         ("ECG,X,Y,Z", "X,Y,Z", ""),
         (f"{TWELVE},X,Y,Z", "", ""),
@@ -71,7 +73,7 @@ def test_a_result_names_what_it_assumed_until_someone_confirms_it(tmp_path, caps
     main(["encode", str(source), "-o", str(made), "--target", "rms=30", "--json", *flags])
     described = json.loads(capsys.readouterr().out)
     assert described["ecg_assumed"] == assumed
-    assert any("ch1, ch2. It was assumed" in text for text in described["warnings"]) != bool(flags)
+    assert any("changed: ch1, ch2." in text for text in described["warnings"]) != bool(flags)
 
     decoded = ecgcodecs.open_record(made)
     assert ecgcodecs.info(ecgcodecs.encode(decoded))["ecg_assumed"] == assumed

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from django.core.management import call_command
 from django.test import Client
 
 import ecgcodecs
@@ -68,6 +69,14 @@ def test_an_import_shares_no_copy_that_is_in_another_zone(api, deliver):
     set_zone(api, "+03:00")
     (job,) = deliver({"b/rec.edf": edf()["rec.edf"]}).jobs
     assert start_of(api, api.get(f"jobs/{job.id}").json()).endswith("+03:00")
+
+
+def test_the_import_command_takes_a_zone_and_names_what_it_assumed(api, tmp_path, capsys):
+    (tmp_path / "rec.edf").write_bytes(edf("ch1")["rec.edf"])
+    flags = "--user", "alice", "--timezone", "-03:00", "--target", "max=20", "--wait"
+    call_command("import", str(tmp_path), *flags)
+    assert "assumed to be ECG: rec.edf: ch1" in capsys.readouterr().out
+    assert start_of(api, api.get("jobs").json()["results"][0]).endswith("-03:00")
 
 
 def test_what_is_no_zone_is_refused_everywhere(api, pages):

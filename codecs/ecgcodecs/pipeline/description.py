@@ -27,8 +27,8 @@ _LOSSY_INPUT = (
     "Errors are measured against the upload, and leave that loss out."
 )
 _ASSUMED = (
-    "The file does not say which signal is in {}. It was assumed to be ECG, and may have changed. "
-    "Name the ECG leads (ecg) to confirm or correct that."
+    "These channels were assumed to be ECG, and may have changed: {}. The file does not say what "
+    "they are. To confirm or correct that, name the ECG channels (ecg)."
 )
 _WORTH_OFFERING = 0.95
 _WOULD_SAVE = (
@@ -92,9 +92,9 @@ class HeaderReader:
         warnings = [_LOSSY_INPUT.format(lossy_input)] if lossy_input else []
         if assumed and not self.keeps_samples:
             warnings.append(_ASSUMED.format(first_few(assumed)))
-        warnings += record.warnings
         if self.keeps_samples and original is None:
             warnings.append(_SAMPLES_ONLY)
+        warnings += record.warnings
         if samples_only_bytes:
             warnings.append(_WOULD_SAVE.format(samples_only_bytes, self.size))
         return {

@@ -23,6 +23,8 @@ _OF_EEG = re.compile(
 )
 """The electrodes of the 10-10 system that no ECG lead shares a name with."""
 _BESIDE_EEG = re.compile(r"(c[1-6]|[ame][12]|[ni]z|i[12])(?![a-z0-9])")
+_IN_BANK = re.compile(r"[a-h]\d\d?")
+"""Dense EEG caps number their electrodes so. Without a D4, D1 to D3 are the limb leads."""
 
 
 def with_ecg_judged(record: Record) -> Record:
@@ -32,6 +34,9 @@ def with_ecg_judged(record: Record) -> Record:
     ECG if it is in volts, and is then `is_assumed_ecg`.
     """
     leads = record.leads
+    if any(bare_name(x.name) == "d4" for x in leads):
+        banked = {x for x in leads if x.ecg is None and _IN_BANK.fullmatch(bare_name(x.name))}
+        leads = tuple(replace(x, ecg=False) if x in banked else x for x in leads)
     named = [x for x in leads if x.ecg or (x.ecg is None and named_as_ecg(x.name))]
     unnamed = [x for x in leads if x.ecg is None and not named_as_ecg(x.name)]
     has_eeg = any(_OF_EEG.search(bare_name(x.name)) for x in unnamed)
