@@ -143,6 +143,7 @@ def restored(keyword: str, entry: str, notes: list[str]) -> Dataset:
 def _item(values: dict[str, Any] | list[str], depth: int) -> Dataset:
     item = Dataset()
     pairs = zip(_CODE, values, strict=False) if isinstance(values, list) else values.items()
+    value: Any
     for keyword, value in pairs:
         vr = dictionary_VR(keyword)
         if vr == "SQ" and depth <= _DEEPEST:

@@ -99,7 +99,7 @@ def _surveyed(leads: Sequence[Lead]) -> tuple[list[LeadSurvey], bytes]:
     found, digest = [LeadSurvey() for _ in leads], hashlib.sha256()
     for index, start, digital in read_in_step(leads):
         found[index].add(leads[index], start, digital, energies=False)
-        digest.update(digital.astype("<i4"))
+        digest.update(digital.astype("<i4").data)
     return found, digest.digest()
 
 

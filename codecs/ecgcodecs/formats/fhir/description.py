@@ -83,7 +83,7 @@ def _read_name(name: Node, display: str) -> tuple[str, str]:
     )
     if not (family or given):
         return name["text"].text or display, ""
-    parts = PersonName(*map(" ".join, (family, given[:1], given[1:], prefix, suffix)))
+    parts = fields.person_name(*map(" ".join, (family, given[:1], given[1:], prefix, suffix)))
     return write_name(parts, name["text"].text or " ".join([*prefix, *given, *family, *suffix]))
 
 

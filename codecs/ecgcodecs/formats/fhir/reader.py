@@ -114,15 +114,15 @@ def read_record(source: Source, signal_parameters: SignalParameters) -> tuple[Re
         metadata=metadata,
         warnings=tuple(dict.fromkeys(warnings)),
     )
-    found = read_findings(main, resources)
+    said = read_findings(main, resources)
     record = record.with_description(
-        device=found.device, filters=found.filters, measurements=found.measurements
+        device=said.device, filters=said.filters, measurements=said.measurements
     )
     about_time = (AS_IF_UTC_NOTE, LOCAL_START)
     record = with_comments(record, [note for note in notes if not note.startswith(about_time)])
     # An export of release 0.1.0 has its statements among the notes, where its metadata finds them.
-    if found.statements or not any(note.startswith("metadata.") for note in notes):
-        record = with_statements(record, found.statements)
+    if said.statements or not any(note.startswith("metadata.") for note in notes):
+        record = with_statements(record, said.statements)
     return replace(record, gaps=record.gaps or tuple(runs[0].gaps)), list(_splices(runs))
 
 
