@@ -148,6 +148,9 @@ class Ward:
         comparison = admin.post("comparisons", record=job["record"]).json()["id"]
         deleted = admin.encode(self.files)["record"]
         admin.client.delete(f"/api/v1/records/{deleted}")
+        misread = admin.encode(wfdb_files(NAME, seconds=2))
+        admin.post(f"jobs/{misread['id']}/cancel")
+        StoredRecord.objects.filter(id=misread["record"]).update(misread="It has another scale.")
         stream = self._post("streams", LIVE | {"name": NAME})["id"]
         self._post(f"streams/{stream}/blocks", {"number": 0, "samples": BLOCK})
         for name in "jobs", "results", "deletions":  # The first poll after a change numbers it.

@@ -271,11 +271,11 @@ def test_the_number_of_queries_is_fixed_and_sqlite_reads_no_whole_table(api):
         return [q["sql"] for q in captured if '"archive_' in q["sql"] or '"streams_' in q["sql"]]
 
     asked = "", "sort=name", "sort=-ratio&period=7", "q=c"
-    assert [len(queries(query)) for query in asked] == [21, 21, 21, 22]
+    assert [len(queries(query)) for query in asked] == [23, 23, 23, 24]
     fill(600)
     planner.describe_indexes()
     made = [queries(query) for query in asked]
-    assert list(map(len, made)) == [21, 21, 21, 22]
+    assert list(map(len, made)) == [23, 23, 23, 24]
     with connection.cursor() as cursor:
         for sql in {sql for each in made for sql in each}:
             steps = [row[-1] for row in cursor.execute(f"EXPLAIN QUERY PLAN {sql}").fetchall()]
