@@ -61,7 +61,8 @@ def _cpsc(layout: Layout) -> None:
     is_its = [(one.name, one.width) for one in layout.signals] == [("ECG.data", len(TWELVE_LEADS))]
     if is_its and {"sex", "age"} & layout.patient.keys():
         why = "the files of CPSC 2018 have, whose layout this is"
-        layout.usual = {"fs": (500.0, why), "unit": ("mV", why)} | layout.usual
+        layout.usual.setdefault("fs", (500.0, why))
+        layout.usual.setdefault("unit", ("mV", why))
         for channel, name in zip(layout.channels, TWELVE_LEADS, strict=True):
             channel.name = name if channel.name.startswith("ECG.data") else channel.name
 
@@ -143,8 +144,9 @@ def _labchart(path: Path, variables: Sequence[Variable], facts: Facts) -> Layout
     if not spans or not inside or sum(stop - start for start, stop in spans) > data.count:
         raise ValueError(spans)
     layout.signals = [_stretches(data, each) for each in spans_of]
-    if rate := layout.channels[0].rate:
-        _take_block_times(layout, facts, [(stop - start) / rate for start, stop in spans_of[0]])
+    if first_rate := layout.channels[0].rate:
+        lengths = [(stop - start) / first_rate for start, stop in spans_of[0]]
+        _take_block_times(layout, facts, lengths)
     return layout
 
 

@@ -3,9 +3,10 @@
 
 import { LITTER, partsOf } from "./contents.js";
 
-const STANDS_ALONE = /^\.(hea|edf|bdf|rec|dcm|scp|ecg|ishne|mwf|mfer|atc|xml|json|csv|tsv|txt|mat|npy|npz|h5|hdf5|xlsx|zip)$/;
+const STANDS_ALONE =
+  /^\.(hea|edf|bdf|rec|dcm|scp|ecg|ishne|mwf|mfer|atc|xml|json|csv|tsv|txt|mat|npy|npz|h5|hdf5|xlsx|zip)$/;
 const PAPERWORK =
-  /^(records(-.*)?|annotators|(sha\d+|md5)sums?|licen[cs]e|copying|readme|changelog)(\.txt)?$|\.(md|pdf|png|jpe?g|html?|docx?|xls|ecgz)$/i;
+  /^(records(-.*)?|annotators|(sha\d+|md5)sums?|licen[cs]e|copying|readme|changelog)(\.txt)?$|^export_cda\.xml$|\.(md|gpx|pdf|png|jpe?g|html?|docx?|xls|ecgz)$/i;
 
 /** Each recording as `{ files, missing }`, its main file first, and each other file by itself. */
 export function pairUp(entries) {
