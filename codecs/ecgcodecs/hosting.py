@@ -32,6 +32,7 @@ from ecgcodecs.reading.arriving import named_files, seems_unfinished
 from ecgcodecs.reading.batch import needed_files, sort_files, why_not_a_recording
 from ecgcodecs.record import read_in_step
 from ecgcodecs.record.channels import chosen_ecg
+from ecgcodecs.record.corrections import corrected
 from ecgcodecs.record.differences import reading_differences
 from ecgcodecs.record.signal_parameters import SignalParameters
 from ecgcodecs.record.units import microvolts_per, named_as_ecg
@@ -84,6 +85,7 @@ __all__ = [
     "clinical_tables",
     "clock",
     "compile_parts",
+    "corrected",
     "excerpt_of",
     "figure",
     "folded",

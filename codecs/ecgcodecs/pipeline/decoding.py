@@ -17,6 +17,7 @@ from ecgcodecs.pipeline.output_files import write_files
 from ecgcodecs.pipeline.reader import EcgzReader
 from ecgcodecs.pipeline.reruns import same_bytes
 from ecgcodecs.record import Record
+from ecgcodecs.record.corrections import marks_in
 from ecgcodecs.record.identifiers import LEFT_OUT, without_identifiers
 
 _MOST_SAMPLES_IN_MEMORY = 1 << 30
@@ -259,8 +260,8 @@ def export(
     is_same = None if overwrite else same_bytes
     files, notes = write_files(Path(folder), partial(EXPORTERS[as_format], written), is_same)
     lossy = [f"The samples are {record.lossy}."] if record.lossy else []
-    left_out = [] if identifiers else [LEFT_OUT]
-    return Export(as_format, files, [*lossy, *left_out, *notes, *record.warnings])
+    about_person = marks_in(record) if identifiers else [LEFT_OUT]
+    return Export(as_format, files, [*lossy, *about_person, *notes, *record.warnings])
 
 
 def verify(source: Input, *, threads: int | None = None) -> None:

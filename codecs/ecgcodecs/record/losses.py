@@ -4,6 +4,7 @@ import datetime as dt
 from collections.abc import Iterator, Sequence
 from dataclasses import astuple
 
+from ecgcodecs.record.corrections import marks_in
 from ecgcodecs.record.mappings import undescribed
 from ecgcodecs.record.model import Record
 
@@ -18,6 +19,7 @@ def context_of(record: Record) -> dict[str, object]:
     person = description.patient
     patient, metadata, comments = undescribed(record)
     metadata.pop(ONLY_IN_ORIGINAL, None)
+    marks = marks_in(record)  # Every format says these.
     context: dict[str, object] = {
         "the patient's identifier": person.identifier,
         "the issuer": person.issuer,
@@ -34,7 +36,7 @@ def context_of(record: Record) -> dict[str, object]:
         "the filter settings": str(description.filters),
         "the device's measurements": str(description.measurements),
         "the statements": description.statements,
-        "the comments": " ".join(comments).split(),
+        "the comments": " ".join(line for line in comments if line not in marks).split(),
         "the annotations": any(source.items for source in record.annotations),
     }
     for key, value in (*patient.items(), *metadata.items()):

@@ -26,6 +26,7 @@ from ecgcodecs.parsing.filters import filter_key, filter_text, filters_of, state
 from ecgcodecs.parsing.frames import Coding, Region
 from ecgcodecs.parsing.text import ascii_text, identifier, plain_decimal, unused
 from ecgcodecs.record import Lead, Record
+from ecgcodecs.record.corrections import marks_in
 
 _LONGEST_NAME = 100
 _TOLERATED_CROWDING = 8
@@ -140,6 +141,7 @@ def _length_written(index: int, timing: Timing) -> int:
 
 def _events(record: Record, timing: Timing, offset: float, notes: list[str]) -> list[Event]:
     events = [Event(offset, 0, LOSSY.format(record.lossy))] if record.lossy else []
+    events += [Event(offset, 0, mark) for mark in marks_in(record)]
     if sum(bool(source.items) for source in record.annotations) > 1:
         notes.append("EDF has one list of annotations, so the sets are merged.")
     for source in record.annotations:
