@@ -1,5 +1,6 @@
 """Synthetic uploads, and ways to look inside what comes back."""
 
+import datetime as dt
 import io
 import tempfile
 import zipfile
@@ -20,6 +21,22 @@ def wfdb_files(name="rec", record=None, seconds=20):
     with tempfile.TemporaryDirectory() as folder:
         export = ecgcodecs.export(replace(record, name=name), folder, "wfdb")
         return {path.name: path.read_bytes() for path in export.files}
+
+
+def patient_files(identifier="", name="", born=None, start=None, file="ECG0001", **described):
+    """{file name: bytes} of a short DICOM ECG. `name` is "Family, Given"; dates are ISO text."""
+    patient = ecgcodecs.Patient(
+        identifier=identifier,
+        issuer=described.pop("issuer", ""),
+        name=ecgcodecs.PersonName(*name.split(",")),
+        birth_date=born and dt.date.fromisoformat(born),
+    )
+    record = synthetic_ecg(seconds=1, rate=250, leads=2).with_description(
+        patient=patient, start=start and dt.datetime.fromisoformat(start), **described
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        (path,) = ecgcodecs.export(record, folder, "dicom").files
+        return {f"{file}.dcm": path.read_bytes()}
 
 
 def uploads(files):

@@ -27,6 +27,7 @@ from ecgservice.archive.models import (
     StoredRecord,
     readable,
 )
+from ecgservice.archive.patients import entries
 from ecgservice.archive.storage import attachments, blobs
 from ecgservice.audit import services as audit
 from ecgservice.audit.models import Action
@@ -69,6 +70,7 @@ def save_rows(delivery: Delivery, request: JobRequest, choice: Choice, stored: B
         for recording, record in records.items()
         for name, file in zip(recording.names, recording.files, strict=True)
     )
+    entries.add(list(records.values()))
     attached = Attachment.objects.bulk_create(
         Attachment(
             batch=request.batch,

@@ -22,6 +22,7 @@ from ecgservice.archive.models import (
     StoredRecord,
     queue_for,
 )
+from ecgservice.archive.patients.indexing import index_record
 from ecgservice.archive.storage import blobs, originals
 from ecgservice.archive.storage.scratch import scratch_folder
 from ecgservice.archive.viewing import overview
@@ -74,6 +75,7 @@ def _compress(attempt: Attempt[Job], folder: Path) -> None:
             )
             if not is_read_anew:
                 originals.archive(record, copy, files)
+                index_record(record.id, recording.description)
         require_scale(recording, job.target)
         progress = _span(attempt, done, _ENCODED_AT)
         report = ecgcodecs.encode_and_report(
@@ -97,10 +99,10 @@ def _compress(attempt: Attempt[Job], folder: Path) -> None:
             is_copy = True
 
     if is_copy:
-        _save_result(attempt, record.exact_copy, report, pieces)
+        _save_result(attempt, record.exact_copy, report, pieces, recording.description)
     else:
         with blobs.storing(job.team_id, Purpose.RESULT, [made]) as (blob,):
-            _save_result(attempt, blob, report, pieces)
+            _save_result(attempt, blob, report, pieces, recording.description)
 
 
 def _overview(
@@ -121,13 +123,18 @@ def _span(attempt: Attempt[Job], start: float, end: float) -> Callable[[float], 
 
 @transaction.atomic
 def _save_result(
-    attempt: Attempt[Job], blob: Blob, report: dict[str, Any], pieces: list[OverviewPiece]
+    attempt: Attempt[Job],
+    blob: Blob,
+    report: dict[str, Any],
+    pieces: list[OverviewPiece],
+    description: ecgcodecs.Description,
 ) -> None:
     attempt.succeed(verdict=report["verdict"]["level"])
     blobs.keep(blob)
     StoredRecord.objects.filter(id=attempt.work.record_id).update(
         signal_parameters=attempt.work.signal_parameters
     )
+    index_record(attempt.work.record_id, description)
     report = storable(report)
     result = Result.objects.create(
         team_id=attempt.work.team_id,

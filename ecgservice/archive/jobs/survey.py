@@ -1,4 +1,4 @@
-"""Reads the records that an earlier release stored with today's readers, in the background.
+"""Reads the records that an earlier release stored with today's readers, and indexes them.
 
 One `Survey` row stands for all of it, and goes round the records in the order of their ids. It
 steps past a record before it reads it, so one that ends the worker cannot hold up the others.
@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from django.conf import settings
+from django.db import transaction
 from django.db.models import F
 from django.db.models.functions import Now
 
@@ -19,7 +20,9 @@ from ecgcodecs import EcgError
 from ecgcodecs.hosting import reading_differences
 from ecgservice import disk
 from ecgservice.archive.errors import StoredDamageError
-from ecgservice.archive.models import Original, StoredRecord, Survey
+from ecgservice.archive.models import StoredRecord, Survey
+from ecgservice.archive.patients import descriptions
+from ecgservice.archive.patients.indexing import index_record
 from ecgservice.archive.storage import blobs, originals
 from ecgservice.archive.storage.scratch import scratch_folder
 from ecgservice.database import storable
@@ -33,7 +36,7 @@ TURN_S = 5
 """Then other work gets the worker."""
 _FIRST_REST, _LONGEST_REST = dt.timedelta(seconds=15), dt.timedelta(days=1)
 """Between rounds. The rest grows, since what is left has already failed."""
-_DUE = StoredRecord.objects.filter(surveyed=False, original=Original.EXACT)
+_DUE = StoredRecord.objects.filter(surveyed=False)
 
 
 def queue_round() -> None:
@@ -51,8 +54,11 @@ def take_turn(attempt: Attempt[Survey]) -> None:
         survey.after = record.id
         attempt.save_step(after=record.id)
         try:
-            with scratch_folder() as folder:
-                look_at(record, originals.fetch(record, folder))
+            if record.has_exact_copy:
+                with scratch_folder() as folder:
+                    look_at(record, originals.fetch(record, folder))
+            else:
+                _save(record)
         except (EcgError, StoredDamageError, blobs.BlobGoneError):
             logger.warning("The %s cannot be read now, and is left for the next round.", record)
     rest = min(_FIRST_REST * 4 ** min(survey.rounds, 10), _LONGEST_REST)
@@ -67,7 +73,7 @@ def differences(record: StoredRecord, fresh: ecgcodecs.Record) -> list[str]:
 
 
 def look_at(record: StoredRecord, files: Sequence[Path]) -> None:
-    """Saves how today's readers differ from the record's exact copy."""
+    """Saves how today's readers differ from the record's exact copy, and indexes the record."""
     # The first job made the copy, with its choice of ECG leads.
     ecg = record.jobs.order_by("created_at").values_list("ecg_leads", flat=True).first()
     try:
@@ -76,11 +82,18 @@ def look_at(record: StoredRecord, files: Sequence[Path]) -> None:
         found = [f"Today's reader refuses it. {error}"]
     else:
         found, record.lossy = differences(record, fresh), storable(fresh.lossy or "")
+        record.reading = descriptions.beyond_header(record, fresh.description)
     record.misread = storable(" ".join(found))
+    _save(record)
+
+
+@transaction.atomic
+def _save(record: StoredRecord) -> None:
     # A job may have replaced the copy meanwhile.
-    _DUE.filter(id=record.id, blob=record.blob_id).update(
-        surveyed=True, misread=record.misread, lossy=record.lossy
-    )
+    if _DUE.filter(id=record.id, blob=record.blob_id).update(
+        surveyed=True, misread=record.misread, lossy=record.lossy, reading=record.reading
+    ):
+        index_record(record.id)
 
 
 def _next_after(survey: Survey) -> StoredRecord | None:

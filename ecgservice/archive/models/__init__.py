@@ -19,6 +19,7 @@ from ecgservice.archive.models.files import (
 )
 from ecgservice.archive.models.integrity import Damage, Part, Scrub, Survey
 from ecgservice.archive.models.jobs import UNCOUNTED, Encoding, Job, queue_for
+from ecgservice.archive.models.patients import LONGEST_TEXT, Patient, key_of
 from ecgservice.archive.models.records import (
     MISREAD,
     Original,
@@ -28,8 +29,10 @@ from ecgservice.archive.models.records import (
     content_of,
 )
 from ecgservice.archive.models.results import OverviewPiece, Result, Verdict
+from ecgservice.archive.models.search import IndexEntry, IndexTerm
 
 __all__ = [
+    "LONGEST_TEXT",
     "MISREAD",
     "UNCOUNTED",
     "Attachment",
@@ -40,10 +43,13 @@ __all__ = [
     "Deletion",
     "Encoding",
     "IdempotencyKey",
+    "IndexEntry",
+    "IndexTerm",
     "Job",
     "Original",
     "OverviewPiece",
     "Part",
+    "Patient",
     "Polled",
     "Purpose",
     "RecordFile",
@@ -59,6 +65,7 @@ __all__ = [
     "Tombstone",
     "Verdict",
     "content_of",
+    "key_of",
     "place_of",
     "queue_for",
     "readable",

@@ -10,6 +10,7 @@ from django.db import models
 from ecgservice.accounts.models import Team, TeamOwned, User
 from ecgservice.archive.models.blobs import Blob
 from ecgservice.archive.models.fields import PathField
+from ecgservice.archive.models.patients import OfPatient, patient_indexes
 from ecgservice.archive.models.records import Source, StoredRecord
 
 
@@ -66,14 +67,14 @@ class RecordFile(StoredFile):
         return readable(self.name)
 
 
-class Attachment(TeamOwned, StoredFile):
+class Attachment(TeamOwned, StoredFile, OfPatient):
     """A file that is no recording, such as a PDF report. Its blob is one Zstandard frame."""
 
     created_by = models.ForeignKey(User, models.SET_NULL, null=True, related_name="+")
     source = models.CharField(max_length=8, choices=Source)
     batch = models.UUIDField(db_index=True)
     record = models.ForeignKey(StoredRecord, models.CASCADE, null=True, related_name="attachments")
-    """Set where it is clear which recording the file belongs to."""
+    """Set where it is clear which recording the file belongs to, and so which patient."""
     reason = models.TextField(blank=True)
     """Why it was not taken as a recording."""
     blob = models.ForeignKey(Blob, models.PROTECT, related_name="+")
@@ -86,6 +87,7 @@ class Attachment(TeamOwned, StoredFile):
             models.Index(fields=["sha256"], name="attachment_bytes"),
             models.Index(fields=["team", "size"], name="attachment_totals"),
             models.Index(fields=["verified_at", "created_at"], name="attachment_verified"),
+            *patient_indexes("attachment"),
         )
 
     def __str__(self) -> str:

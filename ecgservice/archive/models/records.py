@@ -1,3 +1,4 @@
+import datetime as dt
 import hashlib
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -9,6 +10,7 @@ from django.db.models.functions import Lower
 from ecgservice.accounts.models import TeamOwned, User
 from ecgservice.archive.errors import OriginalDroppedError, WrongStateError
 from ecgservice.archive.models.blobs import Blob
+from ecgservice.archive.models.patients import LONGEST_TEXT, OfPatient, patient_indexes
 
 MISREAD = ~models.Q(misread="")
 
@@ -54,7 +56,7 @@ class StoredBatch(TeamOwned):
         verbose_name = "batch"
 
 
-class StoredRecord(TeamOwned):
+class StoredRecord(TeamOwned, OfPatient):
     """One recording in the archive. Its samples, once opened, are an `ecgcodecs.Record`."""
 
     source = models.CharField(max_length=8, choices=Source, default=Source.UPLOAD)
@@ -91,6 +93,21 @@ class StoredRecord(TeamOwned):
     verified_at = models.DateTimeField(null=True)
     """When its files and results were last read back, whether or not they were intact."""
 
+    supplied = models.JSONField(default=dict, db_default={})
+    """What the submission gave: any of `patient`, `acquired_at` and `accession`, as in the API."""
+    corrections = models.JSONField(default=dict, db_default={})
+    """Any of the same keys. With the key `patient`, indexing leaves the record's patient alone."""
+    reading = models.JSONField(default=dict, db_default={})
+    """The parts of today's description that the copy of an earlier release lacks."""
+    stated_name = models.CharField(max_length=LONGEST_TEXT, blank=True, default="", db_default="")
+    """The name in a file that makes no patient. `patients.indexing` sets this and what follows."""
+    start = models.CharField(max_length=48, blank=True, default="", db_default="")
+    """Read it through `acquired`."""
+    acquired_at = models.DateTimeField(null=True)
+    """For sorting and comparing only, since the zone may be assumed. Show `acquired`."""
+    accession = models.CharField(max_length=LONGEST_TEXT, blank=True, default="", db_default="")
+    device = models.CharField(max_length=LONGEST_TEXT, blank=True, default="", db_default="")
+
     class Meta(TeamOwned.Meta):
         db_table = "archive_record"
         verbose_name = "record"
@@ -110,7 +127,13 @@ class StoredRecord(TeamOwned):
             models.Index(fields=["id"], condition=models.Q(surveyed=False), name="record_survey"),
             models.Index(fields=["team", "-created_at"], condition=MISREAD, name="record_misread"),
             models.Index("team", Lower("name"), name="record_by_name"),
+            *patient_indexes("record"),
         )
+
+    @property
+    def acquired(self) -> dt.datetime | None:
+        """When the ECG was taken, by the device's clock. It has a zone only if one is known."""
+        return dt.datetime.fromisoformat(self.start) if self.start else None
 
     @property
     def has_exact_copy(self) -> bool:

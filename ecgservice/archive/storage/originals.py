@@ -106,6 +106,7 @@ def archive(
             archived_bytes=record.uploaded_bytes - sum(file.size for file in held) + blob.size,
             surveyed=True,
             misread="",
+            reading={},
             lossy=storable(described["lossy_input"] or ""),
             **storable({name: described[name] for name in ("duration_s", "leads", "warnings")}),
             **columns,

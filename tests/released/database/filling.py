@@ -24,7 +24,7 @@ from ecgservice.work import attempts, queue
 from tests.released.database.downloads import hashes_of
 from tests.released.store import sha256
 from tests.service.conftest import Caller
-from tests.service.recordings import LIVE, live_samples, uploads, wfdb_files
+from tests.service.recordings import LIVE, live_samples, patient_files, uploads, wfdb_files
 
 PASSWORD = "a synthetic passphrase"
 _NEVER = dt.datetime(2999, 1, 1, tzinfo=dt.UTC)
@@ -68,6 +68,7 @@ def _archive(admin):
     failed = _finished(admin, admin.encode(record=record, target="ratio=9000"))
     assert failed["state"] == "failed", failed
 
+    admin.encode(patient_files("T-1", "Test, Anna"))
     files = wfdb_files("second", seconds=2) | wfdb_files("third", seconds=2)
     form, key = {"files": uploads(files), "target": "max=20"}, {"Idempotency-Key": "batch-1"}
     batch = admin.client.post("/api/v1/batches", form, headers=key)

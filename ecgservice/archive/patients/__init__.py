@@ -1,0 +1,1 @@
+"""Whose ECG a record is and when it was taken, and the search for it."""
