@@ -41,6 +41,7 @@ from ecgcodecs.reporting.schema import report_schema
 from ecgcodecs.reporting.tables import (
     UNDEFINED,
     VERDICTS,
+    asked_note,
     clinical_tables,
     figure,
     title_of,
@@ -80,6 +81,7 @@ __all__ = [
     "Trials",
     "Use",
     "__version__",
+    "asked_note",
     "before_each_compile",
     "chosen_ecg",
     "clinical_tables",

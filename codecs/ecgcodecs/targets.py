@@ -136,3 +136,25 @@ class DiagnosticLimits:
 
 
 DIAGNOSTIC = DiagnosticLimits()
+
+_LIMITS = {
+    "lossless": "the uploaded files, byte for byte",
+    "max": "no sample off by more than {} µV",
+    "rms": "an RMS error of at most {} µV in each lead",
+    "prd": "a PRD of at most {} % in each lead",
+    "prdn": "a PRDN of at most {} % in each lead",
+    "ratio": "a ratio of at least {} : 1, with no limit on the error",
+    "bps": "at most {} bit/s per lead, with no limit on the error",
+    "diagnostic": (
+        f"an RMS error of at most {DIAGNOSTIC.rms_uv} µV in every {DIAGNOSTIC.window_s} s, and no "
+        f"sample off by more than {DIAGNOSTIC.beat_peak_uv} µV at a beat or {DIAGNOSTIC.peak_uv} "
+        "µV between beats"
+    ),
+    "noise": "an RMS error in each beat of at most that beat's noise",
+}
+
+
+def limits_of(target: str) -> str:
+    """What a target asks for, as words that can follow a colon."""
+    kind, _, value = target.partition("=")
+    return _LIMITS[kind].format(value) if kind in _LIMITS else target

@@ -60,7 +60,7 @@ RESULT = {
     **{"created_at": _TIME, "codec": "transform", "target": "max=10", "lossless": False},
     **{"bytes": 1250, "sha256": 4 * "9b07e1f4c2a86d35", "ratio": 8.0, "prd": 1.9, "prdn": 2.0},
     **{"rms_uv": 4.6, "max_uv": 10.0, "verdict": "within_limits", "warnings": []},
-    **{"lossy_input": None, "ecg_assumed": [], "samples_only_bytes": None},
+    **{"lossy_input": None, "ecg_assumed": [], "samples_only_bytes": None, "review": None},
 }
 COMPARISON = {
     **{"id": _BATCH, "record": _RECORD, "target": "max=10", "finished": True, "left_out": {}},

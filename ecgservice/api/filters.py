@@ -89,6 +89,9 @@ class ResultFilter(PolledFilter):
     batch = s.UUIDField(source="job__batch", required=False)
     codec = s.CharField(required=False, help_text="The codec that was used.")
     verdict = any_of("verdict", Verdict.choices)
+    reviewed = _Either(
+        source="is_reviewed", required=False, help_text="Whether it is marked as looked at."
+    )
 
 
 class DeletionFilter(PolledFilter):

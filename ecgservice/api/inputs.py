@@ -20,7 +20,7 @@ from ecgcodecs import UsageError
 from ecgservice.api.access import member_of
 from ecgservice.archive.intake import IncomingFile, require_checksums
 from ecgservice.archive.jobs.requests import JobRequest
-from ecgservice.archive.models import Encoding
+from ecgservice.archive.models import Encoding, Review
 from ecgservice.gate.bodies import incoming
 
 _CSRF = "csrfmiddlewaretoken"
@@ -279,6 +279,10 @@ class WindowSerializer(Input):
     waves = serializers.BooleanField(
         default=False, help_text="Whether to find each beat's P, QRS and T boundaries."
     )
+
+
+class ReviewNoteSerializer(Input):
+    note = serializers.CharField(default="", allow_blank=True, max_length=Review.LONGEST_NOTE)
 
 
 class LeadChoiceSerializer(Input):

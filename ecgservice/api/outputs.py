@@ -201,6 +201,12 @@ class AcceptedBatchSerializer(ReceiptSerializer):
 
 
 @extend_schema_serializer(examples=examples.answers(Result=examples.RESULT))
+class ReviewSerializer(s.Serializer):
+    created_at = s.DateTimeField()
+    username = s.CharField()
+    note = s.CharField(allow_blank=True)
+
+
 class ResultSerializer(s.ModelSerializer):
     external_id = OptionalText(source="job.external_id")
     sha256 = s.CharField(source="blob.sha256", help_text="Of the .ecgz.")
@@ -218,13 +224,14 @@ class ResultSerializer(s.ModelSerializer):
     samples_only_bytes = s.IntegerField(
         allow_null=True, help_text="For files that are stored whole: the size at the target max=0."
     )
+    review = ReviewSerializer(allow_null=True, help_text="Who has marked it as looked at.")
 
     class Meta:
         model = Result
         fields = (
             *("id", "external_id", "record", "job", "created_at", "codec", "target", "lossless"),
             *("bytes", "sha256", "ratio", "prd", "prdn", "rms_uv", "max_uv", "verdict", "warnings"),
-            *("outdated", "lossy_input", "ecg_assumed", "samples_only_bytes"),
+            *("outdated", "lossy_input", "ecg_assumed", "samples_only_bytes", "review"),
         )
         read_only_fields = fields
 

@@ -5,7 +5,7 @@ from drf_spectacular.views import SpectacularJSONAPIView
 from ecgservice.api.problems import no_such_call
 from ecgservice.api.schema import OnceGenerator
 from ecgservice.api.streams import views as streams
-from ecgservice.api.views import batches, browse, download, submit, team
+from ecgservice.api.views import batches, browse, download, reviews, submit, team
 
 app_name = "api"
 
@@ -40,6 +40,7 @@ urlpatterns = [
     path("results/<uuid:id>/report", download.ReportView.as_view(), name="result-report"),
     path("results/<uuid:id>/waveform", browse.WaveformView.as_view(), name="result-waveform"),
     path("results/<uuid:id>/rhythm", browse.RhythmView.as_view(), name="result-rhythm"),
+    path("results/<uuid:id>/review", reviews.ReviewView.as_view(), name="result-review"),
     path("deletions", browse.DeletionsView.as_view(), name="deletions"),
     path("codecs", browse.CodecsView.as_view(), name="codecs"),
     path("reports/summary", browse.SummaryView.as_view(), name="summary"),

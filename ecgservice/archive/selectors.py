@@ -101,6 +101,7 @@ def jobs(team: Team) -> QuerySet[Job]:
 
 def results(team: Team) -> QuerySet[Result]:
     found = Result.objects.filter(team=team).select_related("record", "blob", "job__created_by")
+    found = found.select_related("review").alias(is_reviewed=Q(review__isnull=False))
     return found.order_by(*NEWEST_FIRST)
 
 

@@ -14,6 +14,8 @@ class Action(models.TextChoices):
     RETRY = "retry"
     CLOSE = "close"
     DELETE = "delete"
+    REVIEW = "review"
+    UNDO_REVIEW = "undo_review"
     VERIFY = "verify"
     FIND_DAMAGE = "find_damage"
     MEND = "mend"

@@ -25,6 +25,7 @@ OUTCOMES = {
     "identical": "Identical",
     "within_limits": "Within limits",
     "review": "Needs review or outside limits",
+    "reviewed": "Looked at",
     "outside_limits": "Outside limits",
     "failed": "Failed",
     "retried": "Failed, and tried again",

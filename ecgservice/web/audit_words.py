@@ -24,6 +24,8 @@ _WORDS: dict[str, tuple[str, str]] = {
     Action.RETRY: ("Retried a job", "retried"),
     Action.CLOSE: ("Closed a stream", "closed"),
     Action.DELETE: ("Deleted", "deleted"),
+    Action.REVIEW: ("Reviewed a result", "marked as looked at"),
+    Action.UNDO_REVIEW: ("Undid a review", "undid the review of"),
     Action.VERIFY: ("Verified the archive", "verified the archive, and found {damaged} damaged"),
     Action.FIND_DAMAGE: ("Found damage", "found damage in"),
     Action.MEND: ("Mended damage", "mended the damage in"),

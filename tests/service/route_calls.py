@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 from django.urls import reverse
 
 from ecgservice.accounts import members
-from ecgservice.archive.models import Job, StoredRecord
+from ecgservice.archive import reviews
+from ecgservice.archive.models import Job, Result, StoredRecord
 from ecgservice.curves.models import Measurement
 from ecgservice.dashboard import links
 from ecgservice.streams import services as streams
@@ -60,6 +61,10 @@ CALLS = {
     "api:result-report": {"GET": [Call("result")]},
     "api:result-waveform": {"GET": [Call("result")]},
     "api:result-rhythm": {"GET": [Call("result")]},
+    "api:result-review": {
+        "PUT": [Call("result", json={"note": "Only noise changed."})],
+        "DELETE": [Call("result")],
+    },
     "api:deletions": {"GET": [Call(), POLL]},
     "api:codecs": {"GET": [Call()]},
     "api:summary": {"GET": [Call()]},
@@ -107,6 +112,8 @@ CALLS = {
     "web:revoke_token": {"POST": [Call("token")]},
     "web:keep_token": {"POST": [Call("token")]},
     "web:result": {"GET": [Call("result")]},
+    "web:review": {"POST": [Call("result")]},
+    "web:undo_review": {"POST": [Call("result")]},
     "web:record": {"GET": [Call("record")]},
     "web:read_again": {"POST": [Call()]},
     "web:record_files": {"GET": [Call("record")]},
@@ -145,6 +152,8 @@ class Ward:
         job = admin.get(f"jobs/{job['id']}").json()
         waiting, failed = (admin.encode(record=job["record"])["id"] for _ in range(2))
         Job.objects.filter(id=failed).update(state="failed", error="The disk is full.")
+        Result.objects.filter(id=job["result"]).update(verdict="review")
+        reviews.mark_reviewed(admin.member, Result.objects.get(id=job["result"]), NAME)
         comparison = admin.post("comparisons", record=job["record"]).json()["id"]
         deleted = admin.encode(self.files)["record"]
         admin.client.delete(f"/api/v1/records/{deleted}")

@@ -151,7 +151,7 @@ def test_the_teams_admin_succeeds_and_is_recorded(ward):
         if action := RULES[each.route][each.method].action:
             assert each.actions == {action}, each
         if each.method == "DELETE":
-            assert each.actions <= {"delete", "remove_member", "revoke_token"}, each
+            assert each.actions <= {"delete", "remove_member", "revoke_token", "undo_review"}, each
         # A stream's opening stands for its blocks.
         if NAME in each.body or (each.is_change and each.route != "api:stream-blocks"):
             assert each.actions, each
@@ -195,6 +195,8 @@ def test_a_member_neither_manages_the_team_nor_deletes_what_others_made(ward):
     for each in walk(ward, client_of(accounts.enrol("member", "ward"))):
         if each.route in OWN_TOKENS and each.names_a_thing:
             assert not each.wrote, each
+        elif each.is_offered and each.route == "api:result-review":
+            assert each.status < 300, each
         elif each.is_offered and (each.is_for_admins or each.method == "DELETE"):
             assert (each.status, each.wrote) == (403, set()), each
         elif each.is_offered:

@@ -90,18 +90,26 @@ def _joined(*texts: str | None, joint: str = "; ") -> str:
 
 
 def report(result: Report) -> str:
-    from ecgcodecs.reporting.tables import clinical_tables, undefined_notes, verdict_title
+    from ecgcodecs.reporting.tables import (
+        asked_note,
+        clinical_tables,
+        undefined_notes,
+        verdict_title,
+    )
 
     size, undefined = result.size, undefined_notes(result)
     tables = [_error_table(result.overall, result.leads)]
     if filtered := result.filtered:
         second = _error_table(filtered.overall, filtered.leads)
         tables = ["Against the upload", *tables, "", "Against the filtered signal", second]
+    if result.verdict.level == "identical":
+        tables, undefined = [], []
     against_files = f" ({size.file_ratio:.2f} against the files)" if size.file_ratio else ""
     return "\n".join(
         [
             f"Verdict: {verdict_title(result).lower()}",
             *(_item(reason.text) for reason in result.verdict.reasons),
+            *filter(None, [textwrap.fill(asked_note(result), 79)]),
             result.verdict.caution,
             "",
             f"Codec    {result.codec} at {result.target}; decoded in {result.times.decode_s:.2f} s",

@@ -4,7 +4,7 @@ Times are seconds of recorded signal from the start. A figure that is undefined 
 `undefined` says why.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import msgspec
@@ -12,9 +12,12 @@ import msgspec
 from ecgcodecs.quality.limits import Limits
 from ecgcodecs.record import Record
 from ecgcodecs.record.survey import lead_seconds, raw_bits
+from ecgcodecs.targets import limits_of
 
 SCHEMA = 1
 WINDOW_S = 10
+BEATS_KEPT = "Beats, timing, intervals and amplitudes keep their limits."
+NO_BEATS = "No beats were found to measure."
 CAUTION = "This is an engineering check of what changed in the signal. It is no diagnosis."
 
 Level = Literal["identical", "within_limits", "review", "outside_limits"]
@@ -302,6 +305,18 @@ class Report(Assessment):
     ecg_assumed: list[str] = field(default_factory=list)
     lossy_input: str | None = None
     samples_only_bytes: int | None = None
+
+    def __post_init__(self) -> None:
+        # An assessment explains "within limits" by the thresholds for a review. A report knows
+        # the limits that were asked for, and so does one that an earlier release stored.
+        reasons = [self._with_target(reason) for reason in self.verdict.reasons]
+        object.__setattr__(self, "verdict", replace(self.verdict, reasons=reasons))
+
+    def _with_target(self, reason: Reason) -> Reason:
+        if reason.code != "within_limits":
+            return reason
+        beats = BEATS_KEPT if self.measurements.beats.before else NO_BEATS
+        return replace(reason, text=f"The target was met: {limits_of(self.target)}. {beats}")
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Report":

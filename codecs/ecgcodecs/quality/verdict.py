@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from ecgcodecs.quality.findings import Finding, Findings
 from ecgcodecs.quality.limits import Limits
-from ecgcodecs.quality.report import LEVELS, Level, Reason, Verdict
+from ecgcodecs.quality.report import BEATS_KEPT, LEVELS, NO_BEATS, Level, Reason, Verdict
 from ecgcodecs.quality.signal_error import LeadError
 from ecgcodecs.record import Lead
 from ecgcodecs.record.lossy import summary
@@ -135,6 +135,5 @@ def _all_is_well(limits: Limits, beats: int, peak_uv: float) -> Reason:
         f"The RMS error is within {limits.window_rms_uv:g} µV in every 10 s, and each sample "
         f"within {limits.peak_uv:g} µV{', except at the very ends' * (peak_uv > limits.peak_uv)}."
     )
-    measured = "Beats, timing, intervals and amplitudes keep their limits."
-    text = f"{measured} {signal}" if beats else f"{signal} No beats were found to measure."
+    text = f"{BEATS_KEPT} {signal}" if beats else f"{signal} {NO_BEATS}"
     return Reason("within_limits", "within_limits", text)

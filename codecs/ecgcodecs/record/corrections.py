@@ -18,7 +18,9 @@ def corrected(record: Record, wanted: Description, note: str) -> Record:
     if stated.patient.identifier not in ("", wanted.patient.identifier):
         # An address or a second number is that of whoever the file named.
         others, _, _ = undescribed(record)
-        record = replace(record, patient={k: v for k, v in record.patient.items() if k not in others})
+        record = replace(
+            record, patient={k: v for k, v in record.patient.items() if k not in others}
+        )
         stale |= set(filter(_OF_A_PERSON.match, record.metadata))
     stale |= _OF_THE_NAME if stated.patient.name != wanted.patient.name else set()
     stale |= _OF_THE_TIME if stated.start != wanted.start else set()

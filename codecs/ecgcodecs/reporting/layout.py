@@ -26,6 +26,7 @@ from ecgcodecs.reporting.tables import (
     UNDEFINED,
     Table,
     amplitudes,
+    asked_note,
     figure,
     measurements,
     undefined_notes,
@@ -35,8 +36,9 @@ from ecgcodecs.reporting.tables import (
 )
 
 _TONES = {
-    "identical": ("#1a6639", "#e6f4ea"),
-    "within_limits": ("#1a6639", "#e6f4ea"),
+    # Not green, which would read as a clinical all-clear.
+    "identical": (MUTED, WASH),
+    "within_limits": (MUTED, WASH),
     "review": ("#7a4d00", "#fdf3dc"),
     "outside_limits": ("#a32020", "#fdecea"),
 }
@@ -56,10 +58,10 @@ def pages(report: Report, strip: Strip, name: str) -> list[Page]:
     y = _strip(made[0], y, strip)
     leads = _worst_leads(report)
     tables = measurements(report), _errors(leads), amplitudes(leads), worst_windows(report)
-    rest = list(filter(None, tables))
+    rest = [] if report.verdict.level == "identical" else list(filter(None, tables))
     notes = [line for n in _notes(report, leads) for line in wrap(n, _WIDTH, _NOTE_SIZE, 2)]
     if y + sum(map(_height, rest)) + len(notes) * leading(_NOTE_SIZE) > _BOTTOM:
-        if tables[0] and y + _height(rest[0]) <= _BOTTOM:
+        if rest and tables[0] and y + _height(rest[0]) <= _BOTTOM:
             _table(made[0], y, rest.pop(0))
         made, y = [*made, Page()], 12
     for table in rest:
@@ -98,6 +100,8 @@ def _verdict(page: Page, top: float, report: Report) -> float:
             reasons.pop()
         left_out = len(verdict.reasons) - len(reasons)
         reasons.append([f"And {left_out} more, which the JSON and CSV reports list."])
+    if asked := asked_note(report):
+        reasons.append(wrap(asked, _WIDTH - 15, 8.2, 3))
     height = 18 + sum(len(lines) * leading(8.2) + 0.6 for lines in reasons)
     tone, wash = _TONES[verdict.level]
     page.box(LEFT, top, _WIDTH, height, wash)
@@ -163,8 +167,8 @@ def _errors(leads: list[LeadFigures]) -> Table:
 
 
 def _notes(report: Report, shown: list[LeadFigures]) -> list[str]:
-    notes = []
-    if (count := sum(lead.ecg for lead in report.leads)) > len(shown):
+    notes, has_tables = [], report.verdict.level != "identical"
+    if has_tables and (count := sum(lead.ecg for lead in report.leads)) > len(shown):
         notes.append(
             f"The tables show the worst {len(shown)} of {count} ECG leads; the CSV has all."
         )
@@ -179,7 +183,8 @@ def _notes(report: Report, shown: list[LeadFigures]) -> list[str]:
     if others := [lead.name for lead in report.leads if not lead.ecg]:
         notes.append(f"Not taken as ECG: {', '.join(others)}.")
     notes += [f"Warning: {warning}" for warning in report.warnings]
-    return notes + [f"Undefined ({UNDEFINED}). {note}" for note in undefined_notes(report)]
+    undefined = undefined_notes(report) if has_tables else []
+    return notes + [f"Undefined ({UNDEFINED}). {note}" for note in undefined]
 
 
 def _note_lines(table: Table) -> list[str]:

@@ -5,6 +5,7 @@ from dataclasses import astuple, dataclass
 
 from ecgcodecs.quality.report import Change, LeadFigures, Level, Report
 from ecgcodecs.quality.verdict import clock
+from ecgcodecs.targets import limits_of
 
 UNDEFINED = "–"
 VERDICTS: dict[Level, str] = {
@@ -62,6 +63,17 @@ def verdict_title(report: Report) -> str:
     return title_of(report.verdict.level, report.lossless, bool(report.lossy_input))
 
 
+def asked_note(report: Report) -> str:
+    """For a verdict whose findings name other limits than the target's. Otherwise it is empty."""
+    if report.verdict.level in ("identical", "within_limits"):
+        return ""
+    missed = any(reason.code == "target_missed" for reason in report.verdict.reasons)
+    return (
+        f"The target was {'missed' if missed else 'met'}: {limits_of(report.target)}. "
+        "Other limits named here are the thresholds for a review."
+    )
+
+
 def figure(value: float | None, decimals: int = 1) -> str:
     return UNDEFINED if value is None else f"{value:z,.{decimals}f}".replace("-", "−")
 
@@ -76,6 +88,8 @@ def _worst(change: float | None, time_s: float | None) -> list[Cell]:
 
 def clinical_tables(report: Report) -> list[Table]:
     """Those that have something to say."""
+    if report.verdict.level == "identical":
+        return []
     ecg = [lead for lead in report.leads if lead.ecg]
     tables = measurements(report), amplitudes(ecg), waves(ecg), worst_windows(report)
     return list(filter(None, tables))

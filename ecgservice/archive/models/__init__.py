@@ -28,10 +28,11 @@ from ecgservice.archive.models.records import (
     StoredRecord,
     content_of,
 )
-from ecgservice.archive.models.results import OverviewPiece, Result, Verdict
+from ecgservice.archive.models.results import DOUBTFUL, OverviewPiece, Result, Review, Verdict
 from ecgservice.archive.models.search import IndexEntry, IndexTerm
 
 __all__ = [
+    "DOUBTFUL",
     "LONGEST_TEXT",
     "MISREAD",
     "UNCOUNTED",
@@ -54,6 +55,7 @@ __all__ = [
     "Purpose",
     "RecordFile",
     "Result",
+    "Review",
     "Scrub",
     "SkippedDuplicate",
     "Source",

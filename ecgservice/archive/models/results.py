@@ -20,6 +20,9 @@ class Verdict(models.TextChoices):
     OUTSIDE_LIMITS = "outside_limits"
 
 
+DOUBTFUL = (Verdict.REVIEW, Verdict.OUTSIDE_LIMITS)
+"""The verdicts that ask someone to look."""
+
 _SUMMARISED = (
     *("codec", "lossless", "created_at", "verdict"),
     *("bytes", "ratio", "prdn", "rms_uv", "record", "job"),
@@ -67,6 +70,10 @@ class Result(Polled):
         )
 
     @property
+    def is_doubtful(self) -> bool:
+        return self.verdict in DOUBTFUL
+
+    @property
     def outdated(self) -> bool:
         return self.earlier_copy_id is not None
 
@@ -95,6 +102,20 @@ class Result(Polled):
         with suppress(StoredDamageError):
             return cast(int | None, self.report.get("samples_only_bytes"))
         return None
+
+
+class Review(models.Model):
+    """Someone has looked at a doubtful result, which takes it off the dashboard's list."""
+
+    LONGEST_NOTE = 1000
+
+    result = models.OneToOneField(Result, models.CASCADE, primary_key=True, related_name="review")
+    created_at = models.DateTimeField()
+    username = models.CharField(max_length=150)
+    note = models.TextField(blank=True)
+
+    def __str__(self) -> str:
+        return f"review of result {self.result_id}"
 
 
 class OverviewPiece(models.Model):

@@ -1,4 +1,4 @@
-"""A window of a result beside its original, thinned for drawing without hiding a spike."""
+"""A window of a record, or of a result beside its original, thinned without hiding a spike."""
 
 import math
 from collections.abc import Iterator
@@ -12,9 +12,10 @@ import ecgcodecs
 from ecgcodecs import Lead, Record, UsageError
 from ecgcodecs.hosting import Bools, Floats
 from ecgcodecs.inspection import marks
-from ecgservice.archive.models import Blob, Result
+from ecgservice.archive.models import Blob, Result, StoredRecord
 from ecgservice.archive.storage.blobs import open_blob
 from ecgservice.archive.viewing import effort, overview
+from ecgservice.archive.viewing.signal import signal_of
 
 _TRACES = ("original", "decoded", "error")
 _DEFAULT_S = 10
@@ -44,18 +45,47 @@ def window(
 ) -> dict[str, Any]:
     """At most `points` values for each trace. `end` defaults to 10 s after `start`."""
     with effort.bounded(result.team_id), original_and_decoded(result) as (original, decoded):
-        longest = quick = overview.longest_decoded_s(decoded)
-        if overview.is_needed(decoded) and result.overview.exists():
-            longest = decoded.duration
-        end = _checked_end(start, end, decoded.duration, longest)
-        if end - start <= quick:
-            answer = traces(original, decoded, start, end, points, waves)
-        else:
-            leads = [
-                _from_overview(result, decoded, index, start, end, points)
-                for index in range(len(decoded.leads))
-            ]
-            answer = _answer(decoded, start, end, leads, None)
+        return _window(original, decoded, result, start, end, points, waves)
+
+
+def record_window(
+    record: StoredRecord, start: float, end: float | None, points: int, waves: bool = False
+) -> dict[str, Any]:
+    """As `window`, of the record's own signal. Each lead has one trace, in `values`."""
+    signal = signal_of(record)
+    # Any result's overview holds the extremes of the exact copy that it was made from.
+    results = record.results.filter(earlier_copy=None).defer("report")
+    outlined = signal.stand_in or results.order_by("-created_at").first()
+    with effort.bounded(record.team_id), signal.opened() as samples:
+        answer = _window(samples, samples, outlined, start, end, points, waves)
+    for lead in answer["leads"]:
+        original, decoded, _ = map(lead.pop, _TRACES)
+        lead["values"] = decoded if signal.stand_in else original
+    return answer
+
+
+def _window(
+    original: Record,
+    decoded: Record,
+    outlined: Result | None,
+    start: float,
+    end: float | None,
+    points: int,
+    waves: bool,
+) -> dict[str, Any]:
+    """A wide window comes from the overview of `outlined`."""
+    longest = quick = overview.longest_decoded_s(decoded)
+    if overview.is_needed(decoded) and outlined and outlined.overview.exists():
+        longest = decoded.duration
+    end = _checked_end(start, end, decoded.duration, longest)
+    if end - start <= quick or outlined is None:
+        answer = traces(original, decoded, start, end, points, waves)
+    else:
+        leads = [
+            _from_overview(outlined, decoded, index, start, end, points)
+            for index in range(len(decoded.leads))
+        ]
+        answer = _answer(decoded, start, end, leads, None)
     return answer | {"longest_window_s": longest}
 
 

@@ -9,14 +9,14 @@ from django.db.models.functions import Coalesce
 from ecgservice.accounts.models import Team
 from ecgservice.archive import selectors
 from ecgservice.archive.errors import StoredDamageError
-from ecgservice.archive.models import Damage, Job, Result, Verdict
+from ecgservice.archive.models import DOUBTFUL, Damage, Job, Result
 from ecgservice.archive.storage import damage
 from ecgservice.streams.models import Stream
 from ecgservice.work.models import UNFINISHED, JobState
 
 SHOWN = 4
 DAMAGED_SHOWN = 200
-DOUBTFUL = (Verdict.REVIEW, Verdict.OUTSIDE_LIMITS)
+TO_REVIEW = Q(verdict__in=DOUBTFUL, review__isnull=True)
 
 # The jobs of one comparison do not stand in for each other; a retry keeps batch and codec.
 _SUBMITTED_AFTERWARDS = Q(
@@ -61,7 +61,7 @@ def misread(team: Team) -> Shortlist:
 
 
 def doubtful_results(team: Team) -> QuerySet[Result]:
-    return Result.objects.filter(team=team, verdict__in=DOUBTFUL)
+    return Result.objects.filter(TO_REVIEW, team=team)
 
 
 def open_failures(team: Team) -> QuerySet[Job]:

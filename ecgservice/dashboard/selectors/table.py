@@ -18,7 +18,7 @@ from ecgservice.archive import selectors
 from ecgservice.archive.models import Deletion, Job, Result, StoredRecord, Verdict
 from ecgservice.archive.models.jobs import NO_RESULT
 from ecgservice.dashboard.filters import Filters
-from ecgservice.dashboard.selectors.attention import DOUBTFUL, TRIED_AGAIN
+from ecgservice.dashboard.selectors.attention import TO_REVIEW, TRIED_AGAIN
 from ecgservice.dashboard.selectors.search import matching
 from ecgservice.database import ids_in_order
 from ecgservice.work.models import UNFINISHED, JobState
@@ -28,7 +28,8 @@ _FAILED = Q(state=JobState.FAILED)
 _OF_RESULTS = {
     "": Q(),
     **{level: Q(verdict=level) for level in Verdict.values},
-    "review": Q(verdict__in=DOUBTFUL),
+    "review": TO_REVIEW,
+    "reviewed": Q(review__isnull=False),
 }
 _OF_JOBS = {
     "": NO_RESULT,
@@ -71,6 +72,7 @@ class Row:
     codec: str = ""
     error: str = ""
     tried_again: bool = False
+    reviewed: bool = False
     bytes: int | None = None
     ratio: float | None = None
     rms_uv: float | None = None
@@ -141,6 +143,7 @@ def _rows(ids: list[UUID]) -> list[Row]:
         *(f"record__{name}" for name in _OF_RECORD),
         *(f"result__{name}" for name in ("id", "created_at", "verdict", "codec", *_FIGURES)),
         tried_again=_FAILED & TRIED_AGAIN,
+        reviewed=Q(result__review__isnull=False),
     )
     records = selectors.with_origin(StoredRecord.objects.filter(id__in=ids), via="").values(
         *_OF_RECORD,
@@ -159,6 +162,7 @@ def _row_of(job: Any) -> Row:
         **{name: job[name] for name in ("record", "external_id", "target", "error", "tried_again")},
         **{name: job[f"record__{name}"] for name in _OF_RECORD},
         **{name: job[f"result__{name}"] for name in _FIGURES},
+        reviewed=job["reviewed"],
         path=job["path"],
         duplicate_of=job["duplicate_of"],
         job=job["id"],

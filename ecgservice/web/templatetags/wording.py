@@ -21,9 +21,10 @@ class Status(NamedTuple):
     """Names both the colour and the icon."""
 
 
+# No verdict is green: beside a device's statement, that would read as a clinical all-clear.
 _STATUSES = {
-    "identical": Status(VERDICTS["identical"], "good"),
-    "within_limits": Status(VERDICTS["within_limits"], "good"),
+    "identical": Status(VERDICTS["identical"], "stored"),
+    "within_limits": Status(VERDICTS["within_limits"], "stored"),
     "review": Status(VERDICTS["review"], "caution"),
     "outside_limits": Status(VERDICTS["outside_limits"], "bad"),
     "queued": Status("Waiting", "neutral"),
@@ -63,7 +64,7 @@ def outcome(name: str, target: str = "lossless", lossy: str = "") -> Status:
     shown = status(name)
     for level in VERDICTS:
         if name == level:
-            tone = "caution" if lossy and shown.tone == "good" else shown.tone
+            tone = "caution" if lossy and shown.tone == "stored" else shown.tone
             return Status(title_of(level, target == "lossless", bool(lossy)), tone)
     return shown
 

@@ -1,14 +1,25 @@
-"""One result."""
+"""One result, and marking it as looked at."""
 
+from contextlib import suppress
 from uuid import UUID
 
+from django import forms
 from django.http import HttpRequest, HttpResponse
-from django.shortcuts import render
+from django.shortcuts import redirect, render
 
 from ecgcodecs import Report
-from ecgcodecs.hosting import EXPORTERS, LEVELS, Reason, clinical_tables, undefined_notes
+from ecgcodecs.hosting import (
+    EXPORTERS,
+    LEVELS,
+    Reason,
+    asked_note,
+    clinical_tables,
+    undefined_notes,
+)
 from ecgservice.accounts.models import Membership
-from ecgservice.archive import selectors
+from ecgservice.archive import reviews, selectors
+from ecgservice.archive.errors import WrongStateError
+from ecgservice.archive.models import Result, Review
 from ecgservice.web.access import for_members
 from ecgservice.web.viewer import viewer_context
 
@@ -23,6 +34,10 @@ FORMAT_WORDS = {
 }
 
 
+class ReviewForm(forms.Form):
+    note = forms.CharField(required=False, max_length=Review.LONGEST_NOTE)
+
+
 def _urgency(reason: Reason) -> tuple[bool, int]:
     """Only the first reasons are in sight, and these two change how all others must be read."""
     return reason.code in ("filtered", "already_lossy"), LEVELS.index(reason.level)
@@ -30,7 +45,29 @@ def _urgency(reason: Reason) -> tuple[bool, int]:
 
 @for_members
 def result(request: HttpRequest, member: Membership, result_id: UUID) -> HttpResponse:
-    result = selectors.get_result(member.team, result_id)
+    return _page(request, member, selectors.get_result(member.team, result_id), ReviewForm())
+
+
+@for_members
+def review(request: HttpRequest, member: Membership, result_id: UUID) -> HttpResponse:
+    result, form = selectors.get_result(member.team, result_id), ReviewForm(request.POST)
+    if not form.is_valid():
+        return _page(request, member, result, form)
+    # The page of a result that needs no review says so.
+    with suppress(WrongStateError):
+        reviews.mark_reviewed(member, result, form.cleaned_data["note"])
+    return redirect("web:result", result.id)
+
+
+@for_members
+def undo_review(request: HttpRequest, member: Membership, result_id: UUID) -> HttpResponse:
+    reviews.undo_review(member, selectors.get_result(member.team, result_id))
+    return redirect("web:result", result_id)
+
+
+def _page(
+    request: HttpRequest, member: Membership, result: Result, form: ReviewForm
+) -> HttpResponse:
     job, record = result.job, result.record
     others = selectors.results(member.team).filter(record=record).exclude(id=result.id)
     report = Report.from_dict(result.report)
@@ -39,6 +76,8 @@ def result(request: HttpRequest, member: Membership, result_id: UUID) -> HttpRes
         "result": result,
         "record": record,
         "report": report,
+        "form": form,
+        "asked": asked_note(report),
         "viewer": viewer_context(record, result),
         "reasons": sorted(report.verdict.reasons, key=_urgency, reverse=True),
         "tables": clinical_tables(report),

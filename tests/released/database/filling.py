@@ -65,6 +65,10 @@ def _archive(admin):
         )
     record = first["record"]
     lossy = _finished(admin, admin.encode(record=record, target="diagnostic"))
+    doubtful = _finished(admin, admin.encode(record=record, target="rms=150"))["result"]
+    note = {"note": "A synthetic note."}
+    marked = admin.client.put(f"/api/v1/results/{doubtful}/review", note, "application/json")
+    assert marked.status_code == 200, marked.content
     failed = _finished(admin, admin.encode(record=record, target="ratio=9000"))
     assert failed["state"] == "failed", failed
 
