@@ -58,12 +58,13 @@ def refusal(strays: list[Path], formats: Iterable[Format]) -> FormatError:
         return FormatError(
             f"{path.name} is packed with {packing}; unpack it and name the files of one record."
         )
+    if explained := _explain_document(path.name, head):
+        return FormatError(explained)
     if size_of(path) < _HEADING_BYTES and is_bare_heading(read_bytes(path, 0, _HEADING_BYTES)):
         return FormatError(f"{path.name} has a table's heading, but no rows of numbers under it.")
     known = ", ".join(known.title for known in formats)
     return FormatError(
-        _explain_document(path.name, head)
-        or explain_stray(path)
+        explain_stray(path)
         or f"{path.name} is not a recording in a format that can be read ({known})."
     )
 

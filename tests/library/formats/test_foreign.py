@@ -36,6 +36,7 @@ APPLE = {
         ("r", b"PAR1\x15\0", "Parquet.*CSV"),
         ("r", b"7z\xbc\xaf\x27\x1c\0", "7-Zip.*zip"),
         ("r", b"Rar!\x1a\7\0", "RAR.*zip"),
+        ("r", '<ECG><CHANNEL NAME="I"/></ECG>', "XML with the root <ECG>.*aECG"),
         ("r", "%PDF-1.4" + ROWS, "PDF.*DICOM"),
         ("r.mat", "# Created by Octave 9" + ROWS, "Octave.*-v7"),
         ("r", APPLE["export.xml"], "Apple Health.*electrocardiograms"),

@@ -105,6 +105,8 @@ def test_a_start_above_the_rows(read, lines, start):
         lambda uv: f"{uv / 10:.1f}",
         lambda uv: f"{uv / 10 + 512:.1f}",
         lambda uv: f"{uv / 1e6:.3E}",
+        lambda uv: f"{uv:.1f}",
+        lambda uv: f"{uv / 2 + 900:.1f}",
     ],
 )
 def test_a_comma_in_both_roles_is_refused(read, heading, separator, spell):
@@ -141,6 +143,7 @@ def test_titles_and_headings_that_do_not_fit_the_rows(read, content, names):
     ("content", "warning"),
     [
         ("about 1,-1\n" + PAIRS, "may be samples"),
+        (PAIRS.replace("\n", ",0\n"), "may be the decimals of column 2"),
         ("Gain: 200\nI,II\n" + PAIRS, "not applied"),
         ("Sampling rate: 1,000 Hz\nI,II\n" + PAIRS, "read as 1000 Hz"),
         (timed(lambda s: f"10:15:{9 - s:06.3f}"), "does not advance"),
@@ -220,3 +223,18 @@ def test_the_public_samples(name, given, rate, length, start):
     assert [(x.rate, len(x)) for x in record.leads if x.is_ecg] == [(rate, length)]
     assert record.start.isoformat() == start
     assert_rebuilds(record)
+
+
+def test_the_spelling_of_microvolts_in_polars_own_logs(read):
+    rows = (f"{599616 * 10**12 + n * 10**9 // 130} {uv}\n" for n, uv in enumerate(UV[:, 0]))
+    (lead,) = read("TIMESTAMP ECG(microV)\n" + "".join(rows)).leads
+    assert (lead.name, lead.unit, lead.rate) == ("ECG", "µV", 130)
+
+
+def test_an_apple_heading_that_is_padded_with_commas(read):
+    heading = (
+        "Name,Test\nDate of Birth,\nRecorded Date,2024-03-05 10:15:00 +0800\n"
+        'Device,"Watch7,1"\nSample Rate,512 hertz\n,\nLead,Lead I\nUnit,µV\n,\n,\n'
+    )
+    (lead,) = read(heading + "".join(f"{uv / 8}\n" for uv in UV[:, 0])).leads
+    assert (lead.rate, lead.physical.tolist()) == (512, (UV[:, 0] / 8).tolist())

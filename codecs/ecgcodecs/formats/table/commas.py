@@ -33,7 +33,26 @@ def doubles_as_decimal_mark(lines: Sequence[str], rows: _Rows, names: Sequence[s
         return True
     if fractions and all(re.search(r"\d,\d+, +\S|\d, +-?\d+,\d", line) for line in lines):
         return True
+    if _all_are_tenths(columns, fractions):
+        return True
     return any(padded[at] or _splits_numbers(columns[at - 1], columns[at]) for at in fractions)
+
+
+def column_like_decimals(rows: _Rows) -> int | None:
+    """A column of only 0 and 5 after whole numbers. It may as well be a marker or a flat lead."""
+    if len(rows) < _ROWS_TO_TELL or any("." in cell for cell in rows[0]):
+        return None
+    pairs = enumerate(pairwise(map(set, zip(*rows, strict=False))), 1)
+    return next((at for at, (a, b) in pairs if b <= {"0", "5"} and not a <= {"0", "5"}), None)
+
+
+def _all_are_tenths(columns: _Rows, fractions: Sequence[int]) -> bool:
+    """Whether every second column holds one digit, as in "12,0,-7,5"."""
+    seconds = range(1, len(columns), 2)
+    if len(columns) % 2 or len(columns[0]) < _ROWS_TO_TELL or not set(seconds) <= set(fractions):
+        return False
+    longest = [max(map(len, column), default=0) for column in columns]
+    return max(longest[1::2]) == 1 < min(longest[::2])
 
 
 def _counts(cells: Sequence[str]) -> bool:

@@ -229,6 +229,8 @@ def _first_row(lines: Sequence[str], separator: str, kinds: Sequence[str]) -> in
     after_heading = None
     for index, line in enumerate(lines):
         if is_blank(line):
+            if readings.since(2) and separator != "," and "," in line:
+                after_heading = None  # Apple pads its heading with commas, above a single column.
             continue
         cells = split(line, separator)
         is_heading = is_comment(line) or (not index and _numbers_columns(lines, separator))

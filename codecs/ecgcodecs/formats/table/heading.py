@@ -15,6 +15,7 @@ from ecgcodecs.formats.table.cells import (
     unquoted,
 )
 from ecgcodecs.formats.table.clock import parse_moment, seconds_per
+from ecgcodecs.formats.table.commas import column_like_decimals
 from ecgcodecs.formats.table.dialect import Dialect
 from ecgcodecs.parsing import readings
 from ecgcodecs.parsing.grids import Grid
@@ -41,10 +42,10 @@ _OTHER_START_KEYS = ("time", "datum", "zeit", "uhrzeit", "recorded", "date/time"
 _SCALE_KEY = re.compile(r"(adc[ _]?)?(gain|scal(e|ing)([ _]?factor)?|resolution|sensitivity|lsb)")
 _UNUSED_SCALE = "The heading states a gain or a resolution, which is not applied to the numbers."
 _UNIT_SPELLINGS = {
-    "µV": re.compile(r"(?<![^\W_])(?:(?:Âµ|Î¼|æ|[?\ufffd]{1,2}|[uµμ] )V|мкВ)(?!\w)"),
-    "mV": re.compile(r"(?<![^\W_])(?:мВ|m V)(?!\w)"),
+    "µV": re.compile(r"(?<![^\W_])(?:(?:Âµ|Î¼|æ|[?\ufffd]{1,2}|[uµμ] |micro)V|мкВ)(?!\w)"),
+    "mV": re.compile(r"(?<![^\W_])(?:мВ|m V|milliV)(?!\w)"),
 }
-"""In Russian, or as a wrong or a DOS code page leaves the µ."""
+"""In Russian, in Polar's spelling, or as a wrong or a DOS code page leaves the µ."""
 _BRACKETED = re.compile(r"(.*?)\s*[(\[\uff08]([^()\[\]]*)[)\]\uff09]")
 _LEAD = re.compile(r"I{1,3}|a[vV][RLF]|V\d")
 _SUFFIXED = re.compile(r"(.+?)(?: in |[ _/,]+)([^\W_]+)")
@@ -120,6 +121,11 @@ def general_heading(dialect: Dialect) -> Heading:
     above = _cells(lines[-2], dialect) if len(lines) > 1 else []
     if any(map(_looks_like_a_sample, names)) and not counts_columns([x for x in names if x]):
         heading.warnings.append("The line above the rows gives the names, but may be samples.")
+    if not names and dialect.separator == "," and (at := column_like_decimals(dialect.rows)):
+        heading.warnings.append(
+            f"Column {at + 1} is read as a column of its own, but may be the decimals of column "
+            f"{at}. If it is, save the table with semicolons or decimal points."
+        )
     units: list[str] = []
     if names and above and _are_units(names):
         names, units = above, names
