@@ -78,6 +78,12 @@ def test_true_floats_get_a_stated_grid_and_nan_is_invalid(tmp_path, dtype, error
     assert "rounded to steps of" in record.warnings[0]
 
 
+def test_the_rounding_of_many_leads_is_one_warning(tmp_path):
+    values = np.sin(np.arange(6000) / 7).reshape(12, -1)
+    (warning,) = read_back(tmp_path, npy(values), **SIGNAL_PARAMETERS).warnings
+    assert "at most 9.31e-10 mV" in warning
+
+
 @pytest.mark.parametrize("values", [[1e300, 1], [5e-324, 0], [np.nan] * 2, [2**63 - 1, -(2**63)]])
 def test_extreme_numbers_rebuild(tmp_path, values):
     record = read_back(tmp_path, npy(np.array(values)), **SIGNAL_PARAMETERS)

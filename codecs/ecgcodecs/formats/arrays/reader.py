@@ -141,12 +141,15 @@ def _is_axis(column: Gridded) -> bool:
 def _warnings(
     leads: Sequence[Lead], columns: Sequence[Gridded], given: SignalParameters
 ) -> list[str]:
-    warnings = [
-        f"Lead {lead.name!r} holds true floats. Its samples are rounded to steps of "
-        f"{abs(1 / (lead.gain or 1)):.3g} {lead.unit}; a lossless result gives the file back."
-        for lead, column in zip(leads, columns, strict=True)
-        if column.rounded
-    ]
+    rounded = [lead for lead, column in zip(leads, columns, strict=True) if column.rounded]
+    warnings = []
+    for unit in dict.fromkeys(lead.unit for lead in rounded):
+        steps = [(x.name, abs(1 / (x.gain or 1))) for x in rounded if x.unit == unit]
+        largest = f"{max(step for _, step in steps):.3g} {unit}".strip()
+        warnings.append(
+            f"The true floats of {first_few([name for name, _ in steps])} are rounded to steps of "
+            f"at most {largest}; a lossless result gives the file back."
+        )
     warnings += [
         f"Lead {lead.name!r} rises at every sample, like a time axis, and is not taken as ECG."
         for lead, column in zip(leads, columns, strict=True)
