@@ -167,6 +167,7 @@ def _patient(root: Element) -> dict[str, str]:
             "sex": fields.sex(person.get("Gender")),
             "age": f"{age} {age_unit}" if age and age_unit not in ("", "years") else age,
             "race": person.get("Race"),
+            "accession_number": root.get("Order/RequisitionNumber"),
         }
     )
 

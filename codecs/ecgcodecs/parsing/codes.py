@@ -44,13 +44,13 @@ class MeasurementCodes(NamedTuple):
     scp: str
     """In DICOM's scheme SCPECG, version 1.3."""
     mdc: int
-    """The term in partition 2, from DICOM's context groups 3227 to 3229."""
+    """The term in partition 2, from DICOM's template 3713 and context groups 3227 to 3229."""
     unit: str
 
 
 MEASUREMENT_CODES = {
-    "heart_rate_bpm": MeasurementCodes("Ventricular Heart Rate", "5.10.2.5-1", 0, "/min"),
-    "atrial_rate_bpm": MeasurementCodes("Atrial Heart Rate", "5.10.2.5-3", 0, "/min"),
+    "heart_rate_bpm": MeasurementCodes("Ventricular Heart Rate", "5.10.2.5-1", 16016, "/min"),
+    "atrial_rate_bpm": MeasurementCodes("Atrial Heart Rate", "", 16020, "/min"),
     "rr_ms": MeasurementCodes("RR Interval", "5.10.2.1-3", 16168, "ms"),
     "pp_ms": MeasurementCodes("PP Interval", "5.10.2.1-5", 16140, "ms"),
     "p_ms": MeasurementCodes("P Duration", "", 16184, "ms"),
@@ -64,7 +64,7 @@ MEASUREMENT_CODES = {
     "qrs_axis_degrees": MeasurementCodes("QRS Axis", "5.10.3-13", 16132, "deg"),
     "t_axis_degrees": MeasurementCodes("T Axis", "5.10.3-15", 16136, "deg"),
 }
-"""For each field of `Measurements`. A scheme that has no code for it has an empty one here."""
+"""For each field of `Measurements`. The SCP code is empty where none is known."""
 
 
 def lead_code(name: str) -> int | None:

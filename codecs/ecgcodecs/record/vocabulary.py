@@ -11,10 +11,10 @@ _QUANTITY = re.compile(rf"\s*([-+]?(?:{_NUMBER}))\s*([^\s\d]*)\s*", re.ASCII)
 _SPELLINGS = {
     "heart_rate_bpm": r"(ventricular )?(heart )?rate|vent rate",
     "atrial_rate_bpm": r"atrial (heart )?rate",
-    "rr_ms": r"rr interval",
+    "rr_ms": r"rr (interval|time period)",
     "pp_ms": r"pp interval",
     "p_ms": r"p duration",
-    "pr_ms": r"p[rq] interval",
+    "pr_ms": r"p[rq] (interval|time period)",
     "qrs_ms": r"qrs duration",
     "qt_ms": r"qt (interval|duration)",
     "qtc_ms": r"qtc (interval|duration)",

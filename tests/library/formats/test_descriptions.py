@@ -104,6 +104,12 @@ def test_muse_joins_the_statements_of_a_line(tmp_path):
     assert record.description.patient.name == PersonName("Test Case", "Anna")
 
 
+def test_muse_takes_the_requisition_and_not_the_account_as_accession(tmp_path):
+    order = "<HISAccountNumber>9</HISAccountNumber><RequisitionNumber>R1</RequisitionNumber>"
+    content = muse().replace("<QRSTimesTypes>", f"<Order>{order}</Order><QRSTimesTypes>")
+    assert read(tmp_path, content).description.accession == "R1"
+
+
 def test_aecg_takes_no_measurement_of_one_lead_or_one_beat(tmp_path):
     def note(code, value="", inside=""):
         return (

@@ -55,6 +55,7 @@ def cart():
         item("X1", "Finding", ConceptCodeSequence=coded("164889003", "SCT", "Fibrillation")),
         item("5.10.3-3", "QRS Onset", ReferencedSamplePositions=5, **at),
         item("5.10.3-3", "QRS Onset", ReferencedSamplePositions=500, **at),
+        item("5.10.3-3", "QRS Onset", (2, 1), ReferencedSamplePositions=7, **at),
         item("5.10.3-1", "P Onset", (1, 2), ReferencedSamplePositions=2, **at),
     ]
     rows = np.random.default_rng(0).integers(-40, 40, (1000, 2)).cumsum(axis=0)
@@ -247,3 +248,12 @@ def test_public_samples_keep_their_study_and_every_coded_annotation(tmp_path, na
     assert filters(ours)["RHYTHM"] == filters(source)["RHYTHM"]
     for key in "StudyInstanceUID", "AccessionNumber", "PatientName", "AcquisitionContextSequence":
         assert ours[key].value == source[key].value
+
+
+def test_the_atrial_rate_has_its_mdc_code(tmp_path):
+    measured = ecgcodecs.Measurements(atrial_rate_bpm=72)
+    record = ecgcodecs.synthetic_ecg().with_description(measurements=measured)
+    file, _ = exported(record, tmp_path)
+    (found,) = (x for x in file.WaveformAnnotationSequence if "NumericValue" in x)
+    concept = found.ConceptNameCodeSequence[0]
+    assert (concept.CodingSchemeDesignator, concept.CodeValue) == ("MDC", "2:16020")

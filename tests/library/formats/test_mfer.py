@@ -108,6 +108,12 @@ def test_a_name_follows_the_character_set(tmp_path, encoding):
     assert record.description.patient.name == PersonName("試験", "花子")
 
 
+@pytest.mark.parametrize("name", ["試験 花子^シケン ハナコ", "試験^花子"])
+def test_a_pronunciation_is_no_given_name(tmp_path, name):
+    record = read_and_rebuild(tmp_path, tagged(0x81, name.encode()) + mfer_frame(ROWS))
+    assert record.description.patient.name == PersonName("試験", "花子")
+
+
 def test_a_monitors_frames_join_and_only_its_ecg_is_ecg(tmp_path):
     record = read_and_rebuild(tmp_path, mfer_monitor())
     assert [(x.name, x.rate, x.unit, x.is_ecg) for x in record.leads] == [

@@ -15,6 +15,7 @@ _SETS = "subjectOf/annotationSet"
 _MEASUREMENTS = {
     "HEART_RATE": "heart_rate_bpm",
     "HEART_RATE_ATR": "atrial_rate_bpm",
+    "ATRIAL_RATE": "atrial_rate_bpm",
     "TIME_PD_RR": "rr_ms",
     "TIME_PD_PP": "pp_ms",
     "TIME_PD_P": "p_ms",

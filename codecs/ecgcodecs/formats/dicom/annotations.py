@@ -22,6 +22,8 @@ from ecgcodecs.record.vocabulary import measurement_named
 
 _COMMENT = "comment"
 """Privately marks a text that is not the device's statement."""
+_FIRST_LEAD_ONLY = 1
+"""The subtype that tells a mark on the first lead from one on all leads. Both have channel 0."""
 _TEXT_BYTES = 1024
 _SINGLE_ITEMS = 2000
 _TIMES_PER_ITEM = 3000
@@ -61,7 +63,8 @@ def with_annotations(
             lead, name = first + max(channel - 1, 0), name or SET_NAME
             digits = text(item, "AnnotationGroupNumber")
             number = int(digits) if name == SET_NAME and re.fullmatch("[0-9]{1,5}", digits) else 0
-            marks = (Annotation(at, label, note, span, lead, number=number) for at, span in spans)
+            subtype = _FIRST_LEAD_ONLY if name == SET_NAME and channel and not lead else 0
+            marks = (Annotation(at, label, note, span, lead, subtype, number) for at, span in spans)
             sets[name, rate].extend(marks)
         elif positions := text(item, "ReferencedSamplePositions"):
             measured[f"{label} (group {group})"] = f"sample {positions}"
@@ -135,14 +138,16 @@ def _mark_items(
     grouped = source.name == SET_NAME
     # One item for all marks of a kind keeps a day's beats small and quick.
     kinds: dict[tuple[str, str, int, int, bool], list[int]] = defaultdict(list)
+    loses = False
     for mark in source.items:
         number = mark.number if grouped else place
-        ticks = kinds[mark.label, mark.note, mark.channel, number, mark.duration > 0]
+        first_only = grouped and not mark.channel and mark.subtype == _FIRST_LEAD_ONLY
+        channel = mark.channel + 1 if first_only or 0 < mark.channel < len(leads) else 0
+        loses |= bool(mark.subtype and not first_only) or bool(mark.number and not grouped)
+        loses |= not 0 <= mark.channel < len(leads)
+        ticks = kinds[mark.label, mark.note, channel, number, mark.duration > 0]
         ticks += (mark.tick, mark.tick + mark.duration) if mark.duration > 0 else (mark.tick,)
-    if any(
-        mark.subtype or (mark.number and not grouped) or not 0 <= mark.channel < len(leads)
-        for mark in source.items
-    ):
+    if loses:
         notes.append(
             f"The annotations {source.name!r} lose their WFDB subtypes and numbers, "
             "and channels beyond the first multiplex group."
@@ -154,7 +159,7 @@ def _mark_items(
         size = 1 + lasting if pattern and len(source.items) <= _SINGLE_ITEMS else _TIMES_PER_ITEM
         for at in range(0, len(ticks), size):
             item = deepcopy(pattern) if pattern else _text_item(lines, notes)
-            item.ReferencedWaveformChannels = [1, channel + 1 if 0 < channel < len(leads) else 0]
+            item.ReferencedWaveformChannels = [1, channel]
             item.AnnotationGroupNumber = number % 2**16
             _set_times(item, ticks[at : at + size], lasting, source.rate, leads[0])
             if not grouped or source.rate != leads[0].rate:

@@ -31,7 +31,7 @@ _FILTERS = {
 }
 _BY_CODE = {
     _LOINC_HEART_RATE["code"]: "heart_rate_bpm",
-    **{str(MDC_LEAD_BASE + c.mdc): name for name, c in MEASUREMENT_CODES.items() if c.mdc},
+    **{str(MDC_LEAD_BASE + c.mdc): name for name, c in MEASUREMENT_CODES.items()},
 }
 _SYSTEMS = (_LOINC_HEART_RATE["system"], *MDC_SYSTEMS)
 
@@ -215,7 +215,7 @@ def _measurements(description: Description) -> Iterator[Json]:
         if value is not None:
             meaning, _, mdc, unit = MEASUREMENT_CODES[name]
             coding = [_LOINC_HEART_RATE] if name == "heart_rate_bpm" else []
-            coding += [{"system": MDC_SYSTEM, "code": str(MDC_LEAD_BASE + mdc)}] if mdc else []
+            coding += [{"system": MDC_SYSTEM, "code": str(MDC_LEAD_BASE + mdc)}]
             yield _component(_stated(coding=coding, text=meaning), value, unit)
 
 

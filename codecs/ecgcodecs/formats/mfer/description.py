@@ -1,6 +1,7 @@
 """What an MFER file says beside its samples: the patient, the device, the time and the events."""
 
 import datetime as dt
+import re
 from collections import defaultdict
 from contextlib import suppress
 from dataclasses import replace
@@ -17,6 +18,7 @@ _SEXES = {1: "M", 2: "F"}
 _FILTERS = {"HPF": "high_pass_hz", "LPF": "low_pass_hz", "BEF": "notch_hz"}
 _NO_AGE = (0, 0xFF)
 _MOST_VALUES = 1 << 10
+_KANA = re.compile(r"[\s\u3040-\u30ff\uff66-\uff9f]+")
 
 
 def described(record: Record, contents: Contents, main: Series) -> Record:
@@ -72,9 +74,14 @@ def _patient(contents: Contents) -> Patient:
 
 
 def _name(text: str) -> PersonName:
-    """MFER follows the family, given and middle name each with its pronunciation."""
+    """MFER follows the family, given and middle name each with its pronunciation.
+
+    Two parts are the whole name and its pronunciation in kana, or else a family and a given name.
+    """
     parts = text.split("^")
-    return person_name(*parts[:6:2]) if any(parts[2:]) else read_name(text)
+    if any(parts[2:]):
+        return person_name(*parts[:6:2])
+    return read_name(parts[0] if _KANA.fullmatch("".join(parts[1:])) else text)
 
 
 def _filters(listed: list[Listed], main: Series) -> Filters:
