@@ -39,6 +39,7 @@ if TYPE_CHECKING:
     from ecgcodecs.pipeline.description import info
     from ecgcodecs.pipeline.encoding import encode, encode_and_report, encode_file
     from ecgcodecs.pipeline.evaluation import evaluate
+    from ecgcodecs.printout import print_ecg
     from ecgcodecs.quality.assessment import assess
     from ecgcodecs.quality.limits import Limits
     from ecgcodecs.quality.report import Assessment, Report
@@ -121,6 +122,7 @@ __all__ = [
     "info",
     "open_record",
     "plot_curves",
+    "print_ecg",
     "rate_distortion",
     "read",
     "report_csv",
@@ -165,6 +167,7 @@ _NAMES_BY_MODULE = {
     "pipeline.description": ("info",),
     "pipeline.encoding": ("encode", "encode_and_report", "encode_file"),
     "pipeline.evaluation": ("evaluate",),
+    "printout": ("print_ecg",),
     "quality.assessment": ("assess",),
     "quality.limits": ("Limits",),
     "quality.report": ("Assessment", "Report"),

@@ -9,8 +9,8 @@ from ecgcodecs.errors import UsageError
 
 NEEDS_PYAV = 'Codec h264 needs PyAV, with x264. Install it with `pip install "av>=18"`.'
 NEEDS_MATPLOTLIB = (
-    "Plots and PDF reports need Matplotlib, which comes with the extra `plot`. "
-    'Install it with `pip install "matplotlib>=3.10"`.'
+    "Plots, prints and PDF reports need Matplotlib, which comes with the extra `plot`. "
+    'Install it with `pip install "matplotlib>=3.11"`.'
 )
 
 

@@ -26,6 +26,7 @@ from ecgcodecs.pipeline.plan import Plan, plan_encoding
 from ecgcodecs.pipeline.reader import EcgzReader
 from ecgcodecs.preview.excerpts import samples_a_second
 from ecgcodecs.preview.trials import Size, Trials
+from ecgcodecs.printout import PAPERS, PRINT_FORMATS
 from ecgcodecs.quality.report import LEVELS, Reason
 from ecgcodecs.quality.verdict import clock
 from ecgcodecs.reading.arriving import named_files, seems_unfinished
@@ -61,7 +62,9 @@ __all__ = [
     "LEVELS",
     "LOSSLESS",
     "MOST_TRACK_LEADS",
+    "PAPERS",
     "PRESETS",
+    "PRINT_FORMATS",
     "SAMPLES_ONLY",
     "SECTIONS",
     "UNDEFINED",

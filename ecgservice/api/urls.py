@@ -5,7 +5,7 @@ from drf_spectacular.views import SpectacularJSONAPIView
 from ecgservice.api.problems import no_such_call
 from ecgservice.api.schema import OnceGenerator
 from ecgservice.api.streams import views as streams
-from ecgservice.api.views import batches, browse, download, reviews, submit, team
+from ecgservice.api.views import batches, browse, download, printing, reviews, submit, team
 
 app_name = "api"
 
@@ -22,6 +22,7 @@ urlpatterns = [
     path("records", browse.RecordsView.as_view(), name="records"),
     path("records/<uuid:id>", browse.RecordView.as_view(), name="record"),
     path("records/<uuid:id>/original", download.OriginalView.as_view(), name="record-original"),
+    path("records/<uuid:id>/print", printing.PrintView.as_view(), name="record-print"),
     path("attachments", batches.AttachmentsView.as_view(), name="attachments"),
     path("attachments/<uuid:id>", batches.AttachmentView.as_view(), name="attachment"),
     path(

@@ -62,6 +62,7 @@ RULES: dict[str, dict[str, Rule]] = {
     "api:records": {"GET": read(Action.LIST)},
     "api:record": {"GET": read(Action.VIEW, RECORD), "DELETE": write()},
     "api:record-original": {"GET": read(Action.DOWNLOAD, RECORD)},
+    "api:record-print": {"GET": read(Action.DOWNLOAD, RECORD)},
     "api:attachments": {"GET": read(Action.LIST)},
     "api:attachment": {"GET": read(Action.VIEW, ATTACHMENT), "DELETE": write()},
     "api:attachment-original": {"GET": read(Action.DOWNLOAD, ATTACHMENT)},

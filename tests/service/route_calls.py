@@ -47,6 +47,7 @@ CALLS = {
     "api:records": {"GET": [Call()]},
     "api:record": {"GET": [Call("record")], "DELETE": [Call("record")]},
     "api:record-original": {"GET": [Call("record")]},
+    "api:record-print": {"GET": [Call("record", {"as": "svg", "result": "{result}"})]},
     "api:attachments": {"GET": [Call(), STORED, Call(form={"batch": "{batch}"})]},
     "api:attachment": {"GET": [Call("attachment")], "DELETE": [Call("attachment")]},
     "api:attachment-original": {"GET": [Call("attachment")]},

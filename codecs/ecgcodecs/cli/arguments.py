@@ -106,6 +106,19 @@ def build_parser() -> argparse.ArgumentParser:
     for sub in (report, info, command("verify", commands.verify)):
         sub.add_argument("file", type=Path, metavar="IN.ecgz")
 
+    printer = command("print", commands.print_)
+    _add_recording(printer, "INPUT")
+    printer.add_argument(
+        "-o", "--output", type=Path, required=True, metavar="FILE", help=".pdf, .svg or .png"
+    )
+    printer.add_argument("--paper", type=str.lower, choices=["a4", "letter"], default="a4")
+    printer.add_argument("--start", type=float, metavar="S", help="in seconds")
+    printer.add_argument("--end", type=float, metavar="S", help="in seconds; prints strips")
+    printer.add_argument("--page", type=int, metavar="N", help="default: all; for .png, the first")
+    printer.add_argument(
+        "--note", action="append", default=[], metavar="TEXT", help="print this on every page"
+    )
+
     rhythm = command("rhythm", commands.rhythm)
     rhythm.add_argument("file", type=Path, metavar="IN.ecgz")
     rhythm.add_argument("--lead", metavar="NAME", help="default: every ECG lead")

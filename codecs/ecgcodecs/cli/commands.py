@@ -130,6 +130,28 @@ def verify(arguments: Arguments) -> None:
     _show(arguments, {"intact": True}, printable(f"{arguments.file} is intact."))
 
 
+def print_(arguments: Arguments) -> None:
+    """Draw a recording or an .ecgz on ECG paper."""
+    require_matplotlib()
+    output, (first, *others) = arguments.output, arguments.inputs
+    if first.suffix.lower() == ".ecgz" and not others:
+        if _given(arguments):
+            raise UsageError("An .ecgz states its own rate, unit, gain and time zone.")
+        record = ecgcodecs.open_record(first, threads=arguments.threads)
+        record = record if arguments.ecg is None else record.with_ecg(arguments.ecg)
+    else:
+        record = _read_whole(arguments)
+    if output.resolve() in _files_of(record) | {path.resolve() for path in arguments.inputs}:
+        raise UsageError(f"{output} is part of the input, and would be overwritten.")
+    choices = {
+        name: getattr(arguments, name) for name in ("paper", "start", "end", "leads", "page")
+    }
+    data = ecgcodecs.print_ecg(record, output.suffix[1:].lower(), notes=arguments.note, **choices)
+    with atomic_file(output) as file:
+        file.write(data)
+    _show(arguments, {"output": str(output)}, printable(str(output)))
+
+
 def rhythm(arguments: Arguments) -> None:
     """Summarise the beats in an .ecgz of the codebook codec, without decoding it."""
     summary = ecgcodecs.rhythm_summary(arguments.file, arguments.lead)
@@ -175,10 +197,13 @@ def _require_unbroken(batch: "ecgcodecs.Batch") -> None:
 
 
 def _read_one(arguments: Arguments) -> Record:
+    return _chosen_leads(_read_whole(arguments), arguments)
+
+
+def _read_whole(arguments: Arguments) -> Record:
     batch = _gather(arguments)
     _require_unbroken(batch)
-    record = _read([path for group in batch.records for path in group], arguments)
-    return _chosen_leads(record, arguments)
+    return _read([path for group in batch.records for path in group], arguments)
 
 
 def _read(paths: Sequence[Path], arguments: Arguments) -> Record:

@@ -7,6 +7,7 @@ import numpy as np
 from ecgcodecs.quality.limits import Limits
 from ecgcodecs.quality.report import LeadFigures, Report
 from ecgcodecs.quality.verdict import clock
+from ecgcodecs.reporting.fonts import width_of
 from ecgcodecs.reporting.page import (
     ACCENT,
     INK,
@@ -17,7 +18,6 @@ from ecgcodecs.reporting.page import (
     WASH,
     Page,
     leading,
-    width_of,
     wrap,
 )
 from ecgcodecs.reporting.paper import MM_PER_MV, MM_PER_S, Paper

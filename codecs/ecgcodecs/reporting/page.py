@@ -1,34 +1,64 @@
-"""An A4 page to draw on in millimetres from its top left corner."""
+"""A page to draw on in millimetres from its top left corner, and its bytes as PDF or PNG."""
 
+import io
+import threading
 import unicodedata
-from collections.abc import Sequence
-from contextlib import suppress
-from functools import cache, lru_cache
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, Protocol
 
+import matplotlib.style
 import numpy as np
-from matplotlib import font_manager
+from matplotlib.backends.backend_pdf import Name, PdfPages, Verbatim
 from matplotlib.figure import Figure
-from matplotlib.font_manager import FontProperties
-from matplotlib.ft2font import FT2Font, LoadFlags
 from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
+from matplotlib.text import Text
 from matplotlib.transforms import Affine2D
 from numpy.typing import ArrayLike
+
+from ecgcodecs.reporting.fonts import MM_PER_INCH, MM_PER_POINT, drawable, families_for, width_of
 
 WIDTH, HEIGHT = 210.0, 297.0
 LEFT, RIGHT = 15.0, 195.0
 INK, MUTED, RULE, ACCENT, WASH = "#17262a", "#54666a", "#dce2e1", "#0b6670", "#f3f5f4"
-_MM_PER_INCH = 25.4
-_MM_PER_POINT = _MM_PER_INCH / 72
-_FAMILY = "DejaVu Sans"  # Comes with Matplotlib.
 _MOST_CHARACTERS = 2000
+_DRAWING = threading.Lock()
+# Type 3 fonts stay searchable. Type 42 takes four times as long, and is invalid for the CFF
+# outlines of CJK fonts. Every sample of a trace is drawn.
+_SETTINGS = {"pdf.fonttype": 3, "path.simplify": False, "agg.path.chunksize": 10_000}
+
+
+class Canvas(Protocol):
+    """What ECG paper is drawn on. A line's width is in points."""
+
+    def line(self, x: ArrayLike, y: ArrayLike, colour: str, width: float = 0.5) -> None: ...
+
+    def box(self, x: float, y: float, width: float, height: float, colour: str) -> None: ...
+
+
+class _SpelledText(Text):
+    """Tells a PDF's reader its spelling, where several glyphs would each copy a whole syllable."""
+
+    def draw(self, renderer: Any) -> None:
+        text, file = self.get_text(), getattr(renderer, "file", None)
+        has_marks = any(unicodedata.category(c).startswith("M") for c in text)
+        # Readers take a spelling to be in the order shown, and would reverse these.
+        runs_leftwards = any(unicodedata.bidirectional(c) in ("R", "AL") for c in text)
+        if file is None or not has_marks or runs_leftwards:
+            super().draw(renderer)
+            return
+        file.output(Name("Span"), {"ActualText": text}, Verbatim(b"BDC"))
+        super().draw(renderer)
+        # Poppler places the spelling by the origin that holds at its end.
+        x, y = map(float, self.get_transform().transform(self.get_position()))
+        file.output(1, 0, 0, 1, x, y, Verbatim(b"cm EMC"), 1, 0, 0, 1, -x, -y, Verbatim(b"cm"))
 
 
 class Page:
-    def __init__(self) -> None:
-        self.figure = Figure(figsize=(WIDTH / _MM_PER_INCH, HEIGHT / _MM_PER_INCH))
-        to_inches = Affine2D().translate(0, -HEIGHT).scale(1 / _MM_PER_INCH, -1 / _MM_PER_INCH)
+    def __init__(self, width: float = WIDTH, height: float = HEIGHT) -> None:
+        self.figure = Figure(figsize=(width / MM_PER_INCH, height / MM_PER_INCH))
+        to_inches = Affine2D().translate(0, -height).scale(1 / MM_PER_INCH, -1 / MM_PER_INCH)
         self._placed = {"transform": to_inches + self.figure.dpi_scale_trans, "zorder": 1}
 
     def text(
@@ -45,11 +75,11 @@ class Page:
     ) -> None:
         """One line on the baseline `y`, shortened to `room`."""
         text = _shortened(_printable(text), room, size, bold)
-        others = sorted({_family_with(character) or _FAMILY for character in text} - {_FAMILY})
+        family = families_for(text)
         style: dict[str, Any] = {"size": size, "color": colour, "ha": align, **self._placed}
-        weight = "bold" if bold and not others else "normal"  # Few of the others have a bold.
-        family = [_FAMILY, *others]
-        self.figure.text(x, y, text, family=family, weight=weight, parse_math=False, **style)
+        weight = "bold" if bold and len(family) == 1 else "normal"  # Few of the others have a bold.
+        style |= {"family": family, "weight": weight, "parse_math": False}
+        self.figure.add_artist(_SpelledText(x, y, text, **style))
 
     def lines(self, x: float, y: float, lines: Sequence[str], size: float, colour: str) -> float:
         """Draws below `y`, and gives the new `y`."""
@@ -68,8 +98,29 @@ class Page:
         self.figure.add_artist(Rectangle((x, y), width, height, **style))
 
 
+@contextmanager
+def drawing() -> Iterator[None]:
+    """Surrounds all use of pages and fonts: Matplotlib's settings are global, not per thread."""
+    with _DRAWING, matplotlib.style.context(["default", _SETTINGS]):
+        yield
+
+
+def as_pdf(pages: Iterable[Page], title: str) -> bytes:
+    out = io.BytesIO()
+    with PdfPages(out, metadata={"Title": title, "Creator": "ecgz", "CreationDate": None}) as pdf:
+        for page in pages:
+            pdf.savefig(page.figure)
+    return out.getvalue()
+
+
+def as_png(page: Page, dots_per_inch: float) -> bytes:
+    out = io.BytesIO()
+    page.figure.savefig(out, format="png", dpi=dots_per_inch, pil_kwargs={"compress_level": 3})
+    return out.getvalue()
+
+
 def leading(size: float) -> float:
-    return 1.38 * size * _MM_PER_POINT
+    return 1.38 * size * MM_PER_POINT
 
 
 def wrap(text: str, room: float, size: float, most_lines: int) -> list[str]:
@@ -84,10 +135,6 @@ def wrap(text: str, room: float, size: float, most_lines: int) -> list[str]:
     return [_shortened(line, room, size, False) for line in lines]
 
 
-def width_of(text: str, size: float, bold: bool = False) -> float:
-    return sum(_advance(character, bold) for character in text) * size * _MM_PER_POINT
-
-
 def _shortened(text: str, room: float, size: float, bold: bool) -> str:
     if width_of(text, size, bold) <= room:
         return text
@@ -96,42 +143,4 @@ def _shortened(text: str, room: float, size: float, bold: bool) -> str:
 
 
 def _printable(text: str) -> str:
-    """A character that no font here has is given by its number, as an empty box says nothing."""
-    text = " ".join(text[:_MOST_CHARACTERS].split())
-    return "".join(c if _family_with(c) else f"[U+{ord(c):04X}]" for c in text)
-
-
-@lru_cache(maxsize=4096)
-def _family_with(character: str) -> str | None:
-    if unicodedata.category(character).startswith("C"):
-        return None
-    for family in _families():
-        with suppress(OSError, RuntimeError, ValueError):
-            if _font(family, False).get_char_index(ord(character)):
-                return family
-    return None
-
-
-@cache
-def _families() -> list[str]:
-    """Matplotlib's other fonts are for formulas or placeholders, and emoji have no outlines."""
-    fonts = [f for f in font_manager.fontManager.ttflist if (f.weight, f.style) == (400, "normal")]
-    names = {f.name for f in fonts if "mpl-data" not in f.fname and "Emoji" not in f.name}
-    return [_FAMILY, *sorted(names, key=lambda name: ("Sans" not in name, name))]
-
-
-def _font(family: str, bold: bool) -> FT2Font:
-    wanted = FontProperties(family=[family], weight="bold" if bold else "normal")
-    return font_manager.get_font(font_manager.findfont(wanted, fallback_to_default=False))
-
-
-@lru_cache(maxsize=4096)
-def _advance(character: str, bold: bool) -> float:
-    """In ems."""
-    if not (family := _family_with(character)):
-        return sum(_advance(stand_in, bold) for stand_in in _printable(character) or " ")
-    font = _font(family, bold and family == _FAMILY)
-    if not font.get_char_index(ord(character)):
-        font = _font(family, False)
-    font.set_size(100, 72)
-    return font.load_char(ord(character), LoadFlags.NO_HINTING).linearHoriAdvance / 65536 / 100
+    return drawable(text[:_MOST_CHARACTERS])

@@ -6,7 +6,7 @@ import numpy as np
 
 from ecgcodecs.arrays import Floats
 from ecgcodecs.quality.verdict import clock
-from ecgcodecs.reporting.page import ACCENT, INK, LEFT, MUTED, RIGHT, Page
+from ecgcodecs.reporting.page import ACCENT, INK, LEFT, MUTED, RIGHT, Canvas, Page
 from ecgcodecs.reporting.strip import Strip
 
 MM_PER_S, MM_PER_MV = 25, 10
@@ -40,15 +40,14 @@ class Paper:
 
     def draw(self, page: Page, top: float) -> None:
         strip, band = self.strip, self.band
-        _grid(page, top, self.height)
+        grid(page, LEFT, top, RIGHT - LEFT, self.height)
         self._band(page, top, band, strip.original - self.middle, "Original", ORIGINAL)
         self._band(page, top + band, band, strip.decoded - self.middle, "Decoded", DECODED)
         label = "Difference, at the same scale"
         self._band(page, top + 2 * band, self.low_band, self.difference, label, DIFFERENCE)
         if strip.calibrated:
             for foot in top + band - _SQUARE, top + 2 * band - _SQUARE:
-                x = LEFT + np.array([0.5, 2.5, 2.5, 7.5, 7.5, 9.5])
-                page.line(x, foot - MM_PER_MV * np.array([0, 0, 1, 1, 0, 0]), INK, 0.7)
+                pulse(page, LEFT, foot)
         bottom = top + self.height
         for second in range(math.ceil(strip.start_s), math.ceil(strip.start_s + SECONDS)):
             x = _TRACE_LEFT + (second - strip.start_s) * MM_PER_S
@@ -85,9 +84,17 @@ def _squares(millimetres: float) -> int:
     return _SQUARE * math.ceil(millimetres / _SQUARE)
 
 
-def _grid(page: Page, top: float, height: float) -> None:
-    page.box(LEFT, top, RIGHT - LEFT, height, PAPER)
-    for step, colour, width in (1, FINE, 0.25), (_SQUARE, BOLD, 0.45):
-        xs, ys = np.arange(LEFT, RIGHT + 0.5, step), np.arange(top, top + height + 0.5, step)
-        page.line(xs.repeat(3), np.tile([top, top + height, np.nan], len(xs)), colour, width)
-        page.line(np.tile([LEFT, RIGHT, np.nan], len(ys)), ys.repeat(3), colour, width)
+def grid(page: Canvas, left: float, top: float, width: float, height: float) -> None:
+    """The millimetre grid, with every fifth line heavier."""
+    right, bottom = left + width, top + height
+    page.box(left, top, width, height, PAPER)
+    for step, colour, weight in (1, FINE, 0.25), (_SQUARE, BOLD, 0.45):
+        xs, ys = np.arange(left, right + 0.5, step), np.arange(top, bottom + 0.5, step)
+        page.line(xs.repeat(3), np.tile([top, bottom, np.nan], len(xs)), colour, weight)
+        page.line(np.tile([left, right, np.nan], len(ys)), ys.repeat(3), colour, weight)
+
+
+def pulse(page: Canvas, left: float, foot: float, height: float = MM_PER_MV) -> None:
+    """The calibration pulse of 0.2 s, within 10 mm of width."""
+    x = left + np.array([0.5, 2.5, 2.5, 7.5, 7.5, 9.5])
+    page.line(x, foot - height * np.array([0, 0, 1, 1, 0, 0]), INK, 0.7)
