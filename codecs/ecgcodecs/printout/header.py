@@ -75,7 +75,7 @@ class Header:
 
     def take_overflow(self, height: float) -> list[Words]:
         taken = _within(self.overflow, height)
-        del self.overflow[: len(taken)]
+        self.overflow = self.overflow[len(taken) :]
         return taken
 
 

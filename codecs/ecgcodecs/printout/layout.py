@@ -26,7 +26,7 @@ _FITTED_MM = 12
 """How far a trace without a scale reaches from its baseline."""
 _MOST_OVERLAP = 0.5
 """Tall waves may reach this far into the next row, as on a cart, before the gain is halved."""
-_MOST_NAME = 40
+_LABEL_MM, _MOST_NAME = 4, 40
 
 
 def sheets(
@@ -77,8 +77,13 @@ class _Layout:
         for row, baseline in zip(rows, top + np.cumsum(steps[:-1]).round(), strict=True):
             for column, trace in enumerate(row):
                 left = _TRACE_LEFT + column * COLUMN_S * MM_PER_S
-                aside = f"from {clock(trace.start)}" if trace.is_moved else ""
-                self._draw(sheet, trace, left, baseline, gain, top, aside)
+                is_cut = self._draw(sheet, trace, left, baseline, gain, top)
+                remarks = [
+                    f"from {clock(trace.start)}" * trace.is_moved,
+                    f"{gain:g} mm/mV" * (gain != MM_PER_MV and trace.channel.is_to_scale),
+                    *_remarks(trace, is_cut),
+                ]
+                _label(sheet, trace, left, baseline - 10.5, remarks)
                 if column:
                     sheet.line([left] * 5, baseline + np.array([-4, -1.5, np.nan, 1.5, 4]), INK)
             if any(trace.channel.is_to_scale for trace in row):
@@ -88,7 +93,7 @@ class _Layout:
         """The leads of the same seconds stay on one page where a page can hold them."""
         top = y = _BOTTOM
         for block in blocks:
-            reaches = [np.ceil(self._reach([trace], MM_PER_MV)) for trace in block]
+            reaches = [np.ceil(self._reach([trace], MM_PER_MV, _LABEL_MM)) for trace in block]
             if y + np.sum(reaches) > _BOTTOM:
                 y = _BOTTOM
             for trace, (above, below) in zip(block, reaches, strict=True):
@@ -97,8 +102,9 @@ class _Layout:
                     self._paper(sheet, y := top, MM_PER_MV)
                 share = min((_BOTTOM - top) / (above + below), 1)
                 baseline = y + max(round(above * share), _ABOVE)
-                when = self._time_of(trace.start)
-                self._draw(sheet, trace, _TRACE_LEFT, baseline, MM_PER_MV, top, when)
+                is_cut = self._draw(sheet, trace, _TRACE_LEFT, baseline, MM_PER_MV, top)
+                remarks = [self._time_of(trace.start), *_remarks(trace, is_cut)]
+                _label(sheet, trace, _TRACE_LEFT, y + 3.2, remarks)
                 if trace.channel.is_to_scale:
                     pulse(sheet, 0, baseline)
                 y += above + below
@@ -121,31 +127,23 @@ class _Layout:
     def _heights(self, trace: Trace, gain: float) -> Floats:
         return trace.values * self._fitted.get(trace.channel, gain)
 
-    def _reach(self, row: Sequence[Trace], gain: float) -> tuple[float, float]:
+    def _reach(self, row: Sequence[Trace], gain: float, headroom: float = 1) -> tuple[float, float]:
         """The mm above and below the baseline. A brief artefact does not get all that it spans."""
         above, below = _ABOVE, _BELOW
         for trace in row:
             heights = self._heights(trace, gain)
             if len(heights := heights[np.isfinite(heights)]):
                 low, high = np.percentile(heights, [0.5, 99.5])
-                above = max(above, min(heights.max(), 2 * high + 20) + 1)
+                above = max(above, min(heights.max(), 2 * high + 20) + headroom)
                 below = max(below, min(-heights.min(), -2 * low + 20) + 1)
         return above, below
 
     def _draw(
-        self,
-        sheet: Sheet,
-        trace: Trace,
-        left: float,
-        baseline: float,
-        gain: float,
-        top: float,
-        aside: str,
-    ) -> None:
+        self, sheet: Sheet, trace: Trace, left: float, baseline: float, gain: float, top: float
+    ) -> bool:
+        """Gives whether the trace left the grid."""
         x, y = left + (trace.times - trace.start) * MM_PER_S, baseline - self._heights(trace, gain)
-        remarks = [aside, *_remarks(trace)]
-        if np.any((y < top) | (y > _BOTTOM)):
-            remarks.append("cut off at the grid's edge")
+        is_cut = bool(np.any((y < top) | (y > _BOTTOM)))
         times = trace.times
         gaps = [
             gap for gap in self.record.gaps if len(times) and trace.start <= gap.at <= times[-1]
@@ -162,14 +160,7 @@ class _Layout:
                 sheet.texts.append(
                     Text(min(at + 0.6, WIDTH - width), baseline + 4.3, text, 6.5, ACCENT)
                 )
-
-        name = trace.channel.name
-        name = name if len(name) <= _MOST_NAME else f"{name[:_MOST_NAME]}…"
-        label_y = max(baseline - 10.5, top + 3)
-        sheet.texts.append(Text(left + 1, label_y, name, 8.5, bold=True))
-        if remark := " · ".join(filter(None, remarks)):
-            after = left + 2.5 + width_of(name, 8.5, bold=True)
-            sheet.texts.append(Text(after, label_y, remark, 6.5, ACCENT))
+        return is_cut
 
     def _time_of(self, seconds: float) -> str:
         """Into the signal, and on the device's clock, which also counts the pauses."""
@@ -181,7 +172,18 @@ class _Layout:
         return f"{text} ({day}{start:%H:%M:%S})"
 
 
-def _remarks(trace: Trace) -> Iterator[str]:
+def _label(sheet: Sheet, trace: Trace, left: float, y: float, remarks: Sequence[str]) -> None:
+    name = trace.channel.name
+    name = name if len(name) <= _MOST_NAME else f"{name[:_MOST_NAME]}…"
+    sheet.texts.append(Text(left + 1, y, name, 8.5, bold=True))
+    if remark := " · ".join(filter(None, remarks)):
+        after = left + 2.5 + width_of(name, 8.5, bold=True)
+        sheet.texts.append(Text(after, y, remark, 6.5, ACCENT))
+
+
+def _remarks(trace: Trace, is_cut: bool) -> Iterator[str]:
+    if is_cut:
+        yield "cut off at the grid's edge"
     if not trace.valid_s:
         yield "no valid samples"
     elif not trace.channel.is_to_scale:

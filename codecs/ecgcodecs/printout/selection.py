@@ -159,7 +159,7 @@ def _notes(record: Record, selection: Selection, left_out: Sequence[str]) -> Ite
         yield f"Not taken as ECG, and not printed: {_joined(left_out)}."
     if record.warnings:
         more = len(record.warnings) - 2
-        rest = f" There are {more} more warnings." if more > 0 else ""
+        rest = f" Further warnings: {more}." if more > 0 else ""
         yield f"From reading the file: {' '.join(record.warnings[:2])}{rest}"
 
 

@@ -19,7 +19,7 @@ from ecgcodecs.reporting.fonts import FAMILY, MM_PER_INCH, MM_PER_POINT, without
 from ecgcodecs.reporting.page import INK, Page, as_pdf, as_png
 
 WIDTH, HEIGHT = 260.0, 192.0
-_DOTS_PER_MM = 10
+_DOTS_PER_MM = 8
 
 
 class Box(NamedTuple):

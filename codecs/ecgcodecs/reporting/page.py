@@ -115,7 +115,7 @@ def as_pdf(pages: Iterable[Page], title: str) -> bytes:
 
 def as_png(page: Page, dots_per_inch: float) -> bytes:
     out = io.BytesIO()
-    page.figure.savefig(out, format="png", dpi=dots_per_inch, pil_kwargs={"compress_level": 3})
+    page.figure.savefig(out, format="png", dpi=dots_per_inch, pil_kwargs={"compress_level": 1})
     return out.getvalue()
 
 
