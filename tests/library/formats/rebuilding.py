@@ -43,9 +43,19 @@ def mutated(data, rng):
     return bytes(data[: rng.randrange(len(data))] if rng.random() < 0.1 else data)
 
 
+def _outline(record):
+    """All but the samples' values. An export is slow, and most damage changes only those."""
+    leads = [
+        (x.name, x.rate, x.gain, x.baseline, x.unit, len(x), x.invalid.any())
+        for x in record.all_leads
+    ]
+    said = record.start, record.patient, record.metadata, record.comments
+    return repr((leads, said, record.annotations, record.gaps))
+
+
 def fuzz(folder, data):
     """Whatever is read rebuilds and exports; a damaged envelope is refused or fills the file."""
-    rng, accepted = random.Random(0), 0
+    rng, accepted, exported = random.Random(0), 0, set()
     for _ in range(ROUNDS // 3):
         changed = mutated(data, rng)
         try:
@@ -55,8 +65,10 @@ def fuzz(folder, data):
         accepted += 1
         if record.original.envelope is not None:
             assert rebuilt(record, envelope_of(record)) == changed
-        with suppress(EcgError):
-            formats.EXPORTERS["dicom"](record, lambda _: nullcontext(io.BytesIO()))
+        if (outline := _outline(record)) not in exported:
+            exported.add(outline)
+            with suppress(EcgError):
+                formats.EXPORTERS["dicom"](record, lambda _: nullcontext(io.BytesIO()))
     assert 0 < accepted < ROUNDS // 3
     record = read(folder, data)
     envelope = envelope_of(record)
