@@ -37,7 +37,7 @@ from ecgcodecs.record.corrections import corrected
 from ecgcodecs.record.differences import reading_differences
 from ecgcodecs.record.signal_parameters import SignalParameters
 from ecgcodecs.record.units import microvolts_per, named_as_ecg
-from ecgcodecs.record.zones import zone_names, zone_of
+from ecgcodecs.record.zones import in_zone, zone_names, zone_of
 from ecgcodecs.reporting.schema import report_schema
 from ecgcodecs.reporting.tables import (
     UNDEFINED,
@@ -94,6 +94,7 @@ __all__ = [
     "excerpt_of",
     "figure",
     "folded",
+    "in_zone",
     "least_use",
     "metered",
     "microvolts_per",

@@ -19,6 +19,7 @@ RECORD = {
     "files": [_FILE | {"path": "ward 3/rec.edf"}],
     "leads": [{"name": "II", "rate": 250, "samples": 5000, "unit": "mV", "bits": 16, "ecg": True}],
     **{"warnings": [], "verified_at": _TIME, "damaged": False, "misread": None},
+    **{"patient": None, "acquired_at": "2024-03-15T09:30:00", "accession": None, "device": None},
     **{"lossy": None, "team_timezone": None},
 }
 JOB = {

@@ -1,5 +1,6 @@
 """What callers send."""
 
+import datetime as dt
 import io
 import json
 import math
@@ -20,10 +21,11 @@ from ecgcodecs import UsageError
 from ecgservice.api.access import member_of
 from ecgservice.archive.intake import IncomingFile, require_checksums
 from ecgservice.archive.jobs.requests import JobRequest
-from ecgservice.archive.models import Encoding, Review
+from ecgservice.archive.models import LONGEST_TEXT, Encoding, Review
 from ecgservice.gate.bodies import incoming
 
 _CSRF = "csrfmiddlewaretoken"
+_MAY_BE_EMPTY: dict[str, Any] = {"required": False, "allow_blank": True, "allow_null": True}
 _TARGETS = ", ".join(kind.example for kind in ecgcodecs.TARGET_KINDS.values())
 _CODECS = ", ".join(codec["name"] for codec in ecgcodecs.describe_codecs())
 
@@ -124,6 +126,45 @@ class ExactPath(serializers.Field):
         return data
 
 
+@extend_schema_field(str)
+class Moment(serializers.Field):
+    """A time in ISO 8601. Unlike a `DateTimeField`, it gives no zone to a time that has none."""
+
+    def to_internal_value(self, data: Any) -> dt.datetime:
+        try:
+            return dt.datetime.fromisoformat(data)
+        except (TypeError, ValueError):
+            raise serializers.ValidationError(
+                "Send a time such as 2024-03-15T09:30:00, with an offset if you know it."
+            ) from None
+
+
+class SuppliedPatientSerializer(Input):
+    identifier = serializers.CharField(max_length=LONGEST_TEXT)
+    issuer = serializers.CharField(max_length=LONGEST_TEXT, **_MAY_BE_EMPTY)
+    family_name = serializers.CharField(max_length=LONGEST_TEXT, **_MAY_BE_EMPTY)
+    given_name = serializers.CharField(max_length=LONGEST_TEXT, **_MAY_BE_EMPTY)
+    birth_date = serializers.DateField(required=False, allow_null=True)
+    sex = serializers.ChoiceField(["M", "F", "O"], **_MAY_BE_EMPTY)
+
+
+@extend_schema_field({"type": "object", "additionalProperties": True})
+class SuppliedPatient(serializers.Field):
+    """A JSON object; in a form, its text."""
+
+    def to_internal_value(self, data: Any) -> dict[str, str]:
+        try:
+            fields = Options().to_internal_value(data)
+        except serializers.ValidationError:
+            example = '{"identifier": "T-1", "family_name": "Test"}'
+            raise serializers.ValidationError(f"Send a JSON object, such as {example}.") from None
+        patient = SuppliedPatientSerializer(data=fields)
+        if not patient.is_valid():
+            faults = [f"{name}: {errors[0]}" for name, errors in patient.errors.items()]
+            raise serializers.ValidationError(faults)
+        return {name: str(value) for name, value in patient.validated_data.items() if value}
+
+
 @dataclass(frozen=True)
 class Asked:
     """A submission. It has either files or records."""
@@ -193,6 +234,9 @@ class SubmissionFields(Input):
             name: given[name] for name in ("fs", "unit", "gain", "timezone") if name in given
         }
         codec, options = given.get("codec", "auto"), given.get("options", {})
+        supplied = {name: given[name] for name in ("patient", "accession") if name in given}
+        if "acquired_at" in given:
+            supplied["acquired_at"] = given["acquired_at"].isoformat()
         job_request = JobRequest(
             member_of(request),
             Encoding(given["target"], codec, options, given.get("ecg"), parameters),
@@ -200,6 +244,7 @@ class SubmissionFields(Input):
             idempotency_key=key,
             compare=compare,
             skip_duplicates=given.get("duplicates") == "skip",
+            supplied=supplied,
         )
         files = incoming(given.get("files", []), given.get("paths", ()))
         require_checksums(files, given.get("sha256", ()))
@@ -213,6 +258,15 @@ class EncodingFields(SubmissionFields):
         ["store", "skip"],
         default="store",
         help_text="With skip, a recording whose bytes the team already has is not stored again.",
+    )
+    patient = SuppliedPatient(
+        required=False,
+        help_text="For one recording whose file states none: identifier, and any of issuer, "
+        "family_name, given_name, birth_date and sex.",
+    )
+    acquired_at = Moment(required=False, help_text="Likewise, in ISO 8601.")
+    accession = serializers.CharField(
+        required=False, max_length=LONGEST_TEXT, help_text="Likewise."
     )
 
 

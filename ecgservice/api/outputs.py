@@ -56,6 +56,19 @@ class FileSerializer(s.Serializer):
     sha256 = s.CharField()
 
 
+class RecordPatientSerializer(s.Serializer):
+    id = s.UUIDField(help_text="Ours, and safe in a URL.")
+    identifier = s.CharField()
+    issuer = OptionalText()
+    family_name = OptionalText()
+    given_name = OptionalText()
+    birth_date = s.DateField(allow_null=True)
+    sex = OptionalText(help_text="M, F, or O for other.")
+    in_conflict = s.BooleanField(
+        help_text="Whether records with this identifier differ in name or birth date, unconfirmed."
+    )
+
+
 @extend_schema_serializer(examples=examples.answers(Record=examples.RECORD))
 class RecordSerializer(s.ModelSerializer):
     external_id = OptionalText()
@@ -74,6 +87,12 @@ class RecordSerializer(s.ModelSerializer):
     misread = OptionalText(
         help_text="How today's reader differs from the stored reading. A new job reads it again."
     )
+    patient = RecordPatientSerializer(allow_null=True, read_only=True)
+    acquired_at = OptionalText(
+        source="start", help_text="In ISO 8601, with an offset only if one is known."
+    )
+    accession = OptionalText()
+    device = OptionalText(help_text="Its manufacturer and model.")
 
     class Meta:
         model = StoredRecord
@@ -81,6 +100,7 @@ class RecordSerializer(s.ModelSerializer):
             *("id", "external_id", "name", "created_at", "synthetic", "uploaded_bytes", "files"),
             *("duration_s", "leads", "warnings", "source", "original", "duplicate_of", "batch"),
             *("verified_at", "damaged", "misread"),
+            *("patient", "acquired_at", "accession", "device"),
             *("lossy", "team_timezone"),
         )
         read_only_fields = fields

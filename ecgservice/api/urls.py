@@ -5,7 +5,7 @@ from drf_spectacular.views import SpectacularJSONAPIView
 from ecgservice.api.problems import no_such_call
 from ecgservice.api.schema import OnceGenerator
 from ecgservice.api.streams import views as streams
-from ecgservice.api.views import batches, browse, download, printing, reviews, submit, team
+from ecgservice.api.views import batches, browse, download, printing, reviews, search, submit, team
 
 app_name = "api"
 
@@ -20,6 +20,7 @@ urlpatterns = [
     path("comparisons/<uuid:id>", submit.ComparisonView.as_view(), name="comparison"),
     path("decode", download.DecodeUploadView.as_view(), name="decode"),
     path("records", browse.RecordsView.as_view(), name="records"),
+    path("records/search", search.SearchView.as_view(), name="records-search"),
     path("records/<uuid:id>", browse.RecordView.as_view(), name="record"),
     path("records/<uuid:id>/original", download.OriginalView.as_view(), name="record-original"),
     path("records/<uuid:id>/print", printing.PrintView.as_view(), name="record-print"),

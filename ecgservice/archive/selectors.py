@@ -50,7 +50,7 @@ def records(team: Team) -> QuerySet[StoredRecord]:
     Each also has `damaged`: whether its files or results have a mark of damage.
     """
     own = StoredRecord.objects.filter(team=team).annotate(duplicate_of=duplicate_of())
-    own = own.alias(is_misread=MISREAD)
+    own = own.alias(is_misread=MISREAD).select_related("patient")
     return own.annotate(damaged=_is_damaged()).prefetch_related("files").order_by(*NEWEST_FIRST)
 
 

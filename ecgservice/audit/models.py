@@ -8,6 +8,7 @@ class Action(models.TextChoices):
     UPLOAD = "upload"
     SUBMIT = "submit"
     LIST = "list"
+    SEARCH = "search"
     VIEW = "view"
     DOWNLOAD = "download"
     CANCEL = "cancel"

@@ -184,7 +184,7 @@ def _record(admission: _Admission, request: HttpRequest, status: int) -> None:
         return
     # The headers of a download name the file.
     action = Action.VIEW if request.method == "HEAD" and subject else rule.action
-    if action == Action.DOWNLOAD and status != HTTPStatus.PARTIAL_CONTENT:
+    if action in (Action.DOWNLOAD, Action.SEARCH) and status != HTTPStatus.PARTIAL_CONTENT:
         audit.record(member, action, *([subject] if subject else []))
     else:
         audit.record_once(member, action, subject)

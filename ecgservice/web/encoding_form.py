@@ -1,15 +1,18 @@
 """What a file may not say about itself: its rate, scale, time zone and ECG channels."""
 
+import datetime as dt
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
 from django import forms
 
-from ecgservice.archive.models import Encoding
+from ecgservice.archive.models import LONGEST_TEXT, Encoding
 from ecgservice.web.quality_form import QualityForm
 
 PARAMETERS = ("fs", "unit", "gain")
+_OF_PATIENT = ("identifier", "issuer", "family_name", "given_name", "birth_date", "sex")
+_DETAILS = (*_OF_PATIENT, "acquired_at", "accession")
 
 
 def timezone_field(help_text: str) -> forms.CharField:
@@ -20,6 +23,14 @@ def timezone_field(help_text: str) -> forms.CharField:
         max_length=64,
         help_text=f"A name such as Europe/Berlin, or an offset such as +01:00. {help_text}",
         widget=forms.TextInput({"list": "zones", "autocomplete": "off", "spellcheck": "false"}),
+    )
+
+
+def _detail(label: str, help_text: str = "") -> forms.CharField:
+    """The browser must not offer one patient's details for the next."""
+    widget = forms.TextInput({"autocomplete": "off", "spellcheck": "false"})
+    return forms.CharField(
+        label=label, help_text=help_text, required=False, max_length=LONGEST_TEXT, widget=widget
     )
 
 
@@ -80,3 +91,35 @@ class EncodingForm(QualityForm):
 
 class UploadForm(EncodingForm):
     duplicates = forms.ChoiceField(choices=[("store", "store"), ("skip", "skip")], required=False)
+    identifier = _detail("Patient identifier")
+    issuer = _detail("Issuer", "Who gave out the identifier.")
+    family_name = _detail("Family name")
+    given_name = _detail("Given name")
+    birth_date = forms.DateField(required=False, widget=forms.DateInput({"type": "date"}))
+    sex = forms.ChoiceField(
+        required=False, choices=[("", "Not known"), ("F", "Female"), ("M", "Male"), ("O", "Other")]
+    )
+    acquired_at = forms.CharField(
+        label="Acquired", required=False, widget=forms.TextInput({"type": "datetime-local"})
+    )
+    accession = _detail("Accession")
+
+    def detail_fields(self) -> list[forms.BoundField]:
+        return [self[name] for name in _DETAILS]
+
+    def gives_details(self) -> bool:
+        return any(field.value() for field in self.detail_fields())
+
+    def clean_acquired_at(self) -> str:
+        """Django's own field would give it the server's zone."""
+        text = self.cleaned_data["acquired_at"]
+        try:
+            return dt.datetime.fromisoformat(text).isoformat() if text else ""
+        except ValueError:
+            raise forms.ValidationError("Enter the time like 2024-03-15 09:30.") from None
+
+    def supplied(self) -> dict[str, Any]:
+        """For `JobRequest`."""
+        given = {name: str(value) for name in _DETAILS if (value := self.cleaned_data[name])}
+        patient = {name: given.pop(name) for name in _OF_PATIENT if name in given}
+        return {**given, "patient": patient} if patient else dict(given)

@@ -16,6 +16,7 @@ from ecgservice.archive.intake import known, saving, sorting
 from ecgservice.archive.intake.files import Delivery, IncomingFile
 from ecgservice.archive.jobs.requests import JobRequest, Submission
 from ecgservice.archive.models import Encoding, Source
+from ecgservice.archive.patients import supplied
 from ecgservice.archive.storage.blobs import BlobGoneError
 from ecgservice.archive.storage.scratch import scratch_folder
 from ecgservice.archive.viewing import effort
@@ -45,7 +46,8 @@ def accept(
 
     def store() -> Submission:
         with scratch_folder() as scratch:
-            contents = _sorted(delivery, request.encoding, scratch)
+            contents = _sorted(delivery, request, scratch)
+            supplied.require_one_record(request.supplied, len(contents.recordings))
             for _ in range(_TRIES - 1):
                 try:
                     return _store(delivery, request, contents, scratch, before_commit)
@@ -68,19 +70,21 @@ def accept_sample(submitter: Membership, encoding: Encoding) -> Submission:
         return accept(Delivery(files, Source.UPLOAD, synthetic=True), request)
 
 
-def _sorted(delivery: Delivery, encoding: Encoding, scratch: Path) -> sorting.Contents:
+def _sorted(delivery: Delivery, request: JobRequest, scratch: Path) -> sorting.Contents:
     if delivery.source != Source.UPLOAD:
         return sorting.sort_in_place(delivery.files)
     with effort.while_client_waits():
         contents = sorting.sort_upload(delivery.files, scratch)
-    recordings = contents.recordings
+    recordings, encoding = contents.recordings, request.encoding
     if delivery.single or len(recordings) == 1:
         if faults := [recording.fault for recording in recordings if recording.fault]:
             raise FormatError(" ".join(faults))
         for recording in recordings[:2]:
             parameters = {"ecg": encoding.ecg_leads, **encoding.signal_parameters}
             with suppress(PreparingError), effort.unless_long():  # Its job then finds any fault.
-                require_scale(ecgcodecs.read(*recording.locations, **parameters), encoding.target)
+                read = ecgcodecs.read(*recording.locations, **parameters)
+                require_scale(read, encoding.target)
+                supplied.require_agreement(request.supplied, read.description)
     if delivery.single and len(recordings) > 1:
         raise UsageError(
             f"The upload holds {len(recordings)} records, and this call takes one. "
@@ -112,6 +116,9 @@ def _store(
     before_commit: Callable[[Submission], object],
 ) -> Submission:
     choice = _choose(delivery, request, contents)
+    for _, first in choice.duplicates:
+        if first.record:
+            supplied.require_already_known(request.supplied, first.record)
     if new := choice.new.files:
         disk.require_room(sum(file.size for file in new), _bytes_in_scratch(delivery, contents))
     with saving.storing_bytes(request, choice.new, scratch) as stored, transaction.atomic():

@@ -118,6 +118,7 @@ def _record(
         batch=request.batch,
         synthetic=delivery.synthetic,
         signal_parameters=request.signal_parameters,
+        supplied=request.supplied,
         external_id=request.external_id,
         uploaded_bytes=sum(file.size for file in recording.files),
         content=recording.content,

@@ -25,6 +25,7 @@ from ecgservice.archive.models import (
     StoredRecord,
     queue_for,
 )
+from ecgservice.archive.patients.supplied import require_sense
 from ecgservice.audit import services as audit
 from ecgservice.audit.models import Action
 from ecgservice.work import attempts, queue
@@ -69,8 +70,12 @@ class JobRequest:
         idempotency_key: str | None = None,
         compare: bool = False,
         skip_duplicates: bool = False,
+        supplied: Mapping[str, Any] | None = None,
     ) -> None:
         submitter.require(Role.MEMBER)
+        self.supplied = dict(supplied or {})
+        """For `StoredRecord.supplied` of the one record that is delivered."""
+        require_sense(self.supplied)
         self.submitter, self.encoding, self.external_id = submitter, encoding, external_id
         self.batch, self.skip_duplicates = uuid.uuid4(), skip_duplicates
         self._codecs = _compared_codecs(encoding) if compare else [encoding.codec]
@@ -97,6 +102,8 @@ class JobRequest:
             asked = [self._fields, self.encoding.codec, self.signal_parameters, self.external_id]
             if self.skip_duplicates:
                 asked.append("skip duplicates")
+            if self.supplied:
+                asked.append(self.supplied)
             wordings = [[asked, subject, sorted(files)] for files in listings]
             self._key = Key.of(self.submitter.team, self._key_text, wordings)
         while True:
@@ -189,6 +196,11 @@ class JobRequest:
 
 def submit_records(records: Sequence[StoredRecord], request: JobRequest) -> Submission:
     """Further results from records that are already stored."""
+    if request.supplied:
+        raise UsageError(
+            "A patient, an acquisition time or an accession can be given only with files. "
+            "Correct a stored record with PATCH records/{id}."
+        )
 
     @transaction.atomic
     def submit() -> Submission:

@@ -21,7 +21,7 @@ from ecgcodecs.hosting import reading_differences
 from ecgservice import disk
 from ecgservice.archive.errors import StoredDamageError
 from ecgservice.archive.models import StoredRecord, Survey
-from ecgservice.archive.patients import descriptions
+from ecgservice.archive.patients import descriptions, entries
 from ecgservice.archive.patients.indexing import index_record
 from ecgservice.archive.storage import blobs, originals
 from ecgservice.archive.storage.scratch import scratch_folder
@@ -61,6 +61,7 @@ def take_turn(attempt: Attempt[Survey]) -> None:
                 _save(record)
         except (EcgError, StoredDamageError, blobs.BlobGoneError):
             logger.warning("The %s cannot be read now, and is left for the next round.", record)
+            entries.refresh([record.id])
     rest = min(_FIRST_REST * 4 ** min(survey.rounds, 10), _LONGEST_REST)
     attempt.succeed(after=None, rounds=F("rounds") + 1, resumes_at=Now() + rest)
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import ecgcodecs
 from ecgcodecs import Description, Device, Filters, Measurements, PersonName
+from ecgcodecs.hosting import in_zone, zone_of
 from ecgservice.archive.models import Patient, StoredRecord
 from ecgservice.archive.patients import identity
 from ecgservice.archive.storage import blobs
@@ -17,7 +18,7 @@ def description_of(record: StoredRecord, in_file: Description | None = None) -> 
 
     A caller that has opened the record's copy or a result may pass its description as `in_file`.
     """
-    described = with_supplied(as_read(record, in_file), record.supplied)
+    described = with_supplied(as_read(record, in_file), supplied_to(record))
     if "patient" in record.corrections or record.merged_from_id:
         described = replace(described, patient=_as_stated(record.patient))
     return with_corrections(described, record.corrections)
@@ -67,6 +68,15 @@ def patient_from(fields: dict[str, Any]) -> ecgcodecs.Patient:
         name=PersonName(fields.get("family_name") or "", fields.get("given_name") or ""),
         birth_date=_date(fields.get("birth_date")),
     )
+
+
+def supplied_to(record: StoredRecord) -> dict[str, Any]:
+    """A supplied time gets the zone that a time in the file would get."""
+    start = _start(record.supplied.get("acquired_at"))
+    zone = record.with_defaults(record.signal_parameters)["timezone"]
+    if not (start and zone):
+        return dict(record.supplied)
+    return {**record.supplied, "acquired_at": in_zone(start, zone_of(zone))[0].isoformat()}
 
 
 def with_supplied(described: Description, supplied: dict[str, Any]) -> Description:

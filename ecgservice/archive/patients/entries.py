@@ -7,6 +7,7 @@ upload first. Random low bits keep records of the same moment apart.
 
 import datetime as dt
 import random
+import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 from uuid import UUID
@@ -17,13 +18,14 @@ from django.db.models.signals import post_delete
 from django.dispatch import receiver
 
 from ecgservice.archive.models import IndexEntry, IndexTerm, StoredRecord
-from ecgservice.archive.patients.words import Field, joined, parts
+from ecgservice.archive.patients.words import Field, is_east_asian, joined, parts
 
 MOST_WORDS = 100
 _YEAR_ONE = dt.datetime(1, 1, 1, tzinfo=dt.UTC)
 _EPOCH = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
 _DATED_BITS, _UNDATED_BITS = 24, 10
 _TRIES = 20
+_SPELT_OUT = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue", "ø": "oe", "å": "aa"})
 
 
 def positions_at(acquired_at: dt.datetime) -> range:
@@ -49,26 +51,32 @@ def _terms(team_id: UUID, words: str) -> set[bytes]:
     return {term_of(team_id, word[1:]) for word in ["", *words.split()]}
 
 
-def _code(text: str) -> list[str]:
-    """A number is found whole, by its parts, and without its leading zeros."""
-    return [joined(text), *parts(text), *(part.lstrip("0") for part in parts(text))]
+def _code_parts(text: str) -> list[str]:
+    """PID-0042 is also found as 0042 and as 42."""
+    found = [*parts(text), *(part.lstrip("0") for part in parts(text))]
+    return [part for part in found if part != joined(text)]
 
 
 def _name(text: str) -> list[str]:
-    """O'Brien is found as obrien too, and van der Berg as vanderberg."""
-    return [joined(text), *map(joined, text.split()), *parts(text)]
+    """O'Brien is also found as obrien, van der Berg as vanderberg, and Müller as mueller."""
+    spelt_out = unicodedata.normalize("NFC", text).lower().translate(_SPELT_OUT)
+    return [joined(text), *map(joined, text.split()), *parts(text), *parts(spelt_out)]
 
 
 def _found_by(record: StoredRecord) -> Iterator[tuple[Field, list[str]]]:
     dates: list[dt.date | None] = [record.acquired]
     for patient in filter(None, (record.patient, record.merged_from)):
-        yield Field.IDENTIFIER, _code(patient.identifier)
+        yield Field.IDENTIFIER, [joined(patient.identifier)]
+        yield Field.IDENTIFIER_PART, _code_parts(patient.identifier)
         for name in (patient.family_name, patient.given_name, patient.middle_name):
             yield Field.NAME, _name(name)
+        if is_east_asian(patient.family_name):
+            yield Field.NAME, [joined(patient.family_name + patient.given_name)]
         dates.append(patient.birth_date)
     for name in record.stated_name.split(","):
         yield Field.NAME, _name(name)
-    yield Field.ACCESSION, _code(record.accession)
+    yield Field.ACCESSION, [joined(record.accession)]
+    yield Field.ACCESSION_PART, _code_parts(record.accession)
     yield Field.DATE, [f"{day.year:04}{day.month:02}{day.day:02}" for day in dates if day]
     yield Field.FILE, [*parts(record.name), *parts(record.external_id)]
     for file in record.files.all():

@@ -30,7 +30,8 @@ def index_record(record_id: UUID, as_read: Description | None = None) -> None:
         return
     before = {field: getattr(record, field) for field in _INDEXED}
     as_read = as_read or descriptions.as_read(record)
-    described = descriptions.with_supplied(as_read, record.supplied)
+    supplied = descriptions.supplied_to(record)
+    described = descriptions.with_supplied(as_read, supplied)
     described = descriptions.with_corrections(described, record.corrections)
 
     record.stated_name = ""
@@ -44,7 +45,7 @@ def index_record(record_id: UUID, as_read: Description | None = None) -> None:
     record.acquired_at = start and instant_of(start, record.team_id)
     record.accession = identity.clipped(described.accession)
     record.device = identity.clipped(str(described.device))
-    notes = map(_NOT_USED.format, descriptions.conflicts(as_read, record.supplied))
+    notes = map(_NOT_USED.format, descriptions.conflicts(as_read, supplied))
     record.warnings = [*record.warnings, *(n for n in notes if n not in record.warnings)]
 
     if changed := [field for field in _INDEXED if getattr(record, field) != before[field]]:

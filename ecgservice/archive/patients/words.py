@@ -12,7 +12,9 @@ class Field(StrEnum):
 
     NAME = "n"
     IDENTIFIER = "i"
+    IDENTIFIER_PART = "j"
     ACCESSION = "a"
+    ACCESSION_PART = "b"
     DATE = "d"
     FILE = "f"
 
@@ -49,3 +51,8 @@ def parts(text: str) -> list[str]:
 def joined(text: str) -> str:
     """The text as one word, without its separators."""
     return "".join(parts(text))[:LONGEST_WORD]
+
+
+def is_east_asian(name: str) -> bool:
+    """Such a family name is often written together with the given name."""
+    return any(unicodedata.east_asian_width(character) in "WH" for character in name)

@@ -48,7 +48,8 @@ def upload(request: HttpRequest, member: Membership) -> HttpResponse:
     def start(encoding: Encoding) -> Submission:
         skip = form.cleaned_data["duplicates"] == "skip"
         delivery = Delivery(_sent_files(request), Source.UPLOAD)
-        return accept(delivery, JobRequest(member, encoding, skip_duplicates=skip))
+        asked = JobRequest(member, encoding, skip_duplicates=skip, supplied=form.supplied())
+        return accept(delivery, asked)
 
     location = submit(request, form, start)
     if not request.accepts("text/html"):
