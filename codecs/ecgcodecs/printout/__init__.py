@@ -34,8 +34,8 @@ def print_ecg(
         as_format: "pdf", "svg" or "png". An SVG has its pages one below another.
         paper: "a4" or "letter".
         start: The first second. The default is the record's beginning.
-        end: The second at which to stop. The default is 10 s after `start` for twelve leads, and
-            otherwise 60 s.
+        end: The second at which to stop. The default is 10 s after `start` for twelve leads or
+            more, and otherwise 60 s.
         leads: The names of the leads to print. The default is every ECG lead.
         page: The one page to draw, counted from 1. The default is all, or the first for a PNG.
         notes: Sentences to print on every page, such as that the patient was corrected.

@@ -2,7 +2,7 @@
 
 import datetime as dt
 import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from ecgcodecs.printout.selection import Selection
@@ -102,7 +102,7 @@ def _patient(description: Description) -> Iterator[Words]:
     yield Words(f"Filters: {str(description.filters) or 'not stated'}", 7, MUTED)
 
 
-def _labelled(values: dict[str, object]) -> str:
+def _labelled(values: Mapping[str, object]) -> str:
     return " · ".join(f"{label} {value}" for label, value in values.items() if value)
 
 

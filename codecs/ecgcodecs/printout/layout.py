@@ -52,6 +52,7 @@ class _Layout:
         self.record, self.selection, self.header = record, selection, header
         self.sheets: list[Sheet] = []
         self._fitted = _fitted_gains(selection.traces)
+        self._gaps = np.reshape([(gap.at, gap.duration) for gap in record.gaps], (-1, 2))
 
     def new_sheet(self) -> tuple[Sheet, float]:
         """With the top of the room below its header, which is whole squares high."""
@@ -93,6 +94,7 @@ class _Layout:
         """The leads of the same seconds stay on one page where a page can hold them."""
         top = y = _BOTTOM
         for block in blocks:
+            when = self._time_of(block[0].start)
             reaches = [np.ceil(self._reach([trace], MM_PER_MV, _LABEL_MM)) for trace in block]
             if y + np.sum(reaches) > _BOTTOM:
                 y = _BOTTOM
@@ -103,7 +105,7 @@ class _Layout:
                 share = min((_BOTTOM - top) / (above + below), 1)
                 baseline = y + max(round(above * share), _ABOVE)
                 is_cut = self._draw(sheet, trace, _TRACE_LEFT, baseline, MM_PER_MV, top)
-                remarks = [self._time_of(trace.start), *_remarks(trace, is_cut)]
+                remarks = [when, *_remarks(trace, is_cut)]
                 _label(sheet, trace, _TRACE_LEFT, y + 3.2, remarks)
                 if trace.channel.is_to_scale:
                     pulse(sheet, 0, baseline)
@@ -144,22 +146,13 @@ class _Layout:
         """Gives whether the trace left the grid."""
         x, y = left + (trace.times - trace.start) * MM_PER_S, baseline - self._heights(trace, gain)
         is_cut = bool(np.any((y < top) | (y > _BOTTOM)))
-        times = trace.times
-        gaps = [
-            gap for gap in self.record.gaps if len(times) and trace.start <= gap.at <= times[-1]
-        ]
-        breaks = np.searchsorted(times, [gap.at - 1e-9 for gap in gaps])
+        end = trace.times.max(initial=-1)
+        gaps = self._gaps[(trace.start <= self._gaps[:, 0]) & (self._gaps[:, 0] <= end)]
+        breaks = np.searchsorted(trace.times, gaps[:, 0] - 1e-9)
         x, y = (np.insert(part, breaks, np.nan) for part in (x, np.clip(y, top, _BOTTOM)))
         sheet.line(x, y, "#000", 0.6)
-        free_from = 0.0
-        for gap in gaps:
-            at, text = left + (gap.at - trace.start) * MM_PER_S, f"pause {gap.duration:g} s"
-            sheet.line([at, at], [baseline - 8, baseline + 4.5], ACCENT, 0.9)
-            if at >= free_from:
-                free_from = at + (width := width_of(text, 6.5)) + 1
-                sheet.texts.append(
-                    Text(min(at + 0.6, WIDTH - width), baseline + 4.3, text, 6.5, ACCENT)
-                )
+        if len(gaps):
+            _pauses(sheet, left + (gaps[:, 0] - trace.start) * MM_PER_S, gaps[:, 1], baseline)
         return is_cut
 
     def _time_of(self, seconds: float) -> str:
@@ -170,6 +163,18 @@ class _Layout:
             return text
         day = f"{start.date()} " if isinstance(start, dt.datetime) else ""
         return f"{text} ({day}{start:%H:%M:%S})"
+
+
+def _pauses(sheet: Sheet, places: Floats, seconds: Floats, baseline: float) -> None:
+    """A bar for each, and its length where there is room."""
+    bars = np.tile([baseline - 8, baseline + 4.5, np.nan], len(places))
+    sheet.line(places.repeat(3), bars, ACCENT, 0.9)
+    free_from = 0.0
+    for x, length in zip(places.tolist(), seconds.tolist(), strict=True):
+        if x >= free_from:
+            width = width_of(text := f"pause {length:g} s", 6.5)
+            sheet.texts.append(Text(min(x + 0.6, WIDTH - width), baseline + 4.3, text, 6.5, ACCENT))
+            free_from = x + width + 1
 
 
 def _label(sheet: Sheet, trace: Trace, left: float, y: float, remarks: Sequence[str]) -> None:

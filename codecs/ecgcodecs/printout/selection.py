@@ -70,7 +70,7 @@ def select(
     is_all = start == 0 and record.duration - _SLACK_S <= (end or 0) and record.duration < 12
     is_standard = bool(twelve) and names is None and (end is None or is_all)
     if is_standard or end is None:
-        end = start + (ROW_S if twelve and names is None else _DEFAULT_STRIPS_S)
+        end = start + (ROW_S if len(channels) >= 12 else _DEFAULT_STRIPS_S)
     end = min(end, record.duration)
     in_strips = channels[len(twelve) :] if is_standard else channels
     count = max(math.ceil((end - start - _SLACK_S) / ROW_S), 1)
