@@ -4,7 +4,7 @@ import base64
 import io
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import IO, Any
 
 from django.http import HttpResponseBase, HttpResponseNotModified, StreamingHttpResponse
@@ -36,11 +36,15 @@ def send_decoded(request: Request, download: Download) -> HttpResponseBase:
     sha256 = label.fingerprint.sha256
     response = send_file(request, file, label.name, sha256)
     response["ECG-Format"] = label.format
-    notes = list(label.notes)
+    return with_notes(response, [*download.notes, *label.notes])
+
+
+def with_notes(response: HttpResponseBase, all_notes: Sequence[str]) -> HttpResponseBase:
+    notes = list(all_notes)
     # Proxies refuse long headers.
     while len(json.dumps(notes)) > _MOST_NOTE_BYTES:
         notes.pop()
-    if left := len(label.notes) - len(notes):
+    if left := len(all_notes) - len(notes):
         notes.append(f"{left} more did not fit here; ecgz decode prints all notes.")
     response["ECG-Notes"] = json.dumps(notes)
     return response

@@ -112,12 +112,13 @@ class AttachmentSerializer(s.ModelSerializer):
     path = Readable()
     bytes = s.IntegerField(source="size")
     reason = s.CharField(help_text="Why it was not read as a recording, in words for a person.")
+    patient = s.UUIDField(source="whose_id", allow_null=True, help_text="Its own, or its record's.")
 
     class Meta:
         model = Attachment
         fields = (
             *("id", "name", "path", "bytes", "sha256", "reason"),
-            *("batch", "record", "source", "created_at"),
+            *("batch", "record", "patient", "source", "created_at"),
         )
         read_only_fields = fields
 

@@ -2,6 +2,7 @@ from django.urls import path, re_path
 from django.views.generic import TemplateView
 from drf_spectacular.views import SpectacularJSONAPIView
 
+from ecgservice.api.patients import views as patients
 from ecgservice.api.problems import no_such_call
 from ecgservice.api.schema import OnceGenerator
 from ecgservice.api.streams import views as streams
@@ -31,6 +32,12 @@ urlpatterns = [
         batches.AttachmentOriginalView.as_view(),
         name="attachment-original",
     ),
+    path("patients/<uuid:id>", patients.PatientView.as_view(), name="patient"),
+    path("patients/<uuid:id>/erasure", patients.ErasureView.as_view(), name="patient-erasure"),
+    path("patients/<uuid:id>/merge", patients.MergeView.as_view(), name="patient-merge"),
+    path("patients/<uuid:id>/unmerge", patients.UnmergeView.as_view(), name="patient-unmerge"),
+    path("patients/<uuid:id>/confirm", patients.ConfirmView.as_view(), name="patient-confirm"),
+    path("patients/<uuid:id>/dismiss", patients.DismissView.as_view(), name="patient-dismiss"),
     path("jobs", browse.JobsView.as_view(), name="jobs"),
     path("jobs/<uuid:id>", browse.JobView.as_view(), name="job"),
     path("jobs/<uuid:id>/cancel", browse.CancelView.as_view(), name="job-cancel"),

@@ -1,4 +1,7 @@
-"""Removes records, results and attachments for good, with the blobs that only they use."""
+"""Removes records, results and attachments for good, with the blobs that only they use.
+
+A patient goes with their last record or attachment.
+"""
 
 from functools import partial
 from itertools import chain
@@ -12,6 +15,7 @@ from ecgservice import disk
 from ecgservice.accounts.models import Membership
 from ecgservice.archive.jobs import idempotency, tallies
 from ecgservice.archive.models import Attachment, Deletion, Job, Result, StoredRecord
+from ecgservice.archive.patients.relations import forget_if_empty
 from ecgservice.archive.selectors import only
 from ecgservice.archive.storage import blobs, recent, tombstones
 from ecgservice.audit import services as audit
@@ -37,6 +41,7 @@ def delete_record(member: Membership, record: StoredRecord) -> None:
     _delete_jobs(record, jobs)
     _forget_downloads(record.id, *(attachment.id for attachment in attached))
     record.delete()
+    forget_if_empty(record.patient_id)
     blobs.release({blob_id for blob_id in owned if blob_id})
 
 
@@ -62,6 +67,7 @@ def delete_attachment(member: Membership, attachment: Attachment) -> None:
     tombstones.leave(member.team, [attachment])
     _forget_downloads(attachment.id)
     attachment.delete()
+    forget_if_empty(attachment.patient_id)
     blobs.release({attachment.blob_id})
 
 

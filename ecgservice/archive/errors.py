@@ -28,6 +28,18 @@ class OriginalDroppedError(WrongStateError):
     code = "original_dropped"
 
 
+class OpenConflictError(WrongStateError):
+    """A patient shares an identifier with another, and nobody has said whether they are one."""
+
+    code = "patient_conflict"
+
+
+class OutdatedPreviewError(WrongStateError):
+    """What a request would destroy is no longer what its sender was shown."""
+
+    code = "preview_outdated"
+
+
 class DeletedError(EcgError):
     """A submission was accepted, and what it made has since been deleted."""
 

@@ -90,7 +90,8 @@ def with_origin(rows: QuerySet[Any], via: str = "record__") -> QuerySet[Any]:
 
 
 def attachments(team: Team) -> QuerySet[Attachment]:
-    return Attachment.objects.filter(team=team).select_related("blob").order_by(*NEWEST_FIRST)
+    found = Attachment.objects.filter(team=team).select_related("blob", "record")
+    return found.defer("record__leads").order_by(*NEWEST_FIRST)
 
 
 def jobs(team: Team) -> QuerySet[Job]:

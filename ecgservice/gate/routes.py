@@ -10,6 +10,7 @@ from ecgservice.audit.models import Action
 
 RECORD, JOB, RESULT = "archive.StoredRecord", "archive.Job", "archive.Result"
 BATCH, ATTACHMENT, STREAM = "archive.StoredBatch", "archive.Attachment", "streams.Stream"
+PATIENT = "archive.Patient"
 
 
 @dataclass(frozen=True)
@@ -61,12 +62,22 @@ RULES: dict[str, dict[str, Rule]] = {
     "api:decode": {"POST": read(Action.DOWNLOAD)},
     "api:records": {"GET": read(Action.LIST)},
     "api:records-search": {"POST": read(Action.SEARCH)},
-    "api:record": {"GET": read(Action.VIEW, RECORD), "DELETE": write()},
+    "api:record": {"GET": read(Action.VIEW, RECORD), "PATCH": write(), "DELETE": write()},
     "api:record-original": {"GET": read(Action.DOWNLOAD, RECORD)},
     "api:record-print": {"GET": read(Action.DOWNLOAD, RECORD)},
     "api:attachments": {"GET": read(Action.LIST)},
-    "api:attachment": {"GET": read(Action.VIEW, ATTACHMENT), "DELETE": write()},
+    "api:attachment": {"GET": read(Action.VIEW, ATTACHMENT), "PATCH": write(), "DELETE": write()},
     "api:attachment-original": {"GET": read(Action.DOWNLOAD, ATTACHMENT)},
+    "api:patient": {
+        "GET": read(Action.VIEW, PATIENT),
+        "PATCH": write(),
+        "DELETE": write(role=Role.ADMIN),
+    },
+    "api:patient-erasure": {"GET": read(Action.VIEW, PATIENT, Role.ADMIN)},
+    "api:patient-merge": {"POST": write(role=Role.ADMIN)},
+    "api:patient-unmerge": {"POST": write(role=Role.ADMIN)},
+    "api:patient-confirm": {"POST": write()},
+    "api:patient-dismiss": {"POST": write()},
     "api:jobs": {"GET": read(Action.LIST)},
     "api:job": {"GET": read(Action.VIEW, JOB)},
     "api:job-cancel": {"POST": write()},
@@ -129,6 +140,15 @@ RULES: dict[str, dict[str, Rule]] = {
     "web:record": {"GET": read(Action.VIEW, RECORD)},
     "web:read_again": {"POST": write()},
     "web:record_files": {"GET": read(Action.DOWNLOAD, RECORD)},
+    "web:patient": {"GET": read(Action.VIEW, PATIENT)},
+    "web:patient_details": {"GET": read(Action.VIEW, PATIENT), "POST": write()},
+    "web:conflict": {"POST": write()},
+    "web:merge": {"GET": read(Action.VIEW, PATIENT, Role.ADMIN), "POST": write(role=Role.ADMIN)},
+    "web:unmerge": {"POST": write(role=Role.ADMIN)},
+    "web:erase": {"GET": read(Action.VIEW, PATIENT, Role.ADMIN), "POST": write(role=Role.ADMIN)},
+    "web:find_patients": {"POST": read(Action.LIST)},
+    "web:correct": {"GET": read(Action.VIEW, RECORD), "POST": write()},
+    "web:assign": {"GET": read(Action.VIEW, ATTACHMENT), "POST": write()},
     "web:try": {"GET": read(Action.VIEW, RECORD), "POST": write()},
     "web:preview": {"GET": read(Action.VIEW, RECORD)},
     "web:compare": {"GET": read(Action.VIEW, RECORD)},

@@ -1,5 +1,6 @@
 """Writes a team's archive as the tree of files that went in, with a manifest beside that tree."""
 
+import json
 import logging
 import os
 from collections import Counter, deque
@@ -21,6 +22,7 @@ from ecgservice.accounts.models import Team
 from ecgservice.archive import selectors
 from ecgservice.archive.errors import StoredDamageError
 from ecgservice.archive.models import StoredFile, StoredRecord
+from ecgservice.archive.patients import amendments
 from ecgservice.archive.storage.blobs import BlobGoneError
 from ecgservice.archive.storage.scratch import scratch_folder
 from ecgservice.archive.viewing import tree
@@ -63,6 +65,10 @@ def export(team: Team, folder: Path, pool: Executor, console: Console) -> int:
         run.write(team, pool)
     rows = {str(fate): run.files[fate] for fate in Fate} | {"files": run.files.total()}
     console.table(rows | ({"under another path": run.moved} if run.moved else {}))
+    if run.amended:
+        console.say(
+            f"Only the manifest has the corrected or supplied details of {run.amended:,} of them."
+        )
     console.say(f"The manifest is {manifest}")
     return run.files[Fate.FAILED]
 
@@ -88,7 +94,7 @@ class _Export:
     def __init__(self, destination: Destination, manifest: _Manifest, console: Console) -> None:
         self._destination, self._manifest, self._console = destination, manifest, console
         self.files: Counter[Fate] = Counter()
-        self.moved = 0
+        self.moved = self.amended = 0
         self._on_disk: set[str] = set()
 
     def write(self, team: Team, pool: Executor) -> None:
@@ -121,6 +127,11 @@ class _Export:
         faults = task.result() if task else {}
         if faults is None:
             return
+        if details := amendments.beside_the_files(entry.owner):
+            self._manifest.comment(
+                f"details: {json.dumps({'path': entry.files[0].path} | details)}"
+            )
+            self.amended += 1
         for file in entry.files:
             if cause := faults.get(file.path):
                 self._note(f"failed: {file.stored.path} of {entry.owner}: {cause}")

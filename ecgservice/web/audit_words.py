@@ -11,6 +11,7 @@ from ecgservice.accounts import selectors as accounts
 from ecgservice.accounts.models import Membership
 from ecgservice.archive import selectors as archive
 from ecgservice.archive.jobs import batches
+from ecgservice.archive.models import Patient
 from ecgservice.audit.models import Action, Event
 from ecgservice.streams.models import Stream
 
@@ -27,6 +28,11 @@ _WORDS: dict[str, tuple[str, str]] = {
     Action.DELETE: ("Deleted", "deleted"),
     Action.REVIEW: ("Reviewed a result", "marked as looked at"),
     Action.UNDO_REVIEW: ("Undid a review", "undid the review of"),
+    Action.CORRECT: ("Corrected", "corrected"),
+    Action.MERGE: ("Merged patients", "merged away"),
+    Action.UNDO_MERGE: ("Undid a merge", "undid the merge of"),
+    Action.CONFIRM_CONFLICT: ("Confirmed a conflict", "settled a conflict by merging"),
+    Action.DISMISS_CONFLICT: ("Dismissed a conflict", "dismissed the conflict of"),
     Action.VERIFY: ("Verified the archive", "verified the archive, and found {damaged} damaged"),
     Action.FIND_DAMAGE: ("Found damage", "found damage in"),
     Action.MEND: ("Mended damage", "mended the damage in"),
@@ -55,7 +61,7 @@ _COMPLETE = {
     Action.REVOKE_SHARE_LINK,
 }
 """Their verbs take no object."""
-_LOOKED_UP = {"record", "job", "result", "stream", "token", "attachment"}
+_LOOKED_UP = {"record", "job", "result", "stream", "token", "attachment", "patient"}
 _NOUNS = {"team": "whole archive", "record": "recording"}
 _ROUTES = {
     "audit": "the audit log",
@@ -69,6 +75,7 @@ _ROUTES = {
     "dashboard_progress": "the jobs in progress",
     "decode": "what they decoded from an .ecgz of their own",
     "describe": "an .ecgz of their own",
+    "find_patients": "the list of patients",
     "live": "the list of streams",
     "recordings": "the list of recordings",
     "live_search": "the list of recordings",
@@ -159,6 +166,9 @@ def _still_there(admin: Membership, events: Sequence[Event]) -> Known:
         )
     for batch in batches.delivered(team).filter(id__in=ids).values_list("id", flat=True):
         known[batch] = "the files of a batch", reverse("web:batch", args=[batch])
+    for patient in Patient.objects.filter(team=team, id__in=ids):
+        words = f"the patient {patient.identifier}"
+        known[patient.id] = words, reverse("web:patient", args=[patient.id])
     for stream in Stream.objects.filter(team=team, id__in=ids):
         known[stream.id] = f"the stream {stream.name}", reverse("web:stream", args=[stream.id])
     for token in accounts.tokens(admin).filter(id__in=ids):

@@ -5,9 +5,11 @@ from dataclasses import dataclass, field
 
 from django.urls import reverse
 
+import ecgcodecs
 from ecgservice.accounts import members
-from ecgservice.archive import reviews
-from ecgservice.archive.models import Job, Result, StoredRecord
+from ecgservice.archive import erasure, reviews
+from ecgservice.archive.models import Attachment, Job, Result, StoredRecord
+from ecgservice.archive.patients import correcting, merging
 from ecgservice.curves.models import Measurement
 from ecgservice.dashboard import links
 from ecgservice.streams import services as streams
@@ -15,12 +17,12 @@ from ecgservice.streams.models import Replay
 from tests.service.conftest import Caller
 from tests.service.recordings import LIVE, live_samples, uploads, wfdb_files
 
-NAME = "Zebulon_Quixote"
+NAME, MRN = "Zebulon_Quixote", "MRN7351QX"
 
 
 @dataclass(frozen=True)
 class Call:
-    """`of` is the thing whose id goes in the path. In `form`, "{thing}" stands for its id."""
+    """`of` is the thing whose id goes in the path. In a text, "{thing}" stands for its id."""
 
     of: str | None = None
     form: dict = field(default_factory=dict)
@@ -32,6 +34,7 @@ BLOCK = live_samples(seconds=4).tolist()
 UPLOAD, STORED = Call(files="files"), Call(form={"record": "{record}"})
 POLL = Call(form={"order": "changed"})
 LOSSLESS = {"quality": "identical"}
+NEW_PATIENT = {"step": "new", "identifier": "W-9"}
 REPLAY = {"record": "{record}", "kind": "lossless", "codec": "auto", "speed": "1"}
 
 CALLS = {
@@ -46,12 +49,33 @@ CALLS = {
     "api:decode": {"POST": [Call(files="file")]},
     "api:records": {"GET": [Call()]},
     "api:records-search": {"POST": [Call(json={"text": "zebulon"}), Call(json={})]},
-    "api:record": {"GET": [Call("record")], "DELETE": [Call("record")]},
+    "api:record": {
+        "GET": [Call("record")],
+        "PATCH": [
+            Call("record", json={"accession": "A1"}),
+            Call("record", json={"patient": "{rival}"}),
+        ],
+        "DELETE": [Call("record")],
+    },
     "api:record-original": {"GET": [Call("record")]},
     "api:record-print": {"GET": [Call("record", {"as": "svg", "result": "{result}"})]},
     "api:attachments": {"GET": [Call(), STORED, Call(form={"batch": "{batch}"})]},
-    "api:attachment": {"GET": [Call("attachment")], "DELETE": [Call("attachment")]},
+    "api:attachment": {
+        "GET": [Call("attachment")],
+        "PATCH": [Call("attachment", json={"patient": "{rival}"})],
+        "DELETE": [Call("attachment")],
+    },
     "api:attachment-original": {"GET": [Call("attachment")]},
+    "api:patient": {
+        "GET": [Call("patient"), Call("merged")],
+        "PATCH": [Call("patient", json={"given_name": "Zed"})],
+        "DELETE": [Call("patient", {"preview": "{preview}"})],
+    },
+    "api:patient-erasure": {"GET": [Call("patient")]},
+    "api:patient-merge": {"POST": [Call("rival", json={"into": "{patient}"})]},
+    "api:patient-unmerge": {"POST": [Call("merged")]},
+    "api:patient-confirm": {"POST": [Call("rival", json={"into": "{other_rival}"})]},
+    "api:patient-dismiss": {"POST": [Call("rival")]},
     "api:jobs": {"GET": [Call(), STORED, POLL]},
     "api:job": {"GET": [Call("job")]},
     "api:job-cancel": {"POST": [Call("waiting")]},
@@ -120,6 +144,15 @@ CALLS = {
     "web:record": {"GET": [Call("record")]},
     "web:read_again": {"POST": [Call()]},
     "web:record_files": {"GET": [Call("record")]},
+    "web:patient": {"GET": [Call("patient"), Call("rival")]},
+    "web:patient_details": {"GET": [Call("patient")], "POST": [Call("patient", NEW_PATIENT)]},
+    "web:conflict": {"POST": [Call("rival"), Call("rival", {"into": "{other_rival}"})]},
+    "web:merge": {"GET": [Call("rival")], "POST": [Call("rival", {"patient": "{patient}"})]},
+    "web:unmerge": {"POST": [Call("merged")]},
+    "web:erase": {"GET": [Call("patient")], "POST": [Call("patient", {"preview": "{preview}"})]},
+    "web:find_patients": {"POST": [Call(form={"words": "zebulon"})]},
+    "web:correct": {"GET": [Call("record")], "POST": [Call("record", NEW_PATIENT)]},
+    "web:assign": {"GET": [Call("attachment")], "POST": [Call("attachment", NEW_PATIENT)]},
     "web:try": {"GET": [Call("record")], "POST": [Call("record", {"target": "rms=20"})]},
     "web:preview": {"GET": [Call("record")]},
     "web:compare": {"GET": [Call("record")]},
@@ -140,6 +173,11 @@ CALLS = {
     "web:share_links": {"GET": [Call()], "POST": [Call(form={"days": "7"})]},
     "web:revoke_share_link": {"POST": [Call("share_link")]},
 }
+
+
+def _person(identifier, day):
+    name, born = ecgcodecs.PersonName(NAME), dt.date(1950, 1, day)
+    return ecgcodecs.Patient(identifier=identifier, name=name, birth_date=born)
 
 
 class Ward:
@@ -183,6 +221,23 @@ class Ward:
         replay = streams.start_replay(admin.member, StoredRecord.objects.get(id=job["record"]))
         Replay.objects.update(origin=replay.created_at - dt.timedelta(minutes=1))
         self.ids["replay"] = str(replay.id)
+        self._add_patients()
+
+    def _add_patients(self):
+        """The record's patient, one who is merged into them, and two with an open conflict."""
+        member = self.admin.member
+        notes = {f"{number}.pdf": b"%PDF" for number in range(3)}
+        job = self.admin.encode(wfdb_files(NAME, seconds=1) | notes)
+        self.admin.post(f"jobs/{job['id']}/cancel")
+        loose = Attachment.objects.filter(batch=job["batch"])
+        people = {"merged": (f"{MRN}2", 1), "rival": (f"{MRN}3", 1), "other_rival": (f"{MRN}3", 2)}
+        for name, attachment in zip(people, loose, strict=True):
+            correcting.assign_attachment(member, attachment.id, _person(*people[name]))
+            self.ids[name] = str(Attachment.objects.get(id=attachment.id).patient_id)
+        correcting.correct_record(member, self.ids["record"], {"patient": _person(MRN, 1)})
+        patient = StoredRecord.objects.get(id=self.ids["record"]).patient_id
+        merging.merge(member, self.ids["merged"], patient)
+        self.ids |= {"patient": str(patient), "preview": erasure.preview(member, patient).token}
 
     def send(self, client, method, route, call):
         path = reverse(route, args=[self.ids[call.of]] if call.of else [])
@@ -190,7 +245,10 @@ class Ward:
         if method in ("GET", "HEAD"):
             return client.generic(method, path, query_params=form)
         if method != "POST" or call.json is not None:
-            return getattr(client, method.lower())(path, call.json or {}, "application/json")
+            given = (call.json or {}).items()
+            body = {k: v.format(**self.ids) if isinstance(v, str) else v for k, v in given}
+            send = getattr(client, method.lower())
+            return send(path, body, "application/json", query_params=form)
         if call.files:
             form[call.files] = uploads(
                 {"a.ecgz": self.blob} if call.files == "file" else self.files
@@ -198,7 +256,7 @@ class Ward:
         return client.post(path, form)
 
     def shown_in(self, text):
-        return [word for word in (NAME, *self.ids.values()) if word in text]
+        return [word for word in (NAME, MRN, *self.ids.values()) if word in text]
 
     def _post(self, path, body):
         response = self.admin.client.post(f"/api/v1/{path}", body, "application/json")

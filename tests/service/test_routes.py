@@ -24,11 +24,14 @@ BOOKKEEPING = {"audit_event", "accounts_counter", "django_session"}
 
 # Stated here as well as in the table, so that a slip in the table shows.
 STORES_NOTHING = {"api:decode", "web:describe", "web:live_search"}
+STORES_NOTHING |= {"web:find_patients"}
 OWN_TOKENS = {"api:team-tokens", "api:team-token", "web:tokens", "web:revoke_token"}
 FOR_ADMINS = {"api:team-members", "api:team-member", "api:team-password-link", "api:team-audit"}
 FOR_ADMINS |= {"web:members", "web:member_role", "web:member_link", "web:remove_member"}
 FOR_ADMINS |= {"web:audit", "web:share_links", "web:revoke_share_link"}
 FOR_ADMINS |= {"api:team-token-keep", "web:keep_token", "web:timezone"}
+FOR_ADMINS |= {"api:patient-erasure", "api:patient-merge", "api:patient-unmerge"}
+FOR_ADMINS |= {"web:erase", "web:merge", "web:unmerge"}
 CHANGED_BY_ADMINS = {"api:team"}
 
 

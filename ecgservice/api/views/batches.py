@@ -16,12 +16,14 @@ from ecgservice.api import filters, outputs
 from ecgservice.api.access import member_of, team_of
 from ecgservice.api.files import BINARY, ZIP, download_schema, send_as
 from ecgservice.api.paging import InSections
+from ecgservice.api.patients.serializers import AttachmentChangeSerializer
 from ecgservice.api.views.browse import TeamList
 from ecgservice.api.views.download import DownloadView
 from ecgservice.archive import selectors
 from ecgservice.archive.deletion import delete_attachment
 from ecgservice.archive.jobs import batches
 from ecgservice.archive.jobs.control import cancel_batch
+from ecgservice.archive.patients.correcting import assign_attachment
 from ecgservice.archive.viewing import downloads
 from ecgservice.archive.viewing.zipping import batch_zip
 
@@ -84,6 +86,13 @@ class AttachmentView(APIView):
         """An attachment's path, size and checksum, and why it is no recording."""
         attachment = selectors.get_attachment(team_of(request), id)
         return Response(outputs.AttachmentSerializer(attachment).data)
+
+    @extend_schema(request=AttachmentChangeSerializer, responses=outputs.AttachmentSerializer)
+    def patch(self, request: Request, id: UUID) -> Response:
+        """Give an attachment to a patient. That parts it from another patient's record."""
+        whose = AttachmentChangeSerializer.read(request.data)["patient"]
+        assign_attachment(member_of(request), id, whose)
+        return self.get(request, id)
 
     @extend_schema(responses={204: None})
     def delete(self, request: Request, id: UUID) -> Response:

@@ -14,10 +14,12 @@ from ecgservice.accounts.models import Team
 from ecgservice.api import filters, inputs, outputs
 from ecgservice.api.access import member_of, team_of
 from ecgservice.api.paging import NewestFirst, NewestOrChanged
+from ecgservice.api.patients.serializers import CorrectionSerializer
 from ecgservice.api.rhythm import RhythmSerializer
 from ecgservice.archive import selectors
 from ecgservice.archive.deletion import delete_record, delete_result
 from ecgservice.archive.jobs.control import cancel_job
+from ecgservice.archive.patients.correcting import correct_record
 from ecgservice.archive.viewing import downloads, waveform
 
 
@@ -78,6 +80,14 @@ class RecordView(APIView):
     def get(self, request: Request, id: UUID) -> Response:
         """A record. Its duration and leads appear once its first job has read it."""
         return Response(outputs.RecordSerializer(selectors.get_record(team_of(request), id)).data)
+
+    @extend_schema(request=CorrectionSerializer, responses=outputs.RecordSerializer)
+    def patch(self, request: Request, id: UUID) -> Response:
+        """Correct a record's patient, time or accession. Its uploaded files stay as they are."""
+        changes = CorrectionSerializer.read(request.data)
+        revert = changes.pop("revert", ())
+        correct_record(member_of(request), id, changes, revert)
+        return self.get(request, id)
 
     @extend_schema(responses={204: None})
     def delete(self, request: Request, id: UUID) -> Response:

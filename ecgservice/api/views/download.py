@@ -22,6 +22,7 @@ from ecgservice.api.files import (
     send_decoded,
     send_file,
     unmet_condition,
+    with_notes,
 )
 from ecgservice.api.inputs import DecodeSerializer, ExportSerializer, ReportFormatSerializer
 from ecgservice.api.schema import openapi_of
@@ -52,7 +53,9 @@ class BlobView(DownloadView):
         """The result's .ecgz."""
         result = selectors.get_result(team_of(request), id)
         name = f"{result.record.name}.ecgz"
-        return send_file(request, open_blob(result.blob), name, result.blob.sha256)
+        notes = downloads.notes_on_stored(result.record)
+        response = send_file(request, open_blob(result.blob), name, result.blob.sha256)
+        return with_notes(response, notes) if notes else response
 
 
 class DecodeResultView(DownloadView):

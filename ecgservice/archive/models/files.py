@@ -97,6 +97,11 @@ class Attachment(TeamOwned, StoredFile, OfPatient):
     def name(self) -> str:
         return self.path.rpartition("/")[2]
 
+    @property
+    def whose_id(self) -> UUID | None:
+        """The id of its record's patient, or else of its own."""
+        return (self.record or self).patient_id
+
 
 class SkippedDuplicate(TeamOwned, StoredFile):
     """A file that a batch did not store, on request, because `record` has the same bytes."""

@@ -40,6 +40,8 @@ class Patient(TeamOwned):
         "self", models.CASCADE, null=True, related_name="merged", db_index=False
     )
     """A merged patient stays, so that its identifier leads on and the merge can be undone."""
+    merged_in_conflict = models.BooleanField(default=False, db_default=False)
+    """Whether it was `in_conflict` when it was last merged, which an undo restores."""
 
     class Meta:
         constraints = (models.UniqueConstraint(fields=["key", "variant"], name="one_patient"),)

@@ -9,7 +9,7 @@ from ecgcodecs import Description
 from ecgcodecs.hosting import zone_of
 from ecgservice.accounts.models import Team
 from ecgservice.archive.models import StoredRecord
-from ecgservice.archive.patients import descriptions, entries, identity
+from ecgservice.archive.patients import descriptions, entries, identity, relations
 
 _INDEXED = (
     *("patient_id", "merged_from_id", "stated_name"),
@@ -51,6 +51,8 @@ def index_record(record_id: UUID, as_read: Description | None = None) -> None:
     if changed := [field for field in _INDEXED if getattr(record, field) != before[field]]:
         record.save(update_fields=changed)
     entries.refresh([record.id])
+    if "patient_id" in changed:
+        relations.forget_if_empty(before["patient_id"])
 
 
 def instant_of(moment: dt.datetime, team_id: UUID) -> dt.datetime:

@@ -14,6 +14,8 @@ import ecgcodecs
 from ecgcodecs.hosting import EcgzReader, Use, least_use, usual_format
 from ecgservice import disk
 from ecgservice.archive.models import Attachment, Original, Result, Source, StoredRecord, readable
+from ecgservice.archive.patients.amendments import amendment_of
+from ecgservice.archive.patients.descriptions import from_json
 from ecgservice.archive.storage import attachments, bundles, originals, recent
 from ecgservice.archive.storage.blobs import open_blob
 from ecgservice.archive.storage.bundles import END_BYTES, Fingerprint, sendable
@@ -48,6 +50,8 @@ class Download:
     limit: Limit | None = None
     key: Key | None = None
     from_rows: Label | None = None
+    notes: tuple[str, ...] = ()
+    """They go before the label's, and can change while the bytes do not."""
 
     def known_label(self) -> Label | None:
         return (self.key and recent.label_of(self.key)) or self.from_rows
@@ -100,15 +104,22 @@ def decode_result(result: Result, asked: Asked) -> Download:
     with open_blob(result.blob) as source:
         reader = EcgzReader(source)
     asked = asked._replace(as_format=asked.as_format or usual_format(reader, asked.is_unchanged))
-    held = set(reader.describe()["files"])
+    described = reader.describe()
+    held = set(described["files"])
     has_own_names = held == set(record.files.values_list("name", flat=True))
     # An imported record may share the exact copy of a duplicate; see `originals.archive`.
     is_shared = record.source == Source.IMPORT and result.blob_id == record.blob_id
     is_renamed = is_shared and not has_own_names and asked.identifiers
 
+    amendment = amendment_of(record, from_json(described["description"]))
+
+    def as_ours(decoded: ecgcodecs.Record) -> ecgcodecs.Record:
+        decoded = replace(decoded, name=record.name) if is_renamed else decoded
+        return amendment.applied_to(decoded) if amendment else decoded
+
     def write(folder: Path, effort: Effort) -> ecgcodecs.Export:
         with open_blob(result.blob) as source:
-            return _decode(source, asked, folder, effort, record.name if is_renamed else None)
+            return _decode(source, asked, folder, effort, as_ours)
 
     if asked.as_format == ORIGINAL and asked.is_unchanged:
         if is_renamed:
@@ -117,7 +128,15 @@ def decode_result(result: Result, asked: Asked) -> Download:
             return replace(uploaded_files(record), write=write)
     stem = record.name if asked.identifiers else "record"
     limit = None if asked.as_format == ORIGINAL else Limit.for_export()
-    return Download(result.team_id, stem, write, limit, Key(result, (stem, *asked)))
+    key = Key(result, (stem, *asked, *([amendment] if amendment else [])))
+    notes = notes_on_stored(record) if asked.as_format == ORIGINAL else ()
+    return Download(result.team_id, stem, write, limit, key, notes=notes)
+
+
+def notes_on_stored(record: StoredRecord) -> tuple[str, ...]:
+    """For an uploaded file or an .ecgz, which no correction changes."""
+    amendment = amendment_of(record)
+    return (amendment.note_on_stored_file,) if amendment else ()
 
 
 def uploaded_files(record: StoredRecord) -> Download:
@@ -127,7 +146,8 @@ def uploaded_files(record: StoredRecord) -> Download:
         effort.expect(Use(samples_of(record), written=record.uploaded_bytes))
         return ecgcodecs.Export(ORIGINAL, originals.fetch(record, folder), [])
 
-    download, files = Download(record.team_id, record.name, write), list(record.files.all())
+    download = Download(record.team_id, record.name, write, notes=notes_on_stored(record))
+    files = list(record.files.all())
     if record.original == Original.DROPPED:
         return download
     download = replace(download, key=Key(record, (record.name,)))
@@ -183,7 +203,11 @@ def samples_of(record: StoredRecord) -> int:
 
 
 def _decode(
-    source: BinaryIO, asked: Asked, folder: Path, effort: Effort, name: str | None = None
+    source: BinaryIO,
+    asked: Asked,
+    folder: Path,
+    effort: Effort,
+    change: Callable[[ecgcodecs.Record], ecgcodecs.Record] | None = None,
 ) -> ecgcodecs.Export:
     as_format, start, end, identifiers = asked
     reader = EcgzReader(source, threads := settings.JOB_THREADS)
@@ -191,9 +215,9 @@ def _decode(
     # The library refuses a part of an original, and says why.
     if as_format != ORIGINAL or asked.is_unchanged:
         effort.expect(least_use(reader, as_format, start, end))
-    if name and as_format != ORIGINAL:
-        own = replace(reader.record().between(start, end), name=name)
-        return ecgcodecs.export(own, folder, as_format)
+    if change and as_format != ORIGINAL:
+        own = change(reader.record()).between(start, end)
+        return ecgcodecs.export(own, folder, as_format, identifiers=identifiers)
     return ecgcodecs.decode_file(
         source, folder, as_format, start=start, end=end, identifiers=identifiers, threads=threads
     )

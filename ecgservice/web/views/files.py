@@ -33,6 +33,8 @@ def attachments_page(request: HttpRequest, found: QuerySet[Attachment]) -> "Page
     return page_of(request, found.annotate(record_name=F("record__name")), "attachments")
 
 
-def page_of(request: HttpRequest, rows: QuerySet[Any], key: str = "page") -> "Page[Any]":
+def page_of(
+    request: HttpRequest, rows: QuerySet[Any], key: str = "page", size: int | None = None
+) -> "Page[Any]":
     """For `parts/pages.html`, with the same `key`."""
-    return Paginator(rows, ROWS_SHOWN).get_page(request.GET.get(key))
+    return Paginator(rows, size or ROWS_SHOWN).get_page(request.GET.get(key))

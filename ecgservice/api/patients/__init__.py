@@ -1,0 +1,1 @@
+"""The calls that show, mend and erase patients."""
