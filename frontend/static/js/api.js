@@ -26,3 +26,19 @@ export async function requestJson(url, options) {
 export function csrfToken() {
   return document.querySelector("[name=csrfmiddlewaretoken]").value;
 }
+
+const SAVE_MS = 60_000;
+
+/** Hands a fetched file to the browser's downloads, under the name that the server gave it. */
+export async function save(response) {
+  const href = URL.createObjectURL(await response.blob());
+  const name = nameIn(response.headers.get("Content-Disposition"));
+  Object.assign(document.createElement("a"), { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), SAVE_MS);
+}
+
+function nameIn(disposition) {
+  const encoded = disposition.match(/^attachment; filename\*=utf-8''(.*)/i);
+  if (encoded) return decodeURIComponent(encoded[1]);
+  return disposition.match(/filename="(.*)"/)[1].replace(/\\(.)/g, "$1");
+}

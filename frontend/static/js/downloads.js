@@ -1,5 +1,6 @@
 // Exports are fetched, not followed, so that their notes and refusals can be shown on the page.
 
+import { save } from "./api.js";
 import { tell } from "./notice.js";
 
 const root = document.querySelector("[data-downloads]");
@@ -7,7 +8,6 @@ const field = (name) => root.querySelector(`[name=${name}]`);
 const notice = root.querySelector("[data-notes]");
 const menu = root.querySelector("#formats");
 const openers = root.querySelectorAll("[aria-controls=formats]");
-const SAVE_MS = 60_000;
 
 function say(heading, sentences) {
   notice.querySelector("h2").textContent = heading;
@@ -24,22 +24,13 @@ function addressOf(link) {
   return url;
 }
 
-function nameIn(disposition) {
-  const encoded = disposition.match(/^attachment; filename\*=utf-8''(.*)/i);
-  if (encoded) return decodeURIComponent(encoded[1]);
-  return disposition.match(/filename="(.*)"/)[1].replace(/\\(.)/g, "$1");
-}
-
 async function download(link) {
   const format = link.dataset.export;
   say(`Decoding as ${format}…`, ["A long recording takes a while."]);
   try {
     const response = await fetch(addressOf(link));
     if (!response.ok) return say("Nothing was downloaded", [(await response.json()).detail]);
-    const href = URL.createObjectURL(await response.blob());
-    const name = nameIn(response.headers.get("Content-Disposition"));
-    Object.assign(document.createElement("a"), { href, download: name }).click();
-    setTimeout(() => URL.revokeObjectURL(href), SAVE_MS);
+    await save(response);
     return say(`About this ${format} export`, JSON.parse(response.headers.get("ECG-Notes")));
   } catch {
     return say("Nothing was downloaded", ["The download broke off. Try again."]);

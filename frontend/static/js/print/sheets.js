@@ -2,6 +2,7 @@
 // a download, and it has the latest corrections.
 
 import { element } from "../dom.js";
+import { printAddress } from "./choices.js";
 
 const host = document.querySelector(".print-sheets");
 document.body.append(host);
@@ -9,7 +10,7 @@ document.body.append(host);
 function fetchSheets() {
   // The browser lays out its pages as soon as the event's handlers return, so this must block.
   const request = new XMLHttpRequest();
-  request.open("GET", host.dataset.url, false);
+  request.open("GET", printAddress("svg"), false);
   request.send();
   if (request.status !== 200) throw new Error(JSON.parse(request.responseText).detail);
   const sheets = [...request.responseXML.querySelectorAll("svg > svg")];
