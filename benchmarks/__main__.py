@@ -31,7 +31,7 @@ from benchmarks import (
     wong,
 )
 from benchmarks.measuring import BrokenPromiseError
-from benchmarks.service import crowds, holter, lists, preview, throughput, trees
+from benchmarks.service import crowds, holter, lists, preview, search, throughput, trees
 from benchmarks.tables import Figure, print_figures
 from ecgcodecs import EcgError
 
@@ -67,6 +67,7 @@ SECTIONS: dict[str, Section] = {
     "import": trees.run,
     "import-memory": trees.run_memory,
     "lists": lists.run,
+    "search": search.run,
     "preview": preview.run,
 }
 

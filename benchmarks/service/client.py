@@ -24,6 +24,9 @@ class Client:
     def get(self, path: str, **query: Any) -> requests.Response:
         return self._call("GET", path, params=query)
 
+    def post(self, path: str, body: Any) -> requests.Response:
+        return self._call("POST", path, json=body)
+
     def submit(
         self, files: Iterable[Path] = (), call: str = "encode", wait: bool = False, **fields: str
     ) -> Any:

@@ -34,20 +34,20 @@ def fill(total: int) -> None:
 
     A failed job is copied too, once for each hundred results.
     """
-    results = list(_model("result").objects.all())
-    failures = list(_model("job").objects.filter(state="failed"))
+    results = list(model("result").objects.all())
+    failures = list(model("job").objects.filter(state="failed"))
     with transaction.atomic():
         for offset, result in enumerate(results):
             _list_copies(range(len(results) + offset, total, len(results)))
             _copy_job(result.job)
             _copy("result", "id", result.id)
-            _execute("DROP TABLE copies")
+            execute("DROP TABLE copies")
         for job in failures:
             _list_copies(range(_FAILURES_APART - 1, total, _FAILURES_APART), "failed")
             _copy_job(job)
-            _execute("DROP TABLE copies")
+            execute("DROP TABLE copies")
     if connection.vendor == "postgresql":
-        _execute("VACUUM ANALYZE")  # As autovacuum does while a database grows.
+        execute("VACUUM ANALYZE")  # As autovacuum does while a database grows.
 
 
 def _copy_job(job: Any) -> None:
@@ -57,18 +57,18 @@ def _copy_job(job: Any) -> None:
     _copy("job", "id", job.id)
 
 
-def _model(name: str) -> Any:
+def model(name: str) -> Any:
     return apps.get_model("archive", name)
 
 
-def _execute(statement: str, *values: Any) -> None:
+def execute(statement: str, *values: Any) -> None:
     with connection.cursor() as cursor:
         cursor.execute(statement, values or None)
 
 
 def _list_copies(numbers: range, prefix: str = "order") -> None:
     columns = ", ".join(f"{name} {kind.db_type(connection)}" for name, kind in _COLUMNS.items())
-    _execute(f"CREATE TEMPORARY TABLE copies ({columns})")
+    execute(f"CREATE TEMPORARY TABLE copies ({columns})")
     places = ", ".join(["%s"] * len(_COLUMNS))
     with connection.cursor() as cursor:
         cursor.executemany(
@@ -86,11 +86,11 @@ def _new_values(numbers: range, prefix: str) -> Iterator[list[Any]]:
 
 
 def _copy(name: str, key: str, value: uuid.UUID) -> None:
-    meta, new = _model(name)._meta, _OF_ALL | {"id": name.removeprefix("stored")}
+    meta, new = model(name)._meta, _OF_ALL | {"id": name.removeprefix("stored")}
     columns = [field.column for field in meta.fields if not isinstance(field, models.AutoField)]
     names = ", ".join(f'"{column}"' for column in columns)
     sources = ", ".join(f"copies.{new[c]}" if c in new else f'one."{c}"' for c in columns)
-    _execute(
+    execute(
         f"INSERT INTO {meta.db_table} ({names}) SELECT {sources} "
         f"FROM {meta.db_table} one, copies WHERE one.{key} = %s",
         models.UUIDField().get_db_prep_value(value, connection),
