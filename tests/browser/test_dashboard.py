@@ -28,7 +28,7 @@ def test_a_team_reads_searches_exports_and_shares(team, service, tmp_path):
         expect(page.get_by_role("link", name="Share the figures")).to_be_visible()
         check_page(page)
 
-        page.get_by_label("Name or external id").fill(FORMULA)
+        page.get_by_label("File name or external id").fill(FORMULA)
         page.keyboard.press("Enter")
         page.wait_for_url("**q=%3D1%2B1*#table")
         page.get_by_role("link", name="Ratio", exact=True).press("Enter")
@@ -78,7 +78,7 @@ def test_work_in_progress_updates_the_page_and_leaves_the_focus(team, service, s
             page.goto("/dashboard")
             expect(page.locator("#progress")).to_contain_text("In progress 1")
             expect(page.get_by_role("link", name="Share the figures")).to_have_count(0)
-            search = page.get_by_label("Name or external id")
+            search = page.get_by_label("File name or external id")
             search.fill("half a wo")
         expect(page.locator("#failures")).to_contain_text("Failed 1", timeout=JOB_MS)
         expect(page.locator("#activity-chart svg").first).to_be_visible()
