@@ -47,7 +47,9 @@ def run(records: int | None) -> list[Figure]:
     patient = json.dumps({"identifier": "T-1"})
     with running() as service, tempfile.TemporaryDirectory() as folder:
         client = service.client()
-        client.encode(ecgcodecs.export(ecgcodecs.synthetic_ecg(), folder, "csv").files, patient=patient)
+        client.encode(
+            ecgcodecs.export(ecgcodecs.synthetic_ecg(), folder, "csv").files, patient=patient
+        )
         service.python("benchmarks.service.population", str(stored))
         times = {name: _median_ms(client, *asked) for name, asked in SEARCHES.items()}
     print_table(
