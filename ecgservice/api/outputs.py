@@ -93,6 +93,9 @@ class RecordSerializer(s.ModelSerializer):
     )
     accession = OptionalText()
     device = OptionalText(help_text="Its manufacturer and model.")
+    corrected = s.ListField(
+        child=s.CharField(), help_text="Which of patient, acquired_at and accession were corrected."
+    )
 
     class Meta:
         model = StoredRecord
@@ -100,7 +103,7 @@ class RecordSerializer(s.ModelSerializer):
             *("id", "external_id", "name", "created_at", "synthetic", "uploaded_bytes", "files"),
             *("duration_s", "leads", "warnings", "source", "original", "duplicate_of", "batch"),
             *("verified_at", "damaged", "misread"),
-            *("patient", "acquired_at", "accession", "device"),
+            *("patient", "acquired_at", "accession", "device", "corrected"),
             *("lossy", "team_timezone"),
         )
         read_only_fields = fields

@@ -146,7 +146,7 @@ RULES: dict[str, dict[str, Rule]] = {
     "web:merge": {"GET": read(Action.VIEW, PATIENT, Role.ADMIN), "POST": write(role=Role.ADMIN)},
     "web:unmerge": {"POST": write(role=Role.ADMIN)},
     "web:erase": {"GET": read(Action.VIEW, PATIENT, Role.ADMIN), "POST": write(role=Role.ADMIN)},
-    "web:find_patients": {"POST": read(Action.LIST)},
+    "web:find_patients": {"POST": read(Action.SEARCH)},
     "web:correct": {"GET": read(Action.VIEW, RECORD), "POST": write()},
     "web:assign": {"GET": read(Action.VIEW, ATTACHMENT), "POST": write()},
     "web:try": {"GET": read(Action.VIEW, RECORD), "POST": write()},

@@ -75,7 +75,6 @@ _ROUTES = {
     "dashboard_progress": "the jobs in progress",
     "decode": "what they decoded from an .ecgz of their own",
     "describe": "an .ecgz of their own",
-    "find_patients": "the list of patients",
     "live": "the list of streams",
     "recordings": "the list of recordings",
     "live_search": "the list of recordings",

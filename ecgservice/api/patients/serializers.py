@@ -1,13 +1,13 @@
 """What callers send to mend a record or a patient, and what they get of a patient."""
 
-import datetime as dt
 from typing import Any
 
 from drf_spectacular.utils import extend_schema_field
 from rest_framework import serializers as s
 
 from ecgservice.api import outputs
-from ecgservice.api.inputs import Input
+from ecgservice.api.inputs import Input, Moment
+from ecgservice.api.outputs import RecordPatientSerializer
 from ecgservice.archive.erasure import MOST_OFFERED
 from ecgservice.archive.models import LONGEST_TEXT, Attachment, Patient, StoredRecord
 from ecgservice.archive.patients import amendments, relations, selectors
@@ -25,20 +25,6 @@ class _Text(s.CharField):
 
     def run_validation(self, data: Any = s.empty) -> str:
         return " ".join((super().run_validation(data) or "").split())
-
-
-class _Moment(s.CharField):
-    def to_internal_value(self, data: Any) -> str:
-        text = super().to_internal_value(data)
-        try:
-            moment = dt.datetime.fromisoformat(text)
-        except ValueError:
-            moment = None
-        if moment is None or ":" not in text:
-            raise s.ValidationError(
-                "Give a date and a time, such as 2024-03-05 10:15, or 2024-03-05 10:15+01:00."
-            )
-        return moment.isoformat()
 
 
 class PatientChangeSerializer(Input):
@@ -74,11 +60,8 @@ class AttachmentChangeSerializer(Input):
 
 class CorrectionSerializer(Input):
     patient = WhoseSerializer(required=False, allow_null=True, help_text="Null for nobody.")
-    acquired_at = _Moment(
-        required=False,
-        allow_null=True,
-        max_length=48,
-        help_text="ISO 8601; the offset is optional.",
+    acquired_at = Moment(
+        required=False, allow_null=True, help_text="ISO 8601; the offset is optional."
     )
     accession = _Text()
     revert = s.ListField(
@@ -117,15 +100,12 @@ class PatientRecordSerializer(s.ModelSerializer):
     acquired_at = outputs.OptionalText(source="start")
     accession = outputs.OptionalText()
     device = outputs.OptionalText()
-    corrected = s.SerializerMethodField(help_text="Which of its details were corrected.")
+    corrected = s.ListField(child=s.CharField(), help_text="As in the record itself.")
 
     class Meta:
         model = StoredRecord
         fields = ("id", "name", "acquired_at", "accession", "device", "corrected", "created_at")
         read_only_fields = fields
-
-    def get_corrected(self, record: StoredRecord) -> list[str]:
-        return amendments.corrected_keys(record)
 
 
 class PatientAttachmentSerializer(s.ModelSerializer):
@@ -138,21 +118,7 @@ class PatientAttachmentSerializer(s.ModelSerializer):
         read_only_fields = fields
 
 
-class PatientSerializer(s.ModelSerializer):
-    issuer = outputs.OptionalText()
-    family_name = outputs.OptionalText()
-    given_name = outputs.OptionalText()
-    sex = outputs.OptionalText()
-
-    class Meta:
-        model = Patient
-        fields: tuple[str, ...] = (
-            *("id", "identifier", "issuer", "family_name", "given_name", "birth_date", "sex"),
-        )
-        read_only_fields = fields
-
-
-class PatientDetailSerializer(PatientSerializer):
+class PatientSerializer(RecordPatientSerializer):
     middle_name = outputs.OptionalText()
     merged_into = s.UUIDField(source="merged_into_id", allow_null=True)
     merged = s.SerializerMethodField(help_text="The patients who were merged into this one.")
@@ -163,19 +129,13 @@ class PatientDetailSerializer(PatientSerializer):
     records = s.SerializerMethodField(help_text=f"The latest {MOST_LISTED} by acquisition.")
     attachments = s.SerializerMethodField(help_text="Likewise, with those of its records.")
 
-    class Meta(PatientSerializer.Meta):
-        fields = (
-            *PatientSerializer.Meta.fields,
-            *("middle_name", "merged_into", "merged", "conflicts", "records", "attachments"),
-        )
-
-    @extend_schema_field(PatientSerializer(many=True))
+    @extend_schema_field(RecordPatientSerializer(many=True))
     def get_merged(self, patient: Patient) -> Any:
-        return PatientSerializer(relations.with_merged(patient)[1:], many=True).data
+        return RecordPatientSerializer(relations.with_merged(patient)[1:], many=True).data
 
-    @extend_schema_field(PatientSerializer(many=True))
+    @extend_schema_field(RecordPatientSerializer(many=True))
     def get_conflicts(self, patient: Patient) -> Any:
-        return PatientSerializer(relations.rivals(patient), many=True).data
+        return RecordPatientSerializer(relations.rivals(patient), many=True).data
 
     @extend_schema_field(PatientRecordSerializer(many=True))
     def get_records(self, patient: Patient) -> Any:
@@ -189,9 +149,8 @@ class PatientDetailSerializer(PatientSerializer):
 
 class ErasureSerializer(s.Serializer):
     preview = s.CharField(source="token", help_text="Send it with `DELETE patients/{id}`.")
-    in_conflict = s.BooleanField(source="patient.in_conflict", help_text="True prevents erasure.")
-    patient = PatientSerializer()
-    merged = PatientSerializer(many=True)
+    patient = RecordPatientSerializer()
+    merged = RecordPatientSerializer(many=True)
     records = PatientRecordSerializer(many=True)
     results = s.ListField(child=s.UUIDField())
     attachments = PatientAttachmentSerializer(many=True)

@@ -11,7 +11,7 @@ from ecgservice.api.patients.serializers import (
     ErasureSerializer,
     MergeSerializer,
     PatientChangeSerializer,
-    PatientDetailSerializer,
+    PatientSerializer,
 )
 from ecgservice.archive import erasure
 from ecgservice.archive.patients import correcting, merging
@@ -19,16 +19,16 @@ from ecgservice.archive.patients.selectors import get_patient
 
 
 def _shown(request: Request, id: UUID) -> Response:
-    return Response(PatientDetailSerializer(get_patient(team_of(request), id)).data)
+    return Response(PatientSerializer(get_patient(team_of(request), id)).data)
 
 
 class PatientView(APIView):
-    @extend_schema(responses=PatientDetailSerializer)
+    @extend_schema(responses=PatientSerializer)
     def get(self, request: Request, id: UUID) -> Response:
         """A patient, with their records and attachments by acquisition time."""
         return _shown(request, id)
 
-    @extend_schema(request=PatientChangeSerializer, responses=PatientDetailSerializer)
+    @extend_schema(request=PatientChangeSerializer, responses=PatientSerializer)
     def patch(self, request: Request, id: UUID) -> Response:
         """Correct a patient's details. The exports of all their records then carry them."""
         details = PatientChangeSerializer.read(request.data)
@@ -54,7 +54,7 @@ class ErasureView(APIView):
 
 
 class MergeView(APIView):
-    @extend_schema(request=MergeSerializer, responses=PatientDetailSerializer)
+    @extend_schema(request=MergeSerializer, responses=PatientSerializer)
     def post(self, request: Request, id: UUID) -> Response:
         """Merge a patient into another. The answer is the one who stays."""
         into = MergeSerializer.read(request.data)["into"]
@@ -71,7 +71,7 @@ class UnmergeView(APIView):
 
 
 class ConfirmView(APIView):
-    @extend_schema(request=MergeSerializer, responses=PatientDetailSerializer)
+    @extend_schema(request=MergeSerializer, responses=PatientSerializer)
     def post(self, request: Request, id: UUID) -> Response:
         """Confirm that two patients in conflict are one person. The answer is the one who stays."""
         into = MergeSerializer.read(request.data)["into"]
@@ -80,7 +80,7 @@ class ConfirmView(APIView):
 
 
 class DismissView(APIView):
-    @extend_schema(request=None, responses=PatientDetailSerializer)
+    @extend_schema(request=None, responses=PatientSerializer)
     def post(self, request: Request, id: UUID) -> Response:
         """Dismiss a patient's conflict, because the others are different people."""
         merging.dismiss(member_of(request), id)

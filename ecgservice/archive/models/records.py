@@ -136,6 +136,11 @@ class StoredRecord(TeamOwned, OfPatient):
         return dt.datetime.fromisoformat(self.start) if self.start else None
 
     @property
+    def corrected(self) -> list[str]:
+        """The keys of its `corrections`. A merge counts as a correction of the patient."""
+        return sorted({*self.corrections, *(["patient"] if self.merged_from_id else [])})
+
+    @property
     def has_exact_copy(self) -> bool:
         return self.original == Original.EXACT
 

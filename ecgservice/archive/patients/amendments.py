@@ -34,15 +34,9 @@ class Amendment:
         )
 
 
-def corrected_keys(record: StoredRecord) -> list[str]:
-    """A merge counts as a correction of the patient."""
-    keys = {*record.corrections, *(["patient"] if record.merged_from_id else [])}
-    return [key for key in NOUNS if key in keys]
-
-
 def amendment_of(record: StoredRecord, in_file: Description | None = None) -> Amendment | None:
     """None where the file says it all. `in_file` is as for `description_of`."""
-    mended = corrected_keys(record)
+    mended = record.corrected
     if not (mended or record.supplied):
         return None
     stated = descriptions.as_read(record, in_file)
@@ -60,7 +54,7 @@ def beside_the_files(owner: StoredRecord | Attachment) -> dict[str, Any]:
     """What an export of the uploaded files would lose, as JSON. Empty if that is nothing."""
     if isinstance(owner, Attachment):
         return {"patient": _fields(owner.patient)} if owner.patient else {}
-    mended = corrected_keys(owner)
+    mended = owner.corrected
     supplied = [key for key in NOUNS if key in owner.supplied and key not in mended]
     if not (mended or supplied):
         return {}

@@ -16,7 +16,7 @@ from ecgcodecs import UsageError
 from ecgservice.accounts.models import Membership, Team
 from ecgservice.archive.errors import WrongStateError
 from ecgservice.archive.models import Attachment, Patient, Result, StoredRecord, key_of
-from ecgservice.archive.patients import entries, identity, relations
+from ecgservice.archive.patients import descriptions, entries, identity, relations
 from ecgservice.archive.patients.amendments import PATIENT_DETAILS
 from ecgservice.archive.patients.indexing import index_record
 from ecgservice.archive.patients.selectors import get_patient
@@ -33,7 +33,7 @@ Whose = UUID | ecgcodecs.Patient | None
 def correct_record(
     member: Membership, record_id: UUID, changes: Mapping[str, Any], revert: Collection[str] = ()
 ) -> None:
-    """`changes` has any of `patient` (see `Whose`), `acquired_at` (ISO 8601) and `accession`.
+    """`changes` has any of `patient` (see `Whose`), `acquired_at` (a datetime) and `accession`.
 
     For the keys in `revert`, the file and the submission count again.
     """
@@ -53,6 +53,8 @@ def correct_record(
             record.corrections["patient"] = True
             record.supplied.pop("patient", None)  # It is someone else's, who may yet be erased.
             changed.append("patient")
+    if start := changes.get("acquired_at"):
+        changes = {**changes, "acquired_at": descriptions.in_own_zone(record, start)}
     for key, shown in ("acquired_at", record.start), ("accession", record.accession):
         if key in changes and (not is_read or (changes[key] or "") != shown):
             record.corrections[key] = changes[key] or None

@@ -19,8 +19,8 @@ def description_of(record: StoredRecord, in_file: Description | None = None) -> 
     A caller that has opened the record's copy or a result may pass its description as `in_file`.
     """
     described = with_supplied(as_read(record, in_file), supplied_to(record))
-    if "patient" in record.corrections or record.merged_from_id:
-        described = replace(described, patient=_as_stated(record.patient))
+    if "patient" in record.corrected:
+        described = replace(described, patient=_as_stated(record.patient, described.patient))
     return with_corrections(described, record.corrections)
 
 
@@ -73,10 +73,13 @@ def patient_from(fields: dict[str, Any]) -> ecgcodecs.Patient:
 def supplied_to(record: StoredRecord) -> dict[str, Any]:
     """A supplied time gets the zone that a time in the file would get."""
     start = _start(record.supplied.get("acquired_at"))
+    return record.supplied | ({"acquired_at": in_own_zone(record, start)} if start else {})
+
+
+def in_own_zone(record: StoredRecord, start: dt.datetime | dt.time) -> str:
+    """In ISO 8601. A time without a zone gets the one given for the record, if there is one."""
     zone = record.with_defaults(record.signal_parameters)["timezone"]
-    if not (start and zone):
-        return dict(record.supplied)
-    return {**record.supplied, "acquired_at": in_zone(start, zone_of(zone))[0].isoformat()}
+    return (in_zone(start, zone_of(zone))[0] if zone else start).isoformat()
 
 
 def with_supplied(described: Description, supplied: dict[str, Any]) -> Description:
@@ -143,11 +146,13 @@ def _times_differ(stated: dt.datetime | dt.time | None, given: object) -> bool:
     return abs(stated - given) >= dt.timedelta(seconds=1)
 
 
-def _as_stated(patient: Patient | None) -> ecgcodecs.Patient:
+def _as_stated(patient: Patient | None, in_file: ecgcodecs.Patient) -> ecgcodecs.Patient:
     if patient is None:
         return ecgcodecs.Patient()
     same = ("identifier", "issuer", "name", "birth_date", "sex")
-    return ecgcodecs.Patient(**{field: getattr(patient, field) for field in same})
+    is_same = (in_file.identifier, in_file.birth_date) == (patient.identifier, patient.birth_date)
+    age = in_file.age if is_same else ""
+    return ecgcodecs.Patient(age=age, **{field: getattr(patient, field) for field in same})
 
 
 def _date(text: str | None) -> dt.date | None:

@@ -7,9 +7,10 @@ from django.db.models.functions import Coalesce
 
 from ecgservice.accounts.models import Team
 from ecgservice.archive import selectors
-from ecgservice.archive.models import Attachment, IndexTerm, Patient, StoredRecord
-from ecgservice.archive.patients.entries import term_of
-from ecgservice.archive.patients.words import joined
+from ecgservice.archive.models import Attachment, Patient, StoredRecord
+from ecgservice.archive.patients import search
+
+MOST_FOUND, _RECORDS_SEARCHED = 20, 200
 
 
 def get_patient(team: Team, patient_id: UUID) -> Patient:
@@ -32,7 +33,8 @@ def attachments_of(patient: Patient) -> QuerySet[Attachment]:
 
 
 def patients_found_by(team: Team, text: str) -> list[Patient]:
-    """Those with a record that has this identifier or name."""
-    terms = IndexTerm.objects.filter(term=term_of(team.id, joined(text)))
-    found = StoredRecord.objects.filter(team=team, entry__in=terms.values("position")[:500])
-    return list(Patient.objects.filter(id__in=found.values("patient"))[:20])
+    """Those of the first records that the search finds."""
+    records = search.find(team, search.Search(text=text), limit=_RECORDS_SEARCHED).records
+    ids = list(dict.fromkeys(record.patient_id for record in records))
+    found = Patient.objects.in_bulk(list(filter(None, ids)))
+    return [found[each] for each in ids if each in found][:MOST_FOUND]
