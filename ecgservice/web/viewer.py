@@ -29,6 +29,12 @@ def viewer_context(
     }
 
 
+def record_viewer_context(record: StoredRecord) -> dict[str, Any]:
+    """The record's own signal, as a single trace."""
+    url = f"{reverse('web:record_traces', args=[record.id])}?waves=true"
+    return viewer_context(record, url=url) | {"single": True}
+
+
 def _largest_error(leads: list[dict[str, Any]]) -> dict[str, Any] | None:
     places = [
         {"lead": index, "time_s": lead["max_time_s"], "uv": lead["max_uv"]}

@@ -17,6 +17,11 @@ def choose_advanced(page, codec, target, value):
     page.get_by_role("textbox", name="Value").fill(value)
 
 
+def reach_ecg(page):
+    page.wait_for_url(re.compile(r"/records/[\w-]+$"), timeout=JOB_MS)
+    settle(page)
+
+
 def reach_result(page):
     page.wait_for_url(re.compile("/results/"), timeout=JOB_MS)
     settle(page)

@@ -33,7 +33,8 @@ def test_a_team_reads_searches_exports_and_shares(team, service, tmp_path):
         page.wait_for_url("**q=%3D1%2B1*#table")
         page.get_by_role("link", name="Ratio", exact=True).press("Enter")
         expect(page.locator("[aria-sort=descending]")).to_contain_text("Ratio")
-        expect(page.locator("#rows tbody a").first).to_have_attribute("href", f"/results/{lossy}")
+        verdict = page.locator("#rows .to-result").first
+        expect(verdict).to_have_attribute("href", f"/results/{lossy}")
         with page.expect_download() as download:
             page.get_by_role("link", name="Export 3 rows as CSV").click()
         with download.value.path().open(encoding="utf-8-sig", newline="") as file:

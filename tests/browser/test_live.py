@@ -60,7 +60,7 @@ def test_replaying_a_record_by_keyboard_until_it_is_kept(team):
         page.keyboard.press("Tab")
         page.keyboard.press("Enter")
         page.get_by_role("link", name="Open the recording").press("Enter", timeout=JOB_MS)
-        page.wait_for_url("**/results/*", wait_until="commit", timeout=JOB_MS)
+        page.wait_for_url("**/records/*", wait_until="commit", timeout=JOB_MS)
     kept, _ = team.api("GET", "records").json()["results"]
     assert (kept["name"], kept["duration_s"]) == ("1 (replay)", 10)
 

@@ -11,7 +11,7 @@ from playwright.sync_api import expect
 import ecgcodecs
 from ecgservice.web.templatetags.wording import size
 from tests.browser.site import MARKUP, check_page, press
-from tests.browser.steps import choose_advanced, download, pick, reach_result, settle
+from tests.browser.steps import choose_advanced, download, pick, reach_ecg, reach_result, settle
 from tests.needs import public_data
 
 pytestmark = pytest.mark.browser
@@ -43,6 +43,8 @@ def test_a_real_record_is_compressed_shown_given_back_and_deleted(page, team, tm
     pick(page, *files)
     choose_advanced(page, "jpeg2000", "ratio", "24")
     press(page, "Compress")
+    reach_ecg(page)
+    page.get_by_role("link", name="Compression", exact=True).click()
     reach_result(page)
 
     assert min(page.locator("canvas").evaluate(INK)) > 0.5
@@ -77,7 +79,7 @@ def test_a_real_record_is_compressed_shown_given_back_and_deleted(page, team, tm
         f.name: f.read_bytes() for f in files
     }
 
-    page.get_by_role("link", name="Recording", exact=True).click()
+    page.get_by_role("link", name="ECG", exact=True).click()
     expect(page.locator("#made tbody a")).to_have_text(["Lossless", "Ratio ≥ 24 : 1"])
     check_page(page)
     page.get_by_role("button", name="Delete this recording").press("Enter")

@@ -37,9 +37,9 @@ def limit_upload_speed(session, bytes_per_second):
     session.send("Network.emulateNetworkConditions", {"offline": False, "latency": 0, **speeds})
 
 
-def reach_result(page):
+def reach_ecg(page):
     """Without waiting for the viewer, which has tests of its own."""
-    page.wait_for_url(re.compile("/results/"), wait_until="commit", timeout=JOB_MS)
+    page.wait_for_url(re.compile(r"/records/[\w-]+$"), wait_until="commit", timeout=JOB_MS)
 
 
 def test_a_refused_upload_names_the_cause_and_keeps_what_was_entered(page, small):
@@ -79,7 +79,7 @@ def test_a_refused_upload_names_the_cause_and_keeps_what_was_entered(page, small
     expect(page.get_by_role("textbox", name="Value")).to_have_value("100000")
     check_page(page)
     page.get_by_role("button", name="Use the nearest target").click()
-    reach_result(page)
+    reach_ecg(page)
 
 
 def test_a_tar_and_a_gzip_are_looked_into(page, small, tmp_path):
@@ -184,7 +184,7 @@ def test_jobs_are_cancelled_and_retried_one_by_one_or_together(page, service, tm
         page.get_by_role("link", name="Cancelled (3)").click()
         jobs.first.get_by_role("link").click()
         press(page, "Retry")
-    reach_result(page)
+    reach_ecg(page)
 
 
 def test_only_a_bare_table_is_asked_for_its_rate_and_unit(page, team, tmp_path):
@@ -196,7 +196,7 @@ def test_only_a_bare_table_is_asked_for_its_rate_and_unit(page, team, tmp_path):
     page.keyboard.type("130")
     page.get_by_label("Unit", exact=True).fill("µV")
     page.keyboard.press("Enter")
-    reach_result(page)
+    reach_ecg(page)
     (record,) = team.api("GET", "records").json()["results"]
     assert [(lead["rate"], lead["unit"]) for lead in record["leads"]] == [(130, "µV")]
 

@@ -167,6 +167,9 @@ def test_moving_measuring_and_zooming_by_mouse_keys_and_touch(team, pulses, tmp_
 
         viewer.paper.press("c")
         viewer.rest()
+        expect(viewer.reading).to_have_text("Drag across a trace, or move a leg, to measure.")
+        viewer.drag(viewer.point(3.2, top), viewer.point(3.22, zero))
+        expect(viewer.reading).to_contain_text("−1.000 mV")
         viewer.drag(viewer.point(1.61, top), viewer.point(2.39, top))
         expect(viewer.reading).to_contain_text(f"{MARKUP}: 800 ms · 75 beats a minute · +0.000 mV")
         page.get_by_role("slider", name="Caliper 2").press("Shift+ArrowRight")

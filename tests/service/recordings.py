@@ -5,6 +5,7 @@ import io
 import tempfile
 import zipfile
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 from django.core.files.uploadedfile import SimpleUploadedFile
@@ -63,3 +64,13 @@ LIVE = {"rate": 250, "leads": [{"name": "I", "gain": 200}, {"name": "II", "gain"
 def live_samples(seconds):
     leads = synthetic_ecg(seconds=seconds, rate=250, leads=2).leads
     return np.stack([np.round(200 * lead.physical) for lead in leads]).astype(int)
+
+
+def cart_files(record, identifier="P-1", family="Testperson", taken="2024-03-05T10:15:00", **said):
+    """`record` as DICOM from a cart. `said` are further fields of its description."""
+    patient = ecgcodecs.Patient(identifier=identifier, name=ecgcodecs.PersonName(family, "Test"))
+    start = dt.datetime.fromisoformat(taken)
+    described = record.with_description(ecgcodecs.Description(patient=patient, start=start, **said))
+    with tempfile.TemporaryDirectory() as folder:
+        (path,) = ecgcodecs.export(described, Path(folder), "dicom").files
+        return {path.name: path.read_bytes()}

@@ -28,6 +28,8 @@ class Call:
     form: dict = field(default_factory=dict)
     json: dict | None = None
     files: str | None = None
+    beside: str | None = None
+    """The second thing in the path."""
 
 
 BLOCK = live_samples(seconds=4).tolist()
@@ -142,6 +144,9 @@ CALLS = {
     "web:review": {"POST": [Call("result")]},
     "web:undo_review": {"POST": [Call("result")]},
     "web:record": {"GET": [Call("record")]},
+    "web:record_traces": {"GET": [Call("record")]},
+    "web:pick_serial": {"GET": [Call("record")], "POST": [Call("record", {"words": "quixote"})]},
+    "web:serial": {"GET": [Call("record", beside="record")]},
     "web:read_again": {"POST": [Call()]},
     "web:record_files": {"GET": [Call("record")]},
     "web:patient": {"GET": [Call("patient"), Call("rival")]},
@@ -240,7 +245,7 @@ class Ward:
         self.ids |= {"patient": str(patient), "preview": erasure.preview(member, patient).token}
 
     def send(self, client, method, route, call):
-        path = reverse(route, args=[self.ids[call.of]] if call.of else [])
+        path = reverse(route, args=[self.ids[each] for each in (call.of, call.beside) if each])
         form = {name: value.format(**self.ids) for name, value in call.form.items()}
         if method in ("GET", "HEAD"):
             return client.generic(method, path, query_params=form)

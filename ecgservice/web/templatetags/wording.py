@@ -1,5 +1,6 @@
 """Figures, targets and verdicts in plain words."""
 
+import datetime as dt
 from typing import NamedTuple
 
 from django import template
@@ -132,6 +133,14 @@ def saving(stored: int, uploaded: int | None) -> str:
     if stored >= uploaded:
         return "None"
     return f"{min(100 * (1 - stored / uploaded), 99.9):.1f}\N{NO-BREAK SPACE}%"
+
+
+@register.filter
+def device_time(moment: dt.datetime | dt.time | None) -> str:
+    """As the device's clock showed it. Django's `date` would move it to the server's zone."""
+    if isinstance(moment, dt.datetime):
+        return f"{moment.day} {moment:%b %Y, %H:%M:%S}"
+    return "" if moment is None else f"{moment:%H:%M:%S}"
 
 
 @register.filter

@@ -22,14 +22,17 @@ from ecgservice.work.models import JobState
 
 @for_members
 def job(request: HttpRequest, member: Membership, job_id: UUID) -> HttpResponse:
-    """Progress while the job runs; then its result, or why there is none."""
+    """Progress while the job runs; then what it made, or why it made nothing."""
     job = get_object_or_404(batches.with_prospects(selectors.jobs(member.team)), id=job_id)
     if is_poll(request):
         if job.is_finished:
             return HttpResponseClientRefresh()
         return render(request, "web/parts/progress.html", {"job": job})
     if job.state == JobState.SUCCEEDED:
-        return redirect("web:result", job.result.id)
+        # An upload opens on its ECG. Whoever compresses it again wants to see what that gave.
+        if job.record.results.filter(created_at__lt=job.result.created_at).exists():
+            return redirect("web:result", job.result.id)
+        return redirect("web:record", job.record_id)
     context = {
         "job": job,
         "record": job.record,

@@ -34,14 +34,25 @@ function prepareLead(lead, index) {
     .normalize("NFKC")
     .toLowerCase()
     .replace(/(?<=volt)s$/, "");
+  // A record's own signal has one trace, which is drawn as a decoded one is.
+  const { values, original = values, decoded = values, error = [] } = lead;
   return {
     invalid: [],
     ...lead,
+    original,
+    decoded,
+    error,
     index,
     /** How many mV one unit is; null for what is not ECG in volts, and so has no standard size. */
     millivolts: lead.ecg && Object.hasOwn(MILLIVOLTS, unit) ? MILLIVOLTS[unit] : null,
-    ranges: { original: rangeOf(lead.original), decoded: rangeOf(lead.decoded) },
+    ranges: { original: rangeOf(original), decoded: rangeOf(decoded) },
   };
+}
+
+/** The lead, with the ranges of these seconds alone. */
+export function rangedOver(lead, from, to) {
+  const over = (values) => rangeOf(values.slice(indexAt(lead, from), indexAt(lead, to) + 1));
+  return { ...lead, ranges: { original: over(lead.original), decoded: over(lead.decoded) } };
 }
 
 function rangeOf(trace) {

@@ -11,6 +11,7 @@ const SNAP_MM = 1;
 const ROUGH_STEP_S = 0.005;
 const OPENING_MM = 20;
 const STEPS_WITH_SHIFT = 10;
+const INVITATION = "Drag across a trace, or move a leg, to measure.";
 
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 
@@ -22,6 +23,8 @@ export class Calipers extends EventTarget {
   #lead = null;
   #row = 0;
   #legs = [];
+  /** Until someone has moved a leg, the two stand where they were put and measure nothing. */
+  #hasMeasured = false;
   /** Gaps that were seen, by their time. */
   #gaps = new Map();
 
@@ -48,11 +51,13 @@ export class Calipers extends EventTarget {
     const held = this.handles.indexOf(event.target);
     const moveLeg = (leg) => (moved) => this.#put(leg, this.#snap(this.#pointOf(moved)));
     if (held >= 0) return moveLeg(held);
-    // Nothing changes until the pointer has moved sideways: a finger may only be scrolling.
+    // Nothing changes until the pointer has moved. A finger that goes up or down is scrolling.
     const down = this.#pointOf(event);
     let begun = false;
     return (moved) => {
-      if (!begun && Math.abs(this.#pointOf(moved).x - down.x) < SNAP_MM) return;
+      const { x, y } = this.#pointOf(moved);
+      const upright = event.pointerType === "touch" ? 0 : y - down.y;
+      if (!begun && Math.hypot(x - down.x, upright) < SNAP_MM) return;
       if (!begun) this.#begin(down);
       begun = true;
       moveLeg(1)(moved);
@@ -78,7 +83,7 @@ export class Calipers extends EventTarget {
     const xs = this.#legs.map(({ time }) => scene.x(clamp(time, cell.from, cell.to)));
     const bridge = xs.map((x) => [x, row.bottom - 1.5]);
     paper.stroke(bridge, "accent", 1.5);
-    this.#say(describe(cell.lead, this.#legs, this.#gaps));
+    this.#say(this.#hasMeasured ? describe(cell.lead, this.#legs, this.#gaps) : INVITATION);
 
     for (const [index, leg] of this.#legs.entries()) {
       const handle = this.handles[index];
@@ -123,6 +128,7 @@ export class Calipers extends EventTarget {
     const { lead, from, to } = place.cell;
     const half = Math.min(OPENING_MM / this.#scene.view.speed, (to - from) / 2) / 2;
     this.#choose(place);
+    this.#hasMeasured = false;
     this.#legs = [-half, half].map((offset) => legAt(lead, (from + to) / 2 + offset));
   }
 
@@ -153,6 +159,7 @@ export class Calipers extends EventTarget {
   }
 
   #put(leg, time) {
+    this.#hasMeasured = true;
     this.#legs[leg] = legAt(this.#place().cell.lead, time);
     this.dispatchEvent(new Event("change"));
   }

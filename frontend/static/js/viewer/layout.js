@@ -11,10 +11,10 @@ export const STANDARD = "standard";
 export const STANDARD_WIDTH_MM = 250;
 
 /** "aVR", "Lead AVR", "ECG avr" and "MDC_ECG_LEAD_AVR" are one lead. */
-const plain = (name) => name.toLowerCase().replace(/mdc|ecg|ekg|lead|[\s_.:]/g, "");
+export const plainName = (name) => name.toLowerCase().replace(/mdc|ecg|ekg|lead|[\s_.:]/g, "");
 
 export function hasTwelveLeads(names) {
-  return GRID.flat().every((wanted) => names.some((name) => plain(name) === wanted));
+  return GRID.flat().every((wanted) => names.some((name) => plainName(name) === wanted));
 }
 
 /** Rows of lead indices. `choice` is STANDARD, a lead's index, or "" for all leads stacked. */
@@ -22,8 +22,20 @@ export function arrange(names, choice) {
   const all = names.map((_, index) => index);
   if (choice === "") return all.map((index) => [index]);
   if (choice !== STANDARD) return [[Number(choice)]];
-  const find = (wanted) => names.findIndex((name) => plain(name) === wanted);
+  const find = (wanted) => names.findIndex((name) => plainName(name) === wanted);
   const grid = GRID.map((row) => row.map(find));
   const others = all.filter((index) => !grid.flat().includes(index));
   return [...grid, [find(RHYTHM)], ...others.map((index) => [index])];
+}
+
+/** Each lead once, in rows of at most `most`: the standard 3 × 4 where that fits. */
+export function inColumns(names, most) {
+  const standard = hasTwelveLeads(names) ? arrange(names, STANDARD).slice(0, GRID.length) : [];
+  const grid = most >= GRID[0].length ? standard : [];
+  const others = names.map((_, index) => index).filter((index) => !grid.flat().includes(index));
+  const width = grid[0]?.length ?? most;
+  const rows = Array.from({ length: Math.ceil(others.length / width) }, (_, row) =>
+    others.slice(row * width, (row + 1) * width),
+  );
+  return [...grid, ...rows];
 }

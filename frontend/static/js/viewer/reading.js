@@ -23,7 +23,7 @@ export function describe(lead, legs, gaps) {
     const unit = lead.millivolts ? "mV" : (lead.unit ?? "steps");
     const rise = (side) =>
       `${signed((last[side] - first[side]) * (lead.millivolts ?? 1), 3)} ${unit}`;
-    parts.push(`${rise("original")} (decoded ${rise("decoded")})`);
+    parts.push(`${rise("original")}${lead.values ? "" : ` (decoded ${rise("decoded")})`}`);
   }
   return `${lead.name}: ${parts.join(" · ")}`;
 }

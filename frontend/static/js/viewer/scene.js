@@ -1,5 +1,6 @@
 // Where everything goes on the paper, in millimetres. No trace is ever cut off.
 
+import { rangedOver } from "./answers.js";
 import { AXIS_MM, MARGIN_MM, SQUARE_MM } from "./paper.js";
 
 export const MARK_LANE_MM = SQUARE_MM;
@@ -10,13 +11,16 @@ const TALLEST_LANE_MM = 160;
 const LARGEST_OFFSET_MV = 2;
 const STEADY_MM = 2;
 
-/** What was drawn last stays while the trace fits, so that moving is steady. */
-const [lanes, levels] = [new Map(), new Map()];
+/** One paper's memory: what was drawn last stays while the trace fits, so that moving is steady. */
+export const steadiness = () => ({ lanes: new Map(), levels: new Map() });
 
 const squares = (mm) => SQUARE_MM * Math.ceil(mm / SQUARE_MM - 1e-9);
 
-/** `rows` lists lead indices; `shows` says whether `waves`, `annotations` and `error` get lanes. */
-export function compose(answer, view, rows, { gain, shows, errorSquareUv }) {
+/**
+ * `rows` lists lead indices. `shows` says whether the `original` is drawn, and whether `waves`,
+ * `annotations` and `error` get lanes. Without `columnS`, a row's leads share the view evenly.
+ */
+export function compose(answer, view, rows, { gain, shows, errorSquareUv, columnS }, steady) {
   const x = (time) => MARGIN_MM + (time - view.start) * view.speed;
   const time = (mm) => view.start + (mm - MARGIN_MM) / view.speed;
   const wavesTop = AXIS_MM;
@@ -24,8 +28,14 @@ export function compose(answer, view, rows, { gain, shows, errorSquareUv }) {
   const tracesTop = annotationsTop + (shows.annotations ? MARK_LANE_MM : 0);
   let height = tracesTop;
   const placed = rows.map((indices) => {
-    const leads = indices.map((index) => answer.leads[index]);
-    const row = placeRow(leads, height, view, gain, rows.length > 5);
+    const column = columnS ?? (view.end - view.start) / indices.length;
+    // A column shows a quarter of its lead, and takes no room for an artefact in the rest.
+    const leads = indices.map((index, place) => {
+      const [lead, from] = [answer.leads[index], view.start + place * column];
+      return columnS || indices.length === 1 ? lead : rangedOver(lead, from, from + column);
+    });
+    const times = { start: view.start, column };
+    const row = placeRow(leads, height, times, gain, rows.length > 5, steady);
     row.errorZero = shows.error ? row.bottom + ERROR_LANE_MM / 2 : null;
     height = row.end = row.bottom + (shows.error ? ERROR_LANE_MM : 0);
     return row;
@@ -34,7 +44,7 @@ export function compose(answer, view, rows, { gain, shows, errorSquareUv }) {
   return { answer, view, rows: placed, gain, shows, errorSquareUv, x, time, height, ...tops };
 }
 
-function placeRow(leads, top, view, wantedGain, isTight) {
+function placeRow(leads, top, { start, column }, wantedGain, isTight, { lanes, levels }) {
   let gain = wantedGain;
   const reach = (side) => Math.max(...leads.map((lead) => scaleOf(lead, gain)[side]));
   while (reach("above") + reach("below") > TALLEST_LANE_MM) gain /= 2;
@@ -52,15 +62,15 @@ function placeRow(leads, top, view, wantedGain, isTight) {
   lanes.set(key, { above: steady("above"), below: steady("below") });
   const zero = top + lanes.get(key).above;
 
-  const column = (view.end - view.start) / leads.length;
   const cells = leads.map((lead, place) => {
     const { mmPerUnit, middle, offset } = scaleOf(lead, gain);
-    if (!(Math.abs(levels.get(lead.index) - middle) * mmPerUnit < STEADY_MM)) {
-      levels.set(lead.index, middle);
+    const cellKey = `${lead.index} of ${leads.length}`;
+    if (!(Math.abs(levels.get(cellKey) - middle) * mmPerUnit < STEADY_MM)) {
+      levels.set(cellKey, middle);
     }
-    const level = levels.get(lead.index);
+    const level = levels.get(cellKey);
     const y = (value) => zero - (value - level) * mmPerUnit;
-    const from = view.start + place * column;
+    const from = start + place * column;
     return { lead, from, to: from + column, mmPerUnit, offset, y };
   });
   return { top, zero, bottom: zero + lanes.get(key).below, gain, cells };

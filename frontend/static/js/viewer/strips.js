@@ -40,7 +40,8 @@ function titleOf({ lead, offset }, row, scene) {
 function drawTraces(paper, scene, row, cell) {
   const { lead, y, offset, mmPerUnit } = cell;
   const errorMm = (1000 * lead.millivolts * SQUARE_MM) / scene.errorSquareUv || mmPerUnit;
-  const heights = { original: y, decoded: (value) => y(value - offset) };
+  const heights = scene.shows.original ? { original: y } : {};
+  heights.decoded = (value) => y(value - offset);
   if (row.errorZero) heights.error = (value) => row.errorZero - value * errorMm;
   const pairPx = 2 * lead.step * scene.view.speed * PX_PER_MM;
   const trace = lead.decimated && pairPx > WIDEST_PAIR_PX ? drawBars : drawLine;
