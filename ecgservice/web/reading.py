@@ -4,13 +4,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from ecgcodecs import Description, Measurements, Report
-from ecgservice.archive.errors import StoredDamageError, WrongStateError
-from ecgservice.archive.models import Result, StoredRecord
+from ecgcodecs import Description, EcgError, Measurements, assess
+from ecgservice import preparation
+from ecgservice.archive.errors import BusyError, StoredDamageError, WrongStateError
+from ecgservice.archive.models import StoredRecord
 from ecgservice.archive.patients.descriptions import description_of
+from ecgservice.archive.viewing import effort
 from ecgservice.archive.viewing.signal import Signal, signal_of
 from ecgservice.web.viewer import record_viewer_context
 
+MEASURED_S = 10
+"""A resting ECG. Philips carts record a calibration pulse after it, which is no beat."""
 _CORRECTED = {"patient": "patient", "acquired_at": "time", "accession": "accession"}
 
 
@@ -24,13 +28,10 @@ class MeasurementRow(NamedTuple):
 class Reading:
     record: StoredRecord
     description: Description
-    signal: Signal | None
+    signal: Signal | None = None
     """None until a job has read the files."""
+    viewer: dict[str, Any] | None = None
     is_damaged: bool = False
-
-    @property
-    def viewer(self) -> dict[str, Any]:
-        return record_viewer_context(self.record)
 
     @property
     def has_date(self) -> bool:
@@ -51,20 +52,24 @@ def reading_of(record: StoredRecord) -> Reading:
     """Damage fails no page, because the page is where it is explained."""
     try:
         signal = signal_of(record)
-        return Reading(record, description_of(record), signal)
+        with signal.opened() as samples:
+            viewer = record_viewer_context(record, samples)
+            return Reading(record, description_of(record), signal, viewer)
     except WrongStateError:
-        return Reading(record, description_of(record), None)
+        return Reading(record, description_of(record))
     except StoredDamageError:
-        return Reading(record, Description(), None, is_damaged=True)
+        return Reading(record, Description(), is_damaged=True)
 
 
-def own_measurements(result: Result | None) -> Measurements:
-    """What a result's report found in the upload, before it was compressed."""
-    if result is None or result.outdated or result.record.misread:
+def own_measurements(reading: Reading) -> Measurements:
+    """Of the first seconds, by the report's methods. The page does not depend on them."""
+    if reading.signal is None or preparation.pending():
         return Measurements()
     try:
-        found = Report.from_dict(result.report).measurements
-    except StoredDamageError:
+        with effort.bounded(reading.record.team_id), reading.signal.opened() as samples:
+            first = samples.between(0, min(MEASURED_S, samples.duration))
+            found = assess(first, first).measurements
+    except (StoredDamageError, BusyError, EcgError):
         return Measurements()
     intervals = {name: getattr(found, name) for name in ("pr_ms", "qrs_ms", "qt_ms")}
     intervals["qtc_fridericia_ms"] = found.qtc_ms

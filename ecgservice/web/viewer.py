@@ -5,6 +5,7 @@ from typing import Any
 
 from django.urls import reverse
 
+from ecgcodecs import Record
 from ecgservice.archive.models import Result, StoredRecord, Verdict
 
 
@@ -29,10 +30,11 @@ def viewer_context(
     }
 
 
-def record_viewer_context(record: StoredRecord) -> dict[str, Any]:
+def record_viewer_context(record: StoredRecord, signal: Record) -> dict[str, Any]:
     """The record's own signal, as a single trace."""
     url = f"{reverse('web:record_traces', args=[record.id])}?waves=true"
-    return viewer_context(record, url=url) | {"single": True}
+    names = [lead.name for lead in signal.leads]
+    return {"url": url, "duration": signal.duration, "leads": names, "result": None, "single": True}
 
 
 def _largest_error(leads: list[dict[str, Any]]) -> dict[str, Any] | None:

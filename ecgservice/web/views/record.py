@@ -10,7 +10,7 @@ from django_htmx.http import HttpResponseClientRefresh
 from rest_framework.exceptions import ValidationError
 from rest_framework.request import Request
 
-from ecgcodecs import EcgError
+from ecgcodecs import EcgError, Measurements
 from ecgservice.accounts.models import Membership
 from ecgservice.api.files import send_decoded
 from ecgservice.api.inputs import WindowSerializer
@@ -38,7 +38,7 @@ def record(request: HttpRequest, member: Membership, record_id: UUID) -> HttpRes
         is_read = record.original != Original.STAGED
         return HttpResponseClientRefresh() if is_read else HttpResponse(status=204)
     reading = reading_of(record)
-    ours = own_measurements(selectors.results(member.team).filter(record=record).first())
+    ours = Measurements() if is_poll(request) else own_measurements(reading)
     jobs = selectors.jobs(member.team).filter(record=record)
     page = Paginator(jobs, JOBS_ON_A_PAGE).get_page(request.GET.get("page"))
     attached = selectors.attachments(member.team).filter(record=record)

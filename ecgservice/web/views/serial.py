@@ -2,19 +2,25 @@
 
 from uuid import UUID
 
+from django import forms
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import render
 
+from ecgcodecs import UsageError
 from ecgservice.accounts.models import Membership
 from ecgservice.archive import selectors
 from ecgservice.archive.models import StoredRecord
-from ecgservice.archive.patients import series
+from ecgservice.archive.patients import search, series
 from ecgservice.audit import services as audit
 from ecgservice.audit.models import Action
 from ecgservice.web.access import for_members
 from ecgservice.web.reading import reading_of, side_by_side
 
 OFFERED = 50
+
+
+class PickForm(forms.Form):
+    words = forms.CharField(required=False, max_length=500)
 
 
 @for_members
@@ -48,13 +54,21 @@ def _titles(record: StoredRecord, other: StoredRecord) -> tuple[str, str]:
 def pick(request: HttpRequest, member: Membership, record_id: UUID) -> HttpResponse:
     """The words of a search are posted, so that they stay out of addresses and logs."""
     record = selectors.get_record(member.team, record_id)
-    words = request.POST.get("words", "").strip()
+    form = PickForm(request.POST or None)
+    own = list(series.others_of_patient(record)[:OFFERED])
+    found = search.Found([], None)
+    if form.is_valid() or not form.is_bound:
+        try:
+            found = search.find(member.team, search.Search(form.data.get("words", "")), OFFERED)
+        except UsageError as error:
+            form.add_error("words", str(error))
     context = {
         "member": member,
         "record": record,
         "reading": reading_of(record),
-        "words": words,
-        "own": series.others_of_patient(record)[:OFFERED],
-        "found": [],
+        "form": form,
+        "own": own,
+        "found": [each for each in found.records if each != record],
+        "has_more": found.cursor is not None,
     }
     return render(request, "web/reading/pick.html", context)
