@@ -139,7 +139,7 @@ RULES: dict[str, dict[str, Rule]] = {
     "web:undo_review": {"POST": write()},
     "web:record": {"GET": read(Action.VIEW, RECORD)},
     "web:record_traces": {"GET": read(Action.VIEW, RECORD)},
-    "web:pick_serial": {"GET": read(Action.VIEW, RECORD), "POST": read(Action.LIST)},
+    "web:pick_serial": {"GET": read(Action.VIEW, RECORD), "POST": read(Action.SEARCH)},
     "web:serial": {"GET": read(Action.VIEW, RECORD)},
     "web:read_again": {"POST": write()},
     "web:record_files": {"GET": read(Action.DOWNLOAD, RECORD)},

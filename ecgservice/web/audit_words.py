@@ -77,7 +77,6 @@ _ROUTES = {
     "describe": "an .ecgz of their own",
     "live": "the list of streams",
     "recordings": "the list of recordings",
-    "pick_serial": "the list of recordings",
     "live_search": "the list of recordings",
     **{n: f"the list of {n}" for n in ("records", "jobs", "results", "streams", "deletions")},
     **{n: f"the list of {n}" for n in ("batches", "attachments")},

@@ -8,6 +8,7 @@ from ecgcodecs import Description, EcgError, Measurements, assess
 from ecgservice import preparation
 from ecgservice.archive.errors import BusyError, StoredDamageError, WrongStateError
 from ecgservice.archive.models import StoredRecord
+from ecgservice.archive.patients.amendments import Amendment, amendment_of
 from ecgservice.archive.patients.descriptions import description_of
 from ecgservice.archive.viewing import effort
 from ecgservice.archive.viewing.signal import Signal, signal_of
@@ -15,7 +16,6 @@ from ecgservice.web.viewer import record_viewer_context
 
 MEASURED_S = 10
 """A resting ECG. Philips carts record a calibration pulse after it, which is no beat."""
-_CORRECTED = {"patient": "patient", "acquired_at": "time", "accession": "accession"}
 
 
 class MeasurementRow(NamedTuple):
@@ -31,6 +31,7 @@ class Reading:
     signal: Signal | None = None
     """None until a job has read the files."""
     viewer: dict[str, Any] | None = None
+    amendment: Amendment | None = None
     is_damaged: bool = False
 
     @property
@@ -43,10 +44,6 @@ class Reading:
         offset = f"{self.description.start:%z}" if self.description.zone_known else ""
         return offset and f"UTC{offset[:3]}:{offset[3:5]}".removesuffix("+00:00")
 
-    @property
-    def corrected(self) -> list[str]:
-        return [word for key, word in _CORRECTED.items() if key in self.record.corrections]
-
 
 def reading_of(record: StoredRecord) -> Reading:
     """Damage fails no page, because the page is where it is explained."""
@@ -54,7 +51,7 @@ def reading_of(record: StoredRecord) -> Reading:
         signal = signal_of(record)
         with signal.opened() as samples:
             viewer = record_viewer_context(record, samples)
-            return Reading(record, description_of(record), signal, viewer)
+            return Reading(record, description_of(record), signal, viewer, amendment_of(record))
     except WrongStateError:
         return Reading(record, description_of(record))
     except StoredDamageError:

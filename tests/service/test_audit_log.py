@@ -22,7 +22,7 @@ def test_a_records_story_outlives_it_and_its_people(api, caller, settings):
     token = str(bob.member.tokens.get().id)
     browser.force_login(bob.member.user)
     sent = browser.post("/", {"quality": "identical", "files": uploads(wfdb_files(seconds=4))})
-    result = browser.get(sent.url, follow=True).context["result"]
+    result = browser.get(sent.url, follow=True).context["record"].results.get()
     for _ in range(2):
         bob.download(f"results/{result.id}/blob")
     assert bob.get(f"results/{result.id}/decode", start="soon").status_code == 400
@@ -32,7 +32,7 @@ def test_a_records_story_outlives_it_and_its_people(api, caller, settings):
     columns = "username", "action", "object_type", "route", "token", "address"
     assert story(api, *columns, record=result.record_id) == [
         ("bob", "upload", "record", "web:upload", None, "192.0.2.1"),
-        ("bob", "view", "result", "web:result", None, "192.0.2.1"),
+        ("bob", "view", "record", "web:record", None, "192.0.2.1"),
         *[("bob", "download", "result", "api:result-blob", token, "127.0.0.1")] * 2,
         ("bob", "delete", "record", "api:record", token, "127.0.0.1"),
     ]

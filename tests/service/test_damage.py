@@ -142,7 +142,8 @@ def test_a_detection_leaves_its_traces_until_the_bytes_are_right(
     assert (marked(), events(Action.MEND)) == (set(), sorted(affected))
     assert 'id="damage"' not in browser.get("/dashboard").text
     assert 'ecg_damaged{part="blob"} 0.0' in metrics()
-    assert 'ecg_damage_detections_total{part="blob"} 2.0' in metrics()
+    # Two downloads, and the page that opened the ECG.
+    assert 'ecg_damage_detections_total{part="blob"} 3.0' in metrics()
 
 
 def test_the_mark_survives_a_rollback(result):

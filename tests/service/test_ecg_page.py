@@ -68,7 +68,7 @@ def test_what_changes_the_reading_is_said(api):
     stored(api, family="Someone-Else")
     StoredRecord.objects.filter(id=record).update(corrections={"accession": "A-2"})
     page = words(browser.get(f"/records/{record}"))
-    for expected in ("23:30:00 UTC+05:30", "Conflict:", "Corrected: the accession", "dct at rms=9"):
+    for expected in ("23:30:00 UTC+05:30", "Conflict:", "accession was corrected", "dct at rms=9"):
         assert expected in page
 
 

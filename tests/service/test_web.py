@@ -129,7 +129,8 @@ def test_a_result_is_the_teams_alone_and_a_viewer_only_reads(browser, upload, fi
 def test_a_filtered_result_shows_both_errors_and_what_was_discarded(browser, upload, files):
     fields = {"quality": "advanced", "codec": "realtime", "target": "noise"}
     job_url = upload(files, **fields, **{"option-realtime-reference": "filtered"}).url
-    page = browser.get(job_url, follow=True).text
+    result = browser.get(job_url, follow=True).context["record"].results.get()
+    page = browser.get(f"/results/{result.id}").text
     for words in "Against your upload", "Against the filtered signal", "discarded the baseline":
         assert words in page
 
