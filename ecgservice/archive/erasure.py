@@ -20,6 +20,7 @@ from ecgservice.archive.models import (
     Job,
     Patient,
     Result,
+    SkippedDuplicate,
     StoredRecord,
 )
 from ecgservice.archive.patients import relations
@@ -93,6 +94,9 @@ def erase(admin: Membership, patient_id: UUID, token: str, chosen: Collection[UU
     own = [each for each in going.attachments if not each.record_id]
     own += [each for each in going.unassigned if each.id in chosen]
     batches = {*jobs.values_list("batch", flat=True), *(each.batch for each in own)}
+    batches |= set(
+        SkippedDuplicate.objects.filter(record__patient=patient).values_list("batch", flat=True)
+    )
     audit.record(admin, Action.DELETE, patient, *going.merged)
     for attachment in own:
         deletion.delete_attachment(admin, attachment)

@@ -106,12 +106,14 @@ def test_stored_files_stay_and_cached_exports_do_not(api, clinic):
 
     before = {path: ask(path) for path in [*stored, f"{decode}?as=csv"]}
     assert "corrected" not in before[decode]["ECG-Notes"]
+    assert "ECG-Notes" not in ask(f"batches/{record['batch']}/original", "head")
     clinic.correct(record, patient=RIGHT)
     for path in stored:
         after = ask(path)
         assert after["ETag"] == before[path]["ETag"]
         assert "the patient was corrected" in after["ECG-Notes"]
     assert ask(stored[0]).getvalue() == uploaded
+    assert "had a correction" in ask(f"batches/{record['batch']}/original", "head")["ECG-Notes"]
     seen = [before[f"{decode}?as=csv"]["ETag"]]
     for name in "Rightly", "Renamed":
         clinic.send("patch", f"patients/{clinic.whose(record)[0]}", family_name=name)

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from django.db import connection
 
-from ecgservice.archive.models import Blob, IdempotencyKey, Patient, StoredRecord
+from ecgservice.archive.models import Attachment, Blob, IdempotencyKey, Patient, StoredRecord
 from ecgservice.streams import services as streams
 from tests.service.clinic import Clinic, patient_path
 from tests.service.recordings import LIVE, live_samples, patient_files, uploads, wfdb_files
@@ -44,6 +44,8 @@ def test_nothing_of_an_erased_patient_is_left_in_any_table_or_download(api, clin
     sent = {"files": uploads(files | beside), "external_id": "Quixote-1", "target": "rms=20"}
     job = api.client.post("/api/v1/encode", sent, headers={"Idempotency-Key": "Quixote"}).json()
     record = clinic.get(f"records/{job['record']}")
+    letter = next(a for a in clinic.get("attachments")["results"] if "letter" in a["path"])
+    clinic.send("patch", f"attachments/{letter['id']}", patient=None)
     clinic.send("delete", api.result(record=record["id"], external_id="Quixote-2"), 204)
     # The batch of this duplicate outlives the patient, with a list that release 0.1.0 wrote.
     sent = patient_files("B-1", "Bystander", file="more", accession="B") | {
@@ -104,6 +106,7 @@ def test_nothing_of_an_erased_patient_is_left_in_any_table_or_download(api, clin
 def test_erasure_refuses_a_conflict_a_change_and_a_choice_that_was_not_offered(caller, api, clinic):
     record = clinic.add("E-1", "Erasable", beside={"list.txt": b"of the ward"})
     rival = clinic.add("E-1", "Rival", beside={"theirs.txt": b"of another batch"})
+    Attachment.objects.update(record=None)
     assert erase(clinic, record, 409)["code"] == "patient_conflict"
     clinic.send("post", f"{patient_path(rival)}/dismiss")
     preview = clinic.get(f"{patient_path(record)}/erasure")

@@ -84,9 +84,7 @@ class ErasureRequestSerializer(Input):
     preview = s.CharField(
         max_length=64,
         help_text="From `GET patients/{id}/erasure`.",
-        error_messages={
-            "required": "GET patients/{id}/erasure shows what will go, and gives this."
-        },
+        error_messages={"required": "Get it from the patient's erasure, which shows what will go."},
     )
     attachments = s.ListField(
         child=s.UUIDField(),

@@ -14,7 +14,7 @@ from rest_framework.views import APIView
 
 from ecgservice.api import filters, outputs
 from ecgservice.api.access import member_of, team_of
-from ecgservice.api.files import BINARY, ZIP, download_schema, send_as
+from ecgservice.api.files import BINARY, ZIP, download_schema, send_as, with_notes
 from ecgservice.api.paging import InSections
 from ecgservice.api.patients.serializers import AttachmentChangeSerializer
 from ecgservice.api.views.browse import TeamList
@@ -23,6 +23,7 @@ from ecgservice.archive import selectors
 from ecgservice.archive.deletion import delete_attachment
 from ecgservice.archive.jobs import batches
 from ecgservice.archive.jobs.control import cancel_batch
+from ecgservice.archive.patients import amendments
 from ecgservice.archive.patients.correcting import assign_attachment
 from ecgservice.archive.viewing import downloads
 from ecgservice.archive.viewing.zipping import batch_zip
@@ -68,7 +69,9 @@ class BatchOriginalView(DownloadView):
         name = f"batch-{batch.created_at:%Y-%m-%d}-{batch.id.hex[:8]}.zip"
         headers = {"Content-Disposition": content_disposition_header(True, name)}
         media = request._request.get_preferred_type([ZIP, BINARY]) or ZIP
-        return StreamingHttpResponse(blocks, media, headers=headers | {"Accept-Ranges": "none"})
+        response = StreamingHttpResponse(blocks, media, headers=headers | {"Accept-Ranges": "none"})
+        notes = amendments.notes_on_all(selectors.batch_records(batch.team, batch.id))
+        return with_notes(response, notes) if notes else response
 
 
 @extend_schema(parameters=[filters.AttachmentFilter])

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
+from django.db.models import QuerySet
+
 import ecgcodecs
 from ecgcodecs import Description
 from ecgcodecs.hosting import corrected
@@ -48,6 +50,13 @@ def amendment_of(record: StoredRecord, in_file: Description | None = None) -> Am
         _clause([key for key in differing if key not in mended], "supplied with the upload"),
     ]
     return Amendment(wanted, ", and ".join(filter(None, clauses))) if differing else None
+
+
+def notes_on_all(records: QuerySet[StoredRecord]) -> list[str]:
+    """For one download of their uploaded files."""
+    count = records.exclude(corrections={}, merged_from=None).count()
+    note = f"The files are as uploaded. In the archive, {count:,} of the records had a correction."
+    return [note] if count else []
 
 
 def beside_the_files(owner: StoredRecord | Attachment) -> dict[str, Any]:
