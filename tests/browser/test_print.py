@@ -6,7 +6,6 @@ from playwright.sync_api import expect
 import ecgcodecs
 from ecgcodecs import Patient, PersonName
 from tests.browser.site import MARKUP, press
-from tests.browser.steps import download
 from tests.printed import TWELVE, assert_true_to_scale, pages_of, square_waves, text_of, traces_of
 
 pytestmark = pytest.mark.browser
@@ -31,7 +30,8 @@ def test_the_browser_prints_the_sheets_alone_and_true_to_scale(team, tmp_path):
         expect(page.get_by_text("There is no lead 'V9'")).to_be_visible()
         page.get_by_label("Print only").fill("II, V7")
         page.get_by_label("Print from").fill("0:04")
-        saved = download(page, "Save as PDF", tmp_path)
-        for pdf in saved.read_bytes(), page.pdf(prefer_css_page_size=True):
+        with page.expect_download() as saved:
+            press(page, "Save as PDF")
+        for pdf in saved.value.path().read_bytes(), page.pdf(prefer_css_page_size=True):
             (strips,) = pages_of(pdf)
             assert [len(trace) for trace in traces_of(strips)] == [300, 300]

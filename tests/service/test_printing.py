@@ -30,6 +30,17 @@ def test_a_print_names_its_patient_only_inside_and_is_audited(api):
     assert "Quixote, Zebulon" in words(api, record)
 
 
+def test_a_print_carries_a_correction_and_says_so(api):
+    record = api.encode(patient_files("T-17", "Quixote, Zebulon"))["record"]
+    assert "corrected" not in words(api, record)
+    change = {"patient": {"identifier": "T-18", "family_name": "Panza"}}
+    response = api.client.patch(f"/api/v1/records/{record}", change, "application/json")
+    assert response.status_code == 200, response.content
+    printed = words(api, record)
+    assert all(text in printed for text in ("ID T-18", "Panza", "the patient was corrected"))
+    assert "Quixote" not in printed
+
+
 def test_only_a_print_of_the_lossy_result_says_lossy(api):
     job, other = api.encode(wfdb_files(), target="rms=20"), api.encode(wfdb_files("other"))
     assert "Lossy" not in words(api, job["record"])
