@@ -14,8 +14,9 @@ from django.urls import URLResolver, get_resolver, reverse
 from ecgservice.accounts import services as accounts
 from ecgservice.api.problems import no_such_call
 from ecgservice.audit.models import Event
+from ecgservice.dashboard import links
 from ecgservice.gate.routes import PROBES, PUBLIC, RULES
-from tests.service.route_calls import CALLS, NAME, Call, Ward
+from tests.service.route_calls import CALLS, MRN, NAME, Call, Ward
 
 METHODS = ("GET", "HEAD", "OPTIONS", "POST", "PUT", "PATCH", "DELETE")
 SAFE = METHODS[:3]
@@ -156,7 +157,11 @@ def test_the_teams_admin_succeeds_and_is_recorded(ward):
         if each.method == "DELETE":
             assert each.actions <= {"delete", "remove_member", "revoke_token", "undo_review"}, each
         # A stream's opening stands for its blocks.
-        if NAME in each.body or (each.is_change and each.route != "api:stream-blocks"):
+        if (
+            NAME in each.body
+            or MRN in each.body
+            or (each.is_change and each.route != "api:stream-blocks")
+        ):
             assert each.actions, each
 
 
@@ -224,6 +229,13 @@ def test_a_session_changes_nothing_without_the_csrf_token(ward):
         assert (each.status, each.wrote) == (403, set()), each
     for route in sorted(name for name in PUBLIC if name.startswith("web:")):
         assert browser.post(open_path(route)).status_code == 403, route
+
+
+def test_a_shared_link_shows_nothing_of_a_patient(ward):
+    link = reverse("web:shared", args=[links.create_link(ward.admin.member)])
+    for query in {}, {"q": MRN}, {"patient": ward.ids["patient"]}:
+        page = Client().get(link, query)
+        assert (page.status_code, ward.shown_in(page.text)) == (200, [])
 
 
 def test_the_open_routes_show_nothing_of_a_team_and_change_nothing(ward):

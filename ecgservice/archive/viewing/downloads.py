@@ -13,6 +13,7 @@ from django.conf import settings
 import ecgcodecs
 from ecgcodecs.hosting import EcgzReader, Use, least_use, usual_format
 from ecgservice import disk
+from ecgservice.archive.errors import StoredDamageError
 from ecgservice.archive.models import Attachment, Original, Result, Source, StoredRecord, readable
 from ecgservice.archive.patients.amendments import amendment_of
 from ecgservice.archive.patients.descriptions import from_json
@@ -135,7 +136,11 @@ def decode_result(result: Result, asked: Asked) -> Download:
 
 def notes_on_stored(record: StoredRecord) -> tuple[str, ...]:
     """For an uploaded file or an .ecgz, which no correction changes."""
-    amendment = amendment_of(record)
+    try:
+        amendment = amendment_of(record)
+    except StoredDamageError:
+        # A result may be intact although the exact copy is not.
+        return ("The archive has corrected or supplied details that this file may lack.",)
     return (amendment.note_on_stored_file,) if amendment else ()
 
 

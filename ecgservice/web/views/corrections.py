@@ -14,7 +14,7 @@ from ecgservice.archive.patients import amendments, correcting, descriptions
 from ecgservice.archive.patients.selectors import patients_found_by
 from ecgservice.web.access import for_members
 from ecgservice.web.patient_forms import DetailsForm, NewPatientForm
-from ecgservice.web.views.patients import posted_id, to_patient
+from ecgservice.web.views.patients import posted_id, show, to_patient
 
 
 @for_members
@@ -47,7 +47,7 @@ def correct(request: HttpRequest, member: Membership, record_id: UUID) -> HttpRe
         "errors": errors,
         "saved": not step and "saved" in request.GET,
     }
-    return render(request, "web/patients/correct.html", context)
+    return show(request, record, "correct", context)
 
 
 @for_members
@@ -64,7 +64,7 @@ def assign(request: HttpRequest, member: Membership, attachment_id: UUID) -> Htt
         errors = [str(error)]
     patient = (attachment.record or attachment).patient
     context = {"member": member, "attachment": attachment, "patient": patient, "new": new}
-    return render(request, "web/patients/assign.html", context | {"errors": errors})
+    return show(request, attachment, "assign", context | {"errors": errors})
 
 
 @for_members

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 from uuid import UUID
 
+from django.db.models import Model
 from django.forms import model_to_dict
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
@@ -15,6 +16,8 @@ from ecgservice.archive import erasure
 from ecgservice.archive.errors import NotFoundError
 from ecgservice.archive.models import Patient
 from ecgservice.archive.patients import correcting, merging, relations, selectors
+from ecgservice.audit import services as audit
+from ecgservice.audit.models import Action
 from ecgservice.web.access import for_members
 from ecgservice.web.patient_forms import PatientForm
 from ecgservice.web.views.files import attachments_page, page_of
@@ -53,7 +56,7 @@ def details(request: HttpRequest, member: Membership, patient_id: UUID) -> HttpR
         except EcgError as error:
             form.add_error(None, str(error))
     context = {"member": member, "patient": shown, "form": form}
-    return render(request, "web/patients/details.html", context)
+    return show(request, shown, "details", context)
 
 
 @for_members
@@ -103,7 +106,14 @@ def erase(request: HttpRequest, admin: Membership, patient_id: UUID) -> HttpResp
             errors = [str(error)]
     going = erasure.preview(admin, shown.id)
     context = {"member": admin, "patient": going.patient, "going": going, "chosen": chosen}
-    return render(request, "web/patients/erase.html", context | {"errors": errors})
+    return show(request, shown, "erase", context | {"errors": errors})
+
+
+def show(request: HttpRequest, subject: Model, name: str, context: dict[str, Any]) -> HttpResponse:
+    """The gate records only a GET as a view, but a refused form shows the patient again."""
+    if request.method == "POST":
+        audit.record_once(context["member"], Action.VIEW, subject)
+    return render(request, f"web/patients/{name}.html", context)
 
 
 def to_patient(patient_id: UUID, done: str) -> HttpResponse:
@@ -148,4 +158,4 @@ def _page(request: HttpRequest, member: Membership, shown: Patient, **more: Any)
         "attachments": attachments_page(request, selectors.attachments_of(shown)),
         "after_deleting": "" if shown.storedrecords.exists() else reverse("web:attachments"),
     }
-    return render(request, "web/patients/page.html", context | more)
+    return show(request, shown, "page", context | more)
