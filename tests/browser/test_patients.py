@@ -33,7 +33,7 @@ def test_an_admin_moves_settles_merges_and_erases(team):
         choose(page, "test anna", "Move it to this patient")
         expect(page.locator("#ecgs-title")).to_have_text("2 ECGs")
         check_page(page)
-        confirm(page, "Same person: keep this page’s details")
+        confirm(page, "Same person, and this page is right")
         expect(page.locator("#ecgs-title")).to_have_text("3 ECGs")
         page.get_by_role("link", name="Merge…").click()
         choose(page, "T-2", "Merge into this patient")
