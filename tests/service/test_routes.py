@@ -103,7 +103,7 @@ def visit(ward, client, route, method, call):
         response = ward.send(client, method, route, call)
         body = response.getvalue().decode("latin-1")
     assert response.status_code < 500, (method, route)
-    assert response["Content-Security-Policy"].startswith("default-src 'self'"), route
+    assert re.match("default-src '(self|none)'", response["Content-Security-Policy"]), route
     assert "unsafe" not in response["Content-Security-Policy"], route
     wrote = tables - BOOKKEEPING
     actions = {event.action for event in Event.objects.all()} if "audit_event" in tables else set()
