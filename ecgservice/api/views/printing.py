@@ -1,6 +1,7 @@
 from typing import Any
 from uuid import UUID
 
+from django.conf import settings
 from django.http import HttpResponseBase
 from drf_spectacular.types import OpenApiTypes
 from rest_framework import serializers
@@ -14,9 +15,6 @@ from ecgservice.api.views.download import DownloadView
 from ecgservice.archive import selectors
 from ecgservice.archive.errors import NotFoundError
 from ecgservice.archive.viewing.printing import printed
-
-_INERT = "default-src 'none'; frame-ancestors 'none'; sandbox"
-"""An SVG that is opened as a page may run and load nothing."""
 
 
 class PrintSerializer(Input):
@@ -59,5 +57,6 @@ class PrintView(DownloadView):
         # A record's name is often its patient's, so the file is named by our id.
         name, media = f"ecg-{record.id}.{asked['as_format']}", PRINT_FORMATS[asked["as_format"]]
         response = send_as(request, printed(record, result, **asked), name, media)
-        response["Content-Security-Policy"] = _INERT
+        # An SVG that is opened as a page runs no script, and is not of our origin.
+        response["Content-Security-Policy"] = f"{settings.CONTENT_SECURITY_POLICY}; sandbox"
         return response
