@@ -13,6 +13,8 @@ from ecgservice.web.quality_form import QualityForm
 PARAMETERS = ("fs", "unit", "gain")
 _OF_PATIENT = ("identifier", "issuer", "family_name", "given_name", "birth_date", "sex")
 _DETAILS = (*_OF_PATIENT, "acquired_at", "accession")
+_FORGET = {"autocomplete": "off"}
+"""The browser must not offer or restore one patient's details for the next."""
 
 
 def timezone_field(help_text: str) -> forms.CharField:
@@ -27,8 +29,7 @@ def timezone_field(help_text: str) -> forms.CharField:
 
 
 def _detail(label: str, help_text: str = "") -> forms.CharField:
-    """The browser must not offer one patient's details for the next."""
-    widget = forms.TextInput({"autocomplete": "off", "spellcheck": "false"})
+    widget = forms.TextInput({"spellcheck": "false", **_FORGET})
     return forms.CharField(
         label=label, help_text=help_text, required=False, max_length=LONGEST_TEXT, widget=widget
     )
@@ -95,12 +96,18 @@ class UploadForm(EncodingForm):
     issuer = _detail("Issuer", "Who gave out the identifier.")
     family_name = _detail("Family name")
     given_name = _detail("Given name")
-    birth_date = forms.DateField(required=False, widget=forms.DateInput({"type": "date"}))
+    birth_date = forms.DateField(
+        required=False, widget=forms.DateInput({"type": "date", **_FORGET})
+    )
     sex = forms.ChoiceField(
-        required=False, choices=[("", "Not known"), ("F", "Female"), ("M", "Male"), ("O", "Other")]
+        widget=forms.Select(_FORGET),
+        required=False,
+        choices=[("", "Not known"), ("F", "Female"), ("M", "Male"), ("O", "Other")],
     )
     acquired_at = forms.CharField(
-        label="Acquired", required=False, widget=forms.TextInput({"type": "datetime-local"})
+        label="Acquired",
+        required=False,
+        widget=forms.TextInput({"type": "datetime-local", **_FORGET}),
     )
     accession = _detail("Accession")
 

@@ -14,6 +14,7 @@ from django.test import Client
 
 import ecgcodecs
 from ecgservice import environment
+from ecgservice.archive.jobs import survey
 from ecgservice.archive.models import Result, StoredBatch, StoredRecord
 from ecgservice.archive.viewing import downloads, overview
 from ecgservice.audit.models import Event
@@ -126,6 +127,17 @@ def test_the_queued_job_finishes(known, api):
     sweeper.sweep()
     files = uploaded_files(api, known["queued"]["id"])
     assert {name: sha256(data) for name, data in files.items()} == known["queued"]["files"]
+
+
+def test_the_survey_makes_every_record_findable(known, api):
+    survey.queue_round()
+
+    def found(**body):
+        page = api.post("/api/v1/records/search", body, "application/json").json()
+        return {record["id"] for record in page["results"]}
+
+    assert found() == {each["id"] for each in answer(api, "/api/v1/records").json()["results"]}
+    assert known["record"] in found(text="first.hea")
 
 
 def test_the_open_stream_carries_on_and_keeps_its_samples(known, api, tmp_path):
