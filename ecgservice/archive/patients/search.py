@@ -25,14 +25,18 @@ from ecgservice.archive.patients.indexing import instant_of
 from ecgservice.archive.patients.queries import AllOf, AnyOf, Condition, Word
 from ecgservice.archive.patients.words import Field
 
-_FEW, _MANY = 2_000, 150_000
+_FEW, _MANY = 1_000, 150_000
 """Terms are counted up to the first of these, and only if no word has fewer, up to the second."""
+_AT_ONCE = 500
 _EVERY_RECORD = Word("", whole=True)
+_NO_WORDS = {frozenset([_EVERY_RECORD])}
 _LOWEST, _HIGHEST = -(1 << 63) + 1, (1 << 63) - 1
 _OUR_ID = re.compile(r"\b[0-9a-f]{8}(?:-?[0-9a-f]{4}){3}-?[0-9a-f]{12}\b", re.I)
 _START_OF_ID = re.compile(r"[0-9a-f]{8,31}", re.I)
 _SHA256 = re.compile(r"[0-9a-f]{64}", re.I)
 
+Plan = frozenset[Word]
+"""Words that a record must all have, in whichever field."""
 Hit = tuple[int, UUID]
 """An entry's position, and its record."""
 
@@ -136,54 +140,84 @@ def _test(condition: Condition) -> Q:
 
 
 class _Finder:
-    """Gives the first `wanted` hits between two positions, and maybe some later ones."""
+    """Gives the first `wanted` hits between two positions, and maybe some later ones.
+
+    It counts terms and picks candidates itself. A database's planner assumes that matches are
+    spread evenly in time, and reads the whole table for an old year or folder.
+    """
 
     def __init__(self, team: Team, low: int, high: int, wanted: int) -> None:
         self._team, self._wanted = team, wanted
         self._within = Q(position__range=(low, high))
-        self._count = cache(lambda word, most: self._terms(word)[:most].count())
+        self._count = cache(lambda word, most: self._terms(word).order_by("term")[:most].count())
 
     def among(self, records: Q, condition: Condition) -> list[Hit]:
-        own = records & Q(record__team=self._team)
-        return self._first(own & self._within, condition)
+        return self._first(records & Q(record__team=self._team) & self._within, condition)
 
-    def by_words(self, condition: Condition) -> Iterator[Hit]:
-        words, count = self._rarest(condition, _FEW)
-        if count >= _FEW:
-            latest = self._through(_EVERY_RECORD, condition, _FEW)
-            if len(latest) == self._wanted:
-                yield from latest
-                return
-            words, _ = self._rarest(condition, _MANY)
-        for word in words:
-            is_few = self._count(word, _FEW) < _FEW
-            hits = [] if is_few else self._through(word, condition, _FEW)
-            yield from hits if len(hits) == self._wanted else self._through(word, condition)
+    def by_words(self, condition: Condition) -> list[Hit]:
+        plans = self._plans(condition, _FEW)
+        if self._cost(plans, _FEW) >= _FEW:
+            latest = self._tested(self._latest(_EVERY_RECORD), condition)
+            if len(latest) >= self._wanted:
+                return latest
+            plans = self._plans(condition, _MANY)
+        return [hit for plan in plans for hit in self._follow(plan, condition)]
 
-    def _rarest(self, condition: Condition, most: int) -> tuple[set[Word], int]:
-        """Words of which every match has at least one, and the number of their terms."""
+    def _follow(self, plan: Plan, condition: Condition) -> list[Hit]:
+        is_clear = len(plan) == 1 or self._cost({plan}, _FEW) < _FEW
+        most = _FEW if is_clear else _MANY
+        rarest, *others = sorted(plan, key=lambda word: self._size(word, most))
+        candidates = self._latest(rarest)
+        hits = self._tested(candidates, condition)
+        if len(hits) >= self._wanted or len(candidates) < _FEW:
+            return hits
+        if others:
+            both = self._terms(rarest).intersection(self._terms(others[0]))
+            return self._tested(sorted(both), condition)
+        return self._first(Q(position__in=self._terms(rarest)), condition)
+
+    def _plans(self, condition: Condition, most: int) -> set[Plan]:
+        """Every match has all the words of at least one of these plans."""
         if isinstance(condition, Word):
             word = Word(condition.text, whole=condition.whole)
-            count = self._count(word, _FEW)
-            count = count if count < _FEW else self._count(word, most)
-            return {word} if count else set(), count
-        if not condition.conditions and isinstance(condition, AllOf):
-            return {_EVERY_RECORD}, _HIGHEST
-        each = [self._rarest(part, most) for part in condition.conditions]
+            return {frozenset([word])} if self._count(word, _FEW) else set()
+        each = [self._plans(part, most) for part in condition.conditions]
         if isinstance(condition, AnyOf):
-            return {word for words, _ in each for word in words}, sum(count for _, count in each)
-        return min(each, key=lambda choice: choice[1])
+            return {plan for plans in each for plan in plans}
+        if not all(each):
+            return set()
+        each = [plans for plans in each if plans != _NO_WORDS]
+        if len(each) < 2:
+            return each[0] if each else _NO_WORDS
+        shared = {word for plans in each for word in frozenset.intersection(*plans)}
+        if all(len(plans) == 1 for plans in each):
+            return {frozenset(shared)}
+        return {plan | shared for plan in min(each, key=lambda plans: self._cost(plans, most))}
+
+    def _cost(self, plans: set[Plan], most: int) -> int:
+        return sum(min(self._size(word, most) for word in plan) for plan in plans)
+
+    def _size(self, word: Word, most: int) -> int:
+        few: int = self._count(word, _FEW)
+        return few if few < _FEW else self._count(word, most)
 
     def _terms(self, word: Word) -> QuerySet[Any]:
         term = entries.term_of(self._team.id, word.text)
         # No UTF-8 text has the byte FF.
         matching = Q(term=term) if word.whole else Q(term__gte=term, term__lt=term + b"\xff")
-        return IndexTerm.objects.filter(matching, self._within).values("position")
+        return IndexTerm.objects.filter(matching, self._within).values_list("position", flat=True)
 
-    def _through(self, word: Word, condition: Condition, most: int | None = None) -> list[Hit]:
-        """Tests the entries that have the word, or the first `most` of them."""
-        terms = self._terms(word)
-        return self._first(Q(position__in=terms.order_by("position")[:most]), condition)
+    def _latest(self, word: Word) -> list[int]:
+        return list(self._terms(word).order_by("position")[:_FEW])
+
+    def _tested(self, candidates: list[int], condition: Condition) -> list[Hit]:
+        hits: set[Hit] = set()
+        for start in range(0, len(candidates), _AT_ONCE):
+            some = candidates[start : start + _AT_ONCE]
+            hits.update(self._first(Q(position__in=some), condition))
+            if len(hits) >= self._wanted:
+                break
+        return list(hits)
 
     def _first(self, candidates: Q, condition: Condition) -> list[Hit]:
         found = IndexEntry.objects.filter(candidates, _test(condition)).order_by("position")
