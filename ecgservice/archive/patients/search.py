@@ -180,7 +180,9 @@ class _Finder:
         """Every match has all the words of at least one of these plans."""
         if isinstance(condition, Word):
             word = Word(condition.text, whole=condition.whole)
-            return {frozenset([word])} if self._count(word, _FEW) else set()
+            count = self._count(word, _FEW)
+            # A common word is then counted once, however many readings of the text have it.
+            return {frozenset([word if count < _FEW else Word(word.text)])} if count else set()
         each = [self._plans(part, most) for part in condition.conditions]
         if isinstance(condition, AnyOf):
             return {plan for plans in each for plan in plans}
@@ -208,7 +210,14 @@ class _Finder:
         return IndexTerm.objects.filter(matching, self._within).values_list("position", flat=True)
 
     def _latest(self, word: Word) -> list[int]:
-        return list(self._terms(word).order_by("position")[:_FEW])
+        terms = self._terms(word)
+        if not word.whole:
+            # Dates and numbers rise with time, so the last terms spare sorting most of the others.
+            last = sorted(terms.order_by("-term", "-position")[:_FEW])
+            if len(last) < _FEW:
+                return last
+            terms = terms.filter(position__lte=last[-1])
+        return list(terms.order_by("position")[:_FEW])
 
     def _tested(self, candidates: list[int], condition: Condition) -> list[Hit]:
         hits: set[Hit] = set()
