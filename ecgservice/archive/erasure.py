@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Collection
 from dataclasses import dataclass
+from typing import Any
 from uuid import UUID
 
 from django.db import transaction
@@ -49,7 +50,7 @@ class Preview:
     @property
     def token(self) -> str:
         """Differs as soon as anything in the preview does."""
-        lists = [self.merged, self.records, self.attachments, self.unassigned]
+        lists: list[list[Any]] = [self.merged, self.records, self.attachments, self.unassigned]
         ids = [sorted(self.results), *(sorted(row.id for row in rows) for rows in lists)]
         return hashlib.sha256(repr([self.patient.id, ids]).encode()).hexdigest()[:32]
 
@@ -59,7 +60,7 @@ def preview(admin: Membership, patient_id: UUID) -> Preview:
     patient = unmerged(admin.team, patient_id)
     everyone = relations.with_merged(patient)
     records, attached = list(records_of(patient)), list(attachments_of(patient))
-    batches = {row.batch for rows in (records, attached) for row in rows}
+    batches = {row.batch for rows in (records, attached) for row in rows if row.batch}
     loose = Attachment.objects.filter(team=admin.team, batch__in=batches, record=None, patient=None)
     words = {word for each in everyone for word in (each.identifier, each.family_name) if word}
     names_them = Q(*(("path__icontains", word) for word in words), _connector=Q.OR)

@@ -4,6 +4,7 @@ from typing import Any
 
 from django import forms
 from rest_framework.exceptions import ValidationError
+from rest_framework.serializers import as_serializer_error
 
 from ecgservice.api.inputs import Input
 from ecgservice.api.patients.serializers import CorrectionSerializer, PatientChangeSerializer
@@ -24,7 +25,7 @@ class _JudgedForm(forms.Form):
         try:
             return self.serializer.read({k: v or None for k, v in self.cleaned_data.items()})
         except ValidationError as error:
-            for name, messages in dict(error.detail).items():  # type: ignore[arg-type]
+            for name, messages in as_serializer_error(error).items():
                 self.add_error(name, messages)
             return self.cleaned_data
 

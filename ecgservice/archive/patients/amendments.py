@@ -78,7 +78,7 @@ def beside_the_files(owner: StoredRecord | Attachment) -> dict[str, Any]:
 
 def _unread(record: StoredRecord, key: str) -> str | None:
     """A record that no job has read has its details only as they were given."""
-    return (record.supplied | record.corrections).get(key)  # type: ignore[no-any-return]
+    return (record.supplied | record.corrections).get(key)
 
 
 def _fields(patient: Patient) -> dict[str, str]:
