@@ -224,13 +224,13 @@ class AcceptedBatchSerializer(ReceiptSerializer):
     jobs = JobSerializer(many=True)
 
 
-@extend_schema_serializer(examples=examples.answers(Result=examples.RESULT))
 class ReviewSerializer(s.Serializer):
     created_at = s.DateTimeField()
     username = s.CharField()
     note = s.CharField(allow_blank=True)
 
 
+@extend_schema_serializer(examples=examples.answers(Result=examples.RESULT))
 class ResultSerializer(s.ModelSerializer):
     external_id = OptionalText(source="job.external_id")
     sha256 = s.CharField(source="blob.sha256", help_text="Of the .ecgz.")
