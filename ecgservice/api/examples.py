@@ -20,7 +20,7 @@ RECORD = {
     "leads": [{"name": "II", "rate": 250, "samples": 5000, "unit": "mV", "bits": 16, "ecg": True}],
     **{"warnings": [], "verified_at": _TIME, "damaged": False, "misread": None},
     **{"patient": None, "acquired_at": "2024-03-15T09:30:00", "accession": None, "device": None},
-    "corrected": [],
+    **{"corrected": [], "hold": False},
     **{"lossy": None, "team_timezone": None},
 }
 JOB = {
@@ -53,7 +53,7 @@ BATCH_FILE = {
 ATTACHMENT = {
     **{"id": "7e0b3d52-96a1-4f7c-8b24-c1d5a9e3f608", "name": "rec.pdf", "path": "ward 3/rec.pdf"},
     **{"bytes": 48_213, "sha256": 4 * "c83f16a0d4e7b259", "batch": _BATCH, "record": _RECORD},
-    **{"source": "upload", "created_at": _TIME, "patient": None},
+    **{"source": "upload", "created_at": _TIME, "patient": None, "hold": False},
     "reason": "rec.pdf is not a recording in a format that can be read.",
 }
 RESULT = {

@@ -84,6 +84,7 @@ class RecordSerializer(s.ModelSerializer):
     lossy = OptionalText(help_text="How the uploaded samples already differed from the recorded.")
     team_timezone = OptionalText(help_text="The team's default when the record arrived.")
     damaged = s.BooleanField(help_text="Whether any of them is known to be damaged.")
+    hold = s.BooleanField(help_text="Whether a legal hold covers it: its own, or its patient's.")
     misread = OptionalText(
         help_text="How today's reader differs from the stored reading. A new job reads it again."
     )
@@ -102,7 +103,7 @@ class RecordSerializer(s.ModelSerializer):
         fields = (
             *("id", "external_id", "name", "created_at", "synthetic", "uploaded_bytes", "files"),
             *("duration_s", "leads", "warnings", "source", "original", "duplicate_of", "batch"),
-            *("verified_at", "damaged", "misread"),
+            *("verified_at", "damaged", "misread", "hold"),
             *("patient", "acquired_at", "accession", "device", "corrected"),
             *("lossy", "team_timezone"),
         )
@@ -116,12 +117,13 @@ class AttachmentSerializer(s.ModelSerializer):
     bytes = s.IntegerField(source="size")
     reason = s.CharField(help_text="Why it was not read as a recording, in words for a person.")
     patient = s.UUIDField(source="whose_id", allow_null=True, help_text="Its own, or its record's.")
+    hold = s.BooleanField(help_text="Whether a legal hold covers it.")
 
     class Meta:
         model = Attachment
         fields = (
             *("id", "name", "path", "bytes", "sha256", "reason"),
-            *("batch", "record", "patient", "source", "created_at"),
+            *("batch", "record", "patient", "source", "created_at", "hold"),
         )
         read_only_fields = fields
 

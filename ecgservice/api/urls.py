@@ -6,7 +6,17 @@ from ecgservice.api.patients import views as patients
 from ecgservice.api.problems import no_such_call
 from ecgservice.api.schema import OnceGenerator
 from ecgservice.api.streams import views as streams
-from ecgservice.api.views import batches, browse, download, printing, reviews, search, submit, team
+from ecgservice.api.views import (
+    batches,
+    browse,
+    download,
+    holds,
+    printing,
+    reviews,
+    search,
+    submit,
+    team,
+)
 
 app_name = "api"
 
@@ -38,6 +48,9 @@ urlpatterns = [
     path("patients/<uuid:id>/unmerge", patients.UnmergeView.as_view(), name="patient-unmerge"),
     path("patients/<uuid:id>/confirm", patients.ConfirmView.as_view(), name="patient-confirm"),
     path("patients/<uuid:id>/dismiss", patients.DismissView.as_view(), name="patient-dismiss"),
+    path("records/<uuid:id>/hold", holds.RecordHoldView.as_view(), name="record-hold"),
+    path("attachments/<uuid:id>/hold", holds.AttachmentHoldView.as_view(), name="attachment-hold"),
+    path("patients/<uuid:id>/hold", holds.PatientHoldView.as_view(), name="patient-hold"),
     path("jobs", browse.JobsView.as_view(), name="jobs"),
     path("jobs/<uuid:id>", browse.JobView.as_view(), name="job"),
     path("jobs/<uuid:id>/cancel", browse.CancelView.as_view(), name="job-cancel"),

@@ -13,6 +13,7 @@ from django.db.models import QuerySet
 
 from ecgservice import disk
 from ecgservice.accounts.models import Membership
+from ecgservice.archive import holds
 from ecgservice.archive.jobs import idempotency, tallies
 from ecgservice.archive.models import Attachment, Deletion, Job, Result, StoredRecord
 from ecgservice.archive.patients.relations import forget_if_empty
@@ -33,7 +34,9 @@ def delete_record(member: Membership, record: StoredRecord) -> None:
     record = only(StoredRecord.objects.select_for_update(), team=member.team, id=record.id)
     staged = record.files.exclude(staged=None).values_list("staged", flat=True)
     owned = {record.blob_id, *staged, *chain(*record.results.values_list("blob", "earlier_copy"))}
-    attached = list(record.attachments.all())
+    attached = list(record.attachments.select_for_update().order_by("id"))
+    for each in record, *attached:
+        holds.require_free(each)
     owned |= {attachment.blob_id for attachment in attached}
     audit.record(member, Action.DELETE, record, *attached)
     tombstones.leave(member.team, [*record.files.all(), *attached])
@@ -52,6 +55,7 @@ def delete_result(member: Membership, result: Result) -> None:
     _require_owner(member, result.job.created_by_id)
     job = Job.objects.filter(team=member.team, id=result.job_id)
     only(job.select_for_update())
+    holds.require_free(result.record)
     owned = only(Result.objects.select_for_update().only("blob", "earlier_copy"), id=result.id)
     audit.record(member, Action.DELETE, result)
     record = only(StoredRecord.objects.all(), id=result.record_id)
@@ -62,6 +66,7 @@ def delete_result(member: Membership, result: Result) -> None:
 @transaction.atomic
 def delete_attachment(member: Membership, attachment: Attachment) -> None:
     _require_owner(member, attachment.created_by_id)
+    holds.require_free(attachment)
     attachment = only(Attachment.objects.select_for_update(), team=member.team, id=attachment.id)
     audit.record(member, Action.DELETE, attachment)
     tombstones.leave(member.team, [attachment])

@@ -12,7 +12,7 @@ from django.db.models import Case, Q, When
 from ecgcodecs import UsageError
 from ecgservice import disk
 from ecgservice.accounts.models import Membership, Role
-from ecgservice.archive import deletion
+from ecgservice.archive import deletion, holds
 from ecgservice.archive.errors import OpenConflictError, OutdatedPreviewError
 from ecgservice.archive.models import (
     Attachment,
@@ -89,6 +89,7 @@ def erase(admin: Membership, patient_id: UUID, token: str, chosen: Collection[UU
     jobs = Job.objects.filter(record__in=patient.storedrecords.values("id"))
     list(jobs.select_for_update().order_by("id").values_list("id"))
     relations.lock(patient)
+    holds.require_free(patient)
     going = preview(admin, patient_id)
     _require_safe(going, token, chosen)
 

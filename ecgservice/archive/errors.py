@@ -28,6 +28,12 @@ class OriginalDroppedError(WrongStateError):
     code = "original_dropped"
 
 
+class HeldError(WrongStateError):
+    """A legal hold covers what the request would destroy."""
+
+    code = "legal_hold"
+
+
 class OpenConflictError(WrongStateError):
     """A patient shares an identifier with another, and nobody has said whether they are one."""
 

@@ -23,6 +23,7 @@ from django.db.models import (
 
 from ecgservice.accounts.models import Team
 from ecgservice.archive.errors import NotFoundError
+from ecgservice.archive.holds import is_held
 from ecgservice.archive.models import (
     MISREAD,
     Attachment,
@@ -47,9 +48,11 @@ NEWEST_FIRST = ("-created_at", "-id")
 def records(team: Team) -> QuerySet[StoredRecord]:
     """Each has `duplicate_of`: the id of the oldest record with the same bytes, or None.
 
-    Each also has `damaged`: whether its files or results have a mark of damage.
+    Each also has `damaged`: whether its files or results have a mark of damage. And each
+    has `hold`, as attachments do: whether a legal hold covers it.
     """
     own = StoredRecord.objects.filter(team=team).annotate(duplicate_of=duplicate_of())
+    own = own.annotate(hold=is_held(StoredRecord))
     own = own.alias(is_misread=MISREAD).select_related("patient")
     return own.annotate(damaged=_is_damaged()).prefetch_related("files").order_by(*NEWEST_FIRST)
 
@@ -91,6 +94,7 @@ def with_origin(rows: QuerySet[Any], via: str = "record__") -> QuerySet[Any]:
 
 def attachments(team: Team) -> QuerySet[Attachment]:
     found = Attachment.objects.filter(team=team).select_related("blob", "record")
+    found = found.annotate(hold=is_held(Attachment))
     return found.defer("record__leads").order_by(*NEWEST_FIRST)
 
 

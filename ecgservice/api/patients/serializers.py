@@ -8,6 +8,7 @@ from rest_framework import serializers as s
 from ecgservice.api import outputs
 from ecgservice.api.inputs import Input, Moment
 from ecgservice.api.outputs import RecordPatientSerializer
+from ecgservice.archive import holds
 from ecgservice.archive.erasure import MOST_OFFERED
 from ecgservice.archive.models import LONGEST_TEXT, Attachment, Patient, StoredRecord
 from ecgservice.archive.patients import amendments, relations, selectors
@@ -126,6 +127,10 @@ class PatientSerializer(RecordPatientSerializer):
     )
     records = s.SerializerMethodField(help_text=f"The latest {MOST_LISTED} by acquisition.")
     attachments = s.SerializerMethodField(help_text="Likewise, with those of its records.")
+    hold = s.SerializerMethodField(help_text="Whether a legal hold covers the patient.")
+
+    def get_hold(self, patient: Patient) -> bool:
+        return holds.covering(patient.current).exists()
 
     @extend_schema_field(RecordPatientSerializer(many=True))
     def get_merged(self, patient: Patient) -> Any:

@@ -17,6 +17,7 @@ from ecgservice.archive.models.files import (
     place_of,
     readable,
 )
+from ecgservice.archive.models.holds import LONGEST_REASON, Hold
 from ecgservice.archive.models.integrity import Damage, Part, Scrub, Survey
 from ecgservice.archive.models.jobs import UNCOUNTED, Encoding, Job, queue_for
 from ecgservice.archive.models.patients import LONGEST_TEXT, Patient, key_of
@@ -33,6 +34,7 @@ from ecgservice.archive.models.search import IndexEntry, IndexTerm
 
 __all__ = [
     "DOUBTFUL",
+    "LONGEST_REASON",
     "LONGEST_TEXT",
     "MISREAD",
     "UNCOUNTED",
@@ -43,6 +45,7 @@ __all__ = [
     "Damage",
     "Deletion",
     "Encoding",
+    "Hold",
     "IdempotencyKey",
     "IndexEntry",
     "IndexTerm",

@@ -13,8 +13,9 @@ from django.db.models import Max
 
 import ecgcodecs
 from ecgcodecs import UsageError
-from ecgservice.accounts.models import Membership, Team
-from ecgservice.archive.errors import WrongStateError
+from ecgservice.accounts.models import Membership, Role, Team
+from ecgservice.archive import holds
+from ecgservice.archive.errors import HeldError, WrongStateError
 from ecgservice.archive.models import Attachment, Patient, Result, StoredRecord, key_of
 from ecgservice.archive.patients import descriptions, entries, identity, relations
 from ecgservice.archive.patients.amendments import PATIENT_DETAILS
@@ -49,6 +50,8 @@ def correct_record(
     if "patient" in changes:
         patient = _patient(member.team, changes["patient"])
         if not is_read or (patient and patient.current.id) != left:
+            if (patient and patient.current.id) != left:
+                holds.carry(record)
             record.file_under(patient)
             record.corrections["patient"] = True
             record.supplied.pop("patient", None)  # It is someone else's, who may yet be erased.
@@ -74,10 +77,12 @@ def correct_record(
 def assign_attachment(member: Membership, attachment_id: UUID, whose: Whose) -> None:
     """One that came with another patient's record is parted from that record."""
     relations.take_turn(member.team)
-    attachment = only(Attachment.objects.select_for_update(), team=member.team, id=attachment_id)
+    holds.lock(only(Attachment.objects.all(), team=member.team, id=attachment_id))
+    attachment = only(Attachment.objects.select_for_update(), id=attachment_id)
     left, patient = attachment.whose_id, _patient(member.team, whose)
     if (patient and patient.current.id) == left:
         return
+    holds.carry(attachment)
     attachment.record = None
     attachment.file_under(patient)
     attachment.save(update_fields=["record", "patient", "merged_from"])
@@ -98,6 +103,11 @@ def correct_patient(member: Membership, patient_id: UUID, details: Mapping[str, 
     others = relations.namesakes(patient)
     vars(patient).update({key: details[key] for key in changed})
     if {"identifier", "issuer"} & set(changed):
+        if member.role != Role.ADMIN and holds.covering(patient).exists():
+            raise HeldError(
+                "A legal hold covers this patient's later records by this identifier, "
+                "so only an admin can change it."
+            )
         _take_identifier(patient)
     patient.save()
     records = StoredRecord.objects.filter(patient=patient).only("corrections", "merged_from")

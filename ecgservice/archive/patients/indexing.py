@@ -8,6 +8,7 @@ from django.db import transaction
 from ecgcodecs import Description
 from ecgcodecs.hosting import zone_of
 from ecgservice.accounts.models import Team
+from ecgservice.archive import holds
 from ecgservice.archive.models import StoredRecord
 from ecgservice.archive.patients import descriptions, entries, identity, relations
 
@@ -48,6 +49,8 @@ def index_record(record_id: UUID, as_read: Description | None = None) -> None:
     notes = map(_NOT_USED.format, descriptions.conflicts(as_read, supplied))
     record.warnings = [*record.warnings, *(n for n in notes if n not in record.warnings)]
 
+    if before["patient_id"] not in (None, record.patient_id):
+        holds.carry(record)
     if changed := [field for field in _INDEXED if getattr(record, field) != before[field]]:
         record.save(update_fields=changed)
     entries.refresh([record.id])

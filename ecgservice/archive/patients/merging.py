@@ -12,6 +12,7 @@ from django.db.models.functions import Coalesce
 
 from ecgcodecs import UsageError
 from ecgservice.accounts.models import Membership, Role
+from ecgservice.archive import holds
 from ecgservice.archive.errors import WrongStateError
 from ecgservice.archive.models import Attachment, Patient, StoredRecord
 from ecgservice.archive.patients import relations
@@ -61,6 +62,7 @@ def undo_merge(admin: Membership, patient_id: UUID) -> None:
     if not patient.merged_into_id:
         raise WrongStateError("This patient is not merged into another.")
     left = patient.current
+    holds.carry(patient, left)
     # A conflict that arose while the merge held may be this patient's. `settle` finds out.
     patient.merged_into, patient.in_conflict = None, patient.merged_in_conflict or left.in_conflict
     patient.save(update_fields=["merged_into", "in_conflict"])
@@ -90,6 +92,7 @@ def _merge(
 ) -> None:
     if len(relations.with_merged(patient) + relations.with_merged(into)) > MOST_MERGED + 1:
         raise UsageError(f"At most {MOST_MERGED} patients can be merged into one.")
+    holds.carry(into, patient)
     moved = list(patient.storedrecords.values_list("id", flat=True))
     for kind in StoredRecord, Attachment:
         kind.objects.filter(patient=patient).update(

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from uuid import UUID
 
 from ecgservice.accounts.models import Team
-from ecgservice.archive.models import Attachment, Patient, StoredRecord
+from ecgservice.archive.models import Attachment, Hold, Patient, StoredRecord
 
 
 def take_turn(team: Team) -> None:
@@ -56,7 +56,8 @@ def forget_if_empty(patient_id: UUID | None) -> None:
         return
     # A worker may be filing a record under one of the merged identifiers.
     lock(patient)
-    if not _has_files(patient):
+    # A hold also covers the records that are yet to come.
+    if not _has_files(patient) and not Hold.objects.filter(patient=patient).exists():
         others = namesakes(patient)
         patient.delete()
         settle(others)

@@ -23,6 +23,7 @@ from ecgcodecs import EcgError
 from ecgcodecs.hosting import plan_encoding
 from ecgservice import disk
 from ecgservice.accounts.models import Membership, Role, Team
+from ecgservice.archive import holds
 from ecgservice.archive.errors import StoredDamageError
 from ecgservice.archive.intake import Delivery, IncomingFile, accept
 from ecgservice.archive.jobs.requests import JobRequest, Submission
@@ -75,6 +76,8 @@ def delete_stream(member: Membership, stream_id: UUID) -> None:
     stream = get_object_or_404(Stream.objects.select_for_update(), team=member.team, id=stream_id)
     if not member.may_delete(stream.created_by_id):
         raise PermissionDenied("Only an admin, or the member who opened it, can delete a stream.")
+    if stream.record:
+        holds.require_free(stream.record)
     audit.record(member, Action.DELETE, stream)
     stream.delete()
 
