@@ -19,7 +19,7 @@ class Field(StrEnum):
     FILE = "f"
 
 
-_PLAIN_LETTERS = {
+_PLAIN_LETTERS: dict[int, int | str] = {
     **str.maketrans("øłđðħŧ\N{LATIN SMALL LETTER DOTLESS I}əɛŋ", "olddhtieen"),
     **str.maketrans({"æ": "ae", "œ": "oe", "þ": "th"}),
     **{katakana: katakana - 0x60 for katakana in range(0x30A1, 0x30F7)},
