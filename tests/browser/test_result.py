@@ -93,7 +93,7 @@ def test_a_real_record_is_compressed_shown_given_back_and_deleted(page, team, tm
 def test_the_slider_shows_the_trace_and_the_size_that_keeping_makes(team, tmp_path):
     record = mitdb_100(20)
     named = replace(record, leads=(replace(record.leads[0], name=MARKUP), record.leads[1]))
-    job = team.encode(*ecgcodecs.export(named, tmp_path, "wfdb").files, ecg=f"{MARKUP},V5")
+    job = team.encode(*ecgcodecs.export(named, tmp_path, "wfdb").files, ecg=[MARKUP, "V5"])
     with team.visit(refused=[503]) as page:
         page.goto(f"/records/{job['record']}/try")
         slider, shown = page.get_by_role("slider", name="Quality"), page.locator("[data-part=size]")
