@@ -21,6 +21,7 @@ from ecgcodecs.parsing.names import portable_name, safe_name
 from ecgcodecs.parsing.spreadsheet import text_cell
 from ecgcodecs.pipeline.cost import least_use
 from ecgcodecs.pipeline.decoding import usual_format
+from ecgcodecs.pipeline.description import reading_warnings
 from ecgcodecs.pipeline.limits import require_scale
 from ecgcodecs.pipeline.plan import Plan, plan_encoding
 from ecgcodecs.pipeline.reader import EcgzReader
@@ -106,6 +107,7 @@ __all__ = [
     "printable",
     "read_in_step",
     "reading_differences",
+    "reading_warnings",
     "report_schema",
     "require_scale",
     "safe_name",

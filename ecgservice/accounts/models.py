@@ -24,6 +24,8 @@ class Team(models.Model):
     """For keyed hashes of its files. It is here, so that a backup holds it."""
     timezone = models.CharField(max_length=64, blank=True)
     """For new records whose file and submission state no zone."""
+    keeps_originals = models.BooleanField(default=False, db_default=False)
+    """Whether an admin has forbidden every way of dropping an original."""
 
     def __str__(self) -> str:
         return self.name

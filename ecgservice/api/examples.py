@@ -21,14 +21,14 @@ RECORD = {
     **{"warnings": [], "verified_at": _TIME, "damaged": False, "misread": None},
     **{"patient": None, "acquired_at": "2024-03-15T09:30:00", "accession": None, "device": None},
     **{"corrected": [], "hold": False},
-    **{"lossy": None, "team_timezone": None},
+    **{"dropped_at": None, "lossy": None, "team_timezone": None},
 }
 JOB = {
     **{"id": _JOB, "external_id": _EXTERNAL_ID, "state": "succeeded", "progress": 1.0},
     **{"error": None, "error_code": None, "nearest_target": None, "needs": []},
     **{"record": _RECORD, "result": _RESULT, "batch": _BATCH, "retry_of": None},
     **{"target": "max=10", "codec": "auto", "options": {}, "ecg": None, "facts": {}},
-    "attempts": 1,
+    **{"attempts": 1, "keep": "original", "kept_because": None},
     **{"created_at": _TIME, "started_at": _TIME, "finished_at": _TIME},
 }
 FAILED_JOB = JOB | {

@@ -21,7 +21,7 @@ from ecgcodecs import UsageError
 from ecgservice.api.access import member_of
 from ecgservice.archive.intake import IncomingFile, require_checksums
 from ecgservice.archive.jobs.requests import JobRequest
-from ecgservice.archive.models import LONGEST_TEXT, Encoding, Review
+from ecgservice.archive.models import LONGEST_TEXT, Encoding, Keep, Review
 from ecgservice.gate.bodies import incoming
 
 _CSRF = "csrfmiddlewaretoken"
@@ -234,12 +234,13 @@ class SubmissionFields(Input):
             name: given[name] for name in ("fs", "unit", "gain", "timezone") if name in given
         }
         codec, options = given.get("codec", "auto"), given.get("options", {})
+        keep = given.get("keep", Keep.ORIGINAL.value)
         supplied = {name: given[name] for name in ("patient", "accession") if name in given}
         if "acquired_at" in given:
             supplied["acquired_at"] = given["acquired_at"].isoformat()
         job_request = JobRequest(
             member_of(request),
-            Encoding(given["target"], codec, options, given.get("ecg"), parameters),
+            Encoding(given["target"], codec, options, given.get("ecg"), parameters, keep),
             external_id=given.get("external_id", ""),
             idempotency_key=key,
             compare=compare,
@@ -254,6 +255,12 @@ class SubmissionFields(Input):
 class EncodingFields(SubmissionFields):
     codec = serializers.CharField(default="auto", help_text=f"One of {_CODECS}.")
     options = Options(required=False, help_text="The codec's options; `GET codecs` lists them.")
+    keep = serializers.ChoiceField(
+        Keep.values,
+        default=Keep.ORIGINAL.value,
+        help_text="With result, only the lossy result is kept, and the upload can never be given "
+        "back. If anything speaks against that, both stay and the job's `kept_because` says why.",
+    )
     duplicates = serializers.ChoiceField(
         ["store", "skip"],
         default="store",

@@ -12,6 +12,7 @@ from ecgservice.archive.models import (
     Attachment,
     Deletion,
     Job,
+    Keep,
     Result,
     Source,
     StoredRecord,
@@ -105,7 +106,7 @@ class RecordSerializer(s.ModelSerializer):
             *("duration_s", "leads", "warnings", "source", "original", "duplicate_of", "batch"),
             *("verified_at", "damaged", "misread", "hold"),
             *("patient", "acquired_at", "accession", "device", "corrected"),
-            *("lossy", "team_timezone"),
+            *("dropped_at", "lossy", "team_timezone"),
         )
         read_only_fields = fields
 
@@ -165,6 +166,11 @@ class BatchFileSerializer(s.Serializer):
     attachment = s.UUIDField(allow_null=True)
 
 
+class ObstacleSerializer(s.Serializer):
+    code = s.CharField(help_text="That of a doubt, or else legal_hold or dropping_forbidden.")
+    text = s.CharField(help_text="In words for a person.")
+
+
 @extend_schema_serializer(
     examples=examples.answers(Succeeded=examples.JOB, Failed=examples.FAILED_JOB)
 )
@@ -182,6 +188,10 @@ class JobSerializer(s.ModelSerializer):
     facts = s.DictField(
         source="signal_parameters", help_text="The fs, unit, gain and timezone that were given."
     )
+    keep = s.ChoiceField(Keep.values, help_text="As submitted.")
+    kept_because = ObstacleSerializer(
+        many=True, allow_null=True, help_text="Why the original stayed in spite of keep=result."
+    )
 
     class Meta:
         model = Job
@@ -190,6 +200,7 @@ class JobSerializer(s.ModelSerializer):
             *("error", "error_code", "nearest_target", "needs"),
             *("record", "result", "batch", "retry_of", "target", "codec", "options"),
             *("ecg", "facts", "attempts", "created_at", "started_at", "finished_at"),
+            *("keep", "kept_because"),
         )
         read_only_fields = fields
 

@@ -41,8 +41,8 @@ def delete_record(member: Membership, record: StoredRecord) -> None:
     audit.record(member, Action.DELETE, record, *attached)
     tombstones.leave(member.team, [*record.files.all(), *attached])
     _announce(record, Deletion.Kind.RECORD, {record.id: record.external_id})
-    _delete_jobs(record, jobs)
-    _forget_downloads(record.id, *(attachment.id for attachment in attached))
+    delete_jobs(record, jobs)
+    forget_downloads(record.id, *(attachment.id for attachment in attached))
     record.delete()
     forget_if_empty(record.patient_id)
     blobs.release({blob_id for blob_id in owned if blob_id})
@@ -59,7 +59,7 @@ def delete_result(member: Membership, result: Result) -> None:
     owned = only(Result.objects.select_for_update().only("blob", "earlier_copy"), id=result.id)
     audit.record(member, Action.DELETE, result)
     record = only(StoredRecord.objects.all(), id=result.record_id)
-    _delete_jobs(record, job)
+    delete_jobs(record, job)
     blobs.release({blob_id for blob_id in (owned.blob_id, owned.earlier_copy_id) if blob_id})
 
 
@@ -70,7 +70,7 @@ def delete_attachment(member: Membership, attachment: Attachment) -> None:
     attachment = only(Attachment.objects.select_for_update(), team=member.team, id=attachment.id)
     audit.record(member, Action.DELETE, attachment)
     tombstones.leave(member.team, [attachment])
-    _forget_downloads(attachment.id)
+    forget_downloads(attachment.id)
     attachment.delete()
     forget_if_empty(attachment.patient_id)
     blobs.release({attachment.blob_id})
@@ -81,18 +81,18 @@ def _require_owner(member: Membership, creator_id: int | None) -> None:
         raise PermissionDenied("Only an admin, or the member who submitted it, can delete this.")
 
 
-def _delete_jobs(record: StoredRecord, jobs: QuerySet[Job]) -> None:
+def delete_jobs(record: StoredRecord, jobs: QuerySet[Job]) -> None:
     results = Result.objects.filter(job__in=jobs)
     _announce(record, Deletion.Kind.RESULT, dict(results.values_list("id", "job__external_id")))
     _announce(record, Deletion.Kind.JOB, dict(jobs.values_list("id", "external_id")))
-    _forget_downloads(*results.values_list("id", flat=True))
+    forget_downloads(*results.values_list("id", flat=True))
     batches = set(jobs.values_list("batch", flat=True))
     tallies.count_finished(jobs)
     jobs.delete()
     idempotency.orphan(batches)
 
 
-def _forget_downloads(*owners: UUID) -> None:
+def forget_downloads(*owners: UUID) -> None:
     transaction.on_commit(partial(recent.forget, owners))
 
 

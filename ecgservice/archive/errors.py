@@ -1,5 +1,8 @@
 """Requests that are well formed, and refused for what the service holds or received."""
 
+from collections.abc import Sequence
+from typing import Any
+
 from ecgcodecs import DamagedFileError, EcgError
 from ecgservice.work.models import FinalError
 
@@ -32,6 +35,28 @@ class HeldError(WrongStateError):
     """A legal hold covers what the request would destroy."""
 
     code = "legal_hold"
+
+
+class DroppingForbiddenError(WrongStateError):
+    """The team keeps every original."""
+
+    code = "dropping_forbidden"
+
+
+class DoubtsError(WrongStateError):
+    """A result may not replace its original. Each of `doubts` is a `doubts.Doubt`."""
+
+    code = "doubts"
+
+    def __init__(self, doubts: Sequence[Any]) -> None:
+        super().__init__(" ".join(["The original stays.", *(doubt.text for doubt in doubts)]))
+        self.doubts = doubts
+
+
+class LastResultError(WrongStateError):
+    """A result is what remains of a record whose original was dropped."""
+
+    code = "last_result"
 
 
 class OpenConflictError(WrongStateError):

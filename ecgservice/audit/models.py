@@ -15,6 +15,7 @@ class Action(models.TextChoices):
     RETRY = "retry"
     CLOSE = "close"
     DELETE = "delete"
+    DROP_ORIGINAL = "drop_original"
     REVIEW = "review"
     UNDO_REVIEW = "undo_review"
     CORRECT = "correct"
@@ -45,6 +46,8 @@ class Action(models.TextChoices):
     REVOKE_PASSWORD_LINK = "revoke_password_link"
     SET_PASSWORD = "set_password"
     SET_TIMEZONE = "set_timezone"
+    FORBID_DROPPING = "forbid_dropping"
+    ALLOW_DROPPING = "allow_dropping"
     CREATE_SHARE_LINK = "create_share_link"
     REVOKE_SHARE_LINK = "revoke_share_link"
 

@@ -26,6 +26,7 @@ _WORDS: dict[str, tuple[str, str]] = {
     Action.RETRY: ("Retried a job", "retried"),
     Action.CLOSE: ("Closed a stream", "closed"),
     Action.DELETE: ("Deleted", "deleted"),
+    Action.DROP_ORIGINAL: ("Dropped an original", "dropped the original of"),
     Action.REVIEW: ("Reviewed a result", "marked as looked at"),
     Action.UNDO_REVIEW: ("Undid a review", "undid the review of"),
     Action.CORRECT: ("Corrected", "corrected"),
@@ -56,6 +57,8 @@ _WORDS: dict[str, tuple[str, str]] = {
     Action.REVOKE_PASSWORD_LINK: ("Revoked a password link", "revoked the password link of"),
     Action.SET_PASSWORD: ("Set a password", "set their password"),
     Action.SET_TIMEZONE: ("Set the time zone", "set the team's time zone to {timezone}"),
+    Action.FORBID_DROPPING: ("Forbade dropping", "forbade dropping originals"),
+    Action.ALLOW_DROPPING: ("Allowed dropping", "allowed dropping originals"),
     Action.CREATE_SHARE_LINK: ("Shared the dashboard", "made a link that shares the dashboard"),
     Action.REVOKE_SHARE_LINK: ("Revoked a shared link", "revoked a link to the dashboard"),
 }
@@ -64,6 +67,8 @@ _COMPLETE = {
     Action.VERIFY,
     Action.REVOKE_TOKEN,
     Action.SET_PASSWORD,
+    Action.FORBID_DROPPING,
+    Action.ALLOW_DROPPING,
     Action.CREATE_SHARE_LINK,
     Action.REVOKE_SHARE_LINK,
 }

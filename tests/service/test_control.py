@@ -5,8 +5,8 @@ import logging
 import pytest
 
 import ecgcodecs
+from ecgservice.archive import compression
 from ecgservice.archive.errors import NotFoundError
-from ecgservice.archive.jobs import compression
 from ecgservice.archive.jobs.requests import submit_record
 from ecgservice.archive.models import Blob, BlobPiece, Encoding, Job, Result, StoredRecord
 from ecgservice.archive.storage import blobs, originals

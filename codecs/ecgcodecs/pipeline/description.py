@@ -3,6 +3,7 @@
 import io
 import os
 import weakref
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -134,6 +135,11 @@ class HeaderReader:
             "samples_only_bytes": samples_only_bytes,
             "warnings": warnings,
         }
+
+
+def reading_warnings(warnings: Iterable[str]) -> list[str]:
+    """Of a lossy file's warnings, those about its upload. `ecg_assumed` tells of the rest."""
+    return [x for x in warnings if not x.startswith((_SAMPLES_ONLY, _ASSUMED.partition("{")[0]))]
 
 
 def _open(source: Input) -> BinaryIO:

@@ -13,12 +13,14 @@ from ecgcodecs import FormatError, UsageError
 from ecgcodecs.hosting import CODECS, SignalParameters, plan_encoding
 from ecgservice.accounts.models import Membership, Role
 from ecgservice.archive import selectors
+from ecgservice.archive.doubts import require_dropping_allowed
 from ecgservice.archive.errors import DeletedError, NotFoundError
 from ecgservice.archive.jobs.idempotency import Key, KeyTakenError
 from ecgservice.archive.models import (
     Attachment,
     Encoding,
     Job,
+    Keep,
     Original,
     SkippedDuplicate,
     Source,
@@ -87,6 +89,13 @@ class JobRequest:
             "ecg_leads": None if encoding.ecg_leads is None else list(encoding.ecg_leads),
             "compared": compare,
         }
+        if encoding.keep == Keep.RESULT:
+            if plan.target.is_lossless or compare:
+                raise UsageError(
+                    "keep=result needs one lossy result to keep: give a lossy target, such as "
+                    "diagnostic, and ask for no comparison."
+                )
+            self._fields["drops_original"] = True
         self._key_text = idempotency_key
         self._key: Key | None = None
 
@@ -108,9 +117,16 @@ class JobRequest:
             self._key = Key.of(self.submitter.team, self._key_text, wordings)
         while True:
             try:
-                return self._replay() or submit()
+                if replayed := self._replay():
+                    return replayed
+                self.require_allowed()
+                return submit()
             except KeyTakenError:
                 continue
+
+    def require_allowed(self) -> None:
+        if self.encoding.keep == Keep.RESULT:
+            require_dropping_allowed(self.submitter.team_id)
 
     def take_key(self) -> None:
         """Call first in the transaction that creates the jobs."""
@@ -125,6 +141,8 @@ class JobRequest:
     ) -> list[Job]:
         """Call in a transaction. The job of a record with a fault has already failed."""
         submitter, jobs = self.submitter, []
+        for record in records:
+            record.require_original()
         shared = {"team": submitter.team, "created_by": submitter.user, "batch": self.batch}
         shared |= {"priority": self._priority(records)} | self._fields | fields
         for record in records:
@@ -155,7 +173,7 @@ class JobRequest:
             for job in useful.order_by("created_at", "id"):
                 if all(getattr(job, name) == value for name, value in wanted.items()):
                     return job
-            (job,) = self.create_jobs([record], batch=batch)
+            (job,) = self.create_jobs([record], batch=batch, drops_original=None)
             audit.record(self.submitter, Action.SUBMIT, job)
             return job
 
@@ -201,6 +219,8 @@ def submit_records(records: Sequence[StoredRecord], request: JobRequest) -> Subm
             "A patient, an acquisition time or an accession can be given only with files. "
             "Correct a stored record with PATCH records/{id}."
         )
+    if request.encoding.keep == Keep.RESULT and not request.submitter.is_admin:
+        raise PermissionDenied("Only an admin can drop the original of a stored recording.")
 
     @transaction.atomic
     def submit() -> Submission:

@@ -9,6 +9,7 @@ from ecgservice.archive.models.bookkeeping import (
     Tally,
 )
 from ecgservice.archive.models.files import (
+    KEPT_COMPANION,
     Attachment,
     RecordFile,
     SkippedDuplicate,
@@ -19,7 +20,7 @@ from ecgservice.archive.models.files import (
 )
 from ecgservice.archive.models.holds import LONGEST_REASON, Hold
 from ecgservice.archive.models.integrity import Damage, Part, Scrub, Survey
-from ecgservice.archive.models.jobs import UNCOUNTED, Encoding, Job, queue_for
+from ecgservice.archive.models.jobs import UNCOUNTED, Encoding, Job, Keep, queue_for
 from ecgservice.archive.models.patients import LONGEST_TEXT, Patient, key_of
 from ecgservice.archive.models.records import (
     MISREAD,
@@ -34,6 +35,7 @@ from ecgservice.archive.models.search import IndexEntry, IndexTerm
 
 __all__ = [
     "DOUBTFUL",
+    "KEPT_COMPANION",
     "LONGEST_REASON",
     "LONGEST_TEXT",
     "MISREAD",
@@ -50,6 +52,7 @@ __all__ = [
     "IndexEntry",
     "IndexTerm",
     "Job",
+    "Keep",
     "Original",
     "OverviewPiece",
     "Part",

@@ -13,6 +13,9 @@ from ecgservice.archive.models.fields import PathField
 from ecgservice.archive.models.patients import OfPatient, patient_indexes
 from ecgservice.archive.models.records import Source, StoredRecord
 
+KEPT_COMPANION = "No result holds this file, so it was kept when the original was dropped."
+"""The `reason` of an attachment that was one of its record's files."""
+
 
 def readable(path: str) -> str:
     """For showing. Bytes that are not UTF-8 are most often Latin-1, so they are read as that."""

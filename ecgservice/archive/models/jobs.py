@@ -19,6 +19,15 @@ UNCOUNTED = models.Q(counted=False, finished_at__isnull=False)
 _STATE_CHANGED = ~models.Q(numbered_state=models.F("state"))
 
 
+class Keep(models.TextChoices):
+    """What a job is asked to leave in the archive."""
+
+    ORIGINAL = "original"
+    """The original, beside the result."""
+    RESULT = "result"
+    """Only the lossy result, unless something speaks against that; see `dropping`."""
+
+
 @dataclass(frozen=True)
 class Encoding:
     """What a job is asked to make, and how it reads its record."""
@@ -30,12 +39,13 @@ class Encoding:
     """The leads to take as ECG, where their names and units mislead."""
     signal_parameters: Mapping[str, Any] = field(default_factory=dict)
     """`fs`, `unit`, `gain` and `timezone`, for files that do not state them."""
+    keep: str = Keep.ORIGINAL.value
 
 
 class Job(Work, Polled):
     """The compression of one record to one target."""
 
-    DONE_BY = "ecgservice.archive.jobs.compression.compress"
+    DONE_BY = "ecgservice.archive.compression.compress"
     QUEUES = (Queue.SHORT, Queue.LONG)
     UNNUMBERED = _STATE_CHANGED
 
@@ -54,6 +64,12 @@ class Job(Work, Polled):
     """The names of the leads to take as ECG; null leaves that to the library."""
     signal_parameters = models.JSONField(default=dict, db_column="facts")
     """`fs`, `unit`, `gain` and `timezone`, for files that do not state them."""
+    parameters_unused = models.BooleanField(null=True)
+    """True where the file turned out to read the same without `fs`, `unit` and `gain`."""
+    drops_original = models.BooleanField(null=True)
+    """Read it through `keep`."""
+    kept_because = models.JSONField(null=True)
+    """Why the original stayed in spite of `keep`: a `code` and a `text` for each reason."""
 
     numbered_state = models.CharField(max_length=16, blank=True)
     """The state that it had in its `change_round`."""
@@ -84,9 +100,13 @@ class Job(Work, Polled):
         )
 
     @property
+    def keep(self) -> str:
+        return (Keep.RESULT if self.drops_original else Keep.ORIGINAL).value
+
+    @property
     def encoding(self) -> Encoding:
         return Encoding(
-            self.target, self.codec, self.options, self.ecg_leads, self.signal_parameters
+            self.target, self.codec, self.options, self.ecg_leads, self.signal_parameters, self.keep
         )
 
     def details_of(self, error: EcgError | FinalError) -> dict[str, Any]:

@@ -76,6 +76,7 @@ class StoredRecord(TeamOwned, OfPatient):
     original = models.CharField(max_length=8, choices=Original, default=Original.STAGED)
     blob = models.ForeignKey(Blob, models.PROTECT, null=True, related_name="+")
     """Read it through `exact_copy`. A job sets it and the fields below."""
+    dropped_at = models.DateTimeField(null=True)
     archived_bytes = models.BigIntegerField(null=True)
     """Of `blob`, and of any file that it does not restore."""
     duration_s = models.FloatField(null=True)
@@ -145,13 +146,23 @@ class StoredRecord(TeamOwned, OfPatient):
         return self.original == Original.EXACT
 
     @property
+    def is_dropped(self) -> bool:
+        return self.original == Original.DROPPED
+
+    @property
     def exact_copy(self) -> Blob:
         """The lossless .ecgz of the uploaded files. Raises WrongStateError if there is none."""
-        if self.original == Original.DROPPED:
-            raise OriginalDroppedError("The recording's original was dropped.")
+        self.require_original()
         if self.blob is None:
             raise WrongStateError("The recording has not been compressed yet.")
         return self.blob
+
+    def require_original(self) -> None:
+        if self.is_dropped:
+            raise OriginalDroppedError(
+                "The recording's original was dropped, so it cannot be given back or compressed "
+                "again. Only a lossy result remains, which can be viewed and exported."
+            )
 
     def with_defaults(self, signal_parameters: Mapping[str, Any]) -> dict[str, Any]:
         """The arguments for `ecgcodecs.read`, where a job gives these."""

@@ -39,7 +39,10 @@ class Result(Polled):
     earlier_copy = models.ForeignKey(
         Blob, models.PROTECT, null=True, related_name="+", db_index=False
     )
-    """The exact copy that it was made from, where its record has since been read differently."""
+    """The exact copy that it was made from, where its record has since been read differently.
+
+    Once the original is dropped this is the result's own blob, so that it stays `outdated`.
+    """
     codec = models.CharField(max_length=64)
     """The codec that was used, never "auto"."""
     target = models.CharField(max_length=64)

@@ -96,6 +96,7 @@ def archive(
     by_name = {file.name: path for file, path in zip(files, fetched, strict=False)}
     fingerprint = bundles.fingerprint_of_upload(by_name) if by_name else None
     as_read = StoredRecord.objects.filter(id=record.id, original=record.original, blob=earlier)
+    as_read = as_read.exclude(original=Original.DROPPED)
     with blobs.storing(record.team_id, Purpose.COPY, [verified]) as (blob,), transaction.atomic():
         if len(held) == len(files):
             blob = _duplicates_copy(record, blob, described) or blob
@@ -104,11 +105,7 @@ def archive(
             blob=blob,
             fingerprint=fingerprint,
             archived_bytes=record.uploaded_bytes - sum(file.size for file in held) + blob.size,
-            surveyed=True,
-            misread="",
-            reading={},
-            lossy=storable(described["lossy_input"] or ""),
-            **storable({name: described[name] for name in ("duration_s", "leads", "warnings")}),
+            **as_read_today(described),
             **columns,
         ):
             blobs.keep(blob)
@@ -117,6 +114,17 @@ def archive(
                 record.results.filter(earlier_copy=None).update(earlier_copy=earlier)
             blobs.release({each for each in (earlier, *(f.staged_id for f in held)) if each})
     record.refresh_original()
+
+
+def as_read_today(described: dict[str, Any]) -> dict[str, Any]:
+    """A record's columns, from the `ecgcodecs.info` of an .ecgz that was just made of it."""
+    return {
+        "surveyed": True,
+        "misread": "",
+        "reading": {},
+        "lossy": storable(described["lossy_input"] or ""),
+        **storable({name: described[name] for name in ("duration_s", "leads", "warnings")}),
+    }
 
 
 def _duplicates_copy(record: StoredRecord, own: Blob, described: dict[str, Any]) -> Blob | None:

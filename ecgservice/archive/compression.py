@@ -1,6 +1,7 @@
 """What a worker does with a job."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -8,12 +9,18 @@ from django.conf import settings
 from django.db import transaction
 
 import ecgcodecs
-from ecgcodecs.hosting import plan_encoding, require_scale
+from ecgcodecs import EcgError
+from ecgcodecs.hosting import plan_encoding, reading_warnings, require_scale
 from ecgservice import disk, preparation
+from ecgservice.accounts.models import Membership
+from ecgservice.archive import dropping
+from ecgservice.archive.doubts import SCALING, Doubt
+from ecgservice.archive.errors import DoubtsError, WrongStateError
 from ecgservice.archive.jobs import survey
 from ecgservice.archive.models import (
     Blob,
     Job,
+    Keep,
     Original,
     OverviewPiece,
     Purpose,
@@ -65,23 +72,31 @@ def _compress(attempt: Attempt[Job], folder: Path) -> None:
             bool(record.misread) or job.signal_parameters != record.signal_parameters
         )
 
-        # The lossless copy comes first, so that the record is safe whatever the target does.
-        lossless, done = job.target == "lossless", 0.0
+        lossless, is_staged = job.target == "lossless", record.original == Original.STAGED
         copy = made if lossless else folder / "lossless.ecgz"
-        if (record.original == Original.STAGED or is_read_anew) and not lossless:
-            done = _ARCHIVED_AT
-            ecgcodecs.encode_file(
-                recording, copy, progress=_span(attempt, 0, done), threads=threads
-            )
+
+        def make_copy(progress: Callable[[float], None]) -> None:
+            ecgcodecs.encode_file(recording, copy, progress=progress, threads=threads)
             if not is_read_anew:
                 originals.archive(record, copy, files)
                 index_record(record.id, recording.description)
-        require_scale(recording, job.target)
-        progress = _span(attempt, done, _ENCODED_AT)
-        report = ecgcodecs.encode_and_report(
-            recording, made, job.target, job.codec, job.options, progress=progress, threads=threads
-        ).to_dict()
-        if archives_made := record.original == Original.STAGED:
+
+        # The lossless copy comes first, so that the record is safe whatever the target does.
+        # Where it would be dropped again at once, the staged bytes keep the record safe instead.
+        owes_copy, done = is_staged and job.keep == Keep.RESULT, 0.0
+        if (is_staged or is_read_anew) and not (lossless or owes_copy):
+            make_copy(_span(attempt, 0, done := _ARCHIVED_AT))
+        try:
+            require_scale(recording, job.target)
+            how, progress = (job.target, job.codec, job.options), _span(attempt, done, _ENCODED_AT)
+            report = ecgcodecs.encode_and_report(
+                recording, made, *how, progress=progress, threads=threads
+            ).to_dict()
+        except EcgError:
+            if owes_copy:
+                make_copy(_span(attempt, 0, _ARCHIVED_AT))
+            raise
+        if archives_made := is_staged and lossless:
             originals.archive(record, made, files)
         elif is_read_anew:
             # Only now, so that a job that fails leaves the record as it was.
@@ -98,11 +113,56 @@ def _compress(attempt: Attempt[Job], folder: Path) -> None:
                 report = ecgcodecs.evaluate(recording, shared, threads=threads).to_dict()
             is_copy = True
 
-    if is_copy:
-        _save_result(attempt, record.exact_copy, report, pieces, recording.description)
-    else:
+        if not lossless:
+            job.parameters_unused = _ignores_scaling(job, files, recording)
+        save = partial(
+            _save_result, attempt, report=report, pieces=pieces, description=recording.description
+        )
+        if is_copy:
+            save(record.exact_copy)
+            return
         with blobs.storing(job.team_id, Purpose.RESULT, [made]) as (blob,):
-            _save_result(attempt, blob, report, pieces, recording.description)
+            if job.keep == Keep.RESULT and _save_and_drop(job, save, blob, made, files):
+                return
+            if owes_copy:
+                make_copy(_span(attempt, _OUTLINED_AT, _OUTLINED_AT))
+            save(blob)
+
+
+def _ignores_scaling(job: Job, files: list[Path], recording: ecgcodecs.Record) -> bool | None:
+    """One set of values can serve a mixed batch, in which most files state their own."""
+    if not job.signal_parameters.keys() & SCALING:
+        return None
+    zone = job.record.with_defaults(job.signal_parameters)["timezone"]
+    try:
+        plain = ecgcodecs.read(*files, ecg=job.ecg_leads, timezone=zone)
+    except EcgError:
+        return False
+    return _scales(plain) == _scales(recording)
+
+
+def _scales(recording: ecgcodecs.Record) -> list[object]:
+    return [(lead.rate, lead.unit, lead.calibrations) for lead in recording.all_leads]
+
+
+def _save_and_drop(
+    job: Job, save: Callable[[Blob], Result], blob: Blob, made: Path, files: list[Path]
+) -> bool:
+    """Does both in one transaction, or else neither, and then notes on the job why not."""
+    submitter = Membership.objects.filter(team=job.team_id, user=job.created_by_id).first()
+    columns = originals.as_read_today(ecgcodecs.info(made))
+    columns["warnings"] = reading_warnings(columns["warnings"])
+    try:
+        with dropping.verified(job.record, blob, files) as companions, transaction.atomic():
+            if dropping.lock(job.record).original == Original.STAGED:
+                StoredRecord.objects.filter(id=job.record_id).update(**columns)
+            result = Result.objects.select_related("job", "record").get(id=save(blob).id)
+            dropping.drop_locked(submitter or job.team, result, companions)
+    except WrongStateError as error:
+        doubts = error.doubts if isinstance(error, DoubtsError) else [Doubt(error.code, str(error))]
+        job.kept_because = storable([doubt._asdict() for doubt in doubts])
+        return False
+    return True
 
 
 def _overview(
@@ -128,8 +188,12 @@ def _save_result(
     report: dict[str, Any],
     pieces: list[OverviewPiece],
     description: ecgcodecs.Description,
-) -> None:
-    attempt.succeed(verdict=report["verdict"]["level"])
+) -> Result:
+    attempt.succeed(
+        verdict=report["verdict"]["level"],
+        parameters_unused=attempt.work.parameters_unused,
+        kept_because=attempt.work.kept_because,
+    )
     blobs.keep(blob)
     StoredRecord.objects.filter(id=attempt.work.record_id).update(
         signal_parameters=attempt.work.signal_parameters
@@ -151,5 +215,6 @@ def _save_result(
         **{name: report["overall"][name] for name in ("prd", "prdn", "rms_uv", "max_uv")},
     )
     for piece in pieces:
-        piece.result = result
+        piece.pk, piece.result = None, result  # An earlier try may have been rolled back.
     OverviewPiece.objects.bulk_create(pieces)
+    return result
