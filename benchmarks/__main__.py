@@ -31,7 +31,7 @@ from benchmarks import (
     wong,
 )
 from benchmarks.measuring import BrokenPromiseError
-from benchmarks.service import crowds, holter, lists, preview, search, throughput, trees
+from benchmarks.service import crowds, holter, lists, preview, search, storage, throughput, trees
 from benchmarks.tables import Figure, print_figures
 from ecgcodecs import EcgError
 
@@ -66,6 +66,8 @@ SECTIONS: dict[str, Section] = {
     "batch": crowds.run_batch,
     "import": trees.run,
     "import-memory": trees.run_memory,
+    "storage": storage.run,
+    "storage-lossy": storage.run_lossy,
     "lists": lists.run,
     "search": search.run,
     "preview": preview.run,

@@ -2,6 +2,7 @@
 
 import os
 import re
+import sqlite3
 import subprocess
 import sys
 import tempfile
@@ -22,6 +23,10 @@ POSTGRES_URL = os.environ.get("ECG_BENCHMARK_POSTGRES_URL")
 REDIS_URL = os.environ.get("ECG_BENCHMARK_REDIS_URL", "redis://127.0.0.1:6379/0")
 SET_UP = "PostgreSQL" if POSTGRES_URL else "SQLite"
 _START_S = 120
+_POSTGRESQL_SIZES = """
+    SELECT relname, pg_table_size(oid) FROM pg_class
+    WHERE relnamespace = 'public'::regnamespace AND relkind IN ('r', 'i')
+"""
 
 
 class Service:
@@ -99,6 +104,19 @@ class Service:
                 ((size,),) = database.execute("SELECT pg_database_size(current_database())")
                 return int(size)
         return (self.folder / "state" / "ecgservice.sqlite3").stat().st_size
+
+    def table_bytes(self) -> dict[str, int]:
+        """Of each table and each index."""
+        if url := self._environment.get("DATABASE_URL"):
+            with psycopg.connect(url) as database:
+                return dict(database.execute(_POSTGRESQL_SIZES).fetchall())
+        with closing(sqlite3.connect(self.folder / "state" / "ecgservice.sqlite3")) as file:
+            return dict(file.execute("SELECT name, sum(pgsize) FROM dbstat GROUP BY name"))
+
+    def vacuum(self) -> None:
+        """PostgreSQL's ordinary one, which rewrites no table."""
+        with psycopg.connect(self._environment["DATABASE_URL"], autocommit=True) as database:
+            database.execute("VACUUM")
 
     def _process_folders(self) -> list[Path]:
         return [
