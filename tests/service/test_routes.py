@@ -25,7 +25,7 @@ BOOKKEEPING = {"audit_event", "accounts_counter", "django_session"}
 
 # Stated here as well as in the table, so that a slip in the table shows.
 STORES_NOTHING = {"api:decode", "web:describe", "web:live_search"}
-STORES_NOTHING |= {"web:find_patients", "web:pick_serial"}
+STORES_NOTHING |= {"web:find_patients", "api:records-search", "web:recordings", "web:pick_serial"}
 OWN_TOKENS = {"api:team-tokens", "api:team-token", "web:tokens", "web:revoke_token"}
 FOR_ADMINS = {"api:team-members", "api:team-member", "api:team-password-link", "api:team-audit"}
 FOR_ADMINS |= {"web:members", "web:member_role", "web:member_link", "web:remove_member"}
