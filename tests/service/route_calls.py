@@ -211,8 +211,6 @@ class Ward:
         StoredRecord.objects.filter(id=misread["record"]).update(misread="It has another scale.")
         stream = self._post("streams", LIVE | {"name": NAME})["id"]
         self._post(f"streams/{stream}/blocks", {"number": 0, "samples": BLOCK})
-        for name in "jobs", "results", "deletions":  # The first poll after a change numbers it.
-            admin.get(name, order="changed")
         self.blob = admin.download(f"results/{job['result']}/blob")
         self.ids = {
             **{name: job[name] for name in ("record", "result", "batch")},
@@ -230,6 +228,8 @@ class Ward:
         Replay.objects.update(origin=replay.created_at - dt.timedelta(minutes=1))
         self.ids["replay"] = str(replay.id)
         self._add_patients()
+        for name in "jobs", "results", "deletions":  # The first poll after a change numbers it.
+            admin.get(name, order="changed")
 
     def _add_patients(self):
         """The record's patient, one who is merged into them, and two with an open conflict."""
