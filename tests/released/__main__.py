@@ -15,12 +15,13 @@ def main():
     os.environ["DJANGO_SETTINGS_MODULE"] = "tests.service.settings"
     django.setup()
     logging.disable(logging.INFO)
+    from tests.released import packings
     from tests.released.database import writer as database
     from tests.released.files import writer as files
     from tests.released.interface import snapshots
 
     try:
-        for part in (files, snapshots) if no_database else (files, snapshots, database):
+        for part in files, packings, snapshots, *([] if no_database else [database]):
             for added in part.add_missing():
                 print(f"added {added}", flush=True)
     except snapshots.BrokenPromiseError as error:

@@ -10,6 +10,8 @@ import pytest
 from django.conf import global_settings
 from django.core.management import call_command
 from django.db import connection
+from django.db.models import TextField
+from django.db.models.functions import Cast, Length
 from django.test import Client
 
 import ecgcodecs
@@ -127,6 +129,24 @@ def test_the_queued_job_finishes(known, api):
     sweeper.sweep()
     files = uploaded_files(api, known["queued"]["id"])
     assert {name: sha256(data) for name, data in files.items()} == known["queued"]["files"]
+
+
+def test_the_survey_shrinks_reports_and_leads_and_changes_no_answer(known, api):
+    def answers():
+        reports = (f"/api/v1/results/{result}/report" for result in known["results"].values())
+        record = answer(api, f"/api/v1/records/{known['record']}").json()
+        return [answer(api, path).content for path in reports], repr(record["leads"])
+
+    def sizes():
+        results = Result.objects.filter(id__in=known["results"].values()).order_by("id")
+        lengths = Length("report"), Length(Cast("record__leads", TextField()))
+        return np.array(results.values_list(*lengths))
+
+    before, sizes_before = answers(), sizes()
+    is_due = not StoredRecord.objects.get(id=known["record"]).surveyed
+    survey.queue_round()
+    assert answers() == before
+    assert (sizes() < sizes_before).all() == is_due
 
 
 def test_the_survey_makes_every_record_findable(known, api):

@@ -3,9 +3,7 @@
 import csv
 import datetime as dt
 import io
-import json
 import unicodedata
-import zlib
 
 import pytest
 from django.db import connection
@@ -19,7 +17,7 @@ from ecgservice.accounts import services as accounts
 from ecgservice.archive import planner
 from ecgservice.archive.deletion import delete_result
 from ecgservice.archive.jobs.control import retry_job
-from ecgservice.archive.models import BlobPiece, Job, StoredRecord
+from ecgservice.archive.models import BlobPiece, Job, StoredRecord, packing
 from ecgservice.audit.models import Event
 from ecgservice.dashboard.filters import CHOICES, Filters
 from ecgservice.dashboard.selectors import attention, codecs, search
@@ -106,7 +104,7 @@ def test_reports_are_estimated_from_the_newest_and_shown_apart(member, browser, 
     record = add_record(member)
     made = [add_result(record, age, [("note", str(7 ** (900 << age // 2)))]) for age in range(3)]
     found = storage(member.team)
-    newest = zlib.compress(json.dumps(made[0].report).encode())
+    newest = packing.pack(made[0].report)
     assert (found.reports, found.stored) == (3 * len(newest), 300)
     assert f"quality reports (about {size(found.reports)})" in browser.get("/dashboard").text
 

@@ -1,18 +1,16 @@
 """What keeps lists and the summary quick in a large archive. `benchmarks` has the times."""
 
-import json
 import re
 import uuid
 
 import pytest
 from django.db import connection
 from django.db.models import Sum
-from django.db.models.functions import Length
 from django.test.utils import CaptureQueriesContext
 
 from benchmarks.service.filling import fill
 from ecgservice.archive import planner
-from ecgservice.archive.models import Blob, Result
+from ecgservice.archive.models import Blob, RecordFile, with_sha256
 from tests.service.recordings import wfdb_files
 
 LISTS = ("records", "jobs", "results")
@@ -66,9 +64,14 @@ def test_a_poll_numbers_rows_without_walking_through_those_that_wait(stocked):
     assert steps(update)[0].endswith("(id=?)")
 
 
-def test_a_report_is_stored_deflated(stocked):
-    result = Result.objects.annotate(stored=Length("report")).first()
-    assert result.stored < len(json.dumps(result.report)) / 2
+@pytest.mark.parametrize(("model", "index"), [(Blob, "blob"), (RecordFile, "file")])
+def test_a_checksum_is_found_by_its_start_and_compared_whole(stocked, model, index):
+    planner.describe_indexes()
+    row, own = model.objects.first(), {"team": stocked.member.team} if model is Blob else {}
+    same = model.objects.filter(with_sha256(row.sha256), **own)
+    assert row in same
+    assert f"{index}_by_sha256 (<expr>=?)" in same.explain()
+    assert not model.objects.filter(with_sha256(row.sha256[:-1] + "x"))
 
 
 def test_the_summary_counts_each_stored_byte_once(stocked, sent):

@@ -3,8 +3,6 @@
 Wherever the bytes come from, `blobs.mend` takes them only if they have the blob's SHA-256.
 """
 
-import json
-import zlib
 from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -30,6 +28,7 @@ from ecgservice.archive.models import (
     Purpose,
     Result,
     StoredRecord,
+    packing,
 )
 from ecgservice.archive.storage import blobs, damage, originals
 from ecgservice.archive.storage.scratch import scratch_folder
@@ -83,11 +82,11 @@ def _copy_blobs(backup: Backup) -> Mended:
 
 
 def _copy_reports(backup: Backup) -> Mended:
-    """A report never changes, and zlib's checksum vouches for it."""
+    """A report never changes, and its own checksum vouches for it."""
     marks = {m.result_id: m for m in Damage.objects.filter(part=Part.REPORT) if m.result_id}
     for result_id, packed in backup.reports(marks):
-        with suppress(zlib.error, ValueError):
-            Result.objects.filter(id=result_id).update(report=json.loads(zlib.decompress(packed)))
+        with suppress(ValueError):
+            Result.objects.filter(id=result_id).update(report=packing.unpack(packed))
             damage.clear(Part.REPORT, Result(id=result_id))
             yield marks[result_id], f"from {backup.path}"
 

@@ -1,5 +1,7 @@
 """Reads the records that an earlier release stored with today's readers, and indexes them.
 
+It also rewrites their leads and reports, which then take today's smaller forms.
+
 One `Survey` row stands for all of it, and goes round the records in the order of their ids. It
 steps past a record before it reads it, so one that ends the worker cannot hold up the others.
 """
@@ -8,6 +10,7 @@ import datetime as dt
 import logging
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from django.conf import settings
@@ -20,7 +23,7 @@ from ecgcodecs import EcgError
 from ecgcodecs.hosting import reading_differences
 from ecgservice import disk
 from ecgservice.archive.errors import StoredDamageError
-from ecgservice.archive.models import StoredRecord, Survey
+from ecgservice.archive.models import Result, StoredRecord, Survey
 from ecgservice.archive.patients import descriptions, entries
 from ecgservice.archive.patients.indexing import index_record
 from ecgservice.archive.storage import blobs, originals
@@ -85,14 +88,23 @@ def look_at(record: StoredRecord, files: Sequence[Path]) -> None:
         found, record.lossy = differences(record, fresh), storable(fresh.lossy or "")
         record.reading = descriptions.beyond_header(record, fresh.description)
     record.misread = storable(" ".join(found))
+    _pack_reports(record)
     _save(record)
+
+
+def _pack_reports(record: StoredRecord) -> None:
+    """A damaged one stays as it is, for `mend`."""
+    for result in record.results.only("report", "record"):
+        with suppress(StoredDamageError):
+            Result.objects.filter(id=result.id).update(report=result.report)
 
 
 @transaction.atomic
 def _save(record: StoredRecord) -> None:
     # A job may have replaced the copy meanwhile.
     if _DUE.filter(id=record.id, blob=record.blob_id).update(
-        surveyed=True, misread=record.misread, lossy=record.lossy, reading=record.reading
+        surveyed=True,
+        **{name: getattr(record, name) for name in ("misread", "lossy", "reading", "leads")},
     ):
         index_record(record.id)
 

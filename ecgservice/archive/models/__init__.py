@@ -8,6 +8,7 @@ from ecgservice.archive.models.bookkeeping import (
     Polled,
     Tally,
 )
+from ecgservice.archive.models.fields import with_sha256
 from ecgservice.archive.models.files import (
     KEPT_COMPANION,
     Attachment,
@@ -77,4 +78,5 @@ __all__ = [
     "place_of",
     "queue_for",
     "readable",
+    "with_sha256",
 ]

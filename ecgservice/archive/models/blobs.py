@@ -4,6 +4,7 @@ from django.db import models
 from django.utils import timezone
 
 from ecgservice.accounts.models import Team
+from ecgservice.archive.models.fields import Sha256Start
 
 
 class Purpose(models.TextChoices):
@@ -33,7 +34,7 @@ class Blob(models.Model):
 
     class Meta:
         indexes = (
-            models.Index(fields=["sha256"], name="blob_bytes"),
+            models.Index(Sha256Start("sha256"), name="blob_by_sha256"),
             models.Index(
                 fields=["team", "unreferenced_since", "purpose", "size"], name="blob_totals"
             ),

@@ -9,7 +9,7 @@ from django.db import models
 
 from ecgservice.accounts.models import Team, TeamOwned, User
 from ecgservice.archive.models.blobs import Blob
-from ecgservice.archive.models.fields import PathField
+from ecgservice.archive.models.fields import PathField, Sha256Start
 from ecgservice.archive.models.patients import OfPatient, patient_indexes
 from ecgservice.archive.models.records import Source, StoredRecord
 
@@ -60,7 +60,7 @@ class RecordFile(StoredFile):
 
     class Meta:
         ordering = ("id",)
-        indexes = (models.Index(fields=["sha256"], name="file_bytes"),)
+        indexes = (models.Index(Sha256Start("sha256"), name="file_by_sha256"),)
 
     def __str__(self) -> str:
         return f"file {self.id} of record {self.record_id}"

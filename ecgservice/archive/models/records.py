@@ -10,6 +10,7 @@ from django.db.models.functions import Lower
 from ecgservice.accounts.models import TeamOwned, User
 from ecgservice.archive.errors import OriginalDroppedError, WrongStateError
 from ecgservice.archive.models.blobs import Blob
+from ecgservice.archive.models.fields import TableField
 from ecgservice.archive.models.patients import LONGEST_TEXT, OfPatient, patient_indexes
 
 MISREAD = ~models.Q(misread="")
@@ -80,7 +81,7 @@ class StoredRecord(TeamOwned, OfPatient):
     archived_bytes = models.BigIntegerField(null=True)
     """Of `blob`, and of any file that it does not restore."""
     duration_s = models.FloatField(null=True)
-    leads = models.JSONField(default=list)
+    leads = TableField(default=list)
     """As `ecgcodecs.info` lists them."""
     warnings = models.JSONField(default=list)
     lossy = models.TextField(blank=True)

@@ -8,7 +8,7 @@ from ecgservice.accounts.models import TeamOwned
 from ecgservice.archive.errors import StoredDamageError
 from ecgservice.archive.models.blobs import Blob
 from ecgservice.archive.models.bookkeeping import BY_CHANGE, Polled
-from ecgservice.archive.models.fields import DeflatedJSONField
+from ecgservice.archive.models.fields import PackedJSONField
 from ecgservice.archive.models.jobs import Job
 from ecgservice.archive.models.records import StoredRecord
 
@@ -54,7 +54,7 @@ class Result(Polled):
     rms_uv = models.FloatField(null=True)
     max_uv = models.FloatField(null=True)
     verdict = models.CharField(max_length=16, choices=Verdict)
-    report: Any = DeflatedJSONField()
+    report: Any = PackedJSONField()
     """`ecgcodecs.Report.to_dict()`."""
 
     class Meta(TeamOwned.Meta):

@@ -19,7 +19,15 @@ from django.utils.crypto import salted_hmac
 from ecgcodecs import UsageError
 from ecgservice.accounts.models import Team
 from ecgservice.archive import selectors
-from ecgservice.archive.models import IndexEntry, IndexTerm, Job, RecordFile, Result, StoredRecord
+from ecgservice.archive.models import (
+    IndexEntry,
+    IndexTerm,
+    Job,
+    RecordFile,
+    Result,
+    StoredRecord,
+    with_sha256,
+)
 from ecgservice.archive.patients import entries, queries
 from ecgservice.archive.patients.indexing import instant_of
 from ecgservice.archive.patients.queries import AllOf, AnyOf, Condition, Word
@@ -103,7 +111,7 @@ def _span(team: Team, search: Search) -> tuple[int, int]:
 
 
 def _with_bytes(sha256: str) -> QuerySet[Any]:
-    return RecordFile.objects.filter(sha256=sha256.lower()).values("record")
+    return RecordFile.objects.filter(with_sha256(sha256.lower())).values("record")
 
 
 def _by_id(team: Team, text: str) -> Iterator[QuerySet[Any]]:

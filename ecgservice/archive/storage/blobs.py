@@ -26,7 +26,7 @@ from django.utils import timezone
 
 from ecgservice import disk
 from ecgservice.archive.errors import FileChangedError, StoredDamageError
-from ecgservice.archive.models import Blob, BlobPiece, Part, Purpose
+from ecgservice.archive.models import Blob, BlobPiece, Part, Purpose, with_sha256
 from ecgservice.archive.storage import damage
 from ecgservice.archive.storage.scratch import ABANDONED_AFTER
 from ecgservice.database import is_corruption
@@ -288,7 +288,8 @@ class _Writer:
 
     def _stored(self, sha256: str, path: Path) -> Blob | None:
         """It is read first, so that damaged bytes never stand in for good ones, but are mended."""
-        same = Blob.objects.filter(sha256=sha256, unreferenced_since=None, **self._owner).first()
+        own = Blob.objects.filter(unreferenced_since=None, **self._owner)
+        same = own.filter(with_sha256(sha256)).first()
         return same if same and (is_intact(same) or mend(same, path)) else None
 
     def _write(self, file: BinaryIO, first: bytes, sha256: str) -> Blob:

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from uuid import UUID
 
 from ecgservice.accounts.models import Team
-from ecgservice.archive.models import Attachment, RecordFile, StoredFile, Tombstone
+from ecgservice.archive.models import Attachment, RecordFile, StoredFile, Tombstone, with_sha256
 
 PathAndSha256 = tuple[str, str]
 
@@ -34,7 +34,7 @@ def deleted_among(team: Team, files: Iterable[PathAndSha256]) -> set[PathAndSha2
 
 def _is_held(team: Team, sha256: str) -> bool:
     return (
-        RecordFile.objects.filter(sha256=sha256, record__team=team).exists()
+        RecordFile.objects.filter(with_sha256(sha256), record__team=team).exists()
         or Attachment.objects.filter(sha256=sha256, team=team).exists()
     )
 
