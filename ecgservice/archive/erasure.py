@@ -11,6 +11,7 @@ from django.db.models import Case, Q, When
 
 from ecgcodecs import UsageError
 from ecgservice import disk
+from ecgservice.accounts import sessions
 from ecgservice.accounts.models import Membership, Role
 from ecgservice.archive import deletion, holds
 from ecgservice.archive.errors import OpenConflictError, OutdatedPreviewError
@@ -108,6 +109,7 @@ def erase(admin: Membership, patient_id: UUID, token: str, chosen: Collection[UU
     announced = Deletion.objects.filter(team=admin.team, record__in=[r.id for r in going.records])
     announced.update(external_id="")
     IdempotencyKey.objects.filter(batch__in=batches).update(skipped=[])
+    sessions.forget_searches(admin.team)
 
 
 def _require_safe(going: Preview, token: str, chosen: Collection[UUID]) -> None:

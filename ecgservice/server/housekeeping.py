@@ -6,6 +6,7 @@ from typing import NoReturn
 
 from django.db import connection
 
+from ecgservice.accounts import sessions
 from ecgservice.archive.integrity import scrubbing
 from ecgservice.archive.jobs import idempotency, survey, tallies
 from ecgservice.archive.storage import blobs, recent, scratch
@@ -18,6 +19,7 @@ logger = logging.getLogger(__name__)
 CHORES = (
     tallies.count_finished,
     streams.sweep,
+    sessions.forget_expired,
     idempotency.forget_orphans,
     blobs.delete_abandoned,
     scratch.clear_abandoned,

@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 
 import pytest
+from django.contrib.sessions.models import Session
 from django.db import connection
 
 from ecgservice.archive.models import Attachment, Blob, IdempotencyKey, Patient, StoredRecord
@@ -129,3 +130,13 @@ def test_an_import_does_not_bring_an_erased_patient_back(clinic, deliver):
     erase(clinic, clinic.get(f"records/{job.record_id}"))
     deliver(files)
     assert not (Patient.objects.exists() or StoredRecord.objects.exists())
+
+
+def test_an_erasure_empties_the_searches_that_sessions_keep(api, clinic, client):
+    record = clinic.add("E-2", "Sought")
+    client.force_login(api.member.user)
+    found = client.post("/recordings", {"text": "sought"}).url
+    assert "sought" in repr(Session.objects.get().get_decoded())
+    erase(clinic, record)
+    assert "sought" not in repr(Session.objects.get().get_decoded())
+    assert "no longer kept" in client.get(found).text

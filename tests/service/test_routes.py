@@ -196,7 +196,8 @@ def test_a_viewer_reads_and_keeps_their_own_tokens(ward):
         assert not each.wrote, each
         if each.is_offered and each.route not in OWN_TOKENS:
             refused = each.is_change or each.route in FOR_ADMINS
-            assert each.status == (403 if refused else 200), each
+            leads_on = (each.route, each.method) == ("web:recordings", "POST")
+            assert each.status == (403 if refused else 302 if leads_on else 200), each
 
 
 def test_a_member_neither_manages_the_team_nor_deletes_what_others_made(ward):

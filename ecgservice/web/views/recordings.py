@@ -13,6 +13,7 @@ from django.urls import reverse
 
 from ecgcodecs import UsageError
 from ecgservice.accounts.models import Membership
+from ecgservice.accounts.sessions import SEARCHES
 from ecgservice.archive.patients import search
 from ecgservice.audit import services as audit
 from ecgservice.audit.models import Action
@@ -29,7 +30,7 @@ class SearchForm(forms.Form):
 
 @for_members
 def recordings(request: HttpRequest, member: Membership) -> HttpResponse:
-    kept: dict[str, str] = request.session.get("searches", {})
+    kept: dict[str, str] = request.session.get(SEARCHES, {})
     key, cursor = request.GET.get("search", ""), request.GET.get("cursor", "")
     text, errors = kept.get(key, ""), [_FORGOTTEN] if key and key not in kept else []
     if errors:
@@ -62,7 +63,7 @@ def _start(
     if not text:
         return redirect("web:recordings")
     key = secrets.token_hex(8)
-    request.session["searches"] = dict([*kept.items(), (key, text)][-_SEARCHES_KEPT:])
+    request.session[SEARCHES] = dict([*kept.items(), (key, text)][-_SEARCHES_KEPT:])
     audit.record(member, Action.SEARCH)
     return redirect(_address({"search": key}))
 
