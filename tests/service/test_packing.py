@@ -48,6 +48,7 @@ def test_floats_of_every_kind_keep_every_bit():
     anything = struct.unpack("<3000d", dice.randbytes(24_000))
     values = [*filter(math.isfinite, anything), *(decimal() for _ in range(3000))]
     values += [(shift := decimal()) + decimal() - shift for _ in range(6000)]
+    values += [math.sqrt(abs(decimal()) / dice.randint(1, 70_000)) * 2.5 for _ in range(2000)]
     values += [each for value in values[-200:] for each in (value, -value, value)]
     assert comes_back(values)
     assert comes_back(dice.choices(values[::40], k=3000))

@@ -1,38 +1,46 @@
 """Floats as columns of bytes that compress well, exact to the last bit.
 
-Most of a report's floats repeat an earlier one, or lie a rounding error from a short decimal, as
-1.8999999999999773 does. The columns follow each other in this order:
+Most of a report's floats repeat an earlier one, or lie a rounding error from a short formula: a
+decimal, as 1.8999999999999773 does, or the root of a fraction, as an RMS error does. The columns
+follow each other in this order, and a number of several bytes has a column for each, lowest first:
 
     count     of the floats, in 4 bytes, little-endian
-    tags      for each float: 0 to 3 for a decimal of that many places, 4 for a whole float, or
-              4 + n for a repeat of the nth last float that was no repeat
-    digits    three columns, lowest byte first: each decimal without its point, plus `_DIGITS_BIAS`
-    shifts    for each decimal: how many low bits of the float are zero
-    steps     for each decimal: what to add to the bits above those, as a signed byte
-    whole     eight columns, lowest byte first: the IEEE 754 bits of each whole float
+    tags      for each float: 0 to 3 for a decimal of that many places, 4 for a root, 5 for a whole
+              float, or 5 + n for a repeat of the nth last float that was no repeat
+    decimals  3 bytes of digits without the point, plus `_DIGITS_BIAS`; a shift; a step
+    roots     3 bytes of numerator; 2 of denominator; a step
+    whole     the 8 bytes of IEEE 754
+
+A step is a signed byte that is added to the bits of the formula's value. With a shift, it is added
+to the bits above that many, and those below are zero.
 """
 
+import math
 import struct
 from collections.abc import Sequence
+from fractions import Fraction
 
 import numpy as np
 
+from ecgcodecs.hosting import Floats, Ints
+
 _SCALES = (1.0, 10.0, 100.0, 1000.0)
-_WHOLE = len(_SCALES)
+_ROOT, _WHOLE = 4, 5
+_DECIMAL_BYTES, _ROOT_BYTES, _WHOLE_BYTES = 5, 6, 8
 _FURTHEST_REPEAT = 255 - _WHOLE
 _DIGITS_BIAS = 0x800080
 """Small digits of either sign then differ only in their lowest byte."""
 _MOST_DIGITS = 8_000_000
-_DECIMAL_BYTES = 5
+_LARGEST_ROOT = 4000
 
 
 def to_columns(values: Sequence[float]) -> list[bytes]:
     """In parts that are each best compressed alone."""
-    tags, decimals, whole = bytearray(), bytearray(), bytearray()
-    last_seen: dict[bytes, int] = {}
+    tags, decimals, roots, whole = bytearray(), bytearray(), bytearray(), bytearray()
+    last_seen: dict[int, int] = {}
     written = 0
     for value in values:
-        bits = struct.pack("<d", value)
+        bits = _bits_of(value)
         if bits in last_seen and written - last_seen[bits] <= _FURTHEST_REPEAT:
             tags.append(_WHOLE + written - last_seen[bits])
             continue
@@ -40,38 +48,45 @@ def to_columns(values: Sequence[float]) -> list[bytes]:
         if decimal := _as_decimal(value):
             tags.append(decimal[0])
             decimals += decimal[1]
+        elif root := _as_root(value):
+            tags.append(_ROOT)
+            roots += root
         else:
             tags.append(_WHOLE)
-            whole += bits
-    low, middle, high, shifts, steps = (decimals[n::_DECIMAL_BYTES] for n in range(_DECIMAL_BYTES))
-    noise, exponents = b"".join(whole[n::8] for n in range(7)), whole[7::8]
-    counted = struct.pack("<I", len(tags)) + tags
-    return list(map(bytes, (counted, low, middle + high, shifts + steps, noise, exponents)))
+            whole += struct.pack("<d", value)
+    return [
+        struct.pack("<I", len(tags)) + tags,
+        *_columns(decimals, _DECIMAL_BYTES, [0], [1, 2], [3, 4]),
+        *_columns(roots, _ROOT_BYTES, [0, 1], [2, 3, 4, 5]),
+        *_columns(whole, _WHOLE_BYTES, range(7), [7]),
+    ]
 
 
 def from_columns(data: bytes) -> list[float]:
     (count,) = struct.unpack_from("<I", data)
-    tags, rest = np.split(np.frombuffer(data, np.uint8, offset=4), [count])
+    tags, rest = np.frombuffer(data, np.uint8, count, 4), np.frombuffer(data, np.uint8)[4 + count :]
     is_written = tags <= _WHOLE
     kinds = tags[is_written]
-    is_decimal = kinds < _WHOLE
-    places = kinds[is_decimal]
-    end = _DECIMAL_BYTES * len(places)
-
-    low, middle, high, shifts, steps = rest[:end].reshape(_DECIMAL_BYTES, -1).astype(np.int64)
-    nearby = ((low | middle << 8 | high << 16) - _DIGITS_BIAS) / np.take(_SCALES, places)
-    bits = ((nearby.view(np.int64) >> shifts) + steps.astype(np.int8)) << shifts
+    is_decimal, is_root = kinds < _ROOT, kinds == _ROOT
+    roots_at = _DECIMAL_BYTES * np.count_nonzero(is_decimal)
+    whole_at = roots_at + _ROOT_BYTES * np.count_nonzero(is_root)
 
     written = np.empty(len(kinds))
-    written[is_decimal] = bits.view(np.float64)
-    written[~is_decimal] = np.frombuffer(rest[end:].reshape(8, -1).T.tobytes(), "<f8")
+    written[is_decimal] = _decimals(rest[:roots_at].astype(np.int64), kinds[is_decimal].tolist())
+    written[is_root] = _roots(rest[roots_at:whole_at].astype(np.int64))
+    whole = rest[whole_at:].reshape(_WHOLE_BYTES, -1).T
+    written[kinds == _WHOLE] = np.frombuffer(whole.tobytes(), "<f8")
     back = np.where(is_written, 1, tags - _WHOLE)
     values: list[float] = written[np.cumsum(is_written) - back].tolist()
     return values
 
 
+def _columns(rows: bytearray, width: int, *parts: Sequence[int]) -> list[bytes]:
+    return [b"".join(rows[column::width] for column in part) for part in parts]
+
+
 def _as_decimal(value: float) -> tuple[int, bytes] | None:
-    """Its tag, and its byte of each column from `digits` to `steps`."""
+    """Its tag, and its row of `decimals`."""
     bits = _bits_of(value)
     for places, scale in enumerate(_SCALES):
         if abs(value) * scale > _MOST_DIGITS:
@@ -87,6 +102,31 @@ def _as_decimal(value: float) -> tuple[int, bytes] | None:
             biased = (digits + _DIGITS_BIAS).to_bytes(3, "little")
             return places, biased + struct.pack("Bb", shift, step)
     return None
+
+
+def _decimals(columns: Ints, places: list[int]) -> Floats:
+    low, middle, high, shifts, steps = columns.reshape(_DECIMAL_BYTES, -1)
+    nearby = ((low | middle << 8 | high << 16) - _DIGITS_BIAS) / np.array(_SCALES)[places]
+    bits: Ints = ((nearby.view(np.int64) >> shifts) + steps.astype(np.int8)) << shifts
+    return bits.view(np.float64)
+
+
+def _as_root(value: float) -> bytes | None:
+    """Its row of `roots`. IEEE 754 fixes the bits of a quotient and of a root on every CPU."""
+    if not 0 < value < _LARGEST_ROOT:
+        return None
+    above, below = Fraction(value * value).limit_denominator(0xFFFF).as_integer_ratio()
+    step = _bits_of(value) - _bits_of(math.sqrt(above / below))
+    if above >= 1 << 24 or not -128 <= step < 128:
+        return None
+    return above.to_bytes(3, "little") + struct.pack("<Hb", below, step)
+
+
+def _roots(columns: Ints) -> Floats:
+    low, middle, high, below_low, below_high, steps = columns.reshape(_ROOT_BYTES, -1)
+    nearby = np.sqrt((low | middle << 8 | high << 16) / (below_low | below_high << 8))
+    bits: Ints = nearby.view(np.int64) + steps.astype(np.int8)
+    return bits.view(np.float64)
 
 
 def _bits_of(value: float) -> int:
