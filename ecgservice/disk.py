@@ -2,6 +2,7 @@
 
 New data stops while the reserve is still free, and jobs stop at half of it. In case something else
 takes the rest, a ballast file holds room that is given up for logins, reads and deletions.
+On a roomy disk, a small SQLite archive has only a small ballast, which grows as the room shrinks.
 """
 
 import errno
@@ -27,6 +28,9 @@ Value = TypeVar("Value")
 
 _MB = 1_000_000
 _LEAST_RESERVE, _MOST_RESERVE, _MOST_BALLAST = 8 * _MB, 1000 * _MB, 64 * _MB
+_ROOMY = 4000 * _MB
+"""Writing this much takes another program longer than the service needs to grow its ballast."""
+_BALLAST_SHARE = 100
 _FOR_ROWS = _MB
 """What the commits of a login or a deletion may need."""
 _LEAST_UPLOAD = 250_000
@@ -37,7 +41,7 @@ _JOB_COPIES = 2
 _LARGEST_ERASURE = 256 * _MB
 """The log that erasing deleted pages may write before a checkpoint."""
 _DATABASE_FULL_FOR_S = 30
-_REFILL_EVERY_S = 2
+_REFILL_EVERY_S = 1
 
 
 class NoRoomError(OSError):
@@ -147,6 +151,12 @@ def is_exhausted() -> bool:
     return _space_on_disk().free < _FOR_ROWS
 
 
+def largest_commit() -> int:
+    """What the log can take now, for a commit that frees more than that."""
+    make_room()
+    return _space_on_disk().free
+
+
 def make_room(size: int = 0) -> None:
     """Gives up ballast if the disk lacks this much. Call just before writing.
 
@@ -164,11 +174,19 @@ def make_room(size: int = 0) -> None:
 def refill_ballast() -> None:
     """Once there is room for all of it again."""
     now = _space_on_disk()
-    if now.ballast != now.whole_ballast and now.unclaimed >= now.reserve // 2:
+    wanted = _wanted_ballast(now)
+    if now.ballast != wanted and now.unclaimed >= now.reserve // 2:
         with suppress(OSError), _locked_ballast() as ballast:
-            if now.whole_ballast:
-                os.posix_fallocate(ballast, 0, now.whole_ballast)
-            os.ftruncate(ballast, now.whole_ballast)
+            if wanted:
+                os.posix_fallocate(ballast, 0, wanted)
+            os.ftruncate(ballast, wanted)
+
+
+def _wanted_ballast(now: Space) -> int:
+    if connection.vendor != "sqlite" or now.unclaimed < _ROOMY:
+        return now.whole_ballast
+    share = _size_of(Path(connection.settings_dict["NAME"])) // _BALLAST_SHARE
+    return min(max(share // _MB * _MB, _FOR_ROWS), now.whole_ballast)
 
 
 def keep_ballast() -> NoReturn:
@@ -195,19 +213,20 @@ def retry_until_written(step: Callable[[], Value]) -> Value:
 def deleting() -> Iterator[None]:
     """Surrounds the deletion of much data, so that it takes little room.
 
-    Some builds of SQLite erase freed pages, which writes as much to the log as was deleted.
+    Zeroing freed pages writes as much to the log as was deleted. Without room for that, they
+    stay as they are for the few seconds until they are given back.
     """
     make_room()
     if connection.vendor != "sqlite" or _space_on_disk().largest_scratch() > _LARGEST_ERASURE:
         yield
         return
-    earlier = _pragma("secure_delete")
-    _pragma("secure_delete=FAST")
+    earlier = pragma("secure_delete")  # Deletions nest.
+    pragma("secure_delete=FAST")
     try:
         yield
     finally:
         if connection.connection:
-            _pragma(f"secure_delete={('OFF', 'ON', 'FAST')[earlier]}")
+            pragma(f"secure_delete={('OFF', 'ON', 'FAST')[earlier]}")
 
 
 def note_refusal(error: BaseException) -> None:
@@ -235,11 +254,14 @@ def _space_on_disk(received: int = 0) -> Space:
 def _reusable() -> int:
     if connection.vendor != "sqlite":
         return 0
-    used = (_pragma("page_count") - _pragma("freelist_count")) * _pragma("page_size")
-    return _size_of(Path(connection.settings_dict["NAME"])) - used
+    return _size_of(Path(connection.settings_dict["NAME"])) - sqlite_bytes_in_use()
 
 
-def _pragma(text: str) -> int:
+def sqlite_bytes_in_use() -> int:
+    return (pragma("page_count") - pragma("freelist_count")) * pragma("page_size")
+
+
+def pragma(text: str) -> int:
     """Past Django, which runs no query in a transaction that has failed."""
     connection.ensure_connection()
     with connection.wrap_database_errors:

@@ -17,10 +17,12 @@ _SQLITE_PRAGMAS = (
     "journal_mode=WAL",
     # With NORMAL, a power cut could undo a commit that has had its 202.
     "synchronous=FULL",
-    # The log grows for as long as a backup or an export reads, and by default never shrinks.
+    # For a log that is too busy to be emptied. By default, it never shrinks.
     "journal_size_limit=67108864",
     # server/checkpoints.py does this instead, and says why.
     "wal_autocheckpoint=0",
+    # Only some builds zero deleted data by default.
+    "secure_delete=ON",
 )
 
 

@@ -31,11 +31,16 @@ def different_ecgs(sources: Sequence[Path], folder: Path, turn: int = 0) -> list
     count = CUTS_OF_EACH * len(records)
     for number, record in enumerate(islice(cycle(records), count), turn * count):
         shift = 1 + 211 * (number // len(records))
-        leads = [replace(lead, samples=np.roll(lead.samples, shift)) for lead in record.leads]
+        leads = [_shifted(lead, shift) for lead in record.leads]
         cut = replace(record, name=f"ecg{number:05}", leads=tuple(leads), original=None)
         written = ecgcodecs.export(cut, folder, "wfdb").files
         headers += [path for path in written if path.suffix == ".hea"]
     return headers
+
+
+def _shifted(lead: ecgcodecs.Lead, samples: int) -> ecgcodecs.Lead:
+    values = np.roll(lead.samples.read(0, len(lead.samples)), samples)
+    return replace(lead, samples=ecgcodecs.ArraySamples(values))
 
 
 def _store(client: Client, headers: Sequence[Path], **fields: str) -> int:
@@ -58,7 +63,7 @@ def _result_bytes(client: Client) -> int:
     total, page = 0, "results"
     while page:
         found = client.get(page).json()
-        total += sum(result["compressed_bytes"] for result in found["results"])
+        total += sum(result["bytes"] for result in found["results"])
         page = found["next"]
     return total
 

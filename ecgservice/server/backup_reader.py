@@ -1,6 +1,6 @@
 """Takes a few rows out of a backup of either database, without restoring it.
 
-It names only tables and columns that every release since 0.1.0 has had.
+Apart from the staged pieces, it names only tables and columns that release 0.1.0 had too.
 """
 
 import codecs
@@ -9,7 +9,7 @@ import subprocess
 import tempfile
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -18,6 +18,7 @@ from uuid import UUID
 from django.core.management import CommandError
 from django.db import connection
 
+from ecgservice.archive.storage import staging
 from ecgservice.archive.storage.scratch import scratch_folder
 from ecgservice.server.backups import vendor_of
 from ecgservice.streams.models import Block
@@ -43,7 +44,9 @@ class BackupReader:
         """Pieces come in any order. A blob that lacks some comes last, with holes."""
         found = self._rows("archive_blob", ("sha256", "id", "size", "piece_size"), sha256s)
         blobs = {key: (sha256, int(size), int(step)) for sha256, key, size, step in found}
-        pieces = self._rows("archive_blobpiece", ("blob_id", "number", "data"), blobs)
+        tables = ["archive_blobpiece", *filter(self._has_table, ["archive_stagedpiece"])]
+        columns = "blob_id", "number", "data"
+        pieces = (row for table in tables for row in self._rows(table, columns, blobs))
         written = Counter[str]()
         with scratch_folder() as folder:
             paths = {key: folder / str(number) for number, key in enumerate(blobs)}
@@ -51,10 +54,11 @@ class BackupReader:
                 sha256, size, step = blobs[key]
                 if not 0 <= int(number) * step < size:
                     continue
+                length = min(step, size - int(number) * step)
                 paths[key].touch()
                 with paths[key].open("r+b") as file:
                     file.seek(int(number) * step)
-                    written[key] += file.write(data[:step])
+                    written[key] += file.write(staging.unpack(data, length)[:step])
                 if written[key] >= size:
                     yield sha256, paths[key]
                     paths[key].unlink(missing_ok=True)
@@ -71,6 +75,13 @@ class BackupReader:
         ):
             place = {"stream_id": UUID(key), "number": int(number), "stop": int(stop)}
             yield Block(**place, data=data, sha256=sha256)
+
+    def _has_table(self, table: str) -> bool:
+        if self._vendor == "sqlite":
+            return any(self._rows("sqlite_master", ["name"], [table]))
+        with suppress(ValueError):
+            return any(line.startswith(b"COPY ") for line in self._dump_of(table))
+        return False
 
     def _keys(self, ids: Collection[UUID]) -> set[str]:
         return {each.hex if self._vendor == "sqlite" else str(each) for each in ids}

@@ -13,6 +13,8 @@ from django.core.management import CommandError
 from django.db import DatabaseError, connection
 from psycopg.conninfo import make_conninfo
 
+from ecgservice.server import layout
+
 _SIGNATURES = {"sqlite": b"SQLite format 3\0", "postgresql": b"PGDMP"}
 _OUR_TABLE = "archive_blob"
 
@@ -72,7 +74,8 @@ def _restore_sqlite(path: Path) -> None:
             if source.execute("PRAGMA integrity_check").fetchall() != [("ok",)]:
                 raise sqlite3.DatabaseError("it fails SQLite's integrity check")
             source.execute(f"SELECT 1 FROM {_OUR_TABLE} LIMIT 1")
-            source.backup(connection.connection)
+            with layout.without_log() as database:  # The backup's pages may be of another size.
+                source.backup(database)
     except sqlite3.Error as error:
         raise CommandError(f"{path} cannot be restored: {error}.") from None
 

@@ -11,6 +11,8 @@ from django.db import OperationalError, connection, transaction
 from django.db.migrations.executor import MigrationExecutor
 from django.db.migrations.loader import MigrationLoader
 
+from ecgservice.server import layout
+
 logger = logging.getLogger(__name__)
 
 Value = TypeVar("Value")
@@ -26,8 +28,14 @@ _LOCK_HOLDERS = """
 
 def migrate() -> None:
     """Waits for any process that is migrating, and so returns only when the work is done."""
-    if as_only_process(_is_behind):
-        call_command("migrate", interactive=False, verbosity=0, skip_checks=True)
+
+    def prepare() -> bool:
+        is_behind = _is_behind()
+        layout.make_shrinkable()
+        return is_behind
+
+    if as_only_process(prepare):
+        call_command("migrate", interactive=False, verbosity=0, skip_checks=True, laid_out=True)
 
 
 def require_known_schema() -> None:

@@ -21,7 +21,8 @@ CREATE FUNCTION pass_gate() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
             ELSE ' small' END));
     RETURN NEW;
 END $$;
-CREATE TRIGGER gate BEFORE INSERT ON archive_blobpiece FOR EACH ROW EXECUTE FUNCTION pass_gate()
+CREATE TRIGGER gate BEFORE INSERT ON archive_blobpiece FOR EACH ROW EXECUTE FUNCTION pass_gate();
+CREATE TRIGGER gate BEFORE INSERT ON archive_stagedpiece FOR EACH ROW EXECUTE FUNCTION pass_gate()
 """
 
 
@@ -102,8 +103,8 @@ class Cluster:
 
     def loose_blobs(self):
         return self.postgres.rows(
-            "SELECT size, (SELECT sum(length(data)) FROM archive_blobpiece WHERE blob_id = b.id)"
-            " AS stored FROM archive_blob b WHERE unreferenced_since IS NOT NULL"
+            "SELECT size, (SELECT count(*) FROM archive_stagedpiece WHERE blob_id = b.id)"
+            " AS pieces FROM archive_blob b WHERE unreferenced_since IS NOT NULL"
         )
 
     @property

@@ -5,8 +5,6 @@ import io
 from django.core.management import CommandError, call_command
 from django.db import connection
 
-from ecgservice.archive.models import BlobPiece
-
 
 def flipped(data):
     data, at = bytes(data), len(data) // 2
@@ -23,7 +21,7 @@ def flip(row, column="data"):
 
 
 def flip_piece(blob, number=0):
-    flip(BlobPiece.objects.get(blob=blob, number=number))
+    flip(blob.pieces.get(number=number))
 
 
 def command(*arguments):

@@ -111,6 +111,7 @@ def test_the_summary_is_true_to_what_the_database_holds(api):
 
     summary = api.get("reports/summary").json()
     held = BlobPiece.objects.aggregate(size=Sum(Length("data")))["size"]
+    held += sum(Blob.objects.filter(purpose="staged").values_list("size", flat=True))
     uploaded = sum(map(len, (files | unreadable).values()))
     assert (summary["stored_bytes"], summary["saved_bytes"]) == (held, uploaded - held)
     assert (summary["records"], summary["results"], summary["jobs"]["failed"]) == (3, 2, 2)

@@ -6,7 +6,7 @@ from django.db import connection
 from django.utils import timezone
 
 from ecgservice.accounts.models import Team
-from ecgservice.archive.models import Blob, BlobPiece, Purpose
+from ecgservice.archive.models import Blob, Purpose, StagedPiece
 from ecgservice.archive.storage import blobs
 
 DATA = random.Random(0).randbytes(50_000)
@@ -45,12 +45,12 @@ def test_a_missing_piece_is_an_error_and_not_a_short_file(path):
 
 
 def test_a_large_blob_is_deleted_in_short_transactions(path, monkeypatch):
-    monkeypatch.setattr(blobs, "_DELETED_AT_ONCE", 5)
+    monkeypatch.setattr(blobs, "_PIECES_DELETED_AT_ONCE", 5)
     deleted = []
 
     def count(run, sql, parameters, many, context):
         done = run(sql, parameters, many, context)
-        if sql.startswith('DELETE FROM "archive_blobpiece"'):
+        if sql.startswith('DELETE FROM "archive_stagedpiece"'):
             deleted.append(context["cursor"].rowcount)
         return done
 
@@ -62,7 +62,7 @@ def test_a_large_blob_is_deleted_in_short_transactions(path, monkeypatch):
 def test_only_kept_blobs_remain(path):
     with storing(path, 2) as (kept, dropped):
         blobs.keep(kept)
-    assert set(BlobPiece.objects.values_list("blob", flat=True)) == {kept.id}
+    assert set(StagedPiece.objects.values_list("blob", flat=True)) == {kept.id}
     with pytest.raises(blobs.BlobGoneError):
         blobs.keep(dropped)
 

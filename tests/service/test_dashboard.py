@@ -17,7 +17,7 @@ from ecgservice.accounts import services as accounts
 from ecgservice.archive import planner
 from ecgservice.archive.deletion import delete_result
 from ecgservice.archive.jobs.control import retry_job
-from ecgservice.archive.models import BlobPiece, Job, StoredRecord, packing
+from ecgservice.archive.models import Blob, BlobPiece, Job, StoredRecord, packing
 from ecgservice.audit.models import Event
 from ecgservice.dashboard.filters import CHOICES, Filters
 from ecgservice.dashboard.selectors import attention, codecs, search
@@ -52,7 +52,8 @@ def test_storage_is_the_sum_of_the_teams_blob_pieces_at_every_step(api, caller, 
     files, uploaded = wfdb_files(seconds=4), 0
 
     def pieces():
-        return BlobPiece.objects.aggregate(size=Sum(Length("data"), default=0))["size"]
+        raw = sum(Blob.objects.filter(purpose="staged").values_list("size", flat=True))
+        return raw + BlobPiece.objects.aggregate(size=Sum(Length("data"), default=0))["size"]
 
     def check():
         found = storage(api.member.team)

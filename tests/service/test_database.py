@@ -70,12 +70,13 @@ def test_the_log_is_moved_only_while_nobody_can_commit(tmp_path):
         except sqlite3.OperationalError as error:
             refusals.append(str(error))
 
+    with closing(sqlite3.connect(path)) as first:
+        first.executescript("PRAGMA journal_mode=WAL; CREATE TABLE piece (data)")
     with (
         closing(sqlite3.connect(path, timeout=0, isolation_level=None)) as writer,
         closing(sqlite3.connect(path, isolation_level=None)) as reader,
         closing(Checkpointer(path)) as checkpointer,
     ):
-        writer.executescript("PRAGMA journal_mode=WAL; CREATE TABLE piece (data)")
         reader.executescript("BEGIN; SELECT * FROM piece")
         writer.execute("INSERT INTO piece VALUES (zeroblob(1000000))")
         checkpointer._mover.set_trace_callback(try_to_commit)

@@ -321,7 +321,9 @@ def test_a_record_that_is_deleted_during_its_download_leaves_nothing(api):
     assert kept() == []
 
 
-def test_kept_files_fit_their_room_and_their_hour(api, settings):
+def test_kept_files_fit_their_room_and_their_hour(api, settings, monkeypatch):
+    monkeypatch.setattr(recent, "SMALL_BYTES", 100)
+
     def files():
         recent.sweep()
         return [path for path in kept() if path.suffix != ".label"]
@@ -334,6 +336,15 @@ def test_kept_files_fit_their_room_and_their_hour(api, settings):
         os.utime(path, (time.time() - recent.FILE_LIFE_S - 1,) * 2)
     assert (files(), len(kept())) == ([], 3)
     assert ask(api, f"{result}/decode?as=csv&start=0", Range="bytes=9-").getvalue() == made[0][9:]
+
+
+def test_nothing_of_a_small_download_is_kept_past_a_minute(api):
+    api.download(f"{api.result(FILES)}/decode", **{"as": "csv"})
+    for unused_s, left in (50, 2), (70, 0):
+        for path in kept():
+            os.utime(path, (time.time() - unused_s,) * 2)
+        recent.sweep()
+        assert len(kept()) == left
 
 
 def test_a_zip_has_the_bytes_that_zipfile_writes(tmp_path):

@@ -11,7 +11,6 @@ import kombu
 import pytest
 from django.utils import timezone
 
-from ecgservice.archive.storage.blobs import PIECE_BYTES
 from tests.service.cluster import COMPOSE, LEASE_S, running_cluster
 from tests.service.hospital import LOSSY
 from tests.service.running import wait_until
@@ -94,7 +93,7 @@ def kill_the_web_process(cluster):
     for upload in (half_received, half_stored):
         with closing(upload.connection), pytest.raises(ConnectionError):
             upload.answer()
-    assert (len(large["rec.dat"]), PIECE_BYTES) in cluster.loose_blobs()
+    assert (len(large["rec.dat"]), 1) in cluster.loose_blobs()
     submit(cluster, 25)
 
 

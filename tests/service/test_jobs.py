@@ -9,7 +9,7 @@ from django.utils import timezone
 from kombu.exceptions import OperationalError
 
 import ecgcodecs
-from ecgservice.archive.models import Blob, BlobPiece, Job, Result
+from ecgservice.archive.models import Blob, Job, Result, StagedPiece
 from ecgservice.server.logs import JsonFormatter
 from ecgservice.work import attempts, sweeper
 from ecgservice.work.models import Queue
@@ -112,8 +112,8 @@ def test_logs_name_no_file(api, caplog):
 
 
 def test_a_damaged_stored_upload_is_not_compressed(job):
-    piece = BlobPiece.objects.last()
-    BlobPiece.objects.filter(id=piece.id).update(data=bytes(len(piece.data)))
+    piece = StagedPiece.objects.last()
+    StagedPiece.objects.filter(id=piece.id).update(data=bytes(len(piece.data)))
     run_job(job.id)
     assert (standing(job), job.error_code) == (("failed", 1), "damaged_file")
 

@@ -7,7 +7,15 @@ from unittest.mock import patch
 import pytest
 from django.db import connection
 
-from ecgservice.archive.models import BlobPiece, Damage, OverviewPiece, Result, StoredRecord
+from ecgservice.archive.models import (
+    Blob,
+    BlobPiece,
+    Damage,
+    OverviewPiece,
+    Result,
+    StagedPiece,
+    StoredRecord,
+)
 from ecgservice.archive.storage import blobs
 from ecgservice.archive.viewing import overview
 from ecgservice.server import backups
@@ -36,8 +44,7 @@ def backed_up(path):
 
 
 def pieces():
-    rows = BlobPiece.objects.values_list("blob", "number", "data")
-    return {(blob, number): bytes(data) for blob, number, data in rows}
+    return {blob.id: blobs.open_blob(blob).read() for blob in Blob.objects.exclude(team=None)}
 
 
 @pytest.mark.parametrize("vendor", ["sqlite", "postgresql"])
@@ -57,6 +64,7 @@ def test_a_backup_of_the_first_release_mends_every_kind(vendor, tmp_path, django
         good = pieces()
         for row in *BlobPiece.objects.all(), *OverviewPiece.objects.all(), *Block.objects.all():
             flip(row)
+        flip(StagedPiece.objects.first())
         BlobPiece.objects.first().delete()
         Block.objects.first().delete()
         flip(Result.objects.first(), "report")

@@ -1,6 +1,7 @@
 """What is no fault of a job's costs it no try."""
 
 import datetime as dt
+import random
 import sqlite3
 from types import SimpleNamespace
 
@@ -9,7 +10,7 @@ from django.db import OperationalError, connection
 from django.utils import timezone
 from psycopg import errors
 
-from ecgservice.archive.models import BlobPiece, Job
+from ecgservice.archive.models import Job, StagedPiece
 from ecgservice.archive.storage import blobs
 from ecgservice.database import is_outage
 from ecgservice.work import attempts, sweeper
@@ -95,8 +96,9 @@ def test_a_full_database_is_named_as_such(api):
     with connection.cursor() as cursor:
         cursor.execute("PRAGMA max_page_count=1")  # It cannot go below the present size.
         (free,) = cursor.execute("PRAGMA freelist_count").fetchone()
+    data = random.Random(1).randbytes(4096 * (free + 9))
     try:
-        answer = api.post("batches", wfdb_files(seconds=4) | {"rec.dat": bytes(4096 * (free + 9))})
+        answer = api.post("batches", wfdb_files(seconds=4) | {"rec.dat": data})
     finally:
         connection.close()
     assert (answer.status_code, answer.json()["code"]) == (507, "storage_full")
@@ -160,6 +162,6 @@ def test_a_job_reads_its_record_while_another_archives_it(job, monkeypatch):
 
 
 def test_a_missing_piece_is_named_as_damage(job):
-    BlobPiece.objects.last().delete()
+    StagedPiece.objects.last().delete()
     run_job(job.id)
     assert (standing(job), job.error_code) == (("failed", 1), "damaged_file")

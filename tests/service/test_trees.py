@@ -15,6 +15,7 @@ from ecgservice.archive.models import (
     Job,
     RecordFile,
     Source,
+    StagedPiece,
     StoredRecord,
 )
 from ecgservice.archive.storage import attachments, originals
@@ -116,8 +117,8 @@ def test_bytes_are_shared_neither_between_teams_nor_when_damaged(caller, deliver
     deliver({"a/x.csv": CSV})
     deliver({"a/x.csv": CSV}, member=caller("bob").member)
     assert Blob.objects.count() == 2
-    for piece in BlobPiece.objects.all():
-        BlobPiece.objects.filter(id=piece.id).update(data=bytes(len(piece.data)))
+    for piece in StagedPiece.objects.all():
+        StagedPiece.objects.filter(id=piece.id).update(data=bytes(len(piece.data)))
     (job,) = deliver({"b/x.csv": CSV}).jobs
     assert fetched(job.record, tmp_path / "out") == {"x.csv": CSV}
 

@@ -6,7 +6,14 @@ import pytest
 from django.core.management import CommandError, call_command
 
 from ecgservice.archive.deletion import delete_record
-from ecgservice.archive.models import Attachment, BlobPiece, RecordFile, Result, StoredRecord
+from ecgservice.archive.models import (
+    Attachment,
+    BlobPiece,
+    RecordFile,
+    Result,
+    StagedPiece,
+    StoredRecord,
+)
 from ecgservice.archive.storage import blobs
 from ecgservice.audit.models import Action, Event
 from ecgservice.streams import services as streams
@@ -55,6 +62,7 @@ def test_every_kind_of_damage_is_named_by_id(stored):
         assert "jane" not in output
         rows.update(**{column: good})
     BlobPiece.objects.all().delete()
+    StagedPiece.objects.all().delete()
     status, output = verify("--quick")
     assert (status, output.count("piece missing")) == (1, 3)
 

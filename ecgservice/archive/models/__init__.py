@@ -1,6 +1,6 @@
 """The database is the truth: a worker or the broker can vanish without losing anything."""
 
-from ecgservice.archive.models.blobs import Blob, BlobPiece, Purpose
+from ecgservice.archive.models.blobs import Blob, BlobPiece, Purpose, StagedPiece
 from ecgservice.archive.models.bookkeeping import (
     ChangeCounter,
     Deletion,
@@ -66,6 +66,7 @@ __all__ = [
     "Scrub",
     "SkippedDuplicate",
     "Source",
+    "StagedPiece",
     "StoredBatch",
     "StoredFile",
     "StoredRecord",

@@ -48,14 +48,37 @@ class Blob(models.Model):
     def __str__(self) -> str:
         return f"blob {self.id}"
 
+    @property
+    def piece_table(self) -> "type[BlobPiece | StagedPiece]":
+        return StagedPiece if self.purpose == Purpose.STAGED else BlobPiece
 
-class BlobPiece(models.Model):
-    blob = models.ForeignKey(Blob, models.CASCADE, related_name="pieces", db_index=False)
+    @property
+    def pieces(self) -> "models.QuerySet[BlobPiece | StagedPiece]":
+        return self.piece_table.objects.filter(blob=self)
+
+
+class Piece(models.Model):
+    blob = models.ForeignKey(Blob, models.CASCADE, related_name="+", db_index=False)
     number = models.IntegerField()
     data = models.BinaryField()
 
     class Meta:
-        constraints = (models.UniqueConstraint(fields=["blob", "number"], name="one_piece"),)
+        abstract = True
 
     def __str__(self) -> str:
         return f"piece {self.number} of blob {self.blob_id}"
+
+
+class BlobPiece(Piece):
+    class Meta:
+        constraints = (models.UniqueConstraint(fields=["blob", "number"], name="one_piece"),)
+
+
+class StagedPiece(Piece):
+    """Of a raw upload. One that is shorter than its place in the blob is packed with Zstandard.
+
+    These soon go, and PostgreSQL can give back only the empty end of a table.
+    """
+
+    class Meta:
+        constraints = (models.UniqueConstraint(fields=["blob", "number"], name="one_staged_piece"),)

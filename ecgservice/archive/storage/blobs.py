@@ -26,8 +26,8 @@ from django.utils import timezone
 
 from ecgservice import disk
 from ecgservice.archive.errors import FileChangedError, StoredDamageError
-from ecgservice.archive.models import Blob, BlobPiece, Part, Purpose, with_sha256
-from ecgservice.archive.storage import damage
+from ecgservice.archive.models import Blob, Part, Purpose, with_sha256
+from ecgservice.archive.storage import damage, staging
 from ecgservice.archive.storage.scratch import ABANDONED_AFTER
 from ecgservice.database import is_corruption
 
@@ -36,7 +36,8 @@ logger = logging.getLogger(__name__)
 PIECE_BYTES = 1 << 21
 _CHECKSUM_BYTES = 8
 _DELETED_AT_ONCE = 32
-"""Small blobs, or pieces of a large one, in one transaction."""
+"""Small blobs in one transaction."""
+_PIECES_DELETED_AT_ONCE = 4
 _KEPT_AT_ONCE = 500
 _DIFFERS = "differs from its SHA-256"
 
@@ -90,16 +91,16 @@ def delete_unreferenced(ids: Iterable[UUID]) -> None:
     """
     remaining, unreferenced = iter(ids), Blob.objects.filter(unreferenced_since__isnull=False)
     while some := list(islice(remaining, _DELETED_AT_ONCE)):
-        sizes = dict(unreferenced.filter(id__in=some).values_list("id", "size"))
-        if not sizes:
+        found = unreferenced.only("size", "purpose").in_bulk(some)
+        if not found:
             continue
         with disk.deleting():
-            for blob_id, size in sizes.items():
-                if size > PIECE_BYTES and unreferenced.filter(id=blob_id).update(sha256=""):
-                    _delete_pieces(blob_id)
+            for blob in found.values():
+                if blob.size > PIECE_BYTES and unreferenced.filter(id=blob.id).update(sha256=""):
+                    _delete_pieces(blob)
             with transaction.atomic():
-                if unreferenced.filter(id__in=sizes).update(sha256=""):
-                    unreferenced.filter(id__in=sizes, sha256="").delete()
+                if unreferenced.filter(id__in=found).update(sha256=""):
+                    unreferenced.filter(id__in=found, sha256="").delete()
 
 
 def delete_abandoned() -> None:
@@ -209,14 +210,15 @@ def _passes(blob: Blob, number: int, piece: bytes) -> bool:
 
 def _stored_piece(blob: Blob, number: int) -> bytes | None:
     """Unchecked. None if it is missing, or the database finds its pages damaged."""
-    pieces = BlobPiece.objects.filter(blob=blob, number=number)
+    pieces = blob.pieces.filter(number=number)
     try:
         # In SQLite, one flipped bit can turn a value into text.
-        return pieces.values_list(Cast("data", BinaryField()), flat=True).first()
+        stored: bytes | None = pieces.values_list(Cast("data", BinaryField()), flat=True).first()
     except DatabaseError as error:
         if not is_corruption(error):
             raise
         return None
+    return stored and staging.unpack(stored, _length(blob, number))
 
 
 def _fetch(blob: Blob, number: int) -> bytes:
@@ -235,8 +237,9 @@ def _put_piece(blob: Blob, number: int, data: bytes) -> bool:
             # The lock keeps the blob from being given up meanwhile.
             if not _owned(blob).select_for_update(no_key=True).exists():
                 return False
-            if not BlobPiece.objects.filter(blob=blob, number=number).update(data=data):
-                BlobPiece.objects.create(blob=blob, number=number, data=data)
+            stored = _as_stored(blob, data)
+            if not blob.pieces.filter(number=number).update(data=stored):
+                blob.pieces.create(blob=blob, number=number, data=stored)
     except DatabaseError as error:
         if not is_corruption(error):
             raise
@@ -256,10 +259,14 @@ def _damaged(blob: Blob, fault: str) -> Exception:
     return damage.record(Part.BLOB, blob, fault)
 
 
-def _delete_pieces(blob_id: UUID) -> None:
-    numbers = BlobPiece.objects.filter(blob=blob_id).order_by("number").values_list("number")
-    for (first,) in list(numbers)[::_DELETED_AT_ONCE]:
-        BlobPiece.objects.filter(blob=blob_id, number__lt=first + _DELETED_AT_ONCE).delete()
+def _delete_pieces(blob: Blob) -> None:
+    numbers = blob.pieces.order_by("number").values_list("number", flat=True)
+    for first in list(numbers)[::_PIECES_DELETED_AT_ONCE]:
+        blob.pieces.filter(number__lt=first + _PIECES_DELETED_AT_ONCE).delete()
+
+
+def _as_stored(blob: Blob, piece: bytes) -> bytes:
+    return staging.pack(piece) if blob.purpose == Purpose.STAGED else piece
 
 
 class _Writer:
@@ -269,7 +276,8 @@ class _Writer:
         self.created: list[UUID] = []
         self._owner = {"team_id": team_id, "purpose": purpose}
         self._known: dict[str, Blob] = {}
-        self._waiting: list[BlobPiece] = []
+        self._waiting: list[Any] = []
+        self._table = Blob(purpose=purpose).piece_table
 
     def add(self, path: Path) -> Blob:
         with path.open("rb") as file:
@@ -284,7 +292,7 @@ class _Writer:
         if pieces:
             with transaction.atomic():
                 Blob.objects.bulk_create(piece.blob for piece in pieces)
-                BlobPiece.objects.bulk_create(piece for piece in pieces if piece.data)
+                self._table.objects.bulk_create(piece for piece in pieces if piece.data)
 
     def _stored(self, sha256: str, path: Path) -> Blob | None:
         """It is read first, so that damaged bytes never stand in for good ones, but are mended."""
@@ -296,7 +304,7 @@ class _Writer:
         blob = Blob(size=file.tell(), piece_size=PIECE_BYTES, sha256=sha256, **self._owner)
         self.created.append(blob.id)
         if blob.size == len(first):
-            self._waiting.append(BlobPiece(blob=blob, number=0, data=first))
+            self._waiting.append(self._table(blob=blob, number=0, data=_as_stored(blob, first)))
             held = sum(piece.blob.size for piece in self._waiting)
             if held >= PIECE_BYTES or len(self._waiting) == _KEPT_AT_ONCE:
                 self.flush()
@@ -312,7 +320,7 @@ class _Writer:
 
 def _saved_pieces(blob: Blob, file: BinaryIO) -> Iterator[bytes]:
     for number, data in enumerate(iter(lambda: file.read(PIECE_BYTES), b"")):
-        BlobPiece.objects.create(blob=blob, number=number, data=data)
+        blob.pieces.create(blob=blob, number=number, data=_as_stored(blob, data))
         yield data
 
 

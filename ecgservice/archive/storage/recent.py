@@ -25,8 +25,9 @@ from ecgservice.archive.models import Attachment, Result, StoredRecord
 from ecgservice.archive.storage.bundles import Fingerprint
 
 FILE_LIFE_S = 3600
+SMALL_BYTES, SMALL_LIFE_S = 1 << 20, 60
+"""A small download is quickly made again, and even its label can outweigh its .ecgz."""
 _MOST_ENTRIES = 2000
-_TRIMS_AT_ONCE_FROM = 1 << 20
 _LABEL = ".label"
 
 
@@ -48,9 +49,13 @@ class Key(NamedTuple):
 def label_of(key: Key) -> Label | None:
     with suppress(OSError, ValueError):
         os.utime(path := _label_path(key))
-        name, as_format, notes, packed = json.loads(path.read_bytes())
-        return Label(name, as_format, notes, Fingerprint.unpack(bytes.fromhex(packed)))
+        return _read_label(path)
     return None
+
+
+def _read_label(path: Path) -> Label:
+    name, as_format, notes, packed = json.loads(path.read_bytes())
+    return Label(name, as_format, notes, Fingerprint.unpack(bytes.fromhex(packed)))
 
 
 def open_file(key: Key, fingerprint: Fingerprint) -> IO[bytes] | None:
@@ -71,7 +76,7 @@ def keep(key: Key, label: Label, file: Path) -> None:
         Path(draft.name).replace(_label_path(key))
         if size <= _room():
             os.link(file, _file_path(key, label.fingerprint))
-            if size >= _TRIMS_AT_ONCE_FROM:
+            if size >= SMALL_BYTES:
                 _trim()
     # Its deletion may have come while it was being made.
     if not type(key.owner).objects.filter(id=key.owner.id).exists():
@@ -105,13 +110,24 @@ def _trim() -> None:
         with suppress(OSError):
             entries.append((path.stat(), path))
     entries.sort(key=lambda entry: -entry[0].st_mtime)
-    room, oldest = _room(), time.time() - FILE_LIFE_S
+    room = _room()
     for place, (status, path) in enumerate(entries):
         size = 0 if path.suffix == _LABEL else status.st_size
-        if place >= _MOST_ENTRIES or size > room or (size and status.st_mtime < oldest):
+        if place >= _MOST_ENTRIES or size > room or _has_expired(path, status):
             path.unlink(missing_ok=True)
         else:
             room -= size
+
+
+def _has_expired(path: Path, status: os.stat_result) -> bool:
+    unused_s = time.time() - status.st_mtime
+    if unused_s < SMALL_LIFE_S:
+        return False
+    if path.suffix != _LABEL:
+        return status.st_size < SMALL_BYTES or unused_s > FILE_LIFE_S
+    with suppress(OSError, ValueError):
+        return _read_label(path).fingerprint.size < SMALL_BYTES
+    return True
 
 
 def _room() -> int:
