@@ -69,6 +69,7 @@ SECTIONS: dict[str, Section] = {
     "storage": storage.run,
     "storage-lossy": storage.run_lossy,
     "lists": lists.run,
+    "totals": lists.run_totals,
     "search": search.run,
     "preview": preview.run,
 }

@@ -1,30 +1,23 @@
 """Copies the stored results, with their records and jobs, until there are as many as asked.
 
-It runs with a service's settings. The database does the copying, which takes seconds.
+It runs with a service's settings. The database does the copying, and then counts its totals.
 """
 
-import datetime as dt
 import sys
+import time
 import uuid
-from collections.abc import Iterator
 from typing import Any
 
 import django
 from django.apps import apps
 from django.db import connection, models, transaction
-from django.utils import timezone
 
 import ecgservice.celery  # noqa: F401  It names the settings.
 
-_APART = dt.timedelta(seconds=3)
-"""Ten million a year."""
+_APART_S = 300
+"""A million then span nearly ten years. The running totals have rows for each day."""
 _FAILURES_APART = 100
-_COLUMNS: dict[str, Any] = {
-    **{name: models.UUIDField() for name in ("blob", "record", "job", "result", "batch")},
-    "moment": models.DateTimeField(),
-    "external_id": models.TextField(),
-    "name": models.TextField(),
-}
+_CACHE_KB = 1_000_000
 _OF_ALL = {"created_at": "moment", "external_id": "external_id", "blob_id": "blob", "name": "name"}
 _OF_ALL |= {"record_id": "record", "job_id": "job", "batch": "batch", "finished_at": "moment"}
 
@@ -34,9 +27,14 @@ def fill(total: int) -> None:
 
     A failed job is copied too, once for each hundred results.
     """
+    from ecgservice.archive.tallies import upkeep
+
     results = list(model("result").objects.all())
     failures = list(model("job").objects.filter(state="failed"))
+    if connection.vendor == "sqlite":
+        execute(f"PRAGMA cache_size=-{_CACHE_KB}")
     with transaction.atomic():
+        upkeep.uninstall()
         for offset, result in enumerate(results):
             _list_copies(range(len(results) + offset, total, len(results)))
             _copy_job(result.job)
@@ -46,6 +44,9 @@ def fill(total: int) -> None:
             _list_copies(range(_FAILURES_APART - 1, total, _FAILURES_APART), "failed")
             _copy_job(job)
             execute("DROP TABLE copies")
+        if connection.vendor == "postgresql":
+            connection.check_constraints()
+        upkeep.install()
     if connection.vendor == "postgresql":
         execute("VACUUM ANALYZE")  # As autovacuum does while a database grows.
 
@@ -67,22 +68,23 @@ def execute(statement: str, *values: Any) -> None:
 
 
 def _list_copies(numbers: range, prefix: str = "order") -> None:
-    columns = ", ".join(f"{name} {kind.db_type(connection)}" for name, kind in _COLUMNS.items())
-    execute(f"CREATE TEMPORARY TABLE copies ({columns})")
-    places = ", ".join(["%s"] * len(_COLUMNS))
-    with connection.cursor() as cursor:
-        cursor.executemany(
-            f"INSERT INTO copies VALUES ({places})", list(_new_values(numbers, prefix))
-        )
-
-
-def _new_values(numbers: range, prefix: str) -> Iterator[list[Any]]:
-    start, database = timezone.now() - numbers.stop * _APART, transaction.get_connection()
-    for number in numbers:
-        ids = [uuid.uuid4() for _ in range(5)]
-        values = *ids, start + number * _APART, f"{prefix}-{number}", f"ecg-{uuid.uuid4().hex[:12]}"
-        kinds = zip(_COLUMNS.values(), values, strict=True)
-        yield [kind.get_db_prep_value(value, database) for kind, value in kinds]
+    start = int(time.time()) - numbers.stop * _APART_S
+    seconds, is_sqlite = f"{start} + n * {_APART_S}", connection.vendor == "sqlite"
+    columns = {
+        "moment": f"DATETIME({seconds}, 'unixepoch')" if is_sqlite else f"TO_TIMESTAMP({seconds})",
+        "external_id": f"'{prefix}-' || n",
+        "name": "'ecg-' || (n * 7919 % 1000003)",
+    }
+    for name in "blob", "record", "job", "result", "batch":
+        # Ids in order spare the indexes most of their work.
+        digits = f"'{uuid.uuid4().hex[:22]}' || (1000000000 + n)"
+        columns[name] = digits if is_sqlite else f"({digits})::uuid"
+    execute(
+        "CREATE TEMPORARY TABLE copies AS WITH RECURSIVE numbers (n) AS "
+        f"(SELECT CAST({numbers.start} AS bigint) UNION ALL SELECT n + {numbers.step} FROM numbers "
+        f"WHERE n < {numbers.stop}) SELECT {', '.join(f'{v} AS {k}' for k, v in columns.items())} "
+        f"FROM numbers WHERE n < {numbers.stop}"
+    )
 
 
 def _copy(name: str, key: str, value: uuid.UUID) -> None:

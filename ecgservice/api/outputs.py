@@ -393,7 +393,13 @@ class SummarySerializer(s.Serializer):
     results = s.IntegerField()
     uploaded_bytes = s.IntegerField()
     stored_bytes = s.IntegerField(help_text="Lossless copies, other results and staged uploads.")
-    saved_bytes = s.IntegerField(help_text="Uploaded minus stored; may be negative.")
+    saved_bytes = s.IntegerField(
+        help_text="Uploaded minus stored, so before the database's own needs; may be negative."
+    )
+    database_bytes = s.IntegerField(
+        help_text="On disk, with rows and indexes. Estimated where teams share the database."
+    )
+    saved_on_disk_bytes = s.IntegerField(help_text="Uploaded minus database; may be negative.")
     jobs = s.DictField(child=s.IntegerField(), help_text="Counts by state.")
     verdicts = s.DictField(child=s.IntegerField(), help_text="Counts of results.")
     codecs = CodecFiguresSerializer(many=True)

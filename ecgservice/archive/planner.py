@@ -23,7 +23,7 @@ from ecgservice.archive.models import (
 _LARGE_TABLES = (StoredRecord, Job, Result, Deletion, Blob, Attachment, StoredBatch)
 _ROWS = 1_000_000
 _DISTINCT_VALUES = {
-    **{"team_id": 1, "created_by_id": 1, "retry_of_id": 1, "unreferenced_since": 1, "purpose": 4},
+    **{"team_id": 4, "created_by_id": 1, "retry_of_id": 1, "unreferenced_since": 1},
     **{
         "state": 5,
         "queue": 2,

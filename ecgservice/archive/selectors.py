@@ -2,15 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 from uuid import UUID
 
 from django.core.exceptions import ObjectDoesNotExist
 from django.db.models import (
-    Avg,
     BooleanField,
-    Count,
     Exists,
     Expression,
     ExpressionWrapper,
@@ -18,7 +15,6 @@ from django.db.models import (
     Q,
     QuerySet,
     Subquery,
-    Sum,
 )
 
 from ecgservice.accounts.models import Team
@@ -27,17 +23,17 @@ from ecgservice.archive.holds import is_held
 from ecgservice.archive.models import (
     MISREAD,
     Attachment,
-    Blob,
     Damage,
     Deletion,
     Job,
-    Purpose,
     RecordFile,
     Result,
     StoredBatch,
     StoredRecord,
     Verdict,
 )
+from ecgservice.archive.tallies.footprint import footprint
+from ecgservice.archive.tallies.reading import by_codec, totals
 from ecgservice.database import Row
 from ecgservice.waiting import Watch
 from ecgservice.work.models import UNFINISHED, JobState
@@ -179,60 +175,22 @@ def compared_jobs(team: Team, batch: UUID) -> list[Job]:
     )
 
 
-@dataclass(frozen=True)
-class Totals:
-    records: int
-    attachments: int
-    uploaded: int
-    """The bytes of every file that went in and is still kept."""
-    stored: dict[str, int]
-    """The bytes of the blobs, by their `Purpose`. A shared blob counts once."""
-
-
-def totals(team: Team | None = None) -> Totals:
-    """Of one team, or of all."""
-    own = Q(team=team) if team else Q()
-    in_records = StoredRecord.objects.filter(own).aggregate(
-        count=Count("*"), bytes=Sum("uploaded_bytes", default=0)
-    )
-    attached = Attachment.objects.filter(own).aggregate(
-        count=Count("*"), bytes=Sum("size", default=0)
-    )
-    kept = Blob.objects.filter(own, unreferenced_since=None).values_list("purpose")
-    stored = dict.fromkeys(Purpose.values, 0) | dict(kept.annotate(Sum("size")))
-    uploaded = in_records["bytes"] + attached["bytes"]
-    return Totals(in_records["count"], attached["count"], uploaded, stored)
-
-
 def summary(team: Team) -> dict[str, Any]:
     """The team's totals. `stored_bytes` counts each blob that the team owns, once."""
-    # Each query reads one index and no row. Counting ids, or a join, would take ten times as long.
-    own_results = Result.objects.filter(team=team)
     held = totals(team)
-    kinds = own_results.values("codec", "lossless").annotate(
-        results=Count("*"),
-        total_bytes=Sum("bytes"),
-        mean_ratio=Avg("ratio"),
-        mean_prdn=Avg("prdn"),
-        mean_rms_uv=Avg("rms_uv"),
-    )
-    codecs: list[Any] = list(kinds.order_by("codec", "lossless"))
-    stored = sum(held.stored.values())
-    verdicts = _counts(own_results, "verdict", Verdict.values)
+    stored, on_disk = sum(held.stored.values()), footprint(team, held)
     return {
-        "records": held.records,
-        "results": sum(verdicts.values()),
+        "records": held.counts["records"],
+        "results": held.counts["results"],
         "uploaded_bytes": held.uploaded,
         "stored_bytes": stored,
         "saved_bytes": held.uploaded - stored,
-        "jobs": _counts(Job.objects.filter(team=team), "state", JobState.values),
-        "verdicts": verdicts,
-        "codecs": codecs,
+        "database_bytes": on_disk,
+        "saved_on_disk_bytes": held.uploaded - on_disk,
+        "jobs": {state: held.counts["jobs", state] for state in JobState.values},
+        "verdicts": {verdict: held.counts["results", verdict] for verdict in Verdict.values},
+        "codecs": by_codec(team),
     }
-
-
-def _counts(rows: QuerySet[Any], column: str, values: Sequence[str]) -> dict[str, int]:
-    return dict.fromkeys(values, 0) | dict(rows.values_list(column).annotate(count=Count("*")))
 
 
 def only(rows: QuerySet[Row], **lookups: Any) -> Row:

@@ -92,6 +92,12 @@ class Filters:
         return Q(created_at__gte=dt.datetime.combine(self.first_day, dt.time(), dt.UTC))
 
     @property
+    def tally_scope(self) -> Q:
+        """`scope`, as a condition on tallies."""
+        period = Q(day__gte=self.first_day.isoformat()) if self.first_day else Q()
+        return period & (Q(codec=self.codec) if self.codec else Q())
+
+    @property
     def scope_words(self) -> str:
         return f"{PERIODS[self.period]} · {self.codec or 'all codecs'}"
 

@@ -25,11 +25,11 @@ from prometheus_client.registry import Collector
 from prometheus_client.utils import floatToGoString
 
 from ecgservice import disk
-from ecgservice.archive import selectors
 from ecgservice.archive.integrity import scrubbing
 from ecgservice.archive.jobs import tallies
 from ecgservice.archive.models import Damage, Job, Part, Tally
 from ecgservice.archive.storage import damage
+from ecgservice.archive.tallies import footprint, reading
 from ecgservice.gate.problems import problem, unavailable
 from ecgservice.streams.models import Stream, StreamState
 from ecgservice.work import queue
@@ -82,7 +82,7 @@ def _queues() -> Iterator[Metric]:
 
 def _finished_jobs() -> Iterator[Metric]:
     totals: dict[str, dict[str, float]] = defaultdict(dict)
-    for name, label, value in Tally.objects.values_list("name", "label", "value"):
+    for name, label, value in Tally.objects.filter(team=None).values_list("name", "label", "value"):
         totals[name][label] = value
     ends = {state.value: 0.0 for state in JobState if state not in UNFINISHED} | totals["finished"]
     yield _counter("jobs_finished", "Jobs that have ended.", "state", ends)
@@ -93,11 +93,13 @@ def _finished_jobs() -> Iterator[Metric]:
 
 def _storage() -> Iterator[Metric]:
     """As the teams' summaries would add up."""
-    held = selectors.totals()
+    held = reading.totals()
     uploaded, stored = held.uploaded, sum(held.stored.values())
     yield GaugeMetricFamily("ecg_uploaded_bytes", "The uploads of all stored records.", uploaded)
     yield GaugeMetricFamily("ecg_stored_bytes", "What they and their results take.", stored)
     yield GaugeMetricFamily("ecg_saved_bytes", "Uploaded minus stored.", uploaded - stored)
+    meaning = "On disk, with rows, indexes and free space."
+    yield GaugeMetricFamily("ecg_database_bytes", meaning, footprint.database_bytes())
 
 
 def _disk() -> Iterator[Metric]:
@@ -116,7 +118,7 @@ def _disk() -> Iterator[Metric]:
 def _damage() -> Iterator[Metric]:
     none = dict.fromkeys(Part.values, 0.0)
     marked = dict(Damage.objects.values_list("part").annotate(count=Count("*")))
-    found = dict(Tally.objects.filter(name=damage.TALLY).values_list("label", "value"))
+    found = dict(Tally.objects.filter(team=None, name=damage.TALLY).values_list("label", "value"))
     yield _gauge("damaged", "Stored things that are marked as damaged.", "part", none | marked)
     yield _counter("damage_detections", "Reads that have met damage.", "part", none | found)
     if since := scrubbing.all_read_since():

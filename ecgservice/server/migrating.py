@@ -11,6 +11,7 @@ from django.db import OperationalError, connection, transaction
 from django.db.migrations.executor import MigrationExecutor
 from django.db.migrations.loader import MigrationLoader
 
+from ecgservice.archive.tallies import upkeep
 from ecgservice.server import layout
 
 logger = logging.getLogger(__name__)
@@ -30,7 +31,8 @@ def migrate() -> None:
     """Waits for any process that is migrating, and so returns only when the work is done."""
 
     def prepare() -> bool:
-        is_behind = _is_behind()
+        # A process that is killed after the last migration leaves the triggers to the next.
+        is_behind = _is_behind() or not upkeep.is_installed()
         layout.make_shrinkable()
         return is_behind
 

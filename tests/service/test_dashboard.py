@@ -4,6 +4,7 @@ import csv
 import datetime as dt
 import io
 import unicodedata
+from pathlib import Path
 
 import pytest
 from django.db import connection
@@ -17,7 +18,7 @@ from ecgservice.accounts import services as accounts
 from ecgservice.archive import planner
 from ecgservice.archive.deletion import delete_result
 from ecgservice.archive.jobs.control import retry_job
-from ecgservice.archive.models import Blob, BlobPiece, Job, StoredRecord, packing
+from ecgservice.archive.models import Blob, BlobPiece, Job, StoredRecord
 from ecgservice.audit.models import Event
 from ecgservice.dashboard.filters import CHOICES, Filters
 from ecgservice.dashboard.selectors import attention, codecs, search
@@ -57,8 +58,10 @@ def test_storage_is_the_sum_of_the_teams_blob_pieces_at_every_step(api, caller, 
 
     def check():
         found = storage(api.member.team)
-        assert (found.stored, found.saved) == (pieces() - others, uploaded - pieces() + others)
-        assert api.client.get("/api/v1/reports/summary").json()["saved_bytes"] == found.saved
+        assert (found.stored, found.uploaded) == (pieces() - others, uploaded)
+        summary = api.client.get("/api/v1/reports/summary").json()
+        assert summary["saved_bytes"] == uploaded - found.stored
+        assert summary["saved_on_disk_bytes"] == found.saved <= summary["saved_bytes"]
         return found
 
     caller("stranger").result(files)
@@ -72,10 +75,10 @@ def test_storage_is_the_sum_of_the_teams_blob_pieces_at_every_step(api, caller, 
     twin = api.result(record=first["record"])
     assert check().results == 0
     lossy = [api.result(record=first["record"], target=f"max={uv}") for uv in (1, 2, 3, 4, 5)]
-    assert check().saved < 0 < check().saved_by_copies
+    assert check().saved < 0
     page = browser_of(api.member).get("/dashboard").text
     assert "more is stored than was uploaded" in page
-    assert "a lossy result never replaces the exact copy" in page
+    assert "A lossy result adds to the exact copy" in page
 
     assert api.encode(files, target="ratio=100000")["state"] == "failed"
     header = files["rec.hea"].replace(b"rec.dat", b"gone.dat")
@@ -87,10 +90,10 @@ def test_storage_is_the_sum_of_the_teams_blob_pieces_at_every_step(api, caller, 
     stream = api.client.post("/api/v1/streams", LIVE, "application/json").json()["id"]
     block = {"number": 0, "samples": live_samples(4).tolist()}
     api.client.post(f"/api/v1/streams/{stream}/blocks", block, "application/json")
-    assert check().open_streams == 1
+    assert check().records == 4
     api.client.post(f"/api/v1/streams/{stream}/close", {}, "application/json")
     uploaded += StoredRecord.objects.latest("created_at").uploaded_bytes
-    assert (check().open_streams, check().records) == (0, 5)
+    assert check().records == 5
 
     for result in twin, lossy[0]:
         assert api.client.delete(f"/api/v1/{result}").status_code == 204
@@ -100,14 +103,31 @@ def test_storage_is_the_sum_of_the_teams_blob_pieces_at_every_step(api, caller, 
     assert check().results == 0
 
 
-def test_reports_are_estimated_from_the_newest_and_shown_apart(member, browser, monkeypatch):
-    monkeypatch.setattr("ecgservice.dashboard.selectors.storage.REPORTS_SAMPLED", 2)
-    record = add_record(member)
-    made = [add_result(record, age, [("note", str(7 ** (900 << age // 2)))]) for age in range(3)]
-    found = storage(member.team)
-    newest = packing.pack(made[0].report)
-    assert (found.reports, found.stored) == (3 * len(newest), 300)
-    assert f"quality reports (about {size(found.reports)})" in browser.get("/dashboard").text
+def test_the_only_team_is_shown_the_whole_database(api):
+    api.result(wfdb_files(seconds=4))
+    name = Path(connection.settings_dict["NAME"])
+    found = storage(api.member.team)
+    assert found.on_disk == sum(path.stat().st_size for path in name.parent.glob(f"{name.name}*"))
+    assert found.saved == found.uploaded - found.on_disk < 0
+    assert size(found.on_disk) in browser_of(api.member).get("/dashboard").text
+
+
+def test_a_teams_share_does_not_move_with_another_team(api, caller):
+    other = caller("stranger")
+    api.result(wfdb_files(seconds=4))
+    before = api.get("reports/summary").json()
+    assert before["database_bytes"] > before["stored_bytes"] + 3000
+    record = other.encode(wfdb_files(seconds=60))["record"]
+    assert api.get("reports/summary").json() == before
+    other.client.delete(f"/api/v1/records/{record}")
+    assert api.get("reports/summary").json() == before
+
+
+def test_failures_are_counted_up_to_a_limit(member, browser, monkeypatch):
+    monkeypatch.setattr(attention, "FAILURES_COUNTED", 2)
+    for shown in "1", "2", "over 2":
+        add_job(add_record(member), "failed")
+        assert f'Failed <span class="tally">{shown}<' in browser.get("/dashboard").text
 
 
 def test_a_failure_is_open_until_its_record_is_tried_again(member, browser):
@@ -270,11 +290,11 @@ def test_the_number_of_queries_is_fixed_and_sqlite_reads_no_whole_table(api):
         return [q["sql"] for q in captured if '"archive_' in q["sql"] or '"streams_' in q["sql"]]
 
     asked = "", "sort=name", "sort=-ratio&period=7", "q=c"
-    assert [len(queries(query)) for query in asked] == [23, 23, 23, 24]
+    assert [len(queries(query)) for query in asked] == [19, 19, 19, 20]
     fill(600)
     planner.describe_indexes()
     made = [queries(query) for query in asked]
-    assert list(map(len, made)) == [23, 23, 23, 24]
+    assert list(map(len, made)) == [19, 19, 19, 20]
     with connection.cursor() as cursor:
         for sql in {sql for each in made for sql in each}:
             steps = [row[-1] for row in cursor.execute(f"EXPLAIN QUERY PLAN {sql}").fetchall()]

@@ -71,7 +71,7 @@ def test_metrics_add_up_all_teams_and_counters_outlive_deletion(api, caller, scr
     api.encode(FILES)
 
     found = scrape()
-    assert found == scrape()
+    assert found == scrape() | {"ecg_database_bytes": found["ecg_database_bytes"]}
     assert found["ecg_jobs_finished_total succeeded"] == 3
     assert found[f"ecg_job_failures_total {failed['error_code']}"] == 1
     assert found["ecg_job_run_seconds_count"] == found["ecg_job_wait_seconds_count"] == 4

@@ -38,17 +38,16 @@ def test_the_number_of_queries_is_fixed(stocked):
     def counts():
         return [len(archive_queries(stocked, path)) for path in (*LISTS, "reports/summary")]
 
-    assert counts() == [2, 1, 1, 6]
+    assert counts() == [2, 1, 1, 2]
     fill(150)
     assert len(stocked.get("results").json()["results"]) == 100
-    assert counts() == [2, 1, 1, 6]
+    assert counts() == [2, 1, 1, 2]
 
 
 def test_sqlite_walks_through_no_team_to_find_a_few_rows_or_to_sum_up(stocked):
     planner.describe_indexes()
     for sql in archive_queries(stocked, "reports/summary"):
-        (step,) = steps(sql)
-        assert "COVERING INDEX" in step
+        assert re.findall(r'FROM "(\w+)"', sql) == ["archive_tally"]
     narrow = [(path, name) for path in LISTS[1:] for name in ("record", "batch")]
     for path, name in [*narrow, *((path, "external_id") for path in LISTS)]:
         plan = steps(archive_queries(stocked, path, **{name: uuid.uuid4()})[0])

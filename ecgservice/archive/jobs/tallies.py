@@ -1,4 +1,7 @@
-"""Running totals of finished jobs, for the metrics. Each job is counted once, whoever counts."""
+"""Adds finished jobs to the tallies of the metrics. Each job is counted once, whoever counts.
+
+These outlast the jobs, so unlike those of `archive.tallies` they cannot be counted again.
+"""
 
 import bisect
 import math
@@ -34,7 +37,7 @@ def _count_some(due: QuerySet[Job]) -> bool:
             sums[name, label] += amount
     # In one order, so that two processes cannot each hold a row that the other needs.
     for (name, label), amount in sorted(sums.items()):
-        tally, _ = Tally.objects.get_or_create(name=name, label=label)
+        tally, _ = Tally.objects.get_or_create(team=None, name=name, label=label)
         Tally.objects.filter(id=tally.id).update(value=F("value") + amount)
     return bool(found)
 

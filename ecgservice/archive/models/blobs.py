@@ -36,9 +36,6 @@ class Blob(models.Model):
         indexes = (
             models.Index(Sha256Start("sha256"), name="blob_by_sha256"),
             models.Index(
-                fields=["team", "unreferenced_since", "purpose", "size"], name="blob_totals"
-            ),
-            models.Index(
                 fields=["unreferenced_since"],
                 condition=models.Q(unreferenced_since__isnull=False),
                 name="unreferenced_blobs",

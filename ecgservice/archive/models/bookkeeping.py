@@ -75,14 +75,42 @@ class IdempotencyKey(models.Model):
 
 
 class Tally(models.Model):
-    """A running total over all teams, for the metrics: of finished jobs, or of damage found."""
+    """A running total, or a part of one: the rows that differ only in their amounts add up.
 
+    Triggers keep a team's; see `tallies.definitions`. Those without a team count what has ever
+    happened, for the metrics: finished jobs, and damage found.
+    """
+
+    team = models.ForeignKey(
+        Team, models.DO_NOTHING, null=True, related_name="+", db_index=False, db_constraint=False
+    )
+    """Without a constraint, which would make each trigger lock the team's row."""
     name = models.CharField(max_length=16)
     label = models.CharField(max_length=64)
+    codec = models.CharField(max_length=64, default="")
+    lossless = models.BooleanField(default=False)
+    day = models.CharField(max_length=10, default="")
+    """In UTC, as YYYY-MM-DD."""
+
     value = models.FloatField(default=0.0)
+    """In a team's tally, the number of rows."""
+    bytes = models.BigIntegerField(default=0)
+    ratio = models.FloatField(default=0.0)
+    prdn = models.FloatField(default=0.0)
+    rms = models.FloatField(default=0.0)
+    prdns = models.BigIntegerField(default=0)
+    """How many results have a `prdn`."""
+    rmses = models.BigIntegerField(default=0)
 
     class Meta:
-        constraints = (models.UniqueConstraint(fields=["name", "label"], name="one_tally"),)
+        constraints = (
+            models.UniqueConstraint(
+                fields=["name", "label"], condition=models.Q(team=None), name="one_metric"
+            ),
+        )
+        indexes = (
+            models.Index(fields=["team", "name", "label", "day", "codec"], name="tally_of_team"),
+        )
 
     def __str__(self) -> str:
         return f"{self.name} {self.label}"

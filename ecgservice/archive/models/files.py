@@ -88,7 +88,6 @@ class Attachment(TeamOwned, StoredFile, OfPatient):
         indexes = (
             *TeamOwned.Meta.indexes,
             models.Index(fields=["sha256"], name="attachment_bytes"),
-            models.Index(fields=["team", "size"], name="attachment_totals"),
             models.Index(fields=["verified_at", "created_at"], name="attachment_verified"),
             *patient_indexes("attachment"),
         )

@@ -92,6 +92,8 @@ class StoredRecord(TeamOwned, OfPatient):
     """False until today's readers have seen what an earlier release stored; see `jobs.survey`."""
     misread = models.TextField(blank=True)
     """How today's readers differ from `blob`, in sentences. The next job replaces that copy."""
+    jobless = models.BooleanField(null=True)
+    """True while all its jobs are deleted. Only the triggers of `tallies` write it."""
     verified_at = models.DateTimeField(null=True)
     """When its files and results were last read back, whether or not they were intact."""
 
@@ -122,7 +124,11 @@ class StoredRecord(TeamOwned, OfPatient):
         )
         indexes = (
             models.Index(fields=["team", "-created_at"], name="record_newest"),
-            models.Index(fields=["team", "uploaded_bytes", "archived_bytes"], name="record_totals"),
+            models.Index(
+                fields=["team", "-created_at"],
+                condition=models.Q(jobless=True),
+                name="record_jobless",
+            ),
             models.Index(fields=["team", "name", "external_id", "id"], name="record_names"),
             models.Index(fields=["content", "created_at"], name="record_content"),
             models.Index(fields=["verified_at", "created_at"], name="record_verified"),

@@ -23,10 +23,8 @@ class Verdict(models.TextChoices):
 DOUBTFUL = (Verdict.REVIEW, Verdict.OUTSIDE_LIMITS)
 """The verdicts that ask someone to look."""
 
-_SUMMARISED = (
-    *("codec", "lossless", "created_at", "verdict"),
-    *("bytes", "ratio", "prdn", "rms_uv", "record", "job"),
-)
+PLOTTED = models.Q(lossless=False, rms_uv__gt=0)
+"""The results that the dashboard's chart of the codecs can show."""
 
 
 class Result(Polled):
@@ -68,8 +66,9 @@ class Result(Polled):
                 condition=models.Q(earlier_copy__isnull=False),
                 name="result_outdated",
             ),
-            # All that the summary and the dashboard sum or sort, which spares them the reports.
-            models.Index(fields=["team", *_SUMMARISED], name="result_totals"),
+            models.Index(
+                fields=["team", "codec", "-created_at"], condition=PLOTTED, name="result_plotted"
+            ),
         )
 
     @property

@@ -123,7 +123,7 @@ def _mark(part: Part, subject: Model, fault: str) -> None:
             )
             if is_new:
                 _audit(mark, Action.FIND_DAMAGE)
-            tally, _ = Tally.objects.get_or_create(name=TALLY, label=part)
+            tally, _ = Tally.objects.get_or_create(team=None, name=TALLY, label=part)
             Tally.objects.filter(id=tally.id).update(value=F("value") + 1)
     except Error:
         # The reader must still hear of the damage, and not of this.

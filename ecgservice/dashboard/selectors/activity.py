@@ -3,14 +3,13 @@
 import datetime as dt
 from collections import Counter
 from dataclasses import dataclass
-from typing import Any
 
-from django.db.models import Count, DateField, Func, QuerySet
+from django.db.models import QuerySet
 from django.utils import timezone
 
 from ecgservice.accounts.models import Team
-from ecgservice.archive.models import Job, Result, Verdict
-from ecgservice.archive.planner import Unindexed
+from ecgservice.archive.models import Tally, Verdict
+from ecgservice.archive.tallies.reading import COUNT, tallies
 from ecgservice.dashboard.filters import Filters
 from ecgservice.work.models import JobState
 
@@ -34,20 +33,11 @@ class Activity:
         return {kind: sum(self.series(kind)) for kind in KINDS}
 
 
-class _Day(Func):
-    """In UTC. On SQLite, Django's `TruncDate` calls back into Python for each row."""
-
-    template = "(%(expressions)s AT TIME ZONE 'UTC')::date"
-    output_field = DateField()
-
-    def as_sqlite(self, compiler: Any, connection: Any, **extra: Any) -> Any:
-        return self.as_sql(compiler, connection, template="substr(%(expressions)s, 1, 10)")
-
-
 def activity(team: Team, filters: Filters) -> Activity:
-    results = Result.objects.filter(filters.scope, team=team)
-    failed = Job.objects.filter(filters.scope, team=team, state=JobState.FAILED)
-    found = [*_by_day(results, "verdict"), *_by_day(failed, "state")]
+    found = [
+        *_by_day(tallies(team, "results", filters.tally_scope)),
+        *_by_day(tallies(team, "jobs", filters.tally_scope, label=JobState.FAILED)),
+    ]
     today = timezone.now().date()
     days = [today, today - dt.timedelta(days=_FEWEST_DAYS - 1), *(day for day, _, _ in found)]
     first = filters.first_day or min(days)
@@ -61,8 +51,9 @@ def activity(team: Team, filters: Filters) -> Activity:
     return Activity(step, counts)
 
 
-def _by_day(rows: QuerySet[Any], kind: str) -> QuerySet[Any, Any]:
-    return rows.values_list(_Day("created_at"), Unindexed(kind)).annotate(count=Count("*"))
+def _by_day(rows: QuerySet[Tally]) -> list[tuple[dt.date, str, int]]:
+    sums = rows.values_list("label", "day").annotate(count=COUNT)
+    return [(dt.date.fromisoformat(day), kind, count) for kind, day, count in sums if count]
 
 
 def _start_of(step: str, day: dt.date) -> dt.date:

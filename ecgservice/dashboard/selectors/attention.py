@@ -11,11 +11,14 @@ from ecgservice.archive import selectors
 from ecgservice.archive.errors import StoredDamageError
 from ecgservice.archive.models import DOUBTFUL, Damage, Job, Result
 from ecgservice.archive.storage import damage
+from ecgservice.archive.tallies.reading import count, tallies
 from ecgservice.streams.models import Stream
 from ecgservice.work.models import UNFINISHED, JobState
 
 SHOWN = 4
 DAMAGED_SHOWN = 200
+FAILURES_COUNTED = 1000
+"""Whether a failure is open depends on other jobs, so no tally has their number."""
 TO_REVIEW = Q(verdict__in=DOUBTFUL, review__isnull=True)
 
 # The jobs of one comparison do not stand in for each other; a retry keeps batch and codec.
@@ -35,6 +38,8 @@ TRIED_AGAIN = Exists(
 class Shortlist:
     count: int
     first: list[Any]
+    is_cut: bool = False
+    """Whether there are more than `count`."""
 
     @property
     def more(self) -> int:
@@ -57,7 +62,7 @@ def damaged(team: Team) -> Shortlist:
 
 def misread(team: Team) -> Shortlist:
     found = selectors.misread_records(team)
-    return Shortlist(found.count(), list(found.only("name", "misread")[:SHOWN]))
+    return Shortlist(count(tallies(team, "misread")), list(found.only("name", "misread")[:SHOWN]))
 
 
 def doubtful_results(team: Team) -> QuerySet[Result]:
@@ -81,18 +86,22 @@ def to_review(team: Team) -> Shortlist:
         except StoredDamageError as error:
             reasons = [{"level": result.verdict, "text": str(error)}]
         result.reasons = sorted(reasons, key=lambda reason: reason["level"] != result.verdict)
-    return Shortlist(found.count(), first[:SHOWN])
+    doubtful = count(tallies(team, "results", label__in=DOUBTFUL))
+    return Shortlist(doubtful - count(tallies(team, "reviews")), first[:SHOWN])
 
 
 def failures(team: Team) -> Shortlist:
     found = open_failures(team)
-    return Shortlist(found.count(), _first(found, "-created_at"))
+    number = found.order_by("-created_at")[: FAILURES_COUNTED + 1].count()
+    first = _first(found, "-created_at")
+    return Shortlist(min(number, FAILURES_COUNTED), first, number > FAILURES_COUNTED)
 
 
 def in_progress(team: Team) -> Shortlist:
     """Running jobs first, then those that have waited longest."""
     found = Job.objects.filter(team=team, state__in=UNFINISHED)
-    return Shortlist(found.count(), _first(found, "-state", "created_at"))
+    number = count(tallies(team, "jobs", label__in=UNFINISHED))
+    return Shortlist(number, _first(found, "-state", "created_at"))
 
 
 def _first(jobs: QuerySet[Job], *order: str) -> list[Job]:

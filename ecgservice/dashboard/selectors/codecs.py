@@ -8,10 +8,12 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 from uuid import UUID
 
-from django.db.models import Avg, Count, Q
+from django.db.models import Q
 
 from ecgservice.accounts.models import Team
 from ecgservice.archive.models import Result
+from ecgservice.archive.models.results import PLOTTED
+from ecgservice.archive.tallies.reading import by_codec
 from ecgservice.dashboard.filters import Filters
 
 POINTS_PER_CODEC = 100
@@ -52,13 +54,9 @@ class Standings:
 
 
 def standings(team: Team, filters: Filters) -> Standings:
-    found = Result.objects.filter(filters.scope, team=team)
-    kinds: list[Any] = list(
-        found.values("codec", "lossless").annotate(results=Count("*"), mean_ratio=Avg("ratio"))
-    )
+    kinds = by_codec(team, filters.tally_scope)
     lossy = {kind["codec"]: kind["results"] for kind in kinds if not kind["lossless"]}
-    # `lossless=False` becomes NOT lossless, by which SQLite cannot search an index.
-    measured = found.filter(lossless__in=[False], rms_uv__gt=0).order_by("-created_at")
+    measured = Result.objects.filter(PLOTTED, filters.in_period, team=team).order_by("-created_at")
     sampled = Q(job__in=[])
     for codec in lossy:
         sampled |= Q(job__in=measured.filter(codec=codec).values("job")[:POINTS_PER_CODEC])

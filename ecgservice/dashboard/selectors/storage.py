@@ -1,17 +1,11 @@
 """What the archive holds for a team, against what the team uploaded."""
 
 from dataclasses import dataclass
-from statistics import fmean
-
-from django.db.models.functions import Length
 
 from ecgservice.accounts.models import Team
-from ecgservice.archive import selectors
-from ecgservice.archive.models import Purpose, Result
-from ecgservice.streams.models import Stream, StreamState
-
-REPORTS_SAMPLED = 50
-"""Measuring every report would read most of the database."""
+from ecgservice.archive.models import Purpose
+from ecgservice.archive.tallies.footprint import footprint
+from ecgservice.archive.tallies.reading import totals
 
 
 @dataclass(frozen=True)
@@ -27,41 +21,35 @@ class Storage:
     results: int
     """Results other than those copies."""
     attachments: int
-    reports: int
-    """An estimate of the quality reports, which are not part of `stored`."""
-    open_streams: int
-    """How many there are. Their samples count only once they are a record."""
+    on_disk: int
+    """All of these, with the rest of what the database takes for the team."""
 
     @property
     def stored(self) -> int:
         return self.copies + self.raw + self.results + self.attachments
 
     @property
+    def overhead(self) -> int:
+        """Reports, overviews, live streams, the audit log, rows, indexes and free space."""
+        return max(self.on_disk - self.stored, 0)
+
+    @property
     def saved(self) -> int:
-        return self.uploaded - self.stored
+        return self.uploaded - self.on_disk
 
     @property
     def excess(self) -> int:
         return -self.saved
 
-    @property
-    def saved_by_copies(self) -> int:
-        return self.saved + self.results
-
 
 def storage(team: Team) -> Storage:
-    held = selectors.totals(team)
-    results = Result.objects.filter(team=team)
-    lengths = results.values_list(Length("report"), flat=True)
-    newest = lengths.order_by("-created_at")[:REPORTS_SAMPLED]
-    unclosed = StreamState.OPEN, StreamState.CLOSING
+    held = totals(team)
     return Storage(
-        records=held.records,
+        records=held.counts["records"],
         uploaded=held.uploaded,
         copies=held.stored[Purpose.COPY],
         raw=held.stored[Purpose.STAGED],
         results=held.stored[Purpose.RESULT],
         attachments=held.stored[Purpose.ATTACHMENT],
-        reports=round(fmean(newest or [0]) * results.count()),
-        open_streams=Stream.objects.filter(team=team, state__in=unclosed).count(),
+        on_disk=footprint(team, held),
     )

@@ -10,13 +10,15 @@ from dataclasses import dataclass
 from typing import Any
 from uuid import UUID
 
-from django.db.models import BigIntegerField, Exists, F, FloatField, OuterRef, Q, QuerySet, Value
+from django.db import connection
+from django.db.models import BigIntegerField, F, FloatField, Q, QuerySet, Value
 from django.db.models.functions import Cast, Lower
 
 from ecgservice.accounts.models import Team
 from ecgservice.archive import selectors
-from ecgservice.archive.models import Deletion, Job, Result, StoredRecord, Verdict
+from ecgservice.archive.models import Job, Result, StoredRecord, Tally, Verdict
 from ecgservice.archive.models.jobs import NO_RESULT
+from ecgservice.archive.tallies.reading import count
 from ecgservice.dashboard.filters import Filters
 from ecgservice.dashboard.selectors.attention import TO_REVIEW, TRIED_AGAIN
 from ecgservice.dashboard.selectors.search import matching
@@ -38,6 +40,16 @@ _OF_JOBS = {
     "unfinished": Q(state__in=UNFINISHED),
     "cancelled": Q(state=JobState.CANCELLED),
 }
+_JOBS_WITHOUT_RESULT = Q(name="jobs") & ~Q(label=JobState.SUCCEEDED)
+_JOBLESS = Q(name="records", label="jobless")
+_TALLIED = {
+    "": Q(name="results") | _JOBS_WITHOUT_RESULT | _JOBLESS,
+    **{level: Q(name="results", label=level) for level in Verdict.values if level != "review"},
+    "unfinished": Q(name="jobs", label__in=UNFINISHED),
+    "cancelled": Q(name="jobs", label=JobState.CANCELLED),
+    COPY_ONLY: _JOBLESS,
+}
+"""The outcomes whose rows need not be counted."""
 _NO_FIGURE = Cast(Value(None), FloatField())
 _KEYS: dict[str, tuple[Any, Any, Any]] = {
     "date": (F("created_at"), F("created_at"), F("created_at")),
@@ -85,35 +97,40 @@ class Table:
     """The rows that match, in order. It can be counted and sliced, so a Paginator takes it."""
 
     def __init__(self, team: Team, filters: Filters) -> None:
-        self._team, self._sort = team, filters.sort
+        self._team, self._filters, self._sort = team, filters, filters.sort
         self._sources = _sources(team, filters)
 
     def count(self) -> int:
+        if not self._filters.q and (which := _TALLIED.get(self._filters.outcome)):
+            return count(Tally.objects.filter(which, self._filters.tally_scope, team=self._team))
         results, *others = (source.values_list(Value(1)) for source in self._sources)
         return results.union(*others, all=True).count()
 
     def __getitem__(self, span: slice) -> list[Row]:
-        return _rows([row for _, row in self._keys()[span]])
+        return _rows([row for _, row in self._keys(span.stop)[span]])
 
     def __iter__(self) -> Iterator[Row]:
         for ids in ids_in_order(self._keys()):
             yield from _rows(ids)
 
-    def _keys(self) -> QuerySet[Any, Any]:
+    def _keys(self, needed: int | None = None) -> QuerySet[Any, Any]:
         """The sort key, and the id of the job or of the record without one."""
         column = self._sort.removeprefix("-")
         sources = list(self._sources)
         if column == "name":
             # True of every result, but it lets the database walk the index of names.
             sources[0] = sources[0].filter(record__team=self._team)
-        results, *others = (
+        keys = [
             source.annotate(key=key, row=F(row)).values_list("key", "row")
             for source, key, row in zip(sources, _KEYS[column], ("job", "id", "id"), strict=True)
-        )
+        ]
         order = F("key").asc if column == self._sort else F("key").desc
         # Saying where nulls go keeps PostgreSQL from using an index, so only where there are any.
         by_key = order(nulls_last=None if column in ("date", "name") else True)
-        return results.union(*others, all=True).order_by(by_key, "row")
+        if needed and connection.features.supports_slicing_ordering_in_compound:
+            # PostgreSQL would sort every row. SQLite merges the heads of the indexes by itself.
+            keys = [source.order_by(by_key, "row")[:needed] for source in keys]
+        return keys[0].union(*keys[1:], all=True).order_by(by_key, "row")
 
 
 def _sources(team: Team, filters: Filters) -> list[QuerySet[Any]]:
@@ -121,18 +138,12 @@ def _sources(team: Team, filters: Filters) -> list[QuerySet[Any]]:
     results = Result.objects.filter(filters.scope, _OF_RESULTS.get(outcome, nothing), team=team)
     jobs = Job.objects.filter(filters.scope, _OF_JOBS.get(outcome, nothing), team=team)
     has_copies = outcome in ("", COPY_ONLY) and not filters.codec
-    records = _records_without_jobs(team).filter(filters.in_period if has_copies else nothing)
+    jobless = StoredRecord.objects.filter(team=team, jobless=True)
+    records = jobless.filter(filters.in_period if has_copies else nothing)
     if not filters.q:
         return [results, jobs, records]
     of_results, of_jobs, of_records = matching(team, filters.q)
     return [results.filter(of_results), jobs.filter(of_jobs), records.filter(of_records)]
-
-
-def _records_without_jobs(team: Team) -> QuerySet[StoredRecord]:
-    """A record is made with a job, so only one that has had a job deleted need be looked at."""
-    touched = Deletion.objects.filter(team=team, kind=Deletion.Kind.JOB).values("record")
-    has_job = Exists(Job.objects.filter(record=OuterRef("id")))
-    return StoredRecord.objects.filter(~has_job, team=team, id__in=touched)
 
 
 def _rows(ids: list[UUID]) -> list[Row]:

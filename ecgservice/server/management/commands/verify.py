@@ -4,8 +4,9 @@ from typing import Any
 from django.core.management import BaseCommand, CommandError, CommandParser
 
 from ecgservice.archive.storage.blobs import sha256_of
+from ecgservice.archive.tallies import upkeep
 from ecgservice.server import verifying
-from ecgservice.server.migrating import require_current_schema
+from ecgservice.server.migrating import as_only_process, require_current_schema
 
 
 class Command(BaseCommand):
@@ -31,9 +32,18 @@ class Command(BaseCommand):
         except OSError as error:
             where = manifest or "ECG_DATA_DIR"
             raise CommandError(f"Cannot write to {where}: {error.strerror}.") from None
+        self._check_totals()
         census.audit(quick=quick, manifest_sha256=sha256_of(path))
         # Standard output has only the damage and the verdict, for the scripts that read it.
         self.stderr.write(f"Wrote the manifest {path}.", style_func=str)
         if census.damaged:
             raise CommandError(f"{census} `ecgservice mend BACKUP` mends from a backup.")
         self.stdout.write(str(census))
+
+    def _check_totals(self) -> None:
+        """They are derived, so a wrong one is no damage."""
+        if not upkeep.is_installed():
+            as_only_process(upkeep.install)
+            self.stderr.write("Restored the triggers of the running totals.", style_func=str)
+        elif faults := upkeep.repair():
+            self.stderr.write(f"Corrected {faults:,} of the running totals.", style_func=str)
