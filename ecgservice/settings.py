@@ -42,6 +42,7 @@ JOB_LEASE_SECONDS = env.count("ECG_JOB_LEASE_SECONDS", 60)
 JOB_ATTEMPTS = env.count("ECG_JOB_ATTEMPTS", 3)
 SHUTDOWN_SECONDS = env.count("ECG_SHUTDOWN_SECONDS", 5)
 VERIFY_BYTES_PER_MINUTE = env.count("ECG_VERIFY_MB_PER_MINUTE", 60, least=0) * 1_000_000
+LEAST_GRACE_MINUTES = env.count("ECG_LEAST_GRACE_MINUTES", 24 * 60)
 VERIFY_EVERY_MINUTES = env.count("ECG_VERIFY_EVERY_MINUTES", 24 * 60)
 
 FILE_UPLOAD_HANDLERS = ["ecgservice.gate.multipart.FormReader"]
@@ -75,6 +76,7 @@ INSTALLED_APPS = [
     "ecgservice.audit",
     "ecgservice.curves",
     "ecgservice.dashboard",
+    "ecgservice.retention",
     "ecgservice.server",
     "ecgservice.streams",
     "ecgservice.web",
@@ -185,6 +187,8 @@ SPECTACULAR_SETTINGS = {
         "FileKind": "ecgservice.archive.jobs.batches.FILE_KINDS",
         "JobState": "ecgservice.work.models.JobState",
         "Original": "ecgservice.archive.models.Original",
+        "RuleAction": "ecgservice.retention.models.RuleAction",
+        "RuleStatus": "ecgservice.retention.models.Status",
         "Source": "ecgservice.archive.models.Source",
         "StreamState": "ecgservice.streams.models.StreamState",
     },

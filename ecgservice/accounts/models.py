@@ -1,5 +1,5 @@
 import uuid
-from typing import ClassVar
+from typing import ClassVar, Protocol
 
 from django.contrib.auth.models import AbstractUser
 from django.core.exceptions import PermissionDenied
@@ -104,6 +104,24 @@ class Membership(models.Model):
     def may_delete(self, creator_id: int | None) -> bool:
         """A member deletes what they made, and an admin anything of the team's."""
         return self.has_role(Role.MEMBER if creator_id == self.user_id else Role.ADMIN)
+
+
+class Agent(Protocol):
+    """Who may delete and start jobs: a membership, or a retention rule."""
+
+    @property
+    def team(self) -> Team: ...
+
+    @property
+    def user(self) -> User | None: ...
+
+    def signature(self) -> Signature: ...
+
+    def has_role(self, least: Role) -> bool: ...
+
+    def require(self, least: Role) -> None: ...
+
+    def may_delete(self, creator_id: int | None) -> bool: ...
 
 
 class ApiToken(models.Model):

@@ -25,7 +25,7 @@ class _JustBefore(s.DateTimeField):
             self.fail("overflow")
 
 
-class _Either(s.BooleanField):
+class Either(s.BooleanField):
     """Left out, it narrows nothing. A form's missing checkbox would mean false."""
 
     default_empty_html = empty
@@ -59,7 +59,7 @@ class RecordFilter(TimeFilter):
 
 class StoredRecordFilter(RecordFilter):
     batch = s.UUIDField(required=False, help_text="The batch that brought its files.")
-    misread = _Either(
+    misread = Either(
         source="is_misread",
         required=False,
         help_text="Whether today's reader differs from the stored reading.",
@@ -89,7 +89,7 @@ class ResultFilter(PolledFilter):
     batch = s.UUIDField(source="job__batch", required=False)
     codec = s.CharField(required=False, help_text="The codec that was used.")
     verdict = any_of("verdict", Verdict.choices)
-    reviewed = _Either(
+    reviewed = Either(
         source="is_reviewed", required=False, help_text="Whether it is marked as looked at."
     )
 

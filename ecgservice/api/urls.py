@@ -4,6 +4,7 @@ from drf_spectacular.views import SpectacularJSONAPIView
 
 from ecgservice.api.patients import views as patients
 from ecgservice.api.problems import no_such_call
+from ecgservice.api.retention import views as retention
 from ecgservice.api.schema import OnceGenerator
 from ecgservice.api.streams import views as streams
 from ecgservice.api.views import (
@@ -64,6 +65,13 @@ urlpatterns = [
     path("results/<uuid:id>/rhythm", browse.RhythmView.as_view(), name="result-rhythm"),
     path("results/<uuid:id>/review", reviews.ReviewView.as_view(), name="result-review"),
     path("deletions", browse.DeletionsView.as_view(), name="deletions"),
+    path("retention-rules", retention.RulesView.as_view(), name="rules"),
+    path("retention-rules/<uuid:id>", retention.RuleView.as_view(), name="rule"),
+    path("retention-rules/<uuid:id>/preview", retention.PreviewView.as_view(), name="rule-preview"),
+    path("retention-rules/<uuid:id>/start", retention.StartView.as_view(), name="rule-start"),
+    path("retention-rules/<uuid:id>/pause", retention.PauseView.as_view(), name="rule-pause"),
+    path("retention-rules/<uuid:id>/retry", retention.RetryView.as_view(), name="rule-retry"),
+    path("retention-rules/<uuid:id>/items", retention.ItemsView.as_view(), name="rule-items"),
     path("codecs", browse.CodecsView.as_view(), name="codecs"),
     path("reports/summary", browse.SummaryView.as_view(), name="summary"),
     path("team", team.TeamView.as_view(), name="team"),

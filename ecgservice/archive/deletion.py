@@ -12,7 +12,7 @@ from django.db import transaction
 from django.db.models import QuerySet
 
 from ecgservice import disk
-from ecgservice.accounts.models import Membership
+from ecgservice.accounts.models import Agent
 from ecgservice.archive import holds
 from ecgservice.archive.jobs import idempotency, tallies
 from ecgservice.archive.models import Attachment, Deletion, Job, Result, StoredRecord
@@ -25,7 +25,7 @@ from ecgservice.audit.models import Action
 
 @disk.deleting()
 @transaction.atomic
-def delete_record(member: Membership, record: StoredRecord) -> None:
+def delete_record(member: Agent, record: StoredRecord) -> None:
     """Its jobs, results and attachments go too. A worker on one of its jobs can save nothing."""
     _require_owner(member, record.created_by_id)
     jobs = Job.objects.filter(team=member.team, record=record)
@@ -50,7 +50,7 @@ def delete_record(member: Membership, record: StoredRecord) -> None:
 
 @disk.deleting()
 @transaction.atomic
-def delete_result(member: Membership, result: Result) -> None:
+def delete_result(member: Agent, result: Result) -> None:
     """Its job goes too. The record keeps its lossless copy, even where the two are one blob."""
     _require_owner(member, result.job.created_by_id)
     job = Job.objects.filter(team=member.team, id=result.job_id)
@@ -64,7 +64,7 @@ def delete_result(member: Membership, result: Result) -> None:
 
 
 @transaction.atomic
-def delete_attachment(member: Membership, attachment: Attachment) -> None:
+def delete_attachment(member: Agent, attachment: Attachment) -> None:
     _require_owner(member, attachment.created_by_id)
     holds.require_free(attachment)
     attachment = only(Attachment.objects.select_for_update(), team=member.team, id=attachment.id)
@@ -76,7 +76,7 @@ def delete_attachment(member: Membership, attachment: Attachment) -> None:
     blobs.release({attachment.blob_id})
 
 
-def _require_owner(member: Membership, creator_id: int | None) -> None:
+def _require_owner(member: Agent, creator_id: int | None) -> None:
     if not member.may_delete(creator_id):
         raise PermissionDenied("Only an admin, or the member who submitted it, can delete this.")
 

@@ -18,7 +18,7 @@ import ecgcodecs
 from ecgcodecs import DamagedFileError
 from ecgcodecs.hosting import needed_files
 from ecgservice import disk
-from ecgservice.accounts.models import Membership, Role, Team
+from ecgservice.accounts.models import Agent, Role, Team
 from ecgservice.archive import deletion, holds
 from ecgservice.archive.doubts import doubts_against, require_dropping_allowed
 from ecgservice.archive.errors import DoubtsError, OriginalDroppedError
@@ -51,7 +51,7 @@ _OVERTAKEN = "The recording's original was dropped before this job ended."
 
 
 def drop_original(
-    actor: Membership | Team,
+    actor: Agent | Team,
     result: Result,
     accepted: Collection[str] = (),
     under_lock: Callable[[StoredRecord], None] = lambda record: None,
@@ -63,7 +63,7 @@ def drop_original(
     raise to stop it. `detail` goes into the audit event. Raises what `require_droppable` does,
     StoredDamageError if the result does not decode, and NotFoundError if it has been deleted.
     """
-    if isinstance(actor, Membership):
+    if not isinstance(actor, Team):
         actor.require(Role.ADMIN)
     results = Result.objects.filter(team=actor.signature().team_id).select_related("job", "record")
     result = only(results, id=result.id)

@@ -25,6 +25,7 @@ from ecgservice.archive.models import (
     Attachment,
     Damage,
     Deletion,
+    Hold,
     Job,
     RecordFile,
     Result,
@@ -104,6 +105,12 @@ def results(team: Team) -> QuerySet[Result]:
     found = Result.objects.filter(team=team).select_related("record", "blob", "job__created_by")
     found = found.select_related("review").alias(is_reviewed=Q(review__isnull=False))
     return found.order_by(*NEWEST_FIRST)
+
+
+def holds(team: Team) -> QuerySet[Hold]:
+    """A merged patient's hold is lifted with that of the patient who stayed, so it is left out."""
+    found = Hold.objects.filter(team=team, patient__merged_into=None)
+    return found.select_related("record", "attachment", "patient").order_by(*NEWEST_FIRST)
 
 
 def deletions(team: Team) -> QuerySet[Deletion]:

@@ -10,7 +10,7 @@ from ecgservice.audit.models import Action
 
 RECORD, JOB, RESULT = "archive.StoredRecord", "archive.Job", "archive.Result"
 BATCH, ATTACHMENT, STREAM = "archive.StoredBatch", "archive.Attachment", "streams.Stream"
-PATIENT = "archive.Patient"
+PATIENT, RULE = "archive.Patient", "retention.Rule"
 
 
 @dataclass(frozen=True)
@@ -94,6 +94,13 @@ RULES: dict[str, dict[str, Rule]] = {
     "api:result-rhythm": {"GET": read(Action.VIEW, RESULT)},
     "api:result-review": {"PUT": write(), "DELETE": write()},
     "api:deletions": {"GET": read(Action.LIST)},
+    "api:rules": {"GET": read(), "POST": write(role=Role.ADMIN)},
+    "api:rule": {"GET": read(), "PATCH": write(role=Role.ADMIN), "DELETE": write(role=Role.ADMIN)},
+    "api:rule-preview": {"GET": read(Action.VIEW, RULE, Role.ADMIN)},
+    "api:rule-items": {"GET": read(Action.VIEW, RULE)},
+    "api:rule-start": {"POST": write(role=Role.ADMIN)},
+    "api:rule-pause": {"POST": write(role=Role.ADMIN)},
+    "api:rule-retry": {"POST": write(role=Role.ADMIN)},
     "api:codecs": {"GET": read()},
     "api:summary": {"GET": read()},
     "api:team": {"GET": read(), "PATCH": write(role=Role.ADMIN)},
@@ -155,6 +162,19 @@ RULES: dict[str, dict[str, Rule]] = {
     "web:find_patients": {"POST": read(Action.SEARCH)},
     "web:correct": {"GET": read(Action.VIEW, RECORD), "POST": write()},
     "web:assign": {"GET": read(Action.VIEW, ATTACHMENT), "POST": write()},
+    "web:holds": {"GET": read(Action.LIST)},
+    "web:lift_hold": {"POST": write(role=Role.ADMIN)},
+    "web:hold_record": {"GET": read(Action.VIEW, RECORD), "POST": write()},
+    "web:hold_attachment": {"GET": read(Action.VIEW, ATTACHMENT), "POST": write()},
+    "web:hold_patient": {"GET": read(Action.VIEW, PATIENT), "POST": write()},
+    "web:rules": {"GET": read()},
+    "web:rule": {"GET": read(Action.VIEW, RULE)},
+    "web:new_rule": {"GET": read(role=Role.ADMIN), "POST": write(role=Role.ADMIN)},
+    "web:edit_rule": {"GET": read(role=Role.ADMIN), "POST": write(role=Role.ADMIN)},
+    "web:start_rule": {"POST": write(role=Role.ADMIN)},
+    "web:pause_rule": {"POST": write(role=Role.ADMIN)},
+    "web:retry_rule": {"POST": write(role=Role.ADMIN)},
+    "web:delete_rule": {"POST": write(role=Role.ADMIN)},
     "web:try": {"GET": read(Action.VIEW, RECORD), "POST": write()},
     "web:preview": {"GET": read(Action.VIEW, RECORD)},
     "web:compare": {"GET": read(Action.VIEW, RECORD)},

@@ -12,6 +12,7 @@ from ecgservice.archive.jobs import idempotency, survey, tallies
 from ecgservice.archive.storage import blobs, recent, scratch
 from ecgservice.database import is_disk_full, is_outage
 from ecgservice.preparation import PreparingError
+from ecgservice.retention import working as retention
 from ecgservice.streams import services as streams
 
 logger = logging.getLogger(__name__)
@@ -26,6 +27,7 @@ CHORES = (
     recent.sweep,
     scrubbing.queue_turn,
     survey.queue_round,
+    retention.queue_due,
 )
 _EVERY_S = 15
 

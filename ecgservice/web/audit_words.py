@@ -13,6 +13,8 @@ from ecgservice.archive import selectors as archive
 from ecgservice.archive.jobs import batches
 from ecgservice.archive.models import Patient
 from ecgservice.audit.models import Action, Event
+from ecgservice.retention import selectors as retention
+from ecgservice.retention.models import ACTOR_PREFIX, Rule
 from ecgservice.streams.models import Stream
 
 _WORDS: dict[str, tuple[str, str]] = {
@@ -73,8 +75,8 @@ _COMPLETE = {
     Action.REVOKE_SHARE_LINK,
 }
 """Their verbs take no object."""
-_LOOKED_UP = {"record", "job", "result", "stream", "token", "attachment", "patient"}
-_NOUNS = {"team": "whole archive", "record": "recording"}
+_LOOKED_UP = {"record", "job", "result", "stream", "token", "attachment", "patient", "rule"}
+_NOUNS = {"team": "whole archive", "record": "recording", "rule": "retention rule"}
 _ROUTES = {
     "audit": "the audit log",
     "team-audit": "the audit log",
@@ -91,7 +93,7 @@ _ROUTES = {
     "recordings": "the list of recordings",
     "live_search": "the list of recordings",
     **{n: f"the list of {n}" for n in ("records", "jobs", "results", "streams", "deletions")},
-    **{n: f"the list of {n}" for n in ("batches", "attachments")},
+    **{n: f"the list of {n}" for n in ("batches", "attachments", "holds")},
 }
 
 Known = dict[UUID | None, tuple[str, str | None]]
@@ -111,10 +113,11 @@ def label_of(action: str) -> str:
 
 def in_words(admin: Membership, events: Sequence[Event]) -> list[Line]:
     known = _still_there(admin, events)
+    rules = {rule.actor_name: rule for rule in retention.rules(admin.team)}
     return [
         Line(
             event,
-            _who(event),
+            _who(event, rules),
             _words(event.action)[1].format_map(defaultdict(str, event.detail)),
             *_thing(event, known),
         )
@@ -122,7 +125,10 @@ def in_words(admin: Membership, events: Sequence[Event]) -> list[Line]:
     ]
 
 
-def _who(event: Event) -> str:
+def _who(event: Event, rules: dict[str, Rule]) -> str:
+    if event.username.startswith(ACTOR_PREFIX):
+        rule = rules.get(event.username)
+        return f"The retention rule “{rule.name}”" if rule and rule.name else "A retention rule"
     nobody = "Someone with a shared link" if _is_shared(event) else "The operator or the service"
     return event.username or nobody
 
@@ -149,7 +155,8 @@ def _thing(event: Event, known: Known) -> tuple[str, str | None]:
         noun = _NOUNS.get(event.object_type, event.object_type)
         owner = f" of {known[event.record][0]}" if event.record in known else ""
         owner = f" of {event.detail['member']}" if "member" in event.detail else owner
-        gone = event.action != Action.DELETE and event.object_type in _LOOKED_UP
+        gone = event.action not in (Action.DELETE, Action.DELETE_RULE)
+        gone &= event.object_type in _LOOKED_UP
         return (
             f"{'an' if noun[0] in 'aeiou' else 'a'} {noun}{owner}{' (now gone)' if gone else ''}",
             None,
@@ -182,6 +189,9 @@ def _still_there(admin: Membership, events: Sequence[Event]) -> Known:
         known[patient.id] = words, reverse("web:patient", args=[patient.id])
     for stream in Stream.objects.filter(team=team, id__in=ids):
         known[stream.id] = f"the stream {stream.name}", reverse("web:stream", args=[stream.id])
+    for rule in retention.rules(team).filter(id__in=ids):
+        words = f"the retention rule “{rule.name}”" if rule.name else "a retention rule"
+        known[rule.id] = words, reverse("web:rule", args=[rule.id])
     for token in accounts.tokens(admin).filter(id__in=ids):
         words = f"the token “{token.name}”" if token.name else "an unnamed token"
         words += f" of {token.membership.user.username}"

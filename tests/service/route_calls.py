@@ -7,15 +7,19 @@ from django.urls import reverse
 
 import ecgcodecs
 from ecgservice.accounts import members
-from ecgservice.archive import erasure, reviews
+from ecgservice.archive import erasure, holding, reviews
 from ecgservice.archive.models import Attachment, Job, Result, StoredRecord
 from ecgservice.archive.patients import correcting, merging
 from ecgservice.curves.models import Measurement
 from ecgservice.dashboard import links
+from ecgservice.retention import previews
+from ecgservice.retention import services as rules
+from ecgservice.retention.models import Rule
 from ecgservice.streams import services as streams
 from ecgservice.streams.models import Replay
 from tests.service.conftest import Caller
 from tests.service.recordings import LIVE, live_samples, uploads, wfdb_files
+from tests.service.working import run_job
 
 NAME, MRN = "Zebulon_Quixote", "MRN7351QX"
 
@@ -37,6 +41,9 @@ UPLOAD, STORED = Call(files="files"), Call(form={"record": "{record}"})
 POLL = Call(form={"order": "changed"})
 LOSSLESS = {"quality": "identical"}
 NEW_PATIENT = {"step": "new", "identifier": "W-9"}
+RULE = {"action": "delete", "age_from": "upload", "older_than_days": 0}
+RULE_FORM = {"action": "delete", "scope": "all", "age": "5", "unit": "years", "age_from": "upload"}
+RULE_FORM |= {"grace_days": "7"}
 REPLAY = {"record": "{record}", "kind": "lossless", "codec": "auto", "speed": "1"}
 
 CALLS = {
@@ -78,9 +85,12 @@ CALLS = {
     "api:patient-unmerge": {"POST": [Call("merged")]},
     "api:patient-confirm": {"POST": [Call("rival", json={"into": "{other_rival}"})]},
     "api:patient-dismiss": {"POST": [Call("rival")]},
-    "api:record-hold": {"PUT": [Call("record", json={})], "DELETE": [Call("record")]},
-    "api:attachment-hold": {"PUT": [Call("attachment", json={})], "DELETE": [Call("attachment")]},
-    "api:patient-hold": {"PUT": [Call("patient", json={})], "DELETE": [Call("patient")]},
+    "api:record-hold": {"PUT": [Call("record", json={})], "DELETE": [Call("held_record")]},
+    "api:attachment-hold": {
+        "PUT": [Call("attachment", json={})],
+        "DELETE": [Call("held_attachment")],
+    },
+    "api:patient-hold": {"PUT": [Call("patient", json={})], "DELETE": [Call("held_patient")]},
     "api:jobs": {"GET": [Call(), STORED, POLL]},
     "api:job": {"GET": [Call("job")]},
     "api:job-cancel": {"POST": [Call("waiting")]},
@@ -97,6 +107,17 @@ CALLS = {
         "DELETE": [Call("result")],
     },
     "api:deletions": {"GET": [Call(), POLL]},
+    "api:rules": {"GET": [Call()], "POST": [Call(json=RULE)]},
+    "api:rule": {
+        "GET": [Call("rule")],
+        "PATCH": [Call("rule", json={"older_than_days": 9})],
+        "DELETE": [Call("rule")],
+    },
+    "api:rule-preview": {"GET": [Call("draft")]},
+    "api:rule-items": {"GET": [Call("rule")]},
+    "api:rule-start": {"POST": [Call("draft", json={"preview": "{rule_preview}"})]},
+    "api:rule-pause": {"POST": [Call("rule")]},
+    "api:rule-retry": {"POST": [Call("rule")]},
     "api:codecs": {"GET": [Call()]},
     "api:summary": {"GET": [Call()]},
     "api:team": {"GET": [Call()], "PATCH": [Call(json={"timezone": "Europe/Berlin"})]},
@@ -161,6 +182,18 @@ CALLS = {
     "web:find_patients": {"POST": [Call(form={"words": "zebulon"})]},
     "web:correct": {"GET": [Call("record")], "POST": [Call("record", NEW_PATIENT)]},
     "web:assign": {"GET": [Call("attachment")], "POST": [Call("attachment", NEW_PATIENT)]},
+    "web:holds": {"GET": [Call()]},
+    "web:lift_hold": {"POST": [Call("hold")]},
+    **{
+        f"web:hold_{kind}": {"GET": [Call(kind)], "POST": [Call(kind)]}
+        for kind in ("record", "attachment", "patient")
+    },
+    "web:rules": {"GET": [Call()]},
+    "web:rule": {"GET": [Call("rule"), Call("draft")]},
+    "web:new_rule": {"GET": [Call()], "POST": [Call(form=RULE_FORM)]},
+    "web:edit_rule": {"GET": [Call("rule")], "POST": [Call("rule", RULE_FORM)]},
+    "web:start_rule": {"POST": [Call("draft", {"preview": "{rule_preview}"})]},
+    **{f"web:{verb}_rule": {"POST": [Call("rule")]} for verb in ("pause", "retry", "delete")},
     "web:try": {"GET": [Call("record")], "POST": [Call("record", {"target": "rms=20"})]},
     "web:preview": {"GET": [Call("record")]},
     "web:compare": {"GET": [Call("record")]},
@@ -228,6 +261,8 @@ class Ward:
         Replay.objects.update(origin=replay.created_at - dt.timedelta(minutes=1))
         self.ids["replay"] = str(replay.id)
         self._add_patients()
+        self._add_holds()
+        self._add_rules()
         for name in "jobs", "results", "deletions":  # The first poll after a change numbers it.
             admin.get(name, order="changed")
 
@@ -246,6 +281,26 @@ class Ward:
         patient = StoredRecord.objects.get(id=self.ids["record"]).patient_id
         merging.merge(member, self.ids["merged"], patient)
         self.ids |= {"patient": str(patient), "preview": erasure.preview(member, patient).token}
+
+    def _add_holds(self):
+        member = self.admin.member
+        job = self.admin.encode(wfdb_files(NAME, seconds=1) | {"held.pdf": b"%PDF"})
+        self.admin.post(f"jobs/{job['id']}/cancel")
+        note = Attachment.objects.get(batch=job["batch"])
+        correcting.assign_attachment(member, note.id, _person(f"{MRN}4", 1))
+        note.refresh_from_db()
+        record = StoredRecord.objects.get(id=job["record"])
+        for kind, thing in {"record": record, "attachment": note, "patient": note.patient}.items():
+            hold = holding.set_hold(member, thing, NAME)
+            self.ids |= {f"held_{kind}": str(thing.id), "hold": str(hold.id)}
+
+    def _add_rules(self):
+        member = self.admin.member
+        rule, draft = (rules.create(member, RULE) for _ in range(2))
+        rules.start(member, rule.id, previews.preview(member, rule).token)
+        run_job(rule.id, kind=Rule)
+        self.ids |= {"rule": str(rule.id), "draft": str(draft.id)}
+        self.ids["rule_preview"] = previews.preview(member, draft).token
 
     def send(self, client, method, route, call):
         path = reverse(route, args=[self.ids[each] for each in (call.of, call.beside) if each])

@@ -33,7 +33,11 @@ FOR_ADMINS |= {"web:audit", "web:share_links", "web:revoke_share_link"}
 FOR_ADMINS |= {"api:team-token-keep", "web:keep_token", "web:timezone"}
 FOR_ADMINS |= {"api:patient-erasure", "api:patient-merge", "api:patient-unmerge"}
 FOR_ADMINS |= {"web:erase", "web:merge", "web:unmerge"}
-CHANGED_BY_ADMINS = {"api:team"}
+FOR_ADMINS |= {f"api:rule-{verb}" for verb in ("preview", "start", "pause", "retry")}
+FOR_ADMINS |= {f"web:{verb}_rule" for verb in ("new", "edit", "start", "pause", "retry", "delete")}
+FOR_ADMINS |= {"web:lift_hold"}
+UNDOING = {"delete", "remove_member", "revoke_token", "undo_review", "lift_hold", "delete_rule"}
+CHANGED_BY_ADMINS = {"api:rules", "api:rule", "api:team"}
 
 
 def discover(patterns, namespace=""):
@@ -155,7 +159,7 @@ def test_the_teams_admin_succeeds_and_is_recorded(ward):
         if action := RULES[each.route][each.method].action:
             assert each.actions == {action}, each
         if each.method == "DELETE":
-            assert each.actions <= {"delete", "remove_member", "revoke_token", "undo_review"}, each
+            assert each.actions <= UNDOING, each
         # A stream's opening stands for its blocks.
         if (
             NAME in each.body

@@ -11,7 +11,7 @@ from django.db import transaction
 
 from ecgcodecs import FormatError, UsageError
 from ecgcodecs.hosting import CODECS, SignalParameters, plan_encoding
-from ecgservice.accounts.models import Membership, Role
+from ecgservice.accounts.models import Agent, Membership, Role
 from ecgservice.archive import selectors
 from ecgservice.archive.doubts import require_dropping_allowed
 from ecgservice.archive.errors import DeletedError, NotFoundError
@@ -65,7 +65,7 @@ class JobRequest:
 
     def __init__(
         self,
-        submitter: Membership,
+        submitter: Agent,
         encoding: Encoding,
         *,
         external_id: str = "",
@@ -126,7 +126,7 @@ class JobRequest:
 
     def require_allowed(self) -> None:
         if self.encoding.keep == Keep.RESULT:
-            require_dropping_allowed(self.submitter.team_id)
+            require_dropping_allowed(self.submitter.team.id)
 
     def take_key(self) -> None:
         """Call first in the transaction that creates the jobs."""
@@ -219,7 +219,7 @@ def submit_records(records: Sequence[StoredRecord], request: JobRequest) -> Subm
             "A patient, an acquisition time or an accession can be given only with files. "
             "Correct a stored record with PATCH records/{id}."
         )
-    if request.encoding.keep == Keep.RESULT and not request.submitter.is_admin:
+    if request.encoding.keep == Keep.RESULT and not request.submitter.has_role(Role.ADMIN):
         raise PermissionDenied("Only an admin can drop the original of a stored recording.")
 
     @transaction.atomic
@@ -236,9 +236,9 @@ def submit_record(submitter: Membership, record: StoredRecord, encoding: Encodin
     return submit_records([record], JobRequest(submitter, encoding)).jobs[0]
 
 
-def lock_records(member: Membership, records: Sequence[StoredRecord]) -> list[StoredRecord]:
+def lock_records(member: Agent, records: Sequence[StoredRecord]) -> list[StoredRecord]:
     """The records as they are now, safe from deletion until the transaction ends."""
-    if any(record.team_id != member.team_id for record in records):
+    if any(record.team_id != member.team.id for record in records):
         raise PermissionDenied("The record belongs to another team.")
     ids = [record.id for record in records]
     locked = StoredRecord.objects.filter(id__in=ids).select_for_update(no_key=True).order_by("id")

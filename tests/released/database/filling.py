@@ -7,7 +7,8 @@ from django.test import Client
 
 from ecgservice.accounts import members
 from ecgservice.accounts import services as accounts
-from ecgservice.accounts.models import ApiToken, Role
+from ecgservice.accounts.models import ApiToken, Membership, Role
+from ecgservice.archive import holding
 from ecgservice.archive.intake import Delivery, IncomingFile, accept
 from ecgservice.archive.integrity import scrubbing
 from ecgservice.archive.jobs import tallies
@@ -19,6 +20,8 @@ from ecgservice.archive.viewing import overview
 from ecgservice.curves import measuring
 from ecgservice.curves import services as curves
 from ecgservice.dashboard import links
+from ecgservice.retention import previews
+from ecgservice.retention import services as rules
 from ecgservice.streams import services as streams
 from ecgservice.work import attempts, queue
 from tests.released.database.downloads import hashes_of
@@ -36,6 +39,7 @@ def fill():
     admin = Caller("admin", "first team")
     known = _people(admin) | _archive(admin) | _streams(admin)
     _scrub_and_mark()
+    _hold_and_rule()
     known["queued"] = _queued(admin)
     known["share_link"] = links.create_link(admin.member, "figures")
     for name in "jobs", "results", "deletions":
@@ -132,6 +136,16 @@ def _scrub_and_mark():
     attempts.queue_when_rested(Survey)
     elsewhere = StoredRecord.objects.get(name="elsewhere")
     damage.record(Part.BLOB, elsewhere.exact_copy, "differs from its SHA-256")
+
+
+def _hold_and_rule():
+    """The rule lists the second team's record for a century."""
+    admin = Membership.objects.get(user__username="outsider")
+    terms = {"action": "delete", "age_from": "upload", "older_than_days": 0, "grace_days": 36_500}
+    rule = rules.create(admin, terms)
+    rules.start(admin, rule.id, previews.preview(admin, rule).token)
+    first = Membership.objects.get(user__username="admin")
+    holding.set_hold(first, StoredRecord.objects.get(name="third"), "A synthetic case.")
 
 
 def _queued(admin):
