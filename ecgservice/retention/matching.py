@@ -108,9 +108,9 @@ def _described(rule: Rule, rows: QuerySet[Any]) -> QuerySet[Any, Any]:
     if rule.action == RuleAction.KEEP_ONLY:
         results = results.exclude(target=rule.target)
     attached = Attachment.objects.filter(record=own)
-    later = StoredRecord.objects.filter(
-        content=OuterRef("content"), blob=OuterRef("blob"), created_at__gt=OuterRef("created_at")
-    )
+    at, copy = OuterRef("created_at"), {key: OuterRef(key) for key in ("content", "blob")}
+    later = StoredRecord.objects.filter(**copy, created_at__gte=at)
+    later = later.exclude(created_at=at, id__lte=own)
     derived = {
         "born": F("patient__birth_date"),
         "held": is_held(StoredRecord),
