@@ -1,6 +1,8 @@
 """Erasing a patient shows what will go, and then leaves nothing of them."""
 
 import json
+import subprocess
+from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -8,6 +10,7 @@ from django.contrib.sessions.models import Session
 from django.db import connection
 
 from ecgservice.archive.models import Attachment, Blob, IdempotencyKey, Patient, StoredRecord
+from ecgservice.server.checkpoints import Checkpointer
 from ecgservice.streams import services as streams
 from tests.service.clinic import Clinic, patient_path
 from tests.service.recordings import LIVE, live_samples, patient_files, uploads, wfdb_files
@@ -140,3 +143,26 @@ def test_an_erasure_empties_the_searches_that_sessions_keep(api, clinic, client)
     erase(clinic, record)
     assert "sought" not in repr(Session.objects.get().get_decoded())
     assert "no longer kept" in client.get(found).text
+
+
+@pytest.mark.django_db(transaction=True)
+def test_nothing_of_an_erased_patient_can_be_found_in_the_data_folder(api, clinic, settings):
+    def found():
+        # By another process, since closing the file here would release SQLite's locks.
+        listed = subprocess.check_output(["find", settings.DATA_DIR, "-type", "f"]).splitlines()
+        held = subprocess.check_output(["cat", *listed])
+        return [each in held for each in (b"Quixote", b"quixote", b"QX7351", own_bytes)]
+
+    bystander = clinic.add("B-1", "Bystander", file="other")
+    record = clinic.add("QX7351", "Quixote", file="Quixote")
+    api.download(f"records/{record['id']}/original")
+    other, stored = (
+        StoredRecord.objects.get(id=each["id"]).blob.pieces.get().data
+        for each in (bystander, record)
+    )
+    own_bytes = next(part for at in range(999) if (part := stored[at + 50 : at + 66]) not in other)
+    assert all(found())
+    erase(clinic, record)
+    with closing(Checkpointer(connection.settings_dict["NAME"])) as checkpointer:
+        assert any(checkpointer.shrink() for _ in range(100))
+    assert not any(found())
