@@ -80,9 +80,10 @@ class Checkpointer:
     def _give_back_pages(self) -> None:
         """Pages from the file's end move into free ones. The next checkpoint cuts the file."""
         fitting = disk.largest_commit() // self._pragma("page_size") // 4
-        pages, started = max(min(self._pages_at_once, fitting), 1), time.monotonic()
+        pages, started = max(min(self._pages_at_once, fitting), 1), time.thread_time()
         self._mover.executescript(f"PRAGMA incremental_vacuum({pages})")
-        factor = 2 if time.monotonic() - started < _STEP_S else 0.5
+        # By the wall clock, a slow disk's flush would make every step as small as can be.
+        factor = 2 if time.thread_time() - started < _STEP_S else 0.5
         self._pages_at_once = min(max(int(pages * factor), _FEWEST_PAGES), _MOST_PAGES)
 
     def _empty_log(self) -> bool:
