@@ -77,6 +77,16 @@ def set_timezone(admin: Membership, zone: str) -> None:
 
 
 @transaction.atomic
+def set_keeps_originals(admin: Membership, keeps: bool) -> None:
+    """While it holds, nothing drops an original of the team, not even a job that is queued."""
+    _lock_team(admin, admin)
+    team = Team.objects.filter(id=admin.team_id)
+    if team.exclude(keeps_originals=keeps).update(keeps_originals=keeps):
+        audit.record(admin, Action.FORBID_DROPPING if keeps else Action.ALLOW_DROPPING)
+    admin.team.keeps_originals = keeps
+
+
+@transaction.atomic
 def issue_password_link(admin: Membership, member: Membership) -> tuple[str, PasswordLink]:
     """The link's secret, and its row. It replaces the member's earlier link."""
     _lock_team(admin, member)

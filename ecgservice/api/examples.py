@@ -57,7 +57,7 @@ ATTACHMENT = {
     "reason": "rec.pdf is not a recording in a format that can be read.",
 }
 RESULT = {
-    "outdated": False,
+    **{"outdated": False, "original_dropped": False},
     **{"id": _RESULT, "external_id": _EXTERNAL_ID, "record": _RECORD, "job": _JOB},
     **{"created_at": _TIME, "codec": "transform", "target": "max=10", "lossless": False},
     **{"bytes": 1250, "sha256": 4 * "9b07e1f4c2a86d35", "ratio": 8.0, "prd": 1.9, "prdn": 2.0},
@@ -73,6 +73,7 @@ DELETION = {
     "created_at": _TIME,
 }
 WAVEFORM = {
+    "original_dropped": False,
     **{"start": 2.0, "end": 2.012, "duration_s": 20.0, "longest_window_s": 8388.6},
     **{"longest_decoded_s": 8388.6, "waves": None, "gaps": [], "annotations_left_out": 0},
     "annotations": [{"time": 2.008, "duration": 0, "text": "N", "note": "", "annotator": "atr"}],

@@ -8,7 +8,7 @@ from rest_framework.fields import empty
 
 from ecgservice.api.inputs import PageSerializer
 from ecgservice.archive.jobs.batches import FILE_KINDS
-from ecgservice.archive.models import Deletion, Verdict
+from ecgservice.archive.models import Deletion, Original, Verdict
 from ecgservice.work.models import JobState
 
 
@@ -59,6 +59,7 @@ class RecordFilter(TimeFilter):
 
 class StoredRecordFilter(RecordFilter):
     batch = s.UUIDField(required=False, help_text="The batch that brought its files.")
+    original = any_of("original", Original.choices)
     misread = Either(
         source="is_misread",
         required=False,

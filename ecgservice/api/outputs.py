@@ -261,6 +261,9 @@ class ResultSerializer(s.ModelSerializer):
     samples_only_bytes = s.IntegerField(
         allow_null=True, help_text="For files that are stored whole: the size at the target max=0."
     )
+    original_dropped = s.BooleanField(
+        source="record.is_dropped", help_text="Whether its record has only lossy results left."
+    )
     review = ReviewSerializer(allow_null=True, help_text="Who has marked it as looked at.")
 
     class Meta:
@@ -269,6 +272,7 @@ class ResultSerializer(s.ModelSerializer):
             *("id", "external_id", "record", "job", "created_at", "codec", "target", "lossless"),
             *("bytes", "sha256", "ratio", "prd", "prdn", "rms_uv", "max_uv", "verdict", "warnings"),
             *("outdated", "lossy_input", "ecg_assumed", "samples_only_bytes", "review"),
+            "original_dropped",
         )
         read_only_fields = fields
 
@@ -318,8 +322,8 @@ class TracesSerializer(s.Serializer):
         child=s.ListField(child=s.FloatField(), min_length=2, max_length=2),
         help_text="The start and end of each run of values that stand for any invalid sample.",
     )
-    original = _trace("Null stands for an invalid sample.")
-    decoded = _trace("As original.")
+    original = _trace("Null stands for an invalid sample. All are null if it was dropped.")
+    decoded = _trace("Null stands for an invalid sample.")
     error = _trace("Decoded minus original, taken before decimation.")
 
 
@@ -360,6 +364,7 @@ class WaveformSerializer(s.Serializer):
     duration_s = s.FloatField(help_text="Of the whole record.")
     longest_window_s = s.FloatField()
     longest_decoded_s = s.FloatField(help_text="A longer window comes from the stored overview.")
+    original_dropped = s.BooleanField(help_text="Whether original and error hold only nulls.")
     leads = TracesSerializer(many=True)
     waves = WavesSerializer(allow_null=True)
     gaps = GapSerializer(many=True)

@@ -17,6 +17,7 @@ from ecgservice.accounts.members import ConflictError
 from ecgservice.accounts.throttling import LimitError
 from ecgservice.archive.errors import (
     DeletedError,
+    DoubtsError,
     NotFoundError,
     StoredDamageError,
     WrongStateError,
@@ -36,6 +37,9 @@ def handle_exception(error: Exception, context: dict[str, Any]) -> JsonResponse:
             return problem(400, error.code, str(error), needs=error.needs)
         case StreamError():
             return problem(error.status, error.code, str(error), **error.members)
+        case DoubtsError():
+            doubts = [each._asdict() | {"acceptable": each.acceptable} for each in error.doubts]
+            return problem(409, error.code, str(error), doubts=doubts)
         case WrongStateError():
             return problem(409, error.code, str(error))
         case DeletedError():

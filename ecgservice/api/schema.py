@@ -18,6 +18,12 @@ _HEAD_TOO_LARGE = {
 }
 
 
+class DoubtSerializer(serializers.Serializer):
+    code = serializers.CharField()
+    text = serializers.CharField(help_text="In words for a person.")
+    acceptable = serializers.BooleanField(help_text="Whether its code can be sent in accept.")
+
+
 class ProblemSerializer(serializers.Serializer):
     """An RFC 9457 problem document."""
 
@@ -30,6 +36,9 @@ class ProblemSerializer(serializers.Serializer):
         child=serializers.CharField(),
         required=False,
         help_text="With missing_facts: the fields to send.",
+    )
+    doubts = DoubtSerializer(
+        many=True, required=False, help_text="With doubts: why the original was not dropped."
     )
     expected = serializers.IntegerField(required=False, help_text="A stream's next block number.")
 

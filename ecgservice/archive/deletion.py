@@ -14,6 +14,8 @@ from django.db.models import QuerySet
 from ecgservice import disk
 from ecgservice.accounts.models import Agent
 from ecgservice.archive import holds
+from ecgservice.archive.doubts import doubts_against
+from ecgservice.archive.errors import LastResultError
 from ecgservice.archive.jobs import idempotency, tallies
 from ecgservice.archive.models import Attachment, Deletion, Job, Result, StoredRecord
 from ecgservice.archive.patients.relations import forget_if_empty
@@ -57,8 +59,10 @@ def delete_result(member: Agent, result: Result) -> None:
     only(job.select_for_update())
     holds.require_free(result.record)
     owned = only(Result.objects.select_for_update().only("blob", "earlier_copy"), id=result.id)
-    audit.record(member, Action.DELETE, result)
     record = only(StoredRecord.objects.all(), id=result.record_id)
+    if record.is_dropped:
+        _require_successor(result)
+    audit.record(member, Action.DELETE, result)
     delete_jobs(record, job)
     blobs.release({blob_id for blob_id in (owned.blob_id, owned.earlier_copy_id) if blob_id})
 
@@ -74,6 +78,21 @@ def delete_attachment(member: Agent, attachment: Attachment) -> None:
     attachment.delete()
     forget_if_empty(attachment.patient_id)
     blobs.release({attachment.blob_id})
+
+
+def _require_successor(result: Result) -> None:
+    """Another result must be intact, and open to no doubt that this one is free of."""
+
+    def doubts(each: Result) -> set[str]:
+        return {doubt.code for doubt in doubts_against(each)}
+
+    for other in result.record.results.exclude(id=result.id).select_related("job", "blob"):
+        if doubts(other) <= doubts(result) and blobs.is_intact(other.blob):
+            return
+    raise LastResultError(
+        "The recording's original was dropped, and no other result can stand in for this one. "
+        "To remove it, delete the recording."
+    )
 
 
 def _require_owner(member: Agent, creator_id: int | None) -> None:

@@ -31,6 +31,7 @@ class DoubtCode(models.TextChoices):
 
 
 _NEVER_ACCEPTED = (DoubtCode.LOSSLESS, DoubtCode.EARLIER_RELEASE, DoubtCode.OUTSIDE_LIMITS)
+ACCEPTABLE = [code for code in DoubtCode if code not in _NEVER_ACCEPTED]
 
 
 class Doubt(NamedTuple):
@@ -41,7 +42,7 @@ class Doubt(NamedTuple):
     @property
     def acceptable(self) -> bool:
         """Whether an admin may drop the original in spite of it."""
-        return self.code in DoubtCode.values and self.code not in _NEVER_ACCEPTED
+        return self.code in ACCEPTABLE
 
 
 def require_dropping_allowed(team_id: UUID) -> None:
@@ -56,7 +57,10 @@ def doubts_against(result: Result) -> list[Doubt]:
 
 def _doubts(result: Result) -> Iterator[tuple[DoubtCode, str]]:
     if result.lossless:
-        yield DoubtCode.LOSSLESS, "This result is lossless, so it is the original itself."
+        yield (
+            DoubtCode.LOSSLESS,
+            "This result is the original itself. Name a lossy one.",
+        )
         return
     report, job = result.report, result.job
     if "ecg_assumed" not in report:

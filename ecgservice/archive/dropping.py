@@ -9,13 +9,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from django.conf import settings
 from django.db import transaction
 from django.db.models import F
 from django.db.models.functions import Now
 
 import ecgcodecs
-from ecgcodecs import DamagedFileError
 from ecgcodecs.hosting import needed_files
 from ecgservice import disk
 from ecgservice.accounts.models import Agent, Role, Team
@@ -28,7 +26,6 @@ from ecgservice.archive.models import (
     Blob,
     Job,
     Original,
-    Part,
     Purpose,
     RecordFile,
     Result,
@@ -36,7 +33,7 @@ from ecgservice.archive.models import (
     StoredRecord,
 )
 from ecgservice.archive.selectors import only
-from ecgservice.archive.storage import attachments, blobs, damage, originals
+from ecgservice.archive.storage import attachments, blobs, originals
 from ecgservice.archive.storage.scratch import scratch_folder
 from ecgservice.audit import services as audit
 from ecgservice.audit.models import Action
@@ -99,11 +96,8 @@ def verified(record: StoredRecord, result: Blob, files: Sequence[Path]) -> Itera
     `files` are from `originals.fetch`. A record of one file needs none.
     """
     blobs.check(result)
+    originals.require_decodes(record, result)
     with blobs.open_blob(result) as source:
-        try:
-            ecgcodecs.verify(source, threads=settings.JOB_THREADS)
-        except DamagedFileError:
-            raise damage.record(Part.BLOB, result, "does not decode") from None
         unparsed = _unparsed(files, ecgcodecs.open_record(source))
     rows = {path: row for row, path in zip(record.files.all(), files, strict=False)}
     with scratch_folder() as folder:

@@ -11,6 +11,7 @@ from django.db.models import (
     Exists,
     Expression,
     ExpressionWrapper,
+    F,
     OuterRef,
     Q,
     QuerySet,
@@ -55,7 +56,9 @@ def records(team: Team) -> QuerySet[StoredRecord]:
 
 
 def misread_records(team: Team) -> QuerySet[StoredRecord]:
-    return StoredRecord.objects.filter(MISREAD, team=team).order_by("-created_at")
+    """Those that can be read again."""
+    found = StoredRecord.objects.filter(MISREAD, team=team, dropped_at=None)
+    return found.order_by("-created_at")
 
 
 def _is_damaged() -> Expression:
@@ -85,7 +88,9 @@ def main_path(via: str = "") -> Subquery:
 
 
 def with_origin(rows: QuerySet[Any], via: str = "record__") -> QuerySet[Any]:
-    """Adds `path` and `duplicate_of`, which tell records of one name apart."""
+    """Adds `path` and `duplicate_of`, which tell records of one name apart, and `dropped_at`."""
+    if via:
+        rows = rows.annotate(dropped_at=F(f"{via}dropped_at"))
     return rows.annotate(path=main_path(via), duplicate_of=duplicate_of(via))
 
 

@@ -20,6 +20,7 @@ def start(member: Membership, record: StoredRecord) -> None:
     """One that was cut short goes on from its last point; a complete one starts afresh."""
     member.require(Role.MEMBER)
     (record,) = lock_records(member, [record])
+    record.require_original()
     if not record.has_exact_copy:
         raise WrongStateError(
             "The recording has not been compressed yet. Codecs can be compared once it has."

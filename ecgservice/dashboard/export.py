@@ -12,7 +12,7 @@ COLUMNS = (
     *("name", "external_id", "date", "outcome", "target", "codec", "duration_s"),
     *("uploaded_bytes", "bytes", "ratio", "rms_uv", "max_uv", "prd", "prdn"),
     *("error", "tried_again", "synthetic", "record", "job", "result", "path", "duplicate_of"),
-    "lossy",
+    *("lossy", "dropped_at"),
 )
 _LINES_AT_ONCE = 200
 

@@ -21,7 +21,7 @@ from ecgservice.accounts import services, throttling
 from ecgservice.accounts.addresses import client_address
 from ecgservice.accounts.models import ApiToken, Membership
 from ecgservice.accounts.selectors import membership_of
-from ecgservice.archive.errors import NotFoundError, StoredDamageError
+from ecgservice.archive.errors import NotFoundError, OriginalDroppedError, StoredDamageError
 from ecgservice.archive.storage.blobs import BlobGoneError
 from ecgservice.audit import origin
 from ecgservice.audit import services as audit
@@ -97,6 +97,10 @@ class Gate:
             raise Http404 from error
         if isinstance(error, StoredDamageError):
             return _damage_notice(request, error)
+        if isinstance(error, OriginalDroppedError):
+            if _is_for_a_window(request):
+                return render(request, "dropped.html", {"reason": error}, status=409)
+            return problem(409, error.code, str(error))
         if isinstance(error, throttling.LimitError):
             return _refusal(request, error)
         return _passing_fault(request, error)

@@ -101,6 +101,7 @@ def _best_described(record: StoredRecord | None) -> Blob | None:
     """The newest result knows of a gain, or a choice of ECG leads, given after the upload."""
     if record is None:
         return None
+    record.require_original()
     if not record.has_exact_copy:
         raise UsageError("This record has not been read yet. Replay it once a job has succeeded.")
     newest = (

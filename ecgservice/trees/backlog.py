@@ -100,12 +100,17 @@ class Backlog:
         """Says of each record's newest result what its sender would otherwise not learn."""
         records = RecordFile.objects.filter(place__in=places).values("record")
         found = with_origin(Result.objects.filter(record__in=records).order_by("created_at"))
-        for result in {each.record_id: each for each in found.select_related("record")}.values():
+        for result in {
+            each.record_id: each for each in found.select_related("record", "job")
+        }.values():
             notes = []
             if result.record.lossy:
                 notes.append(f"already lossy: {result.path}: {result.record.lossy}")
             if result.verdict != Verdict.IDENTICAL and result.ecg_assumed:
                 notes.append(f"assumed to be ECG: {result.path}: {', '.join(result.ecg_assumed)}")
+            if result.job.kept_because and not result.record.is_dropped:
+                reasons = " ".join(reason["text"] for reason in result.job.kept_because)
+                notes.append(f"original kept: {result.path}: {reasons}")
             if size := result.samples_only_bytes:
                 notes.append(
                     f"stored whole: {result.path}: {result.bytes:,} bytes; "

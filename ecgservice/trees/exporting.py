@@ -64,7 +64,8 @@ def export(team: Team, folder: Path, pool: Executor, console: Console) -> int:
         run = _Export(destination, _Manifest(out, folder.name), console)
         run.write(team, pool)
     rows = {str(fate): run.files[fate] for fate in Fate} | {"files": run.files.total()}
-    console.table(rows | ({"under another path": run.moved} if run.moved else {}))
+    rare = {"under another path": run.moved, "lossy, for a dropped original": run.lossy}
+    console.table(rows | {label: count for label, count in rare.items() if count})
     if run.amended:
         console.say(
             f"Only the manifest has the corrected or supplied details of {run.amended:,} of them."
@@ -94,7 +95,7 @@ class _Export:
     def __init__(self, destination: Destination, manifest: _Manifest, console: Console) -> None:
         self._destination, self._manifest, self._console = destination, manifest, console
         self.files: Counter[Fate] = Counter()
-        self.moved = self.amended = 0
+        self.moved = self.amended = self.lossy = 0
         self._on_disk: set[str] = set()
 
     def write(self, team: Team, pool: Executor) -> None:
@@ -132,6 +133,9 @@ class _Export:
                 f"details: {json.dumps({'path': entry.files[0].path} | details)}"
             )
             self.amended += 1
+        if entry.stand_in:
+            self._note(f"lossy: {entry.note_on_stand_in}")
+            self.lossy += 1
         for file in entry.files:
             if cause := faults.get(file.path):
                 self._note(f"failed: {file.stored.path} of {entry.owner}: {cause}")

@@ -56,6 +56,7 @@ class Fate(StrEnum):
     STORED = "stored"
     ALREADY_THERE = "already there"
     ATTACHED = "kept as attachment"
+    ONLY_LOSSY = "there only as a lossy result"
     DELETED = "deleted earlier"
     FAILED = "failed"
     VANISHED = "gone before it was stored"
@@ -101,6 +102,7 @@ class Report:
         """The rows above `files seen` add up to it."""
         rows = {str(fate): self.files[fate] for fate in (*_KEPT, Fate.DELETED, Fate.FAILED)}
         rare = {
+            Fate.ONLY_LOSSY: self.files[Fate.ONLY_LOSSY],
             Fate.VANISHED: self.files[Fate.VANISHED],
             "not stored yet": self.seen - self.files.total(),
         }

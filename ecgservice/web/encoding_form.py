@@ -7,7 +7,7 @@ from typing import Any
 
 from django import forms
 
-from ecgservice.archive.models import LONGEST_TEXT, Encoding
+from ecgservice.archive.models import LONGEST_TEXT, Encoding, Keep
 from ecgservice.web.quality_form import QualityForm
 
 PARAMETERS = ("fs", "unit", "gain")
@@ -62,6 +62,7 @@ class EncodingForm(QualityForm):
         help_text="Their names, with commas between. All other channels stay exact. "
         "Empty leaves the choice to their names and units.",
     )
+    keep = forms.ChoiceField(choices=Keep, required=False)
 
     def __init__(self, *args: Any, like: Encoding | None = None, **kwargs: Any) -> None:
         super().__init__(*args, like=like, **kwargs)
@@ -87,6 +88,9 @@ class EncodingForm(QualityForm):
             given = {name: value for name, value in entered.items() if value not in (None, "")}
             names = [name.strip() for name in data.get("ecg", "").split(",") if name.strip()]
             self.encoding = replace(self.encoding, signal_parameters=given, ecg_leads=names or None)
+            # With "Identical" the box is out of sight, whether or not it is ticked.
+            if data.get("keep") and self.encoding.target != Encoding.target:
+                self.encoding = replace(self.encoding, keep=data["keep"])
         return data
 
 

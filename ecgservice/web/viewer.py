@@ -21,6 +21,7 @@ def viewer_context(
         "url": url or f"{reverse('api:result-waveform', args=[result.id])}?waves=true",
         "duration": report["duration_s"],
         "leads": [lead["name"] for lead in report["leads"]],
+        "single": record.is_dropped,
         "result": {
             "is_exact": result.verdict == Verdict.IDENTICAL,
             "worst": _largest_error(report["leads"]),

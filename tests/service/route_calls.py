@@ -40,6 +40,7 @@ BLOCK = live_samples(seconds=4).tolist()
 UPLOAD, STORED = Call(files="files"), Call(form={"record": "{record}"})
 POLL = Call(form={"order": "changed"})
 LOSSLESS = {"quality": "identical"}
+ACCEPT = {"accept": "review"}
 NEW_PATIENT = {"step": "new", "identifier": "W-9"}
 RULE = {"action": "delete", "age_from": "upload", "older_than_days": 0}
 RULE_FORM = {"action": "delete", "scope": "all", "age": "5", "unit": "years", "age_from": "upload"}
@@ -67,6 +68,7 @@ CALLS = {
         "DELETE": [Call("record")],
     },
     "api:record-original": {"GET": [Call("record")]},
+    "api:record-drop-original": {"POST": [Call("record", {"result": "{result}"} | ACCEPT)]},
     "api:record-print": {"GET": [Call("record", {"as": "svg", "result": "{result}"})]},
     "api:attachments": {"GET": [Call(), STORED, Call(form={"batch": "{batch}"})]},
     "api:attachment": {
@@ -156,6 +158,7 @@ CALLS = {
     "web:redo_batch": {"GET": [Call("failed_batch")], "POST": [Call("failed_batch", LOSSLESS)]},
     "web:describe": {"POST": [Call(files="file")]},
     "web:timezone": {"GET": [Call()], "POST": [Call(form={"timezone": "+05:30"})]},
+    "web:originals": {"GET": [Call()], "POST": [Call(form={"dropping": "forbid"})]},
     "web:members": {"GET": [Call()], "POST": [Call(form={"username": "new", "role": "viewer"})]},
     "web:member_role": {"POST": [Call("member", {"role": "admin"})]},
     "web:member_link": {"POST": [Call("member")]},
@@ -165,6 +168,7 @@ CALLS = {
     "web:revoke_token": {"POST": [Call("token")]},
     "web:keep_token": {"POST": [Call("token")]},
     "web:result": {"GET": [Call("result")]},
+    "web:drop": {"GET": [Call("result")], "POST": [Call("result", ACCEPT)]},
     "web:review": {"POST": [Call("result")]},
     "web:undo_review": {"POST": [Call("result")]},
     "web:record": {"GET": [Call("record")]},

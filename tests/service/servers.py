@@ -72,11 +72,16 @@ class Postgres(Server):
     user = "postgres" if os.geteuid() == 0 else None  # It refuses to run as root.
     crash_signal = signal.SIGQUIT  # No checkpoint: the next start recovers from the log.
 
-    def prepare(self):
+    @staticmethod
+    def require_initdb():
         initdb = shutil.which("initdb") or max(
             Path("/usr/lib/postgresql").glob("*/bin/initdb"), default=None
         )
         require(initdb, "needs PostgreSQL's initdb")
+        return initdb
+
+    def prepare(self):
+        initdb = self.require_initdb()
         self.program = Path(initdb).resolve().with_name("postgres")
         self.url = f"postgresql://postgres@127.0.0.1:{self.port}/postgres"
         if self.user:

@@ -36,6 +36,7 @@ FOR_ADMINS |= {"web:erase", "web:merge", "web:unmerge"}
 FOR_ADMINS |= {f"api:rule-{verb}" for verb in ("preview", "start", "pause", "retry")}
 FOR_ADMINS |= {f"web:{verb}_rule" for verb in ("new", "edit", "start", "pause", "retry", "delete")}
 FOR_ADMINS |= {"web:lift_hold"}
+FOR_ADMINS |= {"api:record-drop-original", "web:drop", "web:originals"}
 UNDOING = {"delete", "remove_member", "revoke_token", "undo_review", "lift_hold", "delete_rule"}
 CHANGED_BY_ADMINS = {"api:rules", "api:rule", "api:team"}
 

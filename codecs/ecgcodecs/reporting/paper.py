@@ -23,11 +23,12 @@ class Paper:
 
     def __init__(self, strip: Strip, room: float) -> None:
         self.strip = strip
-        both = np.concatenate([strip.original, strip.decoded])
+        original = strip.decoded if strip.original is None else strip.original
+        both = np.concatenate([original, strip.decoded])
         both = both[np.isfinite(both)]
         low, high = (both.min(), both.max()) if len(both) else (0.0, 0.0)
         self.gain = MM_PER_MV if strip.calibrated else _UNCALIBRATED_MM / ((high - low) or 1)
-        self.difference = strip.decoded - strip.original
+        self.difference = strip.decoded - original
         largest = np.nanmax(np.abs(self.difference), initial=0) * self.gain
         self.low_band = min(2 * _squares(largest + 4), 30)
         most = (room - self.low_band) // (2 * _SQUARE) * _SQUARE
@@ -35,19 +36,22 @@ class Paper:
         self.band = min(max(needed, 25), most)
         # Where not all fits, the baseline matters more than the extremes.
         self.middle = (low + high) / 2 if needed <= most else float(np.median(both))
-        self.height = 2 * self.band + self.low_band
+        self.height = self.band if strip.original is None else 2 * self.band + self.low_band
         self._clipped = False
 
     def draw(self, page: Page, top: float) -> None:
         strip, band = self.strip, self.band
         grid(page, LEFT, top, RIGHT - LEFT, self.height)
-        self._band(page, top, band, strip.original - self.middle, "Original", ORIGINAL)
-        self._band(page, top + band, band, strip.decoded - self.middle, "Decoded", DECODED)
-        label = "Difference, at the same scale"
-        self._band(page, top + 2 * band, self.low_band, self.difference, label, DIFFERENCE)
-        if strip.calibrated:
-            for foot in top + band - _SQUARE, top + 2 * band - _SQUARE:
-                pulse(page, LEFT, foot)
+        signals = [(strip.decoded, "Decoded", DECODED)]
+        if strip.original is not None:
+            signals.insert(0, (strip.original, "Original", ORIGINAL))
+        for place, (values, name, colour) in enumerate(signals):
+            self._band(page, top + place * band, band, values - self.middle, name, colour)
+            if strip.calibrated:
+                pulse(page, LEFT, top + (place + 1) * band - _SQUARE)
+        if strip.original is not None:
+            label = "Difference, at the same scale"
+            self._band(page, top + 2 * band, self.low_band, self.difference, label, DIFFERENCE)
         bottom = top + self.height
         for second in range(math.ceil(strip.start_s), math.ceil(strip.start_s + SECONDS)):
             x = _TRACE_LEFT + (second - strip.start_s) * MM_PER_S
@@ -75,7 +79,9 @@ class Paper:
             parts.append("No calibration in volts: height is scaled to fit.")
         if self._clipped:
             parts.append("A trace is cut off at its band's edge.")
-        if np.isnan(self.strip.original).any():
+        if self.strip.original is None:
+            parts.append("The original is no longer kept.")
+        if np.isnan(self.strip.decoded).any():
             parts.append("Gaps are invalid samples.")
         return " ".join(parts)
 

@@ -7,13 +7,14 @@ from ecgcodecs.reporting.strip import worst_strip
 
 
 def report_pdf(
-    report: Report, original: Record, decoded: Record, *, name: str | None = None
+    report: Report, original: Record | None, decoded: Record, *, name: str | None = None
 ) -> bytes:
     """Draws a report on one or two A4 pages, with a strip of the worst place on ECG paper.
 
     Args:
         report: The report, from `evaluate` or `encode_and_report`.
-        original: The record that was encoded. Only the strip's seconds are read from it.
+        original: The record that was encoded. Only the strip's seconds are read from it. With
+            None, the strip shows the decoded signal alone.
         decoded: The decoded record. One from `open_record` decodes only the strip.
         name: What the heading calls the recording. The default is the decoded record's name.
 

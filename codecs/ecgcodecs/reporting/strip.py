@@ -18,21 +18,21 @@ class Strip:
     mark_s: float | None
     """The time to look at; None where nothing changed."""
     times: Floats
-    original: Floats
+    original: Floats | None
     decoded: Floats
     """In mV where `calibrated`, with NaN for invalid samples."""
     calibrated: bool
 
 
-def worst_strip(report: Report, original: Record, decoded: Record, seconds: float) -> Strip:
+def worst_strip(report: Report, original: Record | None, decoded: Record, seconds: float) -> Strip:
     """Around the gravest reason that has a time, or else the worst window's largest error."""
-    pairs = _pairs(report, original, decoded)
+    pairs = _pairs(report, original or decoded, decoded)
     name, time_s = _place(report)
     named = [i for i, lead in enumerate(report.leads) if lead.name == name] or range(len(pairs))
     named = sorted(named, key=lambda index: _badness(report, index), reverse=True)
     before, after = max((pairs[index] for index in named), key=lambda p: _error_near(time_s, *p))
     if time_s is None:
-        time_s = _largest_error_s(report, before, after)
+        time_s = _largest_error_s(report, before if original else None, after)
     # A whole number of large squares, so that the seconds fall on the paper's lines.
     start_s = round(5 * max(min((time_s or 0) - seconds / 2, after.duration - seconds), 0)) / 5
     if time_s is not None and time_s > start_s + seconds:
@@ -43,7 +43,9 @@ def worst_strip(report: Report, original: Record, decoded: Record, seconds: floa
     scale = unit_uv / 1000 if unit_uv and calibrated else 1.0
     traces = [lead.read_physical(first, stop) * scale for lead in (before, after)]
     times = np.arange(first, stop) / after.rate
-    return Strip(after.name, start_s, time_s, times, traces[0], traces[1], calibrated)
+    return Strip(
+        after.name, start_s, time_s, times, traces[0] if original else None, traces[1], calibrated
+    )
 
 
 def _pairs(report: Report, original: Record, decoded: Record) -> list[tuple[Lead, Lead]]:
@@ -82,10 +84,10 @@ def _error_near(time_s: float | None, before: Lead, after: Lead) -> float:
     return float(np.nansum(np.abs(error))) / after.rate * (microvolts_per(after.unit) or 1.0)
 
 
-def _largest_error_s(report: Report, before: Lead, after: Lead) -> float | None:
+def _largest_error_s(report: Report, before: Lead | None, after: Lead) -> float | None:
     for window in report.windows.worst:
         first, stop = after.index_at(window.start_s), after.index_at(window.end_s)
-        if window.lead == after.name and first < stop:
+        if before is not None and window.lead == after.name and first < stop:
             error = np.abs(after.read(first, stop) - before.read(first, stop))
             return (first + int(error.argmax())) / after.rate
     return next(lead.max_time_s for lead in report.leads if lead.name == after.name)

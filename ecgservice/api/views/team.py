@@ -25,8 +25,17 @@ from ecgservice.audit.selectors import events
 
 class TeamChangeSerializer(Input):
     timezone = s.CharField(
-        max_length=64, allow_null=True, help_text="Such as Europe/Berlin or +01:00; null for none."
+        required=False,
+        max_length=64,
+        allow_null=True,
+        help_text="Such as Europe/Berlin or +01:00; null for none.",
     )
+    keeps_originals = Flag(required=False, help_text="True forbids dropping any original.")
+
+    def validate(self, attrs: dict[str, Any]) -> dict[str, Any]:
+        if not attrs:
+            raise s.ValidationError("Send timezone, keeps_originals or both.")
+        return attrs
 
 
 class RoleChangeSerializer(Input):
@@ -72,6 +81,9 @@ class TeamSerializer(s.Serializer):
     name = s.CharField(source="team.name")
     timezone = OptionalText(
         source="team.timezone", help_text="For new records whose file and submission state none."
+    )
+    keeps_originals = s.BooleanField(
+        source="team.keeps_originals", help_text="Whether dropping an original is forbidden."
     )
     you = MemberSerializer(source="*")
 
@@ -141,9 +153,12 @@ class TeamView(APIView):
         examples=_example(timezone="Europe/Berlin"),
     )
     def patch(self, request: Request) -> Response:
-        """Set the team's default time zone. For admins; stored records do not change."""
-        admin = member_of(request)
-        members.set_timezone(admin, TeamChangeSerializer.read(request.data)["timezone"] or "")
+        """Change the team's settings. For admins; stored records do not change."""
+        admin, asked = member_of(request), TeamChangeSerializer.read(request.data)
+        if "timezone" in asked:
+            members.set_timezone(admin, asked["timezone"] or "")
+        if "keeps_originals" in asked:
+            members.set_keeps_originals(admin, asked["keeps_originals"])
         return Response(TeamSerializer(admin).data)
 
 

@@ -45,6 +45,8 @@ def accept(
     """
 
     def store() -> Submission:
+        if delivery.source != Source.IMPORT:  # An import asks when it starts, and may run for long.
+            request.require_allowed()
         with scratch_folder() as scratch:
             contents = _sorted(delivery, request, scratch)
             supplied.require_one_record(request.supplied, len(contents.recordings))
@@ -94,11 +96,10 @@ def _sorted(delivery: Delivery, request: JobRequest, scratch: Path) -> sorting.C
 
 
 def _choose(delivery: Delivery, request: JobRequest, contents: sorting.Contents) -> known.Choice:
-    team = request.submitter.team
     if delivery.source == Source.IMPORT:
-        return known.new_in_tree(team, contents, delivery.restore_deleted)
+        return known.new_in_tree(request, contents, delivery.restore_deleted)
     if request.skip_duplicates:
-        return known.without_duplicates(team, contents)
+        return known.without_duplicates(request, contents)
     return known.everything(contents)
 
 

@@ -9,7 +9,8 @@ from itertools import islice
 from ecgservice.accounts.models import Team
 from ecgservice.archive.intake.files import IncomingFile
 from ecgservice.archive.intake.sorting import Contents, OtherFile, Recording
-from ecgservice.archive.models import Attachment, RecordFile, StoredRecord, place_of
+from ecgservice.archive.jobs.requests import JobRequest
+from ecgservice.archive.models import Attachment, Keep, Original, RecordFile, StoredRecord, place_of
 from ecgservice.archive.storage import tombstones
 
 _ASKED_AT_ONCE = 500
@@ -22,6 +23,7 @@ class Outcome(StrEnum):
     STORED = "stored"
     ATTACHED = "attached"
     ALREADY_THERE = "already_there"
+    ONLY_LOSSY = "only_lossy"
     DELETED = "deleted"
 
 
@@ -55,13 +57,12 @@ def everything(contents: Contents) -> Choice:
     return choice
 
 
-def without_duplicates(team: Team, contents: Contents) -> Choice:
+def without_duplicates(request: JobRequest, contents: Contents) -> Choice:
     """Skips each recording whose bytes the team has, under any path."""
     choice, first = Choice(), {}
     for recording in contents.recordings:
         if recording.content not in first:
-            same = StoredRecord.objects.filter(team=team, content=recording.content)
-            recording.record = same.order_by("created_at", "id").first()
+            recording.record = _holder_of(recording, request)
             first[recording.content] = recording
             if recording.record is None:
                 choice.store(recording)
@@ -74,8 +75,20 @@ def without_duplicates(team: Team, contents: Contents) -> Choice:
     return choice
 
 
-def new_in_tree(team: Team, contents: Contents, restore_deleted: bool) -> Choice:
-    """Skips each file that the team has under the same path, and what it has deleted."""
+def _holder_of(recording: Recording, request: JobRequest) -> StoredRecord | None:
+    """A record without its original counts only if it already is all that the request asks for."""
+    same = StoredRecord.objects.filter(team=request.submitter.team, content=recording.content)
+    same = same.order_by("created_at", "id")
+    if request.encoding.keep == Keep.RESULT:
+        for record in same.filter(original=Original.DROPPED):
+            if request.same_job(record):
+                return record
+    return same.exclude(original=Original.DROPPED).first()
+
+
+def new_in_tree(request: JobRequest, contents: Contents, restore_deleted: bool) -> Choice:
+    """Skips each file that the team has under the same path, and what it has deleted or dropped."""
+    team, wants_originals = request.submitter.team, request.encoding.keep == Keep.ORIGINAL
     files = [file for recording in contents.recordings for file in recording.files]
     files += [other.file for other in contents.others]
     holders = _holders(team, files)
@@ -93,7 +106,10 @@ def new_in_tree(team: Team, contents: Contents, restore_deleted: bool) -> Choice
         if recording.record is None and not (lacking and lacking <= deleted):
             choice.store(recording)
             continue
-        choice.note(core, Outcome.ALREADY_THERE if recording.record else Outcome.DELETED)
+        if recording.record and wants_originals and all(row and row.is_dropped for row in shared):
+            choice.note(core, Outcome.ONLY_LOSSY)
+        else:
+            choice.note(core, Outcome.ALREADY_THERE if recording.record else Outcome.DELETED)
         others += [OtherFile(f, _CAME_LATER, recording) for f in recording.files if f not in core]
     for other in others:
         if other.file.path in holders:

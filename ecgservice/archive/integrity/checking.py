@@ -14,7 +14,7 @@ from django.db.models.functions import Now
 
 from ecgcodecs import EcgError
 from ecgservice.accounts.models import TeamOwned
-from ecgservice.archive.errors import NotFoundError, StoredDamageError
+from ecgservice.archive.errors import NotFoundError, OriginalDroppedError, StoredDamageError
 from ecgservice.archive.models import (
     Attachment,
     Blob,
@@ -28,6 +28,7 @@ from ecgservice.archive.models import (
 from ecgservice.archive.storage import attachments, blobs, damage, originals
 from ecgservice.archive.storage.scratch import scratch_folder
 from ecgservice.archive.viewing import overview
+from ecgservice.archive.viewing.signal import signal_of
 from ecgservice.database import is_disk_full, is_outage
 from ecgservice.preparation import PreparingError
 
@@ -126,7 +127,10 @@ class Checker:
             stored.append(("lossless copy", record.exact_copy))
         for name, blob in stored:
             yield from self._blob(record, name, blob)
-        if not any(self._blob_faults.values()):
+        if record.is_dropped:
+            fault = self.fault_of(Part.RECORD, record, partial(self._require_stand_in, record))
+            yield Finding(record, "stand-in for the dropped upload", fault)
+        elif not any(self._blob_faults.values()):
             yield from self._upload(record, files)
         for result in record.results.select_related("blob"):
             yield from self._result(result)
@@ -139,6 +143,16 @@ class Checker:
                 yield Finding(record, "upload", fault)
             elif decode:
                 yield from (Finding(record, "upload", None, f.size, f.sha256) for f in files)
+
+    def _require_stand_in(self, record: StoredRecord) -> None:
+        if not record.results.exists():
+            record.refresh_original()  # One that is being deleted is no damage.
+            raise damage.record(Part.RECORD, record, "has no result left")
+        if self.decode or self.is_marked(Part.RECORD, record):
+            # Damage to the blob's bytes is its result's finding.
+            with suppress(blobs.BlobGoneError):
+                if blobs.is_intact(blob := signal_of(record).blob):
+                    originals.require_decodes(record, blob)
 
     def _result(self, result: Result) -> Iterator[Finding]:
         yield from self._blob(result, ".ecgz", result.blob)
@@ -180,6 +194,8 @@ def _require_upload(record: StoredRecord, files: list[RecordFile], decode: bool)
         try:
             with scratch_folder() as folder:
                 originals.fetch(record, folder)
+        except OriginalDroppedError:
+            return  # That happened a moment ago.
         except EcgError as error:
             # Its message may name a file.
             raise damage.record(Part.RECORD, record, f"does not decode ({error.code})") from None

@@ -33,7 +33,7 @@ from ecgservice.archive.models import (
 from ecgservice.archive.storage import blobs, damage, originals
 from ecgservice.archive.storage.scratch import scratch_folder
 from ecgservice.archive.viewing import overview
-from ecgservice.archive.viewing.waveform import original_and_decoded
+from ecgservice.archive.viewing.waveform import what_remains
 
 _RECORDS_TRIED = 3
 _NO_SOURCE = (EcgError, StoredDamageError, blobs.BlobGoneError, NotFoundError, ObjectDoesNotExist)
@@ -164,8 +164,8 @@ def _rebuild_overviews() -> Mended:
     for mark in Damage.objects.filter(part=Part.OVERVIEW):
         with suppress(*_NO_SOURCE):
             result = Result.objects.defer("report").get(damage=mark)
-            with original_and_decoded(result) as (original, decoded):
-                pieces = list(overview.build(original, decoded, lambda fraction: None))
+            with what_remains(result) as (original, decoded):
+                pieces = list(overview.build(original or decoded, decoded, lambda fraction: None))
             with transaction.atomic():
                 Result.objects.select_for_update(no_key=True).only("id").get(id=result.id)
                 result.overview.all().delete()

@@ -26,6 +26,7 @@ from ecgservice.accounts.models import Team, User
 from ecgservice.archive import selectors
 from ecgservice.archive.errors import NotFoundError
 from ecgservice.archive.models import (
+    SENT_AS_ATTACHMENT,
     Attachment,
     Job,
     Original,
@@ -40,12 +41,13 @@ _WOULD_RECUR = [
     error.code for error in (FormatError, MissingFactsError, UnreachableTargetError, UsageError)
 ]
 _NO_RESULT = Q(state__in=[JobState.FAILED, JobState.CANCELLED])
+_HAS_ORIGINAL = ~Q(record__original=Original.DROPPED)
 
 UNREADABLE = Q(error_code=FormatError.code, record__original=Original.STAGED)
 """Only other files can help."""
-REDOABLE = _NO_RESULT & ~UNREADABLE
+REDOABLE = _NO_RESULT & _HAS_ORIGINAL & ~UNREADABLE
 """Other settings may help."""
-WORTH_RETRYING = _NO_RESULT & ~Q(error_code__in=_WOULD_RECUR)
+WORTH_RETRYING = _NO_RESULT & _HAS_ORIGINAL & ~Q(error_code__in=_WOULD_RECUR)
 """The same again may help."""
 
 GROUPS = {
@@ -77,7 +79,7 @@ def has_company(job: Job) -> bool:
     own = Q(team=job.team_id, batch=job.batch)
     return (
         Job.objects.filter(own, retry_of=None)[:2].count() > 1
-        or Attachment.objects.filter(own).exists()
+        or Attachment.objects.filter(own, SENT_AS_ATTACHMENT).exists()
         or SkippedDuplicate.objects.filter(own).exists()
     )
 
@@ -169,7 +171,8 @@ class Batch:
 
     @property
     def attachments(self) -> QuerySet[Attachment]:
-        return selectors.attachments(self.team).filter(batch=self.id).order_by("created_at", "id")
+        found = selectors.attachments(self.team).filter(SENT_AS_ATTACHMENT, batch=self.id)
+        return found.order_by("created_at", "id")
 
     @property
     def duplicates(self) -> QuerySet[SkippedDuplicate]:
@@ -198,7 +201,7 @@ def delivered(team: Team) -> QuerySet[Any]:
     return (
         found.annotate(
             in_records=_count(RecordFile.objects.filter(record__batch=OuterRef("id"))),
-            attached=_count(attachments),
+            attached=_count(attachments.filter(SENT_AS_ATTACHMENT)),
             skipped=_count(duplicates),
         )
         .select_related("created_by")

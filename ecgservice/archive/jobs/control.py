@@ -1,6 +1,7 @@
 """Cancels jobs, or has them done again: one, or all of a batch."""
 
 from contextlib import suppress
+from dataclasses import replace
 from itertools import islice
 from uuid import UUID
 
@@ -8,10 +9,10 @@ from django.db import transaction
 
 from ecgservice.accounts.models import Membership, Role
 from ecgservice.archive import selectors
-from ecgservice.archive.errors import NotFoundError, WrongStateError
+from ecgservice.archive.errors import NotFoundError, OriginalDroppedError, WrongStateError
 from ecgservice.archive.jobs import batches
 from ecgservice.archive.jobs.requests import JobRequest, lock_records
-from ecgservice.archive.models import Job
+from ecgservice.archive.models import Job, Keep
 from ecgservice.audit import services as audit
 from ecgservice.audit.models import Action
 from ecgservice.work import attempts
@@ -44,7 +45,10 @@ def retry_job(member: Membership, job: Job) -> Job:
     records = lock_records(member, [job.record])
     if earlier := Job.objects.filter(retry_of=job).first():
         return earlier
-    request = JobRequest(member, job.encoding, external_id=job.external_id)
+    # A member's decision to drop covers only their own upload.
+    is_own_upload = (job.created_by_id, job.batch) == (member.user_id, job.record.batch)
+    keep = job.keep if member.is_admin or is_own_upload else Keep.ORIGINAL
+    request = JobRequest(member, replace(job.encoding, keep=keep), external_id=job.external_id)
     (retry,) = request.create_jobs(records, retry_of=job, batch=job.batch, compared=job.compared)
     audit.record(member, Action.RETRY, job, retry=str(retry.id))
     return retry
@@ -70,6 +74,6 @@ def retry_batch(member: Membership, batch: UUID) -> None:
     while some := list(islice(jobs, _RETRIED_PER_COMMIT)):
         with transaction.atomic():
             for job in some:
-                # It may have been deleted in the meantime.
-                with suppress(NotFoundError):
+                # It may have been deleted or dropped in the meantime.
+                with suppress(NotFoundError, OriginalDroppedError):
                     retry_job(member, job)

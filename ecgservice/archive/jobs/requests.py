@@ -17,6 +17,7 @@ from ecgservice.archive.doubts import require_dropping_allowed
 from ecgservice.archive.errors import DeletedError, NotFoundError
 from ecgservice.archive.jobs.idempotency import Key, KeyTakenError
 from ecgservice.archive.models import (
+    SENT_AS_ATTACHMENT,
     Attachment,
     Encoding,
     Job,
@@ -117,14 +118,12 @@ class JobRequest:
             self._key = Key.of(self.submitter.team, self._key_text, wordings)
         while True:
             try:
-                if replayed := self._replay():
-                    return replayed
-                self.require_allowed()
-                return submit()
+                return self._replay() or submit()
             except KeyTakenError:
                 continue
 
     def require_allowed(self) -> None:
+        """A job that was accepted before an admin forbade dropping keeps the original."""
         if self.encoding.keep == Keep.RESULT:
             require_dropping_allowed(self.submitter.team.id)
 
@@ -163,24 +162,31 @@ class JobRequest:
         """For a duplicate that was skipped: the record's job that does the same, or a new one."""
         with transaction.atomic():
             (record,) = lock_records(self.submitter, [record])
-            wanted = {
-                **{name: self._fields[name] for name in ("target", "options", "ecg_leads")},
-                "codec": self.encoding.codec,
-                "signal_parameters": record.signal_parameters | self.signal_parameters,
-                **({"external_id": self.external_id} if self.external_id else {}),
-            }
-            useful = record.jobs.exclude(state__in=[JobState.FAILED, JobState.CANCELLED])
-            for job in useful.order_by("created_at", "id"):
-                if all(getattr(job, name) == value for name, value in wanted.items()):
-                    return job
+            if job := self.same_job(record):
+                return job
+            # Sending a duplicate is no decision about an original that is already stored.
             (job,) = self.create_jobs([record], batch=batch, drops_original=None)
             audit.record(self.submitter, Action.SUBMIT, job)
             return job
 
+    def same_job(self, record: StoredRecord) -> Job | None:
+        """One that has made, or will make, the result that this request asks for."""
+        wanted = {
+            **{name: self._fields[name] for name in ("target", "options", "ecg_leads")},
+            "codec": self.encoding.codec,
+            "signal_parameters": record.signal_parameters | self.signal_parameters,
+            **({"external_id": self.external_id} if self.external_id else {}),
+        }
+        useful = record.jobs.exclude(state__in=[JobState.FAILED, JobState.CANCELLED])
+        for job in useful.order_by("created_at", "id"):
+            if all(getattr(job, name) == value for name, value in wanted.items()):
+                return job
+        return None
+
     def submission(self, jobs: list[Job], batch: UUID | None = None) -> Submission:
         """These jobs, with all else that their batch holds."""
         batch, order = batch or self.batch, ("created_at", "id")
-        attached = list(Attachment.objects.filter(batch=batch).order_by(*order))
+        attached = list(Attachment.objects.filter(SENT_AS_ATTACHMENT, batch=batch).order_by(*order))
         duplicates = list(SkippedDuplicate.objects.filter(batch=batch).order_by(*order))
         skipped = [file.readable_path for file in attached]
         skipped += [file.readable_path for file in duplicates]
@@ -225,6 +231,7 @@ def submit_records(records: Sequence[StoredRecord], request: JobRequest) -> Subm
     @transaction.atomic
     def submit() -> Submission:
         request.take_key()
+        request.require_allowed()
         jobs = request.create_jobs(lock_records(request.submitter, records))
         audit.record(request.submitter, Action.SUBMIT, *jobs)
         return Submission(request.batch, jobs)

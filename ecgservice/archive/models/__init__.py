@@ -11,6 +11,7 @@ from ecgservice.archive.models.bookkeeping import (
 from ecgservice.archive.models.fields import with_sha256
 from ecgservice.archive.models.files import (
     KEPT_COMPANION,
+    SENT_AS_ATTACHMENT,
     Attachment,
     RecordFile,
     SkippedDuplicate,
@@ -40,6 +41,7 @@ __all__ = [
     "LONGEST_REASON",
     "LONGEST_TEXT",
     "MISREAD",
+    "SENT_AS_ATTACHMENT",
     "UNCOUNTED",
     "Attachment",
     "Blob",

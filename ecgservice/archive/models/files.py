@@ -14,7 +14,9 @@ from ecgservice.archive.models.patients import OfPatient, patient_indexes
 from ecgservice.archive.models.records import Source, StoredRecord
 
 KEPT_COMPANION = "No result holds this file, so it was kept when the original was dropped."
-"""The `reason` of an attachment that was one of its record's files."""
+"""The `reason` of an attachment that was one of its record's files. Rows are found by it."""
+SENT_AS_ATTACHMENT = ~models.Q(reason=KEPT_COMPANION)
+"""A batch lists a kept companion once, among the files of its record."""
 
 
 def readable(path: str) -> str:

@@ -38,7 +38,8 @@ def beyond_header(record: StoredRecord, fresh: Description) -> dict[str, Any]:
 
 
 def _in_header(record: StoredRecord) -> dict[str, Any]:
-    result = None if record.blob_id else record.results.defer("report").first()
+    newest = record.results.defer("report").order_by("-created_at")
+    result = None if record.blob_id else newest.first()
     if not (blob := result.blob if result else record.blob):
         return Description().to_dict()
     with blobs.open_blob(blob) as source:

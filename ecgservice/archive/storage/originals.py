@@ -74,6 +74,15 @@ def _restore(record: StoredRecord, files: Sequence[RecordFile], folder: Path) ->
             restored[file.sha256] = folder / file.name
 
 
+def require_decodes(record: StoredRecord, result: Blob) -> None:
+    """Decodes every sample of a result that is, or is to be, all that the record has."""
+    with blobs.open_blob(result) as source:
+        try:
+            ecgcodecs.verify(source, threads=settings.JOB_THREADS)
+        except DamagedFileError:
+            raise damage.record(Part.RECORD, record, "has a result that does not decode") from None
+
+
 def archive(
     record: StoredRecord,
     verified: Path,

@@ -14,7 +14,7 @@ import ecgcodecs
 from ecgcodecs.hosting import EcgzReader, Use, least_use, usual_format
 from ecgservice import disk
 from ecgservice.archive.errors import StoredDamageError
-from ecgservice.archive.models import Attachment, Original, Result, Source, StoredRecord, readable
+from ecgservice.archive.models import Attachment, Result, Source, StoredRecord, readable
 from ecgservice.archive.patients.amendments import amendment_of
 from ecgservice.archive.patients.descriptions import from_json
 from ecgservice.archive.storage import attachments, bundles, originals, recent
@@ -23,7 +23,7 @@ from ecgservice.archive.storage.bundles import END_BYTES, Fingerprint, sendable
 from ecgservice.archive.storage.recent import Key, Label
 from ecgservice.archive.storage.scratch import scratch_folder
 from ecgservice.archive.viewing.effort import Effort, Limit, bounded
-from ecgservice.archive.viewing.waveform import original_and_decoded
+from ecgservice.archive.viewing.waveform import what_remains
 from ecgservice.stopping import check_client
 
 ORIGINAL = "original"
@@ -102,6 +102,8 @@ def describe_upload(team_id: UUID, source: BinaryIO) -> dict[str, Any]:
 def decode_result(result: Result, asked: Asked) -> Download:
     """Always under the names of the result's own record."""
     record = result.record
+    if asked.as_format == ORIGINAL:
+        record.require_original()
     with open_blob(result.blob) as source:
         reader = EcgzReader(source)
     asked = asked._replace(as_format=asked.as_format or usual_format(reader, asked.is_unchanged))
@@ -146,16 +148,15 @@ def notes_on_stored(record: StoredRecord) -> tuple[str, ...]:
 
 def uploaded_files(record: StoredRecord) -> Download:
     """Whether or not the record has a result. Each file is checked against its SHA-256."""
+    record.require_original()
 
     def write(folder: Path, effort: Effort) -> ecgcodecs.Export:
         effort.expect(Use(samples_of(record), written=record.uploaded_bytes))
         return ecgcodecs.Export(ORIGINAL, originals.fetch(record, folder), [])
 
-    download = Download(record.team_id, record.name, write, notes=notes_on_stored(record))
+    key = Key(record, (record.name,))
+    download = Download(record.team_id, record.name, write, key=key, notes=notes_on_stored(record))
     files = list(record.files.all())
-    if record.original == Original.DROPPED:
-        return download
-    download = replace(download, key=Key(record, (record.name,)))
     if record.fingerprint:
         fingerprint = Fingerprint.unpack(bytes(record.fingerprint))
     elif len(files) == 1:
@@ -187,12 +188,17 @@ def report(result: Result, as_format: str) -> Download:
         if as_format == "csv":
             data = ecgcodecs.report_csv(stored)
         else:
-            with original_and_decoded(result) as (original, decoded):
+            with what_remains(result) as (original, decoded):
                 data = ecgcodecs.report_pdf(stored, original, decoded, name=name)
         (folder / "report").write_bytes(data)
         return ecgcodecs.Export(as_format, [folder / "report"], [])
 
-    return Download(result.team_id, "", write, key=Key(result, ("report", name, as_format)))
+    return Download(
+        result.team_id,
+        "",
+        write,
+        key=Key(result, ("report", name, as_format, result.record.is_dropped)),
+    )
 
 
 def rhythm(result: Result, lead: str | None = None) -> dict[str, Any]:

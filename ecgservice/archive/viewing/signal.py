@@ -43,5 +43,5 @@ def signal_of(record: StoredRecord) -> Signal:
     return Signal(record.exact_copy)
 
 
-def _distance(result: Result) -> tuple[bool, bool, float]:
-    return result.outdated, result.prdn is None, result.prdn or 0.0
+def _distance(result: Result) -> tuple[bool, bool, bool, float]:
+    return result.outdated, result.is_doubtful, result.prdn is None, result.prdn or 0.0

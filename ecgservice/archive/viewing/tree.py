@@ -17,10 +17,20 @@ from typing import Any
 
 from django.db.models import QuerySet
 
-from ecgservice.archive.models import Attachment, StoredFile, StoredRecord
-from ecgservice.archive.storage import attachments, originals
+from ecgservice.archive.errors import OriginalDroppedError
+from ecgservice.archive.models import (
+    Attachment,
+    RecordFile,
+    Result,
+    StoredFile,
+    StoredRecord,
+    readable,
+)
+from ecgservice.archive.storage import attachments, blobs, originals
 from ecgservice.archive.storage.scratch import scratch_database
+from ecgservice.archive.viewing.signal import signal_of
 
+LOSSY_SUFFIX = ".lossy.ecgz"
 _ROWS_AT_ONCE = 200
 _FOLDER = ""
 """Stands for a folder where a file has its SHA-256."""
@@ -42,9 +52,22 @@ class Entry:
 
     owner: StoredRecord | Attachment
     files: list[TreeFile]
+    stand_in: Result | None = None
+    """The result whose .ecgz is the one file of a record without its original."""
+
+    @property
+    def note_on_stand_in(self) -> str:
+        assert self.stand_in
+        return (
+            f"{readable(self.files[0].path)} is not the uploaded file, which was dropped. It is "
+            f"the lossy result at {self.stand_in.target}. Read it with ecgz decode."
+        )
 
     def fetch(self, folder: Path) -> list[Path]:
         """Fills an empty folder with the bytes of `files`, in their order, and checks them."""
+        if self.stand_in:
+            blobs.copy_to(self.stand_in.blob, folder / "result")
+            return [folder / "result"]
         if isinstance(self.owner, StoredRecord):
             return originals.fetch(self.owner, folder)
         with (folder / "attachment").open("xb") as file:
@@ -76,12 +99,29 @@ def entries(
     with scratch_database() as database:
         layout = _Layout(database, target)
         for row in rows:
+            stand_in, files = None, list[StoredFile]()
             if isinstance(row, StoredRecord):
                 files, record = list(row.files.all()), row.id
+                if row.is_dropped:
+                    stand_in, files = _stand_in(row, files)
             else:
                 files, record = [row], row.record_id
             if files:  # Otherwise it has just been deleted.
-                yield Entry(row, layout.place(files, str(record or "")))
+                yield Entry(row, layout.place(files, str(record or "")), stand_in)
+
+
+def _stand_in(
+    record: StoredRecord, uploaded: list[StoredFile]
+) -> tuple[Result | None, list[StoredFile]]:
+    """It never takes an uploaded file's name, so nobody can mistake it for that file."""
+    try:
+        result = signal_of(record).stand_in
+    except OriginalDroppedError:
+        result = None
+    if not (result and uploaded):
+        return None, uploaded
+    path, blob = uploaded[0].path + LOSSY_SUFFIX, result.blob
+    return result, [RecordFile(id=uploaded[0].pk, path=path, size=blob.size, sha256=blob.sha256)]
 
 
 def _oldest_first(rows: QuerySet[Any]) -> Iterator[Any]:

@@ -25,27 +25,44 @@ _DECIMALS_BELOW_A_STEP = 2
 
 @contextmanager
 def original_and_decoded(result: Result) -> Iterator[tuple[Record, Record]]:
-    """Both are decoded only where they are read."""
+    """Both are decoded only where they are read. Raises OriginalDroppedError."""
+    result.record.require_original()
+    with what_remains(result) as (original, decoded):
+        yield original or decoded, decoded
+
+
+@contextmanager
+def what_remains(result: Result) -> Iterator[tuple[Record | None, Record]]:
+    """As `original_and_decoded`, with None for an original that was dropped."""
     with ExitStack() as stack:
 
         def opened(blob: Blob) -> Record:
             source = stack.enter_context(open_blob(blob))
             return ecgcodecs.open_record(source, threads=settings.JOB_THREADS)
 
-        original = decoded = opened(result.blob)
-        if not result.lossless:
-            original = opened(result.earlier_copy or result.record.exact_copy)
+        decoded = opened(result.blob)
+        if result.record.is_dropped:
+            yield None, decoded
+        elif result.lossless:
+            yield decoded, decoded
+        else:
+            exact = opened(result.earlier_copy or result.record.exact_copy)
             # The result's rate and gain count: they may have been supplied after the upload.
-            original = decoded.with_samples(lead.samples for lead in original.all_leads)
-        yield original, decoded
+            yield decoded.with_samples(lead.samples for lead in exact.all_leads), decoded
 
 
 def window(
     result: Result, start: float, end: float | None, points: int, waves: bool = False
 ) -> dict[str, Any]:
     """At most `points` values for each trace. `end` defaults to 10 s after `start`."""
-    with effort.bounded(result.team_id), original_and_decoded(result) as (original, decoded):
-        return _window(original, decoded, result, start, end, points, waves)
+    with effort.bounded(result.team_id), what_remains(result) as (original, decoded):
+        answer = _window(original or decoded, decoded, result, start, end, points, waves)
+    if original is None:
+        for lead in answer["leads"]:
+            lead["original"] = lead["error"] = [None] * len(lead["decoded"])
+        if found := answer["waves"]:
+            found["original"] = list(map(dict.fromkeys, found["decoded"]))
+    return answer | {"original_dropped": original is None}
 
 
 def record_window(

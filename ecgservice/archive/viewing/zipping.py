@@ -26,7 +26,7 @@ from ecgservice.archive.viewing import effort, tree
 logger = logging.getLogger(__name__)
 
 NOTES = "ecgservice-notes.txt"
-"""A member that names each file that was renamed or left out, if there is any."""
+"""A member that names each file that was renamed, replaced or left out, if there is any."""
 _BLOCK_BYTES = 1 << 18
 _ZIP64_FROM = zipfile.ZIP64_LIMIT // 2  # Deflating may make a file larger.
 
@@ -88,6 +88,8 @@ def _add(entry: tree.Entry, bundle: zipfile.ZipFile, notes: list[str]) -> Iterat
             why = "It has been deleted." if isinstance(error, BlobGoneError) else str(error)
             notes += [f"{file.stored.readable_path} is left out. {why}" for file in entry.files]
             return
+        if entry.stand_in:
+            notes.append(entry.note_on_stand_in)
         for file, location in zip(entry.files, locations, strict=False):
             if file.path != file.stored.path:
                 notes.append(f"{file.stored.readable_path} is here as {file.path}")

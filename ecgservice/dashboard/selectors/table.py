@@ -60,7 +60,7 @@ _KEYS: dict[str, tuple[Any, Any, Any]] = {
 }
 """What a result, a job and a record are sorted by."""
 _FIGURES = ("bytes", "ratio", "rms_uv", "max_uv", "prd", "prdn")
-_OF_RECORD = ("name", "synthetic", "uploaded_bytes", "duration_s", "lossy")
+_OF_RECORD = ("name", "synthetic", "uploaded_bytes", "duration_s", "lossy", "dropped_at")
 
 
 @dataclass(frozen=True)
@@ -73,6 +73,7 @@ class Row:
     uploaded_bytes: int
     duration_s: float | None
     lossy: str
+    dropped_at: dt.datetime | None
     external_id: str
     date: dt.datetime
     """When the result was made; without one, when the job or the record was submitted."""

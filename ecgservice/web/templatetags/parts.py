@@ -31,7 +31,7 @@ def record_header(
 def origin(record: StoredRecord) -> Any:
     """For `parts/origin.html`, with one query. A list annotates its rows itself."""
     found = selectors.with_origin(StoredRecord.objects.filter(id=record.id), via="")
-    return found.values("path", "duplicate_of").first()
+    return found.values("path", "duplicate_of", "dropped_at").first()
 
 
 @register.filter

@@ -22,6 +22,7 @@ from ecgservice.web.templatetags.wording import target_words
 @for_members
 def compare(request: HttpRequest, member: Membership, record_id: UUID) -> HttpResponse:
     record = get_record(member.team, record_id)
+    record.require_original()
     context = {
         "member": member,
         "record": record,
@@ -53,6 +54,7 @@ def cancel(request: HttpRequest, member: Membership, record_id: UUID) -> HttpRes
 @for_members
 def keep(request: HttpRequest, member: Membership, record_id: UUID) -> HttpResponse:
     record = get_record(member.team, record_id)
+    record.require_original()
     codec, target = (request.POST.get(name, "") for name in ("codec", "target"))
     try:
         job = services.keep(member, record, codec, target)

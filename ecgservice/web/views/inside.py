@@ -13,6 +13,7 @@ from ecgcodecs.hosting import CODECS, HIGHEST, PRESETS, SECTIONS, ImportanceFunc
 from ecgcodecs.inspection import NothingToShowError
 from ecgservice.accounts.models import Membership
 from ecgservice.archive import selectors
+from ecgservice.archive.errors import OriginalDroppedError
 from ecgservice.archive.jobs.requests import submit_record
 from ecgservice.archive.models import Result
 from ecgservice.archive.viewing import inspection
@@ -55,6 +56,8 @@ def detail(request: HttpRequest, member: Membership, result_id: UUID) -> HttpRes
         return JsonResponse(inspection.detail(result, VIEW_OF_CODEC[result.codec].name, **place))
     except NothingToShowError as error:
         return JsonResponse({"nothing": str(error)})
+    except OriginalDroppedError:
+        return JsonResponse({"nothing": "This view needs the original, which was dropped."})
     except EcgError as error:
         return JsonResponse({"detail": str(error)}, status=400)
 

@@ -49,6 +49,7 @@ def record(request: HttpRequest, member: Membership, record_id: UUID) -> HttpRes
         "measurements": side_by_side([reading.description.measurements, ours]),
         "previous": series.previous(record),
         "jobs": page,
+        "overruled": next((job for job in page if job.kept_because), None),
         "is_busy": any(not job.is_finished for job in page),
         "attachments": attachments_page(request, attached.order_by("created_at", "id")),
         "result_count": record.results.count(),

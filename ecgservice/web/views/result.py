@@ -86,6 +86,7 @@ def _page(
         "ecg_leads": [lead.name for lead in report.leads if lead.ecg],
         "warnings": list(dict.fromkeys([*report.warnings, *record.warnings])),
         "others": others.defer("report")[:OTHER_RESULTS_SHOWN],
-        "may_delete": member.may_delete(job.created_by_id),
+        "may_delete": member.may_delete(job.created_by_id)
+        and (not record.is_dropped or others.exists()),
     }
     return render(request, "web/result.html", context)

@@ -30,6 +30,7 @@ from ecgservice.work.models import UNFINISHED
 def try_quality(request: HttpRequest, member: Membership, record_id: UUID) -> HttpResponse:
     """A POST keeps the setting: it starts a job."""
     record = selectors.get_record(member.team, record_id)
+    record.require_original()
     context: dict[str, Any] = {"member": member, "record": record}
     if not record.has_exact_copy:
         context["is_busy"] = record.jobs.filter(state__in=UNFINISHED).exists()

@@ -67,6 +67,7 @@ def sample(request: HttpRequest, member: Membership) -> HttpResponse:
 @for_members
 def again(request: HttpRequest, member: Membership, record_id: UUID) -> HttpResponse:
     record = selectors.get_record(member.team, record_id)
+    record.require_original()
     form = EncodingForm(request.POST or None, like=_earlier_encoding(request, member))
     location = submit(
         request, form, lambda encoding: submit_records([record], JobRequest(member, encoding))

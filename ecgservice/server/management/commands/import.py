@@ -12,7 +12,7 @@ from django.core.management import BaseCommand, CommandError, CommandParser
 from ecgservice.accounts.models import Membership, User
 from ecgservice.accounts.selectors import memberships
 from ecgservice.archive.jobs.requests import JobRequest
-from ecgservice.archive.models import Encoding
+from ecgservice.archive.models import Encoding, Keep
 from ecgservice.archive.storage.scratch import scratch_database
 from ecgservice.server import checkpoints
 from ecgservice.server.migrating import migrate
@@ -38,6 +38,12 @@ class Command(BaseCommand):
         add("--user", required=True, metavar="USERNAME", help="who submits the files")
         add("--team", help="needed if the user is in several")
         add("--target", default=Encoding.target, help="default: lossless")
+        add(
+            "--keep",
+            choices=Keep.values,
+            default=Encoding.keep,
+            help="with result, only the lossy result is kept, for good; default: original",
+        )
         add("--codec", default=Encoding.codec, help="default: auto")
         add("--option", action="append", type=_option, default=[], metavar="KEY=VALUE")
         add("--ecg", type=_names, metavar="A,B", help="take exactly these leads as ECG")
@@ -77,7 +83,8 @@ class Command(BaseCommand):
             root = require_importable(folder)
             migrate()
             member, encoding = _member(options["user"], options["team"]), _encoding(options)
-            JobRequest(member, encoding)  # Refuses a viewer, and settings that make no sense.
+            # Refuses a viewer, and settings that make no sense or are forbidden.
+            JobRequest(member, encoding).require_allowed()
             stack.enter_context(checkpoints.running())
             stack.callback(report.reconcile)
             worker = OwnWorker(report.console)
@@ -119,9 +126,8 @@ def _member(username: str, team: str | None) -> Membership:
 def _encoding(options: dict[str, Any]) -> Encoding:
     names = "fs", "unit", "gain", "timezone"
     given = {name: options[name] for name in names if options[name] is not None}
-    return Encoding(
-        options["target"], options["codec"], dict(options["option"]), options["ecg"], given
-    )
+    how = options["target"], options["codec"], dict(options["option"])
+    return Encoding(*how, options["ecg"], given, options["keep"])
 
 
 def _names(text: str) -> list[str]:

@@ -14,7 +14,8 @@ const MILLIVOLTS = {
 const VALUES_FOR_A_MEDIAN = 500;
 
 /** `density` is the number of values a second that was asked for. */
-export function prepare(answer, density) {
+export function prepare(sent, density) {
+  const answer = sent.original_dropped ? asSingleTrace(sent) : sent;
   const leads = answer.leads.map(prepareLead);
   const errors = leads.map((lead) => 1000 * lead.millivolts * largest(lead.error));
   return {
@@ -25,6 +26,15 @@ export function prepare(answer, density) {
     leads,
     density: leads.some((lead) => lead.decimated) ? density : Infinity,
     largestErrorUv: Math.max(...errors),
+  };
+}
+
+/** Without its original, a result is drawn and measured as a record's own signal is. */
+function asSingleTrace({ leads, waves, ...rest }) {
+  return {
+    ...rest,
+    leads: leads.map((lead) => ({ ...lead, values: lead.decoded, original: lead.decoded })),
+    waves: waves && { ...waves, original: waves.decoded },
   };
 }
 
