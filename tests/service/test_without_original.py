@@ -11,6 +11,7 @@ import ecgcodecs
 from ecgservice.archive import dropping
 from ecgservice.archive.models import Blob, Damage, OverviewPiece, Result
 from ecgservice.archive.viewing import overview
+from ecgservice.audit.models import Event
 from tests.service.damaging import flip, flip_piece
 from tests.service.folders import counts, manifest_holds, read, under, write
 from tests.service.recordings import unzipped
@@ -33,6 +34,7 @@ def test_each_route_works_or_says_that_the_original_was_dropped(
     ward = Ward(partial(django_capture_on_commit_callbacks, execute=True))
     dropping.drop_original(ward.admin.member, Result.objects.get(id=ward.ids["result"]), ["review"])
     client, refused = client_of(ward.admin.member), set()
+    Event.objects.all().delete()
     for route, methods in CALLS.items():
         for method, call in ((name, each) for name in methods for each in methods[name]):
             with transaction.atomic():
