@@ -108,8 +108,8 @@ def _described(rule: Rule, rows: QuerySet[Any]) -> QuerySet[Any, Any]:
     if rule.action == RuleAction.KEEP_ONLY:
         results = results.exclude(target=rule.target)
     attached = Attachment.objects.filter(record=own)
-    at, copy = OuterRef("created_at"), {key: OuterRef(key) for key in ("content", "blob")}
-    later = StoredRecord.objects.filter(**copy, created_at__gte=at)
+    at = OuterRef("created_at")
+    later = StoredRecord.objects.filter(blob=OuterRef("blob"), created_at__gte=at)
     later = later.exclude(created_at=at, id__lte=own)
     derived = {
         "born": F("patient__birth_date"),

@@ -1,5 +1,6 @@
 """Reads of rules and their lists. None of them scans the archive."""
 
+from collections.abc import Collection
 from typing import NamedTuple
 from uuid import UUID
 
@@ -39,7 +40,16 @@ def could_free(team: Team) -> CouldFree | None:
 
 def items(rule: Rule) -> QuerySet[Item]:
     """Each has `hold`, which no scan may have seen yet, and a `name` or a `path`."""
-    return rule.listed.annotate(
+    return _annotated(rule.listed)
+
+
+def described(item_ids: Collection[UUID]) -> QuerySet[Item]:
+    """Some of a rule's `items`, the soonest first."""
+    return _annotated(Item.objects.filter(id__in=item_ids)).order_by("due_at", "id")
+
+
+def _annotated(found: QuerySet[Item]) -> QuerySet[Item]:
+    return found.annotate(
         hold=Case(
             When(record__isnull=False, then=is_held(StoredRecord, "record__")),
             default=is_held(Attachment, "attachment__"),

@@ -1,8 +1,10 @@
 """Retention rules: their list, their form, and each rule's preview and items."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 from uuid import UUID
 
+from django.core.paginator import Page
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 from django_htmx.http import HttpResponseClientRefresh
@@ -11,7 +13,7 @@ from ecgcodecs import EcgError
 from ecgservice.accounts.models import Membership
 from ecgservice.archive.models import Attachment, StoredRecord
 from ecgservice.retention import previews, selectors, services
-from ecgservice.retention.models import Status
+from ecgservice.retention.models import Rule, Status
 from ecgservice.web.access import for_members, is_poll
 from ecgservice.web.rule_form import RuleForm
 from ecgservice.web.views.files import page_of
@@ -52,7 +54,7 @@ def rule(request: HttpRequest, member: Membership, rule_id: UUID) -> HttpRespons
 @for_members
 def start(request: HttpRequest, admin: Membership, rule_id: UUID) -> HttpResponse:
     seen = request.POST.get("preview", "")
-    return _after(request, admin, rule_id, lambda *both: services.start(admin, rule_id, seen))
+    return _after(request, admin, rule_id, lambda *_: services.start(admin, rule_id, seen))
 
 
 @for_members
@@ -92,14 +94,21 @@ def _page(
     preview = previews.preview(member, rule) if is_draft and member.is_admin else None
     counts = preview.counts if preview else rule.counts if rule.counted_at else None
     examples = counts.examples if counts and is_draft else []
-    items = selectors.items(rule)
     context = {
         **{"member": member, "rule": rule, "errors": errors, "preview": preview, "counts": counts},
         "counted_at": preview.counted_at if preview else rule.counted_at,
         "is_working": not rule.is_finished and not (is_draft and counts),
         "records": StoredRecord.objects.filter(id__in=examples).order_by("created_at"),
         "attachments": Attachment.objects.filter(id__in=examples).order_by("created_at"),
-        "waiting": page_of(request, items.exclude(due_at=None).order_by("due_at"), "waiting"),
-        "left": page_of(request, items.filter(due_at=None).order_by("due_at"), "left"),
+        "waiting": _items(request, rule, "waiting"),
+        "left": _items(request, rule, "left"),
     }
     return render(request, "web/retention/rule.html", context)
+
+
+def _items(request: HttpRequest, rule: Rule, key: str) -> "Page[Any]":
+    """Counting and paging read one index. Only the page's own items get their names."""
+    listed = rule.listed.filter(due_at__isnull=key == "left").order_by("due_at")
+    page = page_of(request, listed.values_list("id", flat=True), key)
+    page.object_list = selectors.described(list(page.object_list))
+    return page
