@@ -13,6 +13,13 @@ Item.objects.filter(rule="{}").exclude(due_at=None).update(due_at=now())
 """
 
 
+def come_to_rest(page, words):
+    """The page loads itself again when the rule's worker has finished."""
+    resting = page.locator("main:not(:has(#counts [role=status]))")
+    expect(resting).to_contain_text(words, timeout=JOB_MS)
+    page.wait_for_load_state()
+
+
 def test_a_rule_deletes_all_that_is_old_and_not_held(team, service):
     for name, start in ("first", "2011-02-03"), ("second", "2012-02-03"), ("reset", "2000-01-01"):
         files = patient_files(name, "Test,Anna", "1960-01-02", f"{start}T10:00", file=name)
@@ -30,7 +37,7 @@ def test_a_rule_deletes_all_that_is_old_and_not_held(team, service):
         expect(page.locator("#counts")).to_contain_text("leaves 1 alone for an unknown")
         check_page(page)
         confirm(page, "Start the rule")
-        expect(page.locator("#waiting-title")).to_contain_text("2 listed", timeout=JOB_MS)
+        come_to_rest(page, "2 listed")
         check_page(page)
         rule = page.url
 
@@ -45,8 +52,9 @@ def test_a_rule_deletes_all_that_is_old_and_not_held(team, service):
         page.goto(rule)
         press(page, "Pause")
         service.command("shell", "--no-imports", "-c", END_GRACE.format(rule.rpartition("/")[2]))
+        come_to_rest(page, "Paused")
         confirm(page, "Resume")
-        expect(page.locator("#counts")).to_contain_text("from 1 item", timeout=JOB_MS)
+        come_to_rest(page, "from 1 item")
         expect(page.locator("#left")).to_contain_text("A legal hold covers it.")
         check_page(page)
         page.get_by_role("link", name="What it has done").click()
