@@ -40,8 +40,8 @@ def pack(value: Any) -> bytes:
 
     outline = json.loads(json.dumps(value, allow_nan=False), parse_float=take)
     text = json.dumps(outline, separators=(",", ":")).encode() + b"\n"
-    settings = {"dict_data": _DICTIONARY, "compression_params": _SETTINGS}
-    packer, packed = zstandard.ZstdCompressor(**settings).compressobj(), _VERSION
+    compressor = zstandard.ZstdCompressor(dict_data=_DICTIONARY, compression_params=_SETTINGS)
+    packer, packed = compressor.compressobj(), _VERSION
     for part in text, *floats.to_columns(taken):
         # Each block gets a Huffman code of its own.
         packed += packer.flush(zstandard.COMPRESSOBJ_FLUSH_BLOCK) + packer.compress(part)
