@@ -88,6 +88,7 @@ WAVEFORM = {
 SUMMARY = {
     **{"records": 1, "results": 1, "uploaded_bytes": 11_024, "stored_bytes": 4450},
     **{"saved_bytes": 6574, "database_bytes": 10_900, "saved_on_disk_bytes": 124},
+    "freeable_bytes": 0,
     "jobs": {"queued": 0, "running": 0, "succeeded": 1, "failed": 0, "cancelled": 0},
     "verdicts": {"identical": 0, "within_limits": 1, "review": 0, "outside_limits": 0},
     "codecs": [

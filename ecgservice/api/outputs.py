@@ -405,6 +405,7 @@ class SummarySerializer(s.Serializer):
         help_text="On disk, with rows and indexes. Estimated where teams share the database."
     )
     saved_on_disk_bytes = s.IntegerField(help_text="Uploaded minus database; may be negative.")
+    freeable_bytes = s.IntegerField(help_text="The most that one retention rule could still free.")
     jobs = s.DictField(child=s.IntegerField(), help_text="Counts by state.")
     verdicts = s.DictField(child=s.IntegerField(), help_text="Counts of results.")
     codecs = CodecFiguresSerializer(many=True)

@@ -109,7 +109,8 @@ def test_the_only_team_is_shown_the_whole_database(api):
     found = storage(api.member.team)
     assert found.on_disk == sum(path.stat().st_size for path in name.parent.glob(f"{name.name}*"))
     assert found.saved == found.uploaded - found.on_disk < 0
-    assert size(found.on_disk) in browser_of(api.member).get("/dashboard").text
+    page = browser_of(api.member).get("/dashboard")
+    assert size(page.context["storage"].on_disk) in page.text
 
 
 def test_a_teams_share_does_not_move_with_another_team(api, caller):

@@ -83,6 +83,7 @@ def test_a_rule_previews_lists_and_then_deletes(api, caller, admin):
     preview = admin.get(f"{rule}/preview")
     assert (preview["records"], preview["attachments"]) == (5, 2)
     assert selectors.could_free(api.member.team)[1:] == (5, preview["bytes"])
+    assert api.get("reports/summary").json()["freeable_bytes"] == preview["bytes"]
     later(scan=True, grace_ends=True)
     assert (admin.items(rule), stored()) == ([], before)
 

@@ -21,6 +21,7 @@ from ecgservice.archive.deletion import delete_record, delete_result
 from ecgservice.archive.jobs.control import cancel_job
 from ecgservice.archive.patients.correcting import correct_record
 from ecgservice.archive.viewing import downloads, waveform
+from ecgservice.retention.selectors import could_free
 
 
 class TeamList(ListAPIView):
@@ -153,4 +154,8 @@ class SummaryView(APIView):
     @extend_schema(responses=outputs.SummarySerializer)
     def get(self, request: Request) -> Response:
         """The team's totals."""
-        return Response(selectors.summary(team_of(request)))
+        team = team_of(request)
+        freeable = could_free(team)
+        return Response(
+            selectors.summary(team) | {"freeable_bytes": freeable.bytes if freeable else 0}
+        )

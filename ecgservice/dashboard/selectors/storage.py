@@ -6,6 +6,7 @@ from ecgservice.accounts.models import Team
 from ecgservice.archive.models import Purpose
 from ecgservice.archive.tallies.footprint import footprint
 from ecgservice.archive.tallies.reading import totals
+from ecgservice.retention.selectors import CouldFree, could_free
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class Storage:
     attachments: int
     on_disk: int
     """All of these, with the rest of what the database takes for the team."""
+    freeable: CouldFree | None
 
     @property
     def stored(self) -> int:
@@ -52,4 +54,5 @@ def storage(team: Team) -> Storage:
         results=held.stored[Purpose.RESULT],
         attachments=held.stored[Purpose.ATTACHMENT],
         on_disk=footprint(team, held),
+        freeable=could_free(team),
     )
