@@ -51,7 +51,7 @@ def test_each_route_works_or_says_that_the_original_was_dropped(
                 assert "Original dropped" in seen.body, seen
     assert refused == {
         *((route, method) for route in REFUSED | NEW_JOBS for method in CALLS[route]),
-        *(("web:curves", "POST"), ("web:stream_feed", "POST"), ("api:result", "DELETE")),
+        *(("web:curves", "POST"), ("api:result", "DELETE")),
     }
 
 
