@@ -13,7 +13,6 @@ import logging
 import shutil
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
-from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import IO, Any, BinaryIO
@@ -81,7 +80,8 @@ def release(ids: Collection[UUID]) -> None:
             rows = owner.field.model._base_manager.filter(**{owner.field.name: OuterRef("id")})
             unused = unused.exclude(Exists(rows))
     if unused.update(unreferenced_since=timezone.now()):
-        transaction.on_commit(partial(delete_unreferenced, ids), robust=True)
+        # Django logs a failed hook by its name, which a partial lacks.
+        transaction.on_commit(lambda: delete_unreferenced(ids), robust=True)
 
 
 def delete_unreferenced(ids: Iterable[UUID]) -> None:
