@@ -11,7 +11,6 @@ import threading
 import time
 from collections.abc import Iterable
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
 from typing import NoReturn, cast
 
@@ -34,8 +33,14 @@ _held = threading.local()
 
 def wake_on_commit(work: Iterable[Work]) -> None:
     """Call in the transaction that queues these rows."""
-    for queue in {Queue(each.queue) for each in work if not each.is_finished}:
-        transaction.on_commit(partial(wake, queue), robust=True)
+    queues = {Queue(each.queue) for each in work if not each.is_finished}
+
+    def wake_each() -> None:  # Django logs a failed hook by its name, which a partial lacks.
+        for queue in queues:
+            wake(queue)
+
+    if queues:
+        transaction.on_commit(wake_each, robust=True)
 
 
 def wake(queue: Queue) -> None:
