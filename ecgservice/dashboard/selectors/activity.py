@@ -4,12 +4,13 @@ import datetime as dt
 from collections import Counter
 from dataclasses import dataclass
 
-from django.db.models import QuerySet
+from django.db.models import F, Max, Min, Q, Value
+from django.db.models.functions import Concat, Left
 from django.utils import timezone
 
 from ecgservice.accounts.models import Team
 from ecgservice.archive.models import Tally, Verdict
-from ecgservice.archive.tallies.reading import COUNT, tallies
+from ecgservice.archive.tallies.reading import COUNT
 from ecgservice.dashboard.filters import Filters
 from ecgservice.work.models import JobState
 
@@ -34,26 +35,23 @@ class Activity:
 
 
 def activity(team: Team, filters: Filters) -> Activity:
-    found = [
-        *_by_day(tallies(team, "results", filters.tally_scope)),
-        *_by_day(tallies(team, "jobs", filters.tally_scope, label=JobState.FAILED)),
-    ]
+    ended = Q(name="results") | Q(name="jobs", label=JobState.FAILED)
+    rows = Tally.objects.filter(ended, filters.tally_scope, team=team)
+    ends = rows.aggregate(Min("day"), Max("day")).values()
     today = timezone.now().date()
-    days = [today, today - dt.timedelta(days=_FEWEST_DAYS - 1), *(day for day, _, _ in found)]
+    days = [today, today - dt.timedelta(days=_FEWEST_DAYS - 1)]
+    days += [dt.date.fromisoformat(day) for day in ends if day]
     first = filters.first_day or min(days)
     span = (max(days) - first).days + 1
     step = "day" if span <= _MOST_BARS else "week" if span <= 7 * _MOST_BARS else "month"
-    counts: dict[dt.date, Counter[str]] = {
-        _start_of(step, first + dt.timedelta(days=later)): Counter() for later in range(span)
-    }
-    for day, kind, count in found:
-        counts[_start_of(step, day)][kind] += count
+    starts = dict.fromkeys(_start_of(step, first + dt.timedelta(days=n)) for n in range(span))
+    counts = {start: Counter[str]() for start in starts}
+    # Years of days are summed much more quickly by the database.
+    when = Concat(Left("day", len("YYYY-MM")), Value("-01")) if step == "month" else F("day")
+    for kind, day, count in rows.values_list("label", when).annotate(count=COUNT):
+        if (start := _start_of(step, dt.date.fromisoformat(day))) in counts:
+            counts[start][kind] += count
     return Activity(step, counts)
-
-
-def _by_day(rows: QuerySet[Tally]) -> list[tuple[dt.date, str, int]]:
-    sums = rows.values_list("label", "day").annotate(count=COUNT)
-    return [(dt.date.fromisoformat(day), kind, count) for kind, day, count in sums if count]
 
 
 def _start_of(step: str, day: dt.date) -> dt.date:
