@@ -77,7 +77,7 @@ def _list_copies(total: int) -> None:
                     copy.write_row(row)
         else:
             places = ", ".join(["%s"] * len(_COLUMNS))
-            cursor.executemany(f"INSERT INTO copies VALUES ({places})", _rows(total))
+            cursor.executemany(f"INSERT INTO copies VALUES ({places})", _rows(total))  # type: ignore[arg-type]
 
 
 def _copy(row: models.Model, where: str = "TRUE", **new: str) -> None:

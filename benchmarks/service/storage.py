@@ -52,7 +52,7 @@ def _store(client: Client, headers: Sequence[Path], **fields: str) -> int:
     before, known = summary()["succeeded"], _result_bytes(client)
     for first in range(0, len(headers), BATCH):
         files = [path for header in headers[first : first + BATCH] for path in files_of(header)]
-        client.submit(files, "batches", **fields)
+        client.submit(files, "batches", wait=False, **fields)
     wait_until(lambda: not any(map(summary().get, ("queued", "running"))), _JOBS_S)
     if summary()["succeeded"] - before != len(headers):
         raise BrokenPromiseError(f"Not all {len(headers)} ECGs were compressed.")

@@ -235,7 +235,9 @@ class SubmissionFields(Input):
         }
         codec, options = given.get("codec", "auto"), given.get("options", {})
         keep = given.get("keep", Keep.ORIGINAL.value)
-        supplied = {name: given[name] for name in ("patient", "accession") if name in given}
+        supplied: dict[str, Any] = {
+            name: given[name] for name in ("patient", "accession") if name in given
+        }
         if "acquired_at" in given:
             supplied["acquired_at"] = given["acquired_at"].isoformat()
         job_request = JobRequest(

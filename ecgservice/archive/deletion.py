@@ -37,7 +37,8 @@ def delete_record(member: Agent, record: StoredRecord) -> None:
     staged = record.files.exclude(staged=None).values_list("staged", flat=True)
     owned = {record.blob_id, *staged, *chain(*record.results.values_list("blob", "earlier_copy"))}
     attached = list(record.attachments.select_for_update().order_by("id"))
-    for each in record, *attached:
+    holds.require_free(record)
+    for each in attached:
         holds.require_free(each)
     owned |= {attachment.blob_id for attachment in attached}
     audit.record(member, Action.DELETE, record, *attached)

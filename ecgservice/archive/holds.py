@@ -51,9 +51,9 @@ def is_held(kind: type[Holdable], via: str = "") -> Case:
     """`covering`, for filtering or annotating many rows; with `via="record__"`, their results."""
     held = Q(Exists(Hold.objects.filter((FIELDS[kind], OuterRef(f"{via}id")))))
     if kind is Attachment:
-        held |= Exists(Hold.objects.filter(record=OuterRef(f"{via}record")))
+        held |= Q(Exists(Hold.objects.filter(record=OuterRef(f"{via}record"))))
     for path in _paths_to_patient(kind):
-        held |= Exists(Hold.objects.filter(patient=OuterRef(f"{via}{path}id")))
+        held |= Q(Exists(Hold.objects.filter(patient=OuterRef(f"{via}{path}id"))))
         # Until the conflict is settled, one with the same identifier may be the held person.
         rivals = Hold.objects.filter(
             patient__key=OuterRef(f"{via}{path}key"), patient__in_conflict=True
@@ -80,8 +80,8 @@ def lock(thing: Holdable) -> None:
     if isinstance(thing, Attachment) and thing.record_id:
         patient = _locked(StoredRecord, thing.record_id, "patient")
     own = _locked(type(thing), thing.id, "id" if isinstance(thing, Patient) else "patient")
-    if not isinstance(thing, Patient) and (own or patient):
-        found = Patient.objects.filter(id=own or patient)
+    if not isinstance(thing, Patient) and (patient_id := own or patient):
+        found = Patient.objects.filter(id=patient_id)
         list(found.select_for_update(no_key=True).values_list("id"))
 
 

@@ -8,6 +8,7 @@ import datetime as dt
 import logging
 from dataclasses import asdict, dataclass
 from typing import Any
+from uuid import UUID
 
 from django.db import transaction
 from django.db.models import F, QuerySet
@@ -52,6 +53,10 @@ class RuleAgent:
     @property
     def team(self) -> Team:
         return self.rule.team
+
+    @property
+    def team_id(self) -> UUID:
+        return self.rule.team_id
 
     def signature(self) -> Signature:
         return Signature(self.rule.team_id, self.rule.actor_name)

@@ -111,7 +111,7 @@ def _described(rule: Rule, rows: QuerySet[Any]) -> QuerySet[Any, Any]:
     at = OuterRef("created_at")
     later = StoredRecord.objects.filter(blob=OuterRef("blob"), created_at__gte=at)
     later = later.exclude(created_at=at, id__lte=own)
-    derived = {
+    derived: dict[str, Any] = {
         "born": F("patient__birth_date"),
         "held": is_held(StoredRecord),
         "attachment_held": Exists(Hold.objects.filter(attachment__in=_ids_of_attachments())),

@@ -73,6 +73,11 @@ class Visit:
         return self.method in CALLS[self.route]
 
     @property
+    def starts_search(self):
+        """The page keeps what was typed, and leads on to what it finds."""
+        return (self.route, self.method) == ("web:recordings", "POST")
+
+    @property
     def is_change(self):
         return self.method not in SAFE and self.route not in STORES_NOTHING
 
@@ -158,7 +163,7 @@ def test_the_teams_admin_succeeds_and_is_recorded(ward):
         assert each.status < 400, (each, each.body[:300])
         assert bool(each.wrote) == each.is_change, (each, each.wrote)
         if action := RULES[each.route][each.method].action:
-            assert each.actions == {action}, each
+            assert each.actions == {"search" if each.starts_search else action}, each
         if each.method == "DELETE":
             assert each.actions <= UNDOING, each
         # A stream's opening stands for its blocks.
@@ -201,8 +206,7 @@ def test_a_viewer_reads_and_keeps_their_own_tokens(ward):
         assert not each.wrote, each
         if each.is_offered and each.route not in OWN_TOKENS:
             refused = each.is_change or each.route in FOR_ADMINS
-            leads_on = (each.route, each.method) == ("web:recordings", "POST")
-            assert each.status == (403 if refused else 302 if leads_on else 200), each
+            assert each.status == (403 if refused else 302 if each.starts_search else 200), each
 
 
 def test_a_member_neither_manages_the_team_nor_deletes_what_others_made(ward):

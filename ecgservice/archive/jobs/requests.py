@@ -142,8 +142,8 @@ class JobRequest:
         submitter, jobs = self.submitter, []
         for record in records:
             record.require_original()
-        shared = {"team": submitter.team, "created_by": submitter.user, "batch": self.batch}
-        shared |= {"priority": self._priority(records)} | self._fields | fields
+        shared: dict[str, Any] = {"team": submitter.team, "created_by": submitter.user}
+        shared |= {"batch": self.batch, "priority": self._priority(records)} | self._fields | fields
         for record in records:
             own = {
                 "record": record,

@@ -7,17 +7,24 @@ import django.utils.timezone
 from django.conf import settings
 from django.db import migrations, models
 from django.db.backends.base.schema import BaseDatabaseSchemaEditor
+from django.db.migrations.state import ProjectState, StateApps
 
 
 class AddColumn(migrations.AddField):
     """On SQLite, Django would copy the whole table for each column that has a default."""
 
-    def database_forwards(self, app_label, schema_editor, from_state, to_state):
+    def database_forwards(
+        self,
+        app_label: str,
+        schema_editor: BaseDatabaseSchemaEditor,
+        from_state: ProjectState,
+        to_state: ProjectState,
+    ) -> None:
         model = to_state.apps.get_model(app_label, self.model_name)
         BaseDatabaseSchemaEditor.add_field(schema_editor, model, model._meta.get_field(self.name))
 
 
-def drop_rowids(apps, schema_editor):
+def drop_rowids(apps: StateApps, schema_editor: BaseDatabaseSchemaEditor) -> None:
     """SQLite then keeps the rows in their primary key, in half the room."""
     if schema_editor.connection.vendor == "sqlite":
         for name in "IndexEntry", "IndexTerm":
@@ -27,7 +34,7 @@ def drop_rowids(apps, schema_editor):
             schema_editor.execute(f"{create} WITHOUT ROWID", parameters or None)
 
 
-def survey_all(apps, schema_editor):
+def survey_all(apps: StateApps, schema_editor: BaseDatabaseSchemaEditor) -> None:
     apps.get_model("archive", "StoredRecord").objects.filter(surveyed=True).update(surveyed=False)
 
 

@@ -1,5 +1,7 @@
 import django.db.models.deletion
 from django.db import migrations, models
+from django.db.backends.base.schema import BaseDatabaseSchemaEditor
+from django.db.migrations.state import StateApps
 
 STAGED = """
     FROM archive_blobpiece WHERE blob_id IN (SELECT id FROM archive_blob WHERE purpose = 'staged')
@@ -11,7 +13,7 @@ MOVE = [
 ]
 
 
-def tune_postgresql(apps, schema_editor):
+def tune_postgresql(apps: StateApps, schema_editor: BaseDatabaseSchemaEditor) -> None:
     """By default, it tries to compress each piece, and vacuums when a fifth of a table is dead."""
     if schema_editor.connection.vendor != "postgresql":
         return
@@ -67,5 +69,5 @@ class Migration(migrations.Migration):
             },
         ),
         migrations.RunPython(tune_postgresql),
-        migrations.RunSQL(MOVE),
+        migrations.RunSQL([*MOVE]),
     ]

@@ -128,7 +128,7 @@ def _by_id(team: Team, text: str) -> Iterator[QuerySet[Any]]:
         yield _with_bytes(text)
 
 
-class _Like(Lookup):  # type: ignore[type-arg]
+class _Like(Lookup):
     """Django's own lookups escape the wildcard that stands for any field."""
 
     def as_sql(self, compiler: Any, connection: Any) -> Any:

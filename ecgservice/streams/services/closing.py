@@ -22,7 +22,7 @@ from django.utils import timezone
 from ecgcodecs import EcgError
 from ecgcodecs.hosting import plan_encoding
 from ecgservice import disk
-from ecgservice.accounts.models import Membership, Role, Team
+from ecgservice.accounts.models import Agent, Membership, Role, Team
 from ecgservice.archive import holds
 from ecgservice.archive.errors import StoredDamageError
 from ecgservice.archive.intake import Delivery, IncomingFile, accept
@@ -167,7 +167,7 @@ def _job_request(stream: Stream) -> JobRequest:
     return JobRequest(opener, encoding, external_id=stream.external_id)
 
 
-def _hand_over(stream: Stream, opener: Membership, submission: Submission) -> None:
+def _hand_over(stream: Stream, opener: Agent, submission: Submission) -> None:
     (job,) = submission.jobs
     closed = {"state": StreamState.CLOSED, "active_at": timezone.now()}
     if not _unchanged(stream).update(**closed, record=job.record, job=job):

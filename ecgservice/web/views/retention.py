@@ -29,7 +29,7 @@ def rules(request: HttpRequest, member: Membership) -> HttpResponse:
 def edit(request: HttpRequest, admin: Membership, rule_id: UUID | None = None) -> HttpResponse:
     rule = selectors.get_rule(admin.team, rule_id) if rule_id else None
     sent = request.POST if request.method == "POST" else None
-    form = RuleForm(sent, initial=rule and RuleForm.showing(rule))
+    form = RuleForm(sent, initial=RuleForm.showing(rule) if rule else None)
     if form.is_valid():
         try:
             terms = form.terms()
