@@ -16,7 +16,7 @@ def browser():
 @pytest.fixture(scope="session")
 def service(tmp_path_factory):
     """`service.setup_link` works until a test has used it."""
-    with Service(tmp_path_factory.mktemp("browser")) as service:
+    with Service(tmp_path_factory.mktemp("browser")).with_tables() as service:
         yield service
 
 

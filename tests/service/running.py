@@ -1,12 +1,16 @@
 """Runs the real service, with its own state and a free loopback port."""
 
+import atexit
 import os
 import re
+import shutil
 import signal
+import sqlite3
 import subprocess
 import sys
+import tempfile
 import time
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 from itertools import filterfalse
 from pathlib import Path
@@ -25,6 +29,9 @@ from tests.needs import require
 MANAGE = Path(__file__).resolve().parents[2] / "manage.py"
 POSTGRES_URL = os.environ.get("ECG_TEST_POSTGRES_URL", "postgresql:///postgres")
 REDIS_URL = os.environ.get("ECG_TEST_REDIS_URL", "redis://127.0.0.1:6379/0")
+_SQLITE = "ecgservice.sqlite3"
+_EMPTY_DATABASES = tempfile.TemporaryDirectory(prefix="ecgservice-test-")
+atexit.register(_EMPTY_DATABASES.cleanup)
 
 
 class Service:
@@ -49,6 +56,28 @@ class Service:
 
     def __exit__(self, *exception):
         self.stop()
+
+    def with_tables(self):
+        """Copies the tables of an earlier service, which is much quicker than migrating."""
+        url, state = self.environment.get("DATABASE_URL"), Path(self.environment["ECG_DATA_DIR"])
+        copy = Path(_EMPTY_DATABASES.name, "postgresql" if url else "sqlite")
+        if url and not (shutil.which("pg_dump") and shutil.which("psql")):
+            return self
+        if not copy.exists():
+            migrated = self.command("migrate")
+            assert migrated.returncode == 0, migrated.stderr
+            if url:
+                copy.write_bytes(subprocess.check_output(["pg_dump", "-O", "-x", url]))
+            else:
+                source, target = sqlite3.connect(state / _SQLITE), sqlite3.connect(copy)
+                with closing(source), closing(target):
+                    source.backup(target)
+        elif url:
+            subprocess.check_output(["psql", "-1qX", "-vON_ERROR_STOP=1", "-f", copy, url])
+        else:
+            state.mkdir(mode=0o700, exist_ok=True)
+            shutil.copy(copy, state / _SQLITE)
+        return self
 
     @property
     def log(self):

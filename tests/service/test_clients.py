@@ -37,7 +37,7 @@ def service(tmp_path_factory):
     limits = {"STALL_SECONDS": STALL_S, "WEB_CONNECTIONS": CONNECTIONS, "MAX_UPLOAD_MB": MOST_MB}
     limits |= {"WEB_THREADS": 2, "LONG_JOB_MB": 1}
     settings = {f"ECG_{name}": str(value) for name, value in limits.items()}
-    with Service(tmp_path_factory.mktemp("clients"), **settings) as service:
+    with Service(tmp_path_factory.mktemp("clients"), **settings).with_tables() as service:
         yield service
     errors = [line for line in service.log.splitlines() if '"ERROR"' in line]
     assert [line for line in errors if "DisallowedHost" not in line] == []

@@ -32,7 +32,7 @@ def mounted(tmp_path_factory):
 @pytest.fixture(scope="module")
 def hospital(mounted, tmp_path_factory):
     settings = {"ECG_DATA_DIR": str(mounted / "state"), "ECG_JOB_ATTEMPTS": "1"}
-    with Service(tmp_path_factory.mktemp("full"), **settings) as service:
+    with Service(tmp_path_factory.mktemp("full"), **settings).with_tables() as service:
         fields = {"username": "hospital", "password": PASSWORD, "repeated": PASSWORD}
         assert submit_form(service.setup_link, **fields).url == f"{service.url}/"
         yield Hospital(service)

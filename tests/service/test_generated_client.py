@@ -24,7 +24,7 @@ def reader(tmp_path_factory):
     folder = tmp_path_factory.mktemp("generated")
     for name, data in FILES.items():
         (folder / name).write_bytes(data)
-    with Service(folder) as service:
+    with Service(folder).with_tables() as service:
         url, token = f"{service.url}/api/v1", service.token("pacs")
         given = {"folder": folder, "ECG_URL": url, "ECG_TOKEN": token, "no_proxy": "*"}
         assert "warning" not in run_examples(PAGE, "sh", **given).lower()

@@ -29,7 +29,9 @@ def service(tmp_path_factory):
         settings = {"ECG_MAX_WAIT_SECONDS": "180"}
         with suppress(pytest.skip.Exception):
             settings |= stack.enter_context(postgres_and_redis())
-        yield stack.enter_context(Service(tmp_path_factory.mktemp("integration"), **settings))
+        yield stack.enter_context(
+            Service(tmp_path_factory.mktemp("integration"), **settings).with_tables()
+        )
 
 
 @pytest.fixture(scope="module")

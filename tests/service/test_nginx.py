@@ -82,7 +82,7 @@ class Nginx(Server):
 @pytest.fixture(scope="module")
 def nginx(tmp_path_factory):
     settings = {"ECG_ALLOWED_HOSTS": HOST, "ECG_BEHIND_TLS": "1", "ECG_MAX_UPLOAD_MB": "5"}
-    service = Service(tmp_path_factory.mktemp("proxied"), **settings)
+    service = Service(tmp_path_factory.mktemp("proxied"), **settings).with_tables()
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
     service.start("--port", str(port))

@@ -74,7 +74,7 @@ def new_service(request, tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def client(new_service):
-    service = new_service(ECG_WEB_PROCESSES="2", ECG_METRICS_TOKEN="operator")
+    service = new_service(ECG_WEB_PROCESSES="2", ECG_METRICS_TOKEN="operator").with_tables()
     service.start()
     return Client(service, service.token("alice"))
 

@@ -52,7 +52,9 @@ class Curl:
 
 @pytest.fixture(scope="module")
 def service(tmp_path_factory):
-    with Service(tmp_path_factory.mktemp("serve"), ECG_JOB_LEASE_SECONDS="3") as service:
+    with Service(
+        tmp_path_factory.mktemp("serve"), ECG_JOB_LEASE_SECONDS="3"
+    ).with_tables() as service:
         yield service
 
 

@@ -24,7 +24,7 @@ def service(request, tmp_path):
         if request.param == "postgresql":
             settings["DATABASE_URL"] = stack.enter_context(Postgres()).url
             settings["REDIS_URL"] = stack.enter_context(Redis()).url
-        service = Service(tmp_path, ECG_JOB_LEASE_SECONDS="4", **settings)
+        service = Service(tmp_path, ECG_JOB_LEASE_SECONDS="4", **settings).with_tables()
         service.token("alice", "--team", "ward")
         stack.callback(service.kill)
         yield service
