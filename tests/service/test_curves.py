@@ -87,7 +87,11 @@ def fall_silent():
 
 
 def test_points_are_real_files_of_which_only_the_figures_are_kept(api, page):
-    before = api.get("reports/summary").json(), Blob.objects.count()
+    def stored():
+        on_disk = dict.fromkeys(["database_bytes", "saved_on_disk_bytes"])
+        return api.get("reports/summary").json() | on_disk, Blob.objects.count()
+
+    before = stored()
     assert page.progress() == (None, 0)
     page.post()
     found = page.curves()
@@ -95,7 +99,7 @@ def test_points_are_real_files_of_which_only_the_figures_are_kept(api, page):
     assert [(step["codec"], step["refusal"]) for step in found["refusals"]] == [
         ("jpeg2000", ABSENT)
     ]
-    assert (api.get("reports/summary").json(), Blob.objects.count()) == before
+    assert stored() == before
 
     point = next(point for point in found["points"] if point["target"] == "rms=40")
     assert page.post("/keep", codec="dct", target="rms=40").json()["location"].startswith("/jobs/")

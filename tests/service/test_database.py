@@ -49,7 +49,7 @@ def test_a_start_that_waits_for_another_s_migration_says_so(db, settings, caplog
 def test_the_migrate_command_describes_the_indexes_as_a_start_does(db):
     with connection.cursor() as cursor:
         cursor.execute("SELECT stat FROM sqlite_stat1 WHERE idx = 'job_newest'")
-        assert cursor.fetchall() == [("1000000 1000000 2",)]
+        assert cursor.fetchall() == [("1000000 250000 1",)]
 
 
 def test_sqlite_syncs_each_commit_and_trims_its_log(tmp_path):

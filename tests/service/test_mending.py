@@ -44,6 +44,11 @@ def backed_up(path):
 
 
 def pieces():
+    rows = BlobPiece.objects.values_list("blob", "number", "data")
+    return {(blob, number): bytes(data) for blob, number, data in rows}
+
+
+def contents():
     return {blob.id: blobs.open_blob(blob).read() for blob in Blob.objects.exclude(team=None)}
 
 
@@ -61,7 +66,7 @@ def test_a_backup_of_the_first_release_mends_every_kind(vendor, tmp_path, django
             dumps.copy_from(sqlite)
         assert command("backup", tmp_path / "old")[0] == 0
         migrate()
-        good = pieces()
+        good = contents()
         for row in *BlobPiece.objects.all(), *OverviewPiece.objects.all(), *Block.objects.all():
             flip(row)
         flip(StagedPiece.objects.first())
@@ -72,7 +77,7 @@ def test_a_backup_of_the_first_release_mends_every_kind(vendor, tmp_path, django
         assert set(Damage.objects.values_list("part", flat=True)) == {"blob", "report", "stream"}
 
         status, output = command("mend", tmp_path / "old")
-        assert (status, pieces(), Damage.objects.count()) == (0, good, 0), output
+        assert (status, contents(), Damage.objects.count()) == (0, good, 0), output
         assert command("verify")[0] == 0
 
 

@@ -9,12 +9,15 @@ from rest_framework.request import Request
 
 from ecgcodecs.hosting import PAPERS, PRINT_FORMATS
 from ecgservice.api.access import team_of
-from ecgservice.api.files import download_schema, send_as
+from ecgservice.api.files import BINARY, download_schema, send_as
 from ecgservice.api.inputs import Input, Seconds
 from ecgservice.api.views.download import DownloadView
 from ecgservice.archive import selectors
 from ecgservice.archive.errors import NotFoundError
 from ecgservice.archive.viewing.printing import printed
+
+# Generators of clients know none of the three types, and would leave the answer out.
+_ANSWERS = dict.fromkeys([*PRINT_FORMATS.values(), BINARY], OpenApiTypes.BINARY)
 
 
 class PrintSerializer(Input):
@@ -45,7 +48,7 @@ class PrintSerializer(Input):
 
 
 class PrintView(DownloadView):
-    @download_schema(dict.fromkeys(PRINT_FORMATS.values(), OpenApiTypes.BINARY), [PrintSerializer])
+    @download_schema(_ANSWERS, [PrintSerializer])
     def get(self, request: Request, id: UUID) -> HttpResponseBase:
         """The ECG on paper, at 25 mm/s and 10 mm/mV, as `ecgz print` draws it."""
         record = selectors.get_record(team := team_of(request), id)
