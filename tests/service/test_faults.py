@@ -1,5 +1,6 @@
 """Nothing is lost on PostgreSQL and Redis, whichever process dies."""
 
+import hashlib
 import os
 import signal
 import subprocess
@@ -11,6 +12,7 @@ import kombu
 import pytest
 from django.utils import timezone
 
+from ecgservice.archive.storage import staging
 from tests.service.cluster import COMPOSE, LEASE_S, running_cluster
 from tests.service.hospital import LOSSY
 from tests.service.running import wait_until
@@ -112,8 +114,17 @@ def assert_whole(cluster):
     kept = rows(
         "SELECT id, sha256 = (SELECT encode(sha256(string_agg(data, '' ORDER BY number)), 'hex')"
         " FROM archive_blobpiece WHERE blob_id = b.id) FROM archive_blob b"
-        " WHERE unreferenced_since IS NULL"
+        " WHERE unreferenced_since IS NULL AND purpose <> 'staged'"
     )
+    # Those that stay staged here have one piece.
+    staged = rows(
+        "SELECT b.id, sha256, size, data FROM archive_blob b"
+        " JOIN archive_stagedpiece ON blob_id = b.id WHERE unreferenced_since IS NULL"
+    )
+    kept = [*kept] + [
+        (blob, hashlib.sha256(staging.unpack(data, size)).hexdigest() == sha256)
+        for blob, sha256, size, data in staged
+    ]
     assert dict(kept) == {blob: True for (blob,) in owned}
 
 
