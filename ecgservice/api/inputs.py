@@ -13,6 +13,7 @@ from django.http import QueryDict
 from drf_spectacular.utils import extend_schema_field
 from rest_framework import serializers
 from rest_framework.exceptions import ParseError
+from rest_framework.fields import SkipField
 from rest_framework.parsers import JSONParser
 from rest_framework.request import Request
 
@@ -158,6 +159,8 @@ class SuppliedPatient(serializers.Field):
         except serializers.ValidationError:
             example = '{"identifier": "T-1", "family_name": "Test"}'
             raise serializers.ValidationError(f"Send a JSON object, such as {example}.") from None
+        if not fields:  # As forms that are generated from the schema send it.
+            raise SkipField
         patient = SuppliedPatientSerializer(data=fields)
         if not patient.is_valid():
             faults = [f"{name}: {errors[0]}" for name, errors in patient.errors.items()]

@@ -24,6 +24,11 @@ def chromium():
         yield playwright.chromium.launch(executable_path=path)
 
 
+_TOO_WIDE = """[...document.querySelectorAll("body *:not(.scroller *)")]
+    .filter((each) => each.getBoundingClientRect().right > innerWidth)
+    .map((each) => each.outerHTML.slice(0, 120)).slice(0, 8).join("\\n")"""
+
+
 def make_logins(service, count):
     """For each of `count` new teams, the cookie and token of its admin and of its viewer."""
     script = f"from tests.browser.make_teams import make; make({count})"
@@ -95,5 +100,6 @@ def check_page(page):
     page.set_viewport_size(PHONE["viewport"])
     # Charts and paper redraw a frame after the window has changed.
     page.evaluate("new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))")
-    assert page.evaluate("document.documentElement.scrollWidth") <= PHONE["viewport"]["width"]
+    width = page.evaluate("document.documentElement.scrollWidth")
+    assert width <= PHONE["viewport"]["width"], page.evaluate(_TOO_WIDE)
     page.set_viewport_size(size)

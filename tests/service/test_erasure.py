@@ -10,6 +10,7 @@ from django.contrib.sessions.models import Session
 from django.db import connection
 
 from ecgservice.archive.models import Attachment, Blob, IdempotencyKey, Patient, StoredRecord
+from ecgservice.archive.storage import recent
 from ecgservice.server.checkpoints import Checkpointer
 from ecgservice.streams import services as streams
 from tests.service.clinic import Clinic, patient_path
@@ -18,6 +19,7 @@ from tests.service.recordings import LIVE, live_samples, patient_files, uploads,
 
 @pytest.fixture
 def clinic(api):
+    recent.sweep()  # Earlier tests' downloads may hold the same names.
     return Clinic(api)
 
 
@@ -151,10 +153,10 @@ def test_nothing_of_an_erased_patient_can_be_found_in_the_data_folder(api, clini
         # By another process, since closing the file here would release SQLite's locks.
         listed = subprocess.check_output(["find", settings.DATA_DIR, "-type", "f"]).splitlines()
         held = subprocess.check_output(["cat", *listed])
-        return [each in held for each in (b"Quixote", b"quixote", b"QX7351", own_bytes)]
+        return [each in held for each in (b"Wyvernholt", b"wyvernholt", b"WY7351", own_bytes)]
 
     bystander = clinic.add("B-1", "Bystander", file="other")
-    record = clinic.add("QX7351", "Quixote", file="Quixote")
+    record = clinic.add("WY7351", "Wyvernholt", file="Wyvernholt")
     api.download(f"records/{record['id']}/original")
     other, stored = (
         StoredRecord.objects.get(id=each["id"]).blob.pieces.get().data
