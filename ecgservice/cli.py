@@ -11,6 +11,7 @@ usage: ecgservice COMMAND [--help]
   token USERNAME [--team T]   print an API token; a new user joins T, or a team of their own
                               (also --read-only, --days N, --list, --revoke ID)
   changepassword USERNAME     set the password with which a user logs in
+  login USERNAME [--team T]   print the path of a link that logs a user in, once
   import FOLDER --user U      store a tree of files; also --wait, --watch, --target T
   export FOLDER --team T      write a team's files back as their tree, with a manifest
   verify [--quick]            audit every stored checksum, and write a manifest

@@ -1,10 +1,13 @@
 """Reads settings from the environment, and keeps the state folder."""
 
+import json
 import os
+import re
 import secrets
 import tempfile
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -34,8 +37,8 @@ def words(name: str) -> list[str]:
     return text(name).replace(",", " ").split()
 
 
-def flag(name: str) -> bool:
-    value = text(name, "0").lower()
+def flag(name: str, default: bool = False) -> bool:
+    value = text(name, str(default)).lower()
     if value not in ("0", "1", "false", "true", "no", "yes"):
         raise ImproperlyConfigured(f"{name} must be 0 or 1, not {value!r}.")
     return value in ("1", "true", "yes")
@@ -62,6 +65,66 @@ def redis_url() -> str:
     if url and not url.startswith(("redis://", "rediss://", "redis+socket://")):
         raise ImproperlyConfigured("REDIS_URL must look like redis://HOST:PORT/NUMBER.")
     return url
+
+
+def origins(name: str) -> list[str]:
+    found = [each.removesuffix("/") for each in words(name)]
+    for each in found:
+        if not re.fullmatch(r"https?://[a-z0-9.-]+(:[0-9]+)?", each, re.ASCII | re.IGNORECASE):
+            raise ImproperlyConfigured(
+                f"{name} must list origins such as https://ehr.example.org, not {each!r}."
+            )
+    return found
+
+
+def is_private_channel(url: str) -> bool:
+    """Whether it uses TLS, or stays on this machine."""
+    loopback = r"http://(localhost|127\.0\.0\.1|\[::1\])(:[0-9]+)?(/\S*)?"
+    return bool(re.fullmatch(rf"https://[^\s/]\S*|{loopback}", url))
+
+
+@dataclass(frozen=True)
+class Oidc:
+    issuer: str
+    client_id: str
+    client_secret: str = field(repr=False)
+    scopes: str
+    groups_claim: str
+    grants: dict[str, dict[str, str]]
+    """For each group, the role that it grants in each team."""
+
+
+def oidc() -> Oidc | None:
+    needed = [f"ECG_OIDC_{name}" for name in ("ISSUER", "CLIENT_ID", "CLIENT_SECRET", "GROUPS")]
+    missing = [name for name in needed if not text(name)]
+    if missing == needed:
+        return None
+    if missing:
+        raise ImproperlyConfigured(f"Single sign-on also needs {', '.join(missing)}.")
+    issuer, client_id, secret, groups = map(text, needed)
+    if not is_private_channel(issuer):
+        raise ImproperlyConfigured("ECG_OIDC_ISSUER must be an https address, or one on loopback.")
+    scopes = dict.fromkeys(["openid", *(words("ECG_OIDC_SCOPES") or ["profile", "email"])])
+    claim = text("ECG_OIDC_GROUPS_CLAIM", "groups")
+    return Oidc(issuer, client_id, secret, " ".join(scopes), claim, _grants(groups))
+
+
+def _grants(given: str) -> dict[str, dict[str, str]]:
+    try:
+        grants = json.loads(given)
+        pairs = [pair for teams in grants.values() for pair in teams.items()]
+    except (ValueError, AttributeError):
+        pairs = []
+    if not pairs:
+        raise ImproperlyConfigured('ECG_OIDC_GROUPS must look like {"GROUP": {"TEAM": "ROLE"}}.')
+    for team, role in pairs:
+        if role not in ("viewer", "member", "admin"):
+            raise ImproperlyConfigured(
+                f"A role in ECG_OIDC_GROUPS must be viewer, member or admin, not {role!r}."
+            )
+        if not (0 < len(team) <= 160 and team == team.strip() and team.isprintable()):
+            raise ImproperlyConfigured(f"{team!r} in ECG_OIDC_GROUPS cannot be a team's name.")
+    return grants
 
 
 def data_dir() -> Path:

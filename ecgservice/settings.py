@@ -126,6 +126,11 @@ AUTH_PASSWORD_VALIDATORS = [
     {"NAME": f"django.contrib.auth.password_validation.{name}Validator"}
     for name in ("UserAttributeSimilarity", "MinimumLength", "CommonPassword", "NumericPassword")
 ]
+OIDC = env.oidc()
+PASSWORDS = env.flag("ECG_PASSWORDS", default=True)
+if not PASSWORDS:
+    # A session names its backend, so this also ends the sessions that passwords opened.
+    AUTHENTICATION_BACKENDS = ["ecgservice.accounts.sessions.WithoutPasswords"]
 LOGIN_URL = "web:login"
 LOGIN_REDIRECT_URL = "/"
 # Cookies are shared by every port of a host; own names keep other local sites from clashing.
@@ -143,6 +148,7 @@ CONTENT_SECURITY_POLICY = (
     "default-src 'self'; img-src 'self' data:; object-src 'none'; base-uri 'none'; "
     "form-action 'self'; frame-ancestors 'none'"
 )
+FRAME_ORIGINS = env.origins("ECG_FRAME_ORIGINS")
 
 BEHIND_TLS = env.flag("ECG_BEHIND_TLS")
 PROXIES = env.count("ECG_PROXIES", 1) if BEHIND_TLS or env.text("ECG_PROXIES") else 0

@@ -27,7 +27,7 @@ def add(admin: Membership, username: str, role: Role = Role.MEMBER) -> Membershi
     """A user of another team is refused: only the server's operator joins two teams' people."""
     makers.require_admin(admin)
     user = user_named(username)
-    if user.memberships.exists():
+    if user.memberships.exists() or user.has_identity:
         raise ConflictError("This user name is taken.", code="name_taken")
     member = Membership.objects.create(user=user, team=admin.team, role=role)
     record(admin, Action.ADD_MEMBER, member)
@@ -35,12 +35,15 @@ def add(admin: Membership, username: str, role: Role = Role.MEMBER) -> Membershi
 
 
 @transaction.atomic
-def change_role(actor: Membership | Team, member: Membership, role: Role) -> None:
-    """A team as the actor stands for a command. The member's tokens follow the role."""
+def change_role(
+    actor: Membership | Team, member: Membership, role: Role, *, keep_an_admin: bool = True
+) -> None:
+    """A team as the actor stands for a command or the provider. Tokens follow the role."""
     _lock_team(actor, member)
     if role == member.role:
         return
-    _keep_an_admin(member)
+    if keep_an_admin:
+        _keep_an_admin(member)
     earlier, member.role = member.role, role
     member.save(update_fields=["role"])
     record(actor, Action.CHANGE_ROLE, member, earlier_role=earlier)
@@ -49,12 +52,13 @@ def change_role(actor: Membership | Team, member: Membership, role: Role) -> Non
 
 
 @transaction.atomic
-def remove(admin: Membership, member: Membership) -> None:
+def remove(actor: Membership | Team, member: Membership, *, keep_an_admin: bool = True) -> None:
     """Ends the member's tokens and sessions, and those they made for others. Uploads stay."""
-    _lock_team(admin, member)
-    _keep_an_admin(member)
-    record(admin, Action.REMOVE_MEMBER, member)
-    makers.withdraw(admin, member)
+    _lock_team(actor, member)
+    if keep_an_admin:
+        _keep_an_admin(member)
+    record(actor, Action.REMOVE_MEMBER, member)
+    makers.withdraw(actor, member)
     user = member.user
     member.delete()
     if not user.memberships.exists():
@@ -90,6 +94,11 @@ def set_keeps_originals(admin: Membership, keeps: bool) -> None:
 def issue_password_link(admin: Membership, member: Membership) -> tuple[str, PasswordLink]:
     """The link's secret, and its row. It replaces the member's earlier link."""
     _lock_team(admin, member)
+    if not member.user.may_have_password:
+        raise ConflictError(
+            "Passwords are turned off, or this user logs in through single sign-on.",
+            code="no_passwords",
+        )
     if selectors.is_in_several_teams(member.user):
         raise ConflictError(
             "This user is in another team too, so only the server's operator sets their password.",

@@ -1,6 +1,7 @@
 import uuid
 from typing import ClassVar, Protocol
 
+from django.conf import settings
 from django.contrib.auth.models import AbstractUser
 from django.core.exceptions import PermissionDenied
 from django.db import models
@@ -12,6 +13,30 @@ from ecgservice.audit.origin import Signature
 
 class User(AbstractUser):
     """Someone who logs in, or a system that only holds tokens and has no password."""
+
+    @property
+    def has_identity(self) -> bool:
+        """Whether they log in through the identity provider."""
+        return hasattr(self, "identity")
+
+    @property
+    def may_have_password(self) -> bool:
+        """A password would let someone in whom the provider has shut out."""
+        return settings.PASSWORDS and not self.has_identity
+
+
+class Identity(models.Model):
+    """Who a user is at an identity provider. Nothing else links a login there to a user here."""
+
+    user = models.OneToOneField(User, models.CASCADE, related_name="identity")
+    issuer = models.TextField()
+    subject = models.CharField(max_length=255)
+
+    class Meta:
+        constraints = (models.UniqueConstraint(fields=["issuer", "subject"], name="one_identity"),)
+
+    def __str__(self) -> str:
+        return f"identity {self.id}"
 
 
 class Team(models.Model):
@@ -90,7 +115,7 @@ class Membership(models.Model):
 
     @property
     def is_service_account(self) -> bool:
-        return not self.user.has_usable_password()
+        return not (self.user.has_usable_password() or self.user.has_identity)
 
     def has_role(self, least: Role) -> bool:
         return Role.values.index(self.role) >= Role.values.index(least)
@@ -168,6 +193,17 @@ class PasswordLink(models.Model):
 
     def __str__(self) -> str:
         return f"password link {self.id}"
+
+
+class LoginLink(models.Model):
+    """The operator's way in: a link that logs a member in, once. Only its SHA-256 is kept."""
+
+    membership = models.OneToOneField(Membership, models.CASCADE, related_name="+")
+    digest = models.CharField(max_length=64, unique=True)
+    expires_at = models.DateTimeField()
+
+    def __str__(self) -> str:
+        return f"login link {self.id}"
 
 
 class Counter(models.Model):

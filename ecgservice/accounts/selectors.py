@@ -1,6 +1,7 @@
 from typing import cast
 from uuid import UUID
 
+from django.conf import settings
 from django.contrib.auth.hashers import UNUSABLE_PASSWORD_PREFIX
 from django.contrib.auth.models import AbstractBaseUser, AnonymousUser
 from django.db.models import QuerySet
@@ -9,6 +10,8 @@ from django.utils import timezone
 
 from ecgservice.accounts.models import (
     ApiToken,
+    Identity,
+    LoginLink,
     Membership,
     PasswordLink,
     Role,
@@ -33,7 +36,7 @@ def memberships(user: AbstractBaseUser | AnonymousUser) -> QuerySet[Membership]:
 
 
 def members(team: Team) -> QuerySet[Membership]:
-    return team.memberships.select_related("user").order_by("user__username")
+    return team.memberships.select_related("user__identity").order_by("user__username")
 
 
 def get_member(team: Team, member_id: UUID) -> Membership:
@@ -83,11 +86,20 @@ def password_link(secret: str) -> PasswordLink | None:
     """One team's admin holds the link, so it lapses when its user joins another team."""
     links = PasswordLink.objects.select_related("membership__user", "membership__team")
     link = links.filter(digest=digest_of(secret), expires_at__gt=timezone.now()).first()
-    return None if link is None or is_in_several_teams(link.membership.user) else link
+    if link is None or not link.membership.user.may_have_password:
+        return None
+    return None if is_in_several_teams(link.membership.user) else link
+
+
+def login_link(secret: str) -> LoginLink | None:
+    links = LoginLink.objects.filter(membership__user__is_active=True)
+    return links.filter(digest=digest_of(secret), expires_at__gt=timezone.now()).first()
 
 
 def needs_first_account() -> bool:
-    """Whether nobody can log in yet. Users who only hold tokens do not count."""
+    """Whether passwords are on and nobody can log in yet. Holding a token does not count."""
+    if not settings.PASSWORDS or Identity.objects.exists():
+        return False
     return not User.objects.exclude(password__startswith=UNUSABLE_PASSWORD_PREFIX).exists()
 
 

@@ -13,6 +13,7 @@ from django.utils import timezone
 from ecgservice.accounts import makers, members, selectors
 from ecgservice.accounts.models import (
     ApiToken,
+    LoginLink,
     Membership,
     PasswordLink,
     Role,
@@ -24,6 +25,7 @@ from ecgservice.accounts.tokens import digest_of, new_token
 from ecgservice.audit import services as audit
 from ecgservice.audit.models import Action
 
+LOGIN_LINK_LIFE = dt.timedelta(minutes=15)
 _USE_NOTED_EVERY = dt.timedelta(minutes=1)
 
 
@@ -69,6 +71,23 @@ def enrol(username: str, team_name: str | None = None, role: str | None = None) 
     if role is not None:
         members.change_role(membership.team, membership, Role(role))
     return membership
+
+
+def issue_login_link(member: Membership) -> str:
+    """The link's secret, for the operator. It replaces the member's earlier link."""
+    token = new_token()
+    fresh = {"digest": digest_of(token), "expires_at": timezone.now() + LOGIN_LINK_LIFE}
+    LoginLink.objects.update_or_create(membership=member, defaults=fresh)
+    return token
+
+
+@transaction.atomic
+def use_login_link(link: LoginLink) -> bool:
+    """Of two simultaneous requests, only one deletes the row and gets True."""
+    if not LoginLink.objects.filter(digest=link.digest).delete()[0]:
+        return False
+    choose_team(link.membership)
+    return True
 
 
 @transaction.atomic

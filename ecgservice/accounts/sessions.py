@@ -1,6 +1,9 @@
 """Browser sessions. They keep what was typed into a search, which is patient data."""
 
+from typing import Any
+
 from django.contrib.auth import SESSION_KEY
+from django.contrib.auth.backends import ModelBackend
 from django.contrib.sessions.backends.db import SessionStore
 from django.contrib.sessions.models import Session
 from django.utils import timezone
@@ -8,6 +11,13 @@ from django.utils import timezone
 from ecgservice.accounts.models import Membership, Team
 
 SEARCHES = "searches"
+
+
+class WithoutPasswords(ModelBackend):
+    """Finds a session's user, and accepts no password."""
+
+    def authenticate(self, *args: Any, **credentials: Any) -> None:
+        return None
 
 
 def forget_expired() -> None:

@@ -11,6 +11,7 @@ from django.conf import settings
 from django.http import HttpRequest, HttpResponse, HttpResponseBase
 
 from ecgservice import log_context, stopping
+from ecgservice.gate import routes
 from ecgservice.gate.postponing import Postponed
 
 logger = logging.getLogger("ecgservice.request")
@@ -62,7 +63,12 @@ def _log(request: HttpRequest, started: float, status: int) -> None:
 def content_security_policy(get_response: Handler) -> Handler:
     def middleware(request: HttpRequest) -> HttpResponseBase:
         response = get_response(request)
-        response.setdefault("Content-Security-Policy", settings.CONTENT_SECURITY_POLICY)
+        policy, match = settings.CONTENT_SECURITY_POLICY, request.resolver_match
+        if settings.FRAME_ORIGINS and match and match.view_name in routes.FRAMED:
+            allowed = " ".join(["frame-ancestors", *settings.FRAME_ORIGINS])
+            policy = policy.replace("frame-ancestors 'none'", allowed)
+            del response["X-Frame-Options"]  # It cannot name an origin.
+        response.setdefault("Content-Security-Policy", policy)
         return response
 
     return middleware

@@ -41,6 +41,9 @@ PUBLIC = {
     "api:docs",
     "api:schema",
     "web:login",
+    "web:sso",
+    "web:sso_callback",
+    "web:enter",
     "web:logout",
     "web:setup",
     "web:password",
@@ -49,6 +52,9 @@ PUBLIC = {
     "web:switch_team",
 }
 """They need no member, and are limited by address. The last two take a login, but no team."""
+
+FRAMED = {"web:record"}
+"""The origins in `ECG_FRAME_ORIGINS` may show them in a frame."""
 
 RULES: dict[str, dict[str, Rule]] = {
     "api:encode": {"POST": write()},

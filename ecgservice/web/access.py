@@ -1,13 +1,17 @@
 from collections.abc import Callable
 from functools import wraps
 from typing import Any
+from uuid import UUID
 
 from django.contrib.auth.decorators import login_required
 from django.core.exceptions import PermissionDenied
 from django.http import HttpRequest, HttpResponseBase, HttpResponseNotAllowed
+from django.shortcuts import render
 from django_htmx.http import HttpResponseClientRefresh
 
-from ecgservice.accounts.selectors import membership_of
+from ecgservice.accounts.selectors import membership_of, memberships
+from ecgservice.accounts.services import choose_team
+from ecgservice.archive.models import StoredRecord
 from ecgservice.audit import origin
 from ecgservice.gate import admission, routes
 
@@ -40,6 +44,31 @@ def for_members(view: View) -> View:
         return with_membership(request, **kwargs)
 
     return guarded
+
+
+def linked_from_outside(view: View) -> View:
+    """For a recording's page, which another system links to or frames. Goes around `for_members`.
+
+    That system cannot know which of their teams the user is in just now, so the link switches.
+    """
+
+    @wraps(view)
+    def arriving(request: HttpRequest, record_id: UUID) -> HttpResponseBase:
+        if request.method != "GET" or is_poll(request):
+            return view(request, record_id=record_id)
+        is_framed = request.headers.get("Sec-Fetch-Dest") in ("iframe", "frame")
+        vars(request)["is_framed"] = is_framed
+        if request.user.is_authenticated:
+            its_team = StoredRecord.objects.filter(id=record_id).values("team")
+            member = memberships(request.user).filter(team__in=its_team).first()
+            if member and member != membership_of(request.user):
+                choose_team(member)
+                vars(request)["has_switched_team"] = True
+        elif is_framed:  # The login page may not be framed.
+            return render(request, "web/account/framed.html")
+        return view(request, record_id=record_id)
+
+    return arriving
 
 
 def is_poll(request: HttpRequest) -> bool:

@@ -77,6 +77,7 @@ _COMPLETE = {
 """Their verbs take no object."""
 _LOOKED_UP = {"record", "job", "result", "stream", "token", "attachment", "patient", "rule"}
 _NOUNS = {"team": "whole archive", "record": "recording", "rule": "retention rule"}
+_WAYS_IN = {"web:sso_callback": "through single sign-on", "web:enter": "with the operator's link"}
 _ROUTES = {
     "audit": "the audit log",
     "team-audit": "the audit log",
@@ -129,6 +130,8 @@ def _who(event: Event, rules: dict[str, Rule]) -> str:
     if event.username.startswith(ACTOR_PREFIX):
         rule = rules.get(event.username)
         return f"The retention rule “{rule.name}”" if rule and rule.name else "A retention rule"
+    if event.route == "web:sso_callback" and not event.username:
+        return "Single sign-on"
     nobody = "Someone with a shared link" if _is_shared(event) else "The operator or the service"
     return event.username or nobody
 
@@ -147,6 +150,8 @@ def _thing(event: Event, known: Known) -> tuple[str, str | None]:
         return "", None
     if _is_shared(event):
         return "the shared figures", None
+    if event.action == Action.SIGN_IN:
+        return _WAYS_IN.get(event.route, ""), None
     if event.object_id in known:
         return known[event.object_id]
     if event.object_type == "member":

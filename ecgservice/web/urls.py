@@ -1,7 +1,5 @@
-from django.contrib.auth.views import LoginView
 from django.urls import path
 
-from ecgservice.web.account_forms import LoginForm
 from ecgservice.web.views import (
     account,
     audit,
@@ -15,6 +13,7 @@ from ecgservice.web.views import (
     inside,
     jobs,
     live,
+    login,
     members,
     patients,
     record,
@@ -28,8 +27,6 @@ from ecgservice.web.views import (
 )
 
 app_name = "web"
-
-login = LoginView.as_view(template_name="web/account/login.html", authentication_form=LoginForm)
 
 urlpatterns = [
     path("", upload.upload, name="upload"),
@@ -101,8 +98,11 @@ urlpatterns = [
     path("shared/<str:secret>", sharing.shared, name="shared"),
     path("setup/<str:token>", account.setup, name="setup"),
     path("password/<str:token>", account.password, name="password"),
-    path("login", login, name="login"),
-    path("logout", account.leave, name="logout"),
+    path("login", login.Login.as_view(), name="login"),
+    path("login/sso", login.to_provider, name="sso"),
+    path("login/sso/callback", login.from_provider, name="sso_callback"),
+    path("enter/<str:token>", login.with_link, name="enter"),
+    path("logout", login.leave, name="logout"),
     path("tokens", account.tokens, name="tokens"),
     path("tokens/<uuid:token_id>/revoke", account.revoke_token, name="revoke_token"),
     path("tokens/<uuid:token_id>/keep", account.keep_token, name="keep_token"),

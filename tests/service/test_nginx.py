@@ -170,6 +170,8 @@ def test_links_have_the_public_name_and_the_proxys_log_has_no_secret(nginx, api)
     assert following.startswith(f"{nginx.url}/api/v1/team/audit?")
     assert api(following)["results"]
 
+    nginx.curl("/enter/Meier")
+    nginx.curl("/login/sso/callback?code=Meier")
     nginx.curl("/healthz?q=Meier", "-e", link)
     wait_until(lambda: "/healthz" in (nginx.folder / "ecgservice.log").read_text())
     logs = "".join(path.read_text() for path in nginx.folder.glob("*log"))

@@ -1,11 +1,12 @@
-"""The ways in and out, one's own password and team, and API tokens."""
+"""Setting a password, one's own team, and API tokens."""
 
 from typing import cast
 from uuid import UUID
 
-from django.contrib.auth import login, logout, update_session_auth_hash
+from django.conf import settings
+from django.contrib.auth import update_session_auth_hash
 from django.contrib.auth.decorators import login_required
-from django.core.exceptions import ValidationError
+from django.core.exceptions import PermissionDenied, ValidationError
 from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 from django.urls import reverse
@@ -14,13 +15,15 @@ from django.views.decorators.http import require_POST
 
 from ecgservice.accounts import members, selectors, services
 from ecgservice.accounts.models import Membership, User
-from ecgservice.audit.models import Action
 from ecgservice.web.access import for_members
 from ecgservice.web.account_forms import FirstAccountForm, OwnPasswordForm, PasswordForm, TokenForm
+from ecgservice.web.views.login import enter
 
 
 @sensitive_post_parameters()
 def setup(request: HttpRequest, token: str) -> HttpResponse:
+    if not settings.PASSWORDS:
+        raise Http404
     if not selectors.setup_link_is_valid(token):
         context = {"needs_account": selectors.needs_first_account()}
         return render(request, "web/account/setup_refused.html", context, status=404)
@@ -32,12 +35,14 @@ def setup(request: HttpRequest, token: str) -> HttpResponse:
         except ValidationError as error:
             form.add_error(None, ValidationError(error.messages))
         else:
-            return _enter(request, user)
+            return enter(request, user)
     return render(request, "web/account/setup.html", {"form": form})
 
 
 @sensitive_post_parameters()
 def password(request: HttpRequest, token: str) -> HttpResponse:
+    if not settings.PASSWORDS:
+        raise Http404
     link = selectors.password_link(token)
     if link is None:
         return render(request, "web/account/password_refused.html", status=404)
@@ -48,15 +53,8 @@ def password(request: HttpRequest, token: str) -> HttpResponse:
         except ValidationError as error:
             form.add_error(None, error)
         else:
-            return _enter(request, member.user)
+            return enter(request, member.user)
     return render(request, "web/account/password.html", {"form": form, "member": link.membership})
-
-
-@require_POST
-def leave(request: HttpRequest) -> HttpResponse:
-    services.record_session(request.user.get_username(), Action.SIGN_OUT)
-    logout(request)
-    return redirect("web:login")
 
 
 @sensitive_post_parameters()
@@ -64,6 +62,8 @@ def leave(request: HttpRequest) -> HttpResponse:
 def own_password(request: HttpRequest) -> HttpResponse:
     """Like the team switch and logging out, it concerns the user, whatever their team and role."""
     user = cast(User, request.user)
+    if not user.may_have_password:
+        raise PermissionDenied("You log in without a password of this service.")
     form = OwnPasswordForm(user, request.POST or None)
     if form.is_valid():
         try:
@@ -115,9 +115,3 @@ def revoke_token(request: HttpRequest, member: Membership, token_id: UUID) -> Ht
 def keep_token(request: HttpRequest, admin: Membership, token_id: UUID) -> HttpResponse:
     services.keep_api_token(admin, selectors.get_token(admin, token_id))
     return redirect("web:tokens")
-
-
-def _enter(request: HttpRequest, user: User) -> HttpResponse:
-    login(request, user)
-    services.record_session(user.username, Action.SIGN_IN)
-    return redirect("web:upload")

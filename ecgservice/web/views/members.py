@@ -3,6 +3,7 @@
 from typing import Any
 from uuid import UUID
 
+from django.conf import settings
 from django.core.exceptions import ValidationError
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
@@ -20,7 +21,10 @@ def team(request: HttpRequest, admin: Membership) -> HttpResponse:
     form = MemberForm(request.POST if request.method == "POST" else None)
     if form.is_valid():
         try:
-            return _page_with_link(request, admin, members.add(admin, **form.cleaned_data))
+            added = members.add(admin, **form.cleaned_data)
+            if added.user.may_have_password:
+                return _page_with_link(request, admin, added)
+            return redirect(reverse("web:members", query={"changed": added.id}))
         except ValidationError as error:
             form.add_error("username", ValidationError(error.messages))
     return _page(request, admin, form=form)
@@ -85,6 +89,7 @@ def _page(request: HttpRequest, admin: Membership, **shown: Any) -> HttpResponse
         "to_review": selectors.tokens_to_review(admin),
         "last_admin": selectors.last_admin(admin.team),
         "changed": next((m for m in listed if str(m.id) == request.GET.get("changed")), None),
+        "has_passwords": settings.PASSWORDS,
         "roles": Role.choices,
         "form": MemberForm(),
     }

@@ -22,7 +22,7 @@ from ecgservice.archive.patients import series
 from ecgservice.archive.storage.blobs import BlobGoneError
 from ecgservice.archive.viewing import waveform
 from ecgservice.archive.viewing.downloads import uploaded_files
-from ecgservice.web.access import for_members, is_poll
+from ecgservice.web.access import for_members, is_poll, linked_from_outside
 from ecgservice.web.reading import own_measurements, reading_of, side_by_side
 from ecgservice.web.views.files import attachments_page
 from ecgservice.work.models import UNFINISHED
@@ -31,6 +31,7 @@ JOBS_ON_A_PAGE = 50
 READ_AT_ONCE = 1000
 
 
+@linked_from_outside
 @for_members
 def record(request: HttpRequest, member: Membership, record_id: UUID) -> HttpResponse:
     record = selectors.get_record(member.team, record_id)

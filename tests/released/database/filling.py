@@ -7,7 +7,7 @@ from django.test import Client
 
 from ecgservice.accounts import members
 from ecgservice.accounts import services as accounts
-from ecgservice.accounts.models import ApiToken, Membership, Role
+from ecgservice.accounts.models import ApiToken, Identity, Membership, Role
 from ecgservice.archive import holding
 from ecgservice.archive.intake import Delivery, IncomingFile, accept
 from ecgservice.archive.integrity import scrubbing
@@ -55,6 +55,10 @@ def _people(admin):
     accounts.change_password(admin.member.user, PASSWORD)
     members.issue_password_link(admin.member, members.add(admin.member, "member"))
     members.add(admin.member, "viewer", Role.VIEWER)
+    accounts.issue_login_link(admin.member)
+    Identity.objects.create(
+        user=members.add(admin.member, "vouched").user, issuer="https://id.example", subject="1"
+    )
     Client().post("/login", {"username": "viewer", "password": "wrong"})
     outsider = Caller("outsider", "second team")
     outsider.encode(wfdb_files("elsewhere", seconds=2))
