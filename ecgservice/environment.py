@@ -37,6 +37,15 @@ def words(name: str) -> list[str]:
     return text(name).replace(",", " ").split()
 
 
+def hosts(name: str) -> list[str]:
+    for host in words(name):
+        if not re.fullmatch(r"(\w[\w.-]*|\[[\da-f:.]+\])(:[1-9]\d{0,4})?", host, re.A | re.I):
+            raise ImproperlyConfigured(
+                f"{name} must list hosts such as engine.example.org or [::1]:8443, not {host!r}."
+            )
+    return words(name)
+
+
 def flag(name: str, default: bool = False) -> bool:
     value = text(name, str(default)).lower()
     if value not in ("0", "1", "false", "true", "no", "yes"):

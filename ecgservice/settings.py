@@ -80,6 +80,7 @@ INSTALLED_APPS = [
     "ecgservice.server",
     "ecgservice.streams",
     "ecgservice.web",
+    "ecgservice.webhooks",
 ]
 
 MIDDLEWARE = [
@@ -197,6 +198,7 @@ SPECTACULAR_SETTINGS = {
         "RuleStatus": "ecgservice.retention.models.Status",
         "Source": "ecgservice.archive.models.Source",
         "StreamState": "ecgservice.streams.models.StreamState",
+        "WebhookEvent": "ecgservice.webhooks.models.EventType",
     },
 }
 
@@ -229,6 +231,12 @@ if REDIS_URL:
 else:
     CELERY_BROKER_URL = "memory://localhost//"
     CELERY_BROKER_TRANSPORT_OPTIONS = {"polling_interval": 0.02}
+
+# Webhooks
+
+WEBHOOK_HOSTS = env.hosts("ECG_WEBHOOK_HOSTS")
+WEBHOOK_TIMEOUT_SECONDS = env.count("ECG_WEBHOOK_TIMEOUT_SECONDS", 15)
+WEBHOOK_PROCESSES = env.count("ECG_WEBHOOK_PROCESSES", 4)
 
 # Monitoring
 

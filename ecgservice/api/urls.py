@@ -19,6 +19,7 @@ from ecgservice.api.views import (
     submit,
     team,
 )
+from ecgservice.api.webhooks import views as webhooks
 
 app_name = "api"
 
@@ -92,6 +93,18 @@ urlpatterns = [
     path("team/tokens/<uuid:id>", team.TokenView.as_view(), name="team-token"),
     path("team/tokens/<uuid:id>/keep", team.KeepTokenView.as_view(), name="team-token-keep"),
     path("team/audit", team.AuditView.as_view(), name="team-audit"),
+    path("team/webhooks", webhooks.WebhooksView.as_view(), name="webhooks"),
+    *(
+        path(f"team/webhooks/<uuid:id>{below}", view.as_view(), name=name)
+        for below, view, name in (
+            ("", webhooks.WebhookView, "webhook"),
+            ("/rotate-secret", webhooks.RotateSecretView, "webhook-rotate"),
+            ("/test", webhooks.SendTestView, "webhook-test"),
+            ("/resend-failed", webhooks.ResendFailedView, "webhook-resend-failed"),
+            ("/deliveries", webhooks.DeliveriesView, "webhook-deliveries"),
+            ("/deliveries/<uuid:delivery>/resend", webhooks.ResendView, "webhook-resend"),
+        )
+    ),
     path("streams", streams.StreamsView.as_view(), name="streams"),
     path("streams/<uuid:id>", streams.StreamView.as_view(), name="stream"),
     path("streams/<uuid:id>/blocks", streams.BlocksView.as_view(), name="stream-blocks"),

@@ -1,6 +1,6 @@
 """What a worker does with a job."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -34,8 +34,10 @@ from ecgservice.archive.storage import blobs, originals
 from ecgservice.archive.storage.scratch import scratch_folder
 from ecgservice.archive.viewing import overview
 from ecgservice.database import storable
+from ecgservice.webhooks import events
+from ecgservice.webhooks.models import EventType
 from ecgservice.work.attempts import Attempt
-from ecgservice.work.models import Queue
+from ecgservice.work.models import JobState, Queue
 
 _ARCHIVED_AT, _ENCODED_AT, _OUTLINED_AT = 0.3, 0.93, 0.98
 """A job's progress after each of its first three steps."""
@@ -217,4 +219,12 @@ def _save_result(
     for piece in pieces:
         piece.pk, piece.result = None, result  # An earlier try may have been rolled back.
     OverviewPiece.objects.bulk_create(pieces)
+    events.announce(result.team_id, _events_of(result))
     return result
+
+
+def _events_of(result: Result) -> Iterator[events.Event]:
+    yield result.job.end_event(JobState.SUCCEEDED, result.id)
+    if result.is_doubtful:
+        ids = {"result": result.id, "job": result.job_id, "record": result.record_id}
+        yield events.Event(EventType.NEEDS_REVIEW, f"results/{result.id}", ids)

@@ -3,6 +3,7 @@
 A patient goes with their last record or attachment.
 """
 
+from collections.abc import Iterator
 from functools import partial
 from itertools import chain
 from uuid import UUID
@@ -23,6 +24,9 @@ from ecgservice.archive.selectors import only
 from ecgservice.archive.storage import blobs, recent, tombstones
 from ecgservice.audit import services as audit
 from ecgservice.audit.models import Action
+from ecgservice.webhooks import events
+from ecgservice.webhooks.models import EventType
+from ecgservice.work.models import UNFINISHED, JobState
 
 
 @disk.deleting()
@@ -45,6 +49,8 @@ def delete_record(member: Agent, record: StoredRecord) -> None:
     tombstones.leave(member.team, [*record.files.all(), *attached])
     _announce(record, Deletion.Kind.RECORD, {record.id: record.external_id})
     delete_jobs(record, jobs)
+    gone = events.deleted(EventType.RECORD_DELETED, record.id)
+    events.announce(record.team_id, [*map(_attachment_event, attached), gone])
     forget_downloads(record.id, *(attachment.id for attachment in attached))
     record.delete()
     forget_if_empty(record.patient_id)
@@ -75,6 +81,7 @@ def delete_attachment(member: Agent, attachment: Attachment) -> None:
     attachment = only(Attachment.objects.select_for_update(), team=member.team, id=attachment.id)
     audit.record(member, Action.DELETE, attachment)
     tombstones.leave(member.team, [attachment])
+    events.announce(attachment.team_id, [_attachment_event(attachment)])
     forget_downloads(attachment.id)
     attachment.delete()
     forget_if_empty(attachment.patient_id)
@@ -105,11 +112,24 @@ def delete_jobs(record: StoredRecord, jobs: QuerySet[Job]) -> None:
     results = Result.objects.filter(job__in=jobs)
     _announce(record, Deletion.Kind.RESULT, dict(results.values_list("id", "job__external_id")))
     _announce(record, Deletion.Kind.JOB, dict(jobs.values_list("id", "external_id")))
+    events.announce(record.team_id, _job_events(record, jobs))
     forget_downloads(*results.values_list("id", flat=True))
     batches = set(jobs.values_list("batch", flat=True))
     tallies.count_finished(jobs)
     jobs.delete()
     idempotency.orphan(batches)
+
+
+def _job_events(record: StoredRecord, jobs: QuerySet[Job]) -> Iterator[events.Event]:
+    """Someone may be waiting for the end of a job that is deleted before it has one."""
+    for job in jobs.filter(state__in=UNFINISHED):
+        yield job.end_event(JobState.CANCELLED)
+    for result, job_id in Result.objects.filter(job__in=jobs).values_list("id", "job"):
+        yield events.deleted(EventType.RESULT_DELETED, result, record=record.id, job=job_id)
+
+
+def _attachment_event(attachment: Attachment) -> events.Event:
+    return events.deleted(EventType.ATTACHMENT_DELETED, attachment.id, record=attachment.record_id)
 
 
 def forget_downloads(*owners: UUID) -> None:

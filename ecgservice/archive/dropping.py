@@ -38,8 +38,9 @@ from ecgservice.archive.storage.scratch import scratch_folder
 from ecgservice.audit import services as audit
 from ecgservice.audit.models import Action
 from ecgservice.audit.origin import Actor
+from ecgservice.webhooks import events
+from ecgservice.webhooks.models import EventType
 from ecgservice.work import attempts
-from ecgservice.work.models import UNFINISHED
 
 Companions = dict[RecordFile, Blob]
 """The files that no result holds, each packed as an attachment is."""
@@ -138,8 +139,10 @@ def drop_locked(
         audit.record(actor, Action.DELETE, *deleted, **detail)
 
     _attach(record, companions, result)
-    unfinished = record.jobs.filter(state__in=UNFINISHED)
-    unfinished.update(**attempts.failure(OriginalDroppedError.code, _OVERTAKEN))
+    attempts.fail(record.jobs.all(), OriginalDroppedError.code, _OVERTAKEN)
+    ids = {"record": record.id, "result": result.id}
+    dropped = events.Event(EventType.ORIGINAL_DROPPED, f"records/{record.id}", ids)
+    events.announce(record.team_id, [dropped])
     deletion.forget_downloads(record.id, *record.results.values_list("id", flat=True))
     deletion.delete_jobs(record, record.jobs.filter(id__in=[each.job_id for each in deleted]))
     record.results.exclude(earlier_copy=None).update(earlier_copy=F("blob"))

@@ -30,6 +30,8 @@ from ecgservice.archive.patients.correcting import unmerged
 from ecgservice.archive.patients.selectors import attachments_of, records_of
 from ecgservice.audit import services as audit
 from ecgservice.audit.models import Action
+from ecgservice.webhooks import events
+from ecgservice.webhooks.models import EventType
 
 MOST_OFFERED = 500
 
@@ -110,6 +112,10 @@ def erase(admin: Membership, patient_id: UUID, token: str, chosen: Collection[UU
     announced.update(external_id="")
     IdempotencyKey.objects.filter(batch__in=batches).update(skipped=[])
     sessions.forget_searches(admin.team)
+    erased = [
+        events.deleted(EventType.PATIENT_ERASED, each.id) for each in (patient, *going.merged)
+    ]
+    events.announce(admin.team_id, erased)
 
 
 def _require_safe(going: Preview, token: str, chosen: Collection[UUID]) -> None:

@@ -50,6 +50,11 @@ class Action(models.TextChoices):
     ALLOW_DROPPING = "allow_dropping"
     CREATE_SHARE_LINK = "create_share_link"
     REVOKE_SHARE_LINK = "revoke_share_link"
+    CREATE_WEBHOOK = "create_webhook"
+    CHANGE_WEBHOOK = "change_webhook"
+    ROTATE_SECRET = "rotate_secret"
+    TEST_WEBHOOK = "test_webhook"
+    RESEND = "resend"
 
 
 class Event(models.Model):

@@ -14,6 +14,7 @@ from ecgservice.database import is_disk_full, is_outage
 from ecgservice.preparation import PreparingError
 from ecgservice.retention import working as retention
 from ecgservice.streams import services as streams
+from ecgservice.webhooks import delivering as webhooks
 
 logger = logging.getLogger(__name__)
 
@@ -28,6 +29,7 @@ CHORES = (
     scrubbing.queue_turn,
     survey.queue_round,
     retention.queue_due,
+    webhooks.sweep,
 )
 _EVERY_S = 15
 

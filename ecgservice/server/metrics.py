@@ -33,7 +33,7 @@ from ecgservice.archive.tallies import footprint, reading
 from ecgservice.gate.problems import problem, unavailable
 from ecgservice.streams.models import Stream, StreamState
 from ecgservice.work import queue
-from ecgservice.work.models import UNFINISHED, JobState, Queue
+from ecgservice.work.models import JOB_QUEUES, UNFINISHED, JobState
 
 _TEXT_FORMAT = "text/plain; version=0.0.4; charset=utf-8"
 
@@ -68,7 +68,7 @@ class _Service(Collector):
 
 def _queues() -> Iterator[Metric]:
     queued, running, waited, now = {}, {}, {}, timezone.now()
-    for each in Queue:
+    for each in JOB_QUEUES:
         jobs = Job.objects.filter(queue=each)
         found = jobs.filter(state=JobState.QUEUED).aggregate(n=Count("*"), first=Min("created_at"))
         queued[each.value] = found["n"]

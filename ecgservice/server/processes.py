@@ -16,7 +16,7 @@ from ecgservice.archive.storage import scratch
 from ecgservice.server import checkpoints, housekeeping, kernels
 from ecgservice.server.supervisor import Supervisor
 from ecgservice.work import attempts, sweeper
-from ecgservice.work.models import Queue
+from ecgservice.work.models import Queue, served_queues
 
 logger = logging.getLogger(__name__)
 
@@ -64,7 +64,7 @@ def run(
             supervisor.start("web server", "gunicorn", _web_arguments(descriptor), descriptor)
             listener.close()
         if with_worker:
-            for queue in Queue:
+            for queue in served_queues():
                 supervisor.start(_name(queue), "celery", _worker_arguments(worker, queue))
             threading.Thread(target=sweeper.Sweeper().run, daemon=True).start()
             threading.Thread(target=housekeeping.run, daemon=True).start()
@@ -78,7 +78,7 @@ def run(
         logger.info("Stopping.")
     scratch.clear_run(run_id)
     with suppress(Error):  # The leases then run out instead.
-        for queue in Queue:
+        for queue in served_queues():
             # A worker that died may have died of its job, so that try counts.
             if with_worker and not (ended and ended.name == _name(queue)):
                 attempts.hand_back(worker, queue)
@@ -97,7 +97,7 @@ def _prepare(say: Callable[[str], None]) -> None:
 
 
 def _name(queue: Queue) -> str:
-    return f"{queue}-job worker"
+    return "webhook worker" if queue == Queue.WEBHOOKS else f"{queue}-job worker"
 
 
 def _web_arguments(descriptor: int) -> list[str]:
@@ -111,6 +111,7 @@ def _web_arguments(descriptor: int) -> list[str]:
 
 
 def _worker_arguments(name: str, queue: Queue) -> list[str]:
+    is_calling = queue == Queue.WEBHOOKS
     return [
         *("--quiet", "--app=ecgservice.server.worker", "worker", "--loglevel=WARNING"),
         *("--without-gossip", "--without-mingle", "--without-heartbeat"),
@@ -118,5 +119,5 @@ def _worker_arguments(name: str, queue: Queue) -> list[str]:
         f"--queues={queue}",
         # A wake-up in Redis is left for whoever is free. A worker's own need no limit.
         f"--prefetch-multiplier={1 if settings.REDIS_URL else 0}",
-        f"--concurrency={settings.WORKER_PROCESSES}",
+        f"--concurrency={settings.WEBHOOK_PROCESSES if is_calling else settings.WORKER_PROCESSES}",
     ]

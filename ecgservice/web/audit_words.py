@@ -63,6 +63,11 @@ _WORDS: dict[str, tuple[str, str]] = {
     Action.ALLOW_DROPPING: ("Allowed dropping", "allowed dropping originals"),
     Action.CREATE_SHARE_LINK: ("Shared the dashboard", "made a link that shares the dashboard"),
     Action.REVOKE_SHARE_LINK: ("Revoked a shared link", "revoked a link to the dashboard"),
+    Action.CREATE_WEBHOOK: ("Added a webhook", "added"),
+    Action.CHANGE_WEBHOOK: ("Changed a webhook", "changed"),
+    Action.ROTATE_SECRET: ("Made a new webhook secret", "made a new secret for"),
+    Action.TEST_WEBHOOK: ("Tested a webhook", "tested"),
+    Action.RESEND: ("Resent events", "resent events of"),
 }
 """An action's name in the filter, and its verb. One without an entry goes by its own name."""
 _COMPLETE = {
@@ -156,6 +161,8 @@ def _thing(event: Event, known: Known) -> tuple[str, str | None]:
         return known[event.object_id]
     if event.object_type == "member":
         return event.detail.get("member", "a member"), None
+    if event.object_type == "webhook":
+        return f"a webhook to {event.detail['host']}", None
     if event.object_type:
         noun = _NOUNS.get(event.object_type, event.object_type)
         owner = f" of {known[event.record][0]}" if event.record in known else ""

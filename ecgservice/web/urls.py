@@ -24,6 +24,7 @@ from ecgservice.web.views import (
     sharing,
     trial,
     upload,
+    webhooks,
 )
 
 app_name = "web"
@@ -112,6 +113,17 @@ urlpatterns = [
     path("members/<uuid:member_id>/remove", members.remove, name="remove_member"),
     path("timezone", members.timezone, name="timezone"),
     path("originals", dropping.originals, name="originals"),
+    path("webhooks", webhooks.webhooks, name="webhooks"),
+    path("webhooks/<uuid:webhook_id>", webhooks.webhook, name="webhook"),
+    path("webhooks/<uuid:webhook_id>/secret", webhooks.rotate, name="rotate_webhook"),
+    path("webhooks/<uuid:webhook_id>/delete", webhooks.delete, name="delete_webhook"),
+    path("webhooks/<uuid:webhook_id>/test", webhooks.send_test, name="test_webhook"),
+    path("webhooks/<uuid:webhook_id>/resend", webhooks.resend_failed, name="resend_failed"),
+    path(
+        "webhooks/<uuid:webhook_id>/resend/<uuid:delivery_id>",
+        webhooks.resend,
+        name="resend_delivery",
+    ),
     path("audit", audit.audit, name="audit"),
     path("account/password", account.own_password, name="own_password"),
     path("account/team", account.switch_team, name="switch_team"),

@@ -24,7 +24,15 @@ from django.db.models.functions import Now
 from ecgservice import disk
 from ecgservice.database import is_outage, retry_until_database_returns, storable
 from ecgservice.work import queue as queues
-from ecgservice.work.models import UNFINISHED, JobState, Queue, Standing, Work, kinds_of_work
+from ecgservice.work.models import (
+    JOB_QUEUES,
+    UNFINISHED,
+    JobState,
+    Queue,
+    Standing,
+    Work,
+    kinds_of_work,
+)
 
 logger = logging.getLogger(__name__)
 
@@ -74,7 +82,13 @@ class Attempt(Generic[Kind]):
         )
 
     def fail(self, code: str, message: str, **columns: Any) -> None:
-        self._insist(**failure(code, message), **columns)
+        changes = failure(code, message) | columns
+        if not disk.retry_until_written(lambda: _stop(self._held(), changes)):
+            raise LeaseLostError
+
+    def repeat_after(self, pause: dt.timedelta, **columns: Any) -> None:
+        """For work that counts its own tries: back to the queue, with all its attempts."""
+        self._insist(**_BACK_IN_QUEUE | {"not_before": Now() + pause}, attempts=0, **columns)
 
     def move_to(self, queue: Queue) -> None:
         """Leaves the work to another queue's workers, in place of `succeed`. Costs no attempt."""
@@ -140,8 +154,12 @@ def claim(kind: type[Kind], work_id: UUID | str, worker: str) -> Attempt[Kind] |
 
 def cancel(work: QuerySet[Any]) -> int:
     """Returns how many had not ended. Their workers stop when they notice the lost lease."""
-    unfinished = work.filter(state__in=UNFINISHED)
-    return unfinished.update(state=JobState.CANCELLED, finished_at=Now(), **_NO_LEASE)
+    return _stop(work, {"state": JobState.CANCELLED, "finished_at": Now(), **_NO_LEASE})
+
+
+def fail(work: QuerySet[Any], code: str, message: str) -> int:
+    """As `cancel`, for work that can no longer succeed."""
+    return _stop(work, failure(code, message))
 
 
 def start_again(work: QuerySet[Any]) -> None:
@@ -169,11 +187,12 @@ def recover_expired(kind: type[Work]) -> None:
     )
     for work in list(expired.only("attempts")):
         again = work.attempts < settings.JOB_ATTEMPTS
-        changes = _BACK_IN_QUEUE if again else failure("worker_lost", message)
         row = expired.filter(id=work.id, attempts=work.attempts)
         # A worker that hangs inside a transaction holds its row, and must not hold the sweeper.
         with transaction.atomic():
-            if row.select_for_update(skip_locked=True).exists() and row.update(**changes):
+            if not row.select_for_update(skip_locked=True).exists():
+                continue
+            if row.update(**_BACK_IN_QUEUE) if again else fail(row, "worker_lost", message):
                 logger.warning("The %s lost its worker in attempt %d.", work, work.attempts)
 
 
@@ -185,10 +204,10 @@ def hand_back(worker: str, queue: Queue) -> None:
 
 def end_postponements() -> None:
     """Call when what the work was waiting for may have come."""
-    for kind in kinds_of_work():
-        waiting = kind._default_manager.filter(state=JobState.QUEUED, not_before__gt=Now())
-        waiting.update(not_before=None)
-    for queue in Queue:
+    for queue in JOB_QUEUES:
+        for kind in kinds_of_work(queue):
+            waiting = kind._default_manager.filter(state=JobState.QUEUED, not_before__gt=Now())
+            waiting.update(not_before=None)
         queues.wake(queue)
 
 
@@ -201,6 +220,16 @@ def failure(code: str, message: str) -> dict[str, Any]:
         "finished_at": Now(),
         **_NO_LEASE,
     }
+
+
+@transaction.atomic
+def _stop(work: QuerySet[Any], changes: dict[str, Any]) -> int:
+    unfinished = work.filter(state__in=UNFINISHED).select_for_update(no_key=True).order_by("id")
+    ids = list(unfinished.values_list("id", flat=True))
+    stopped = work.model._default_manager.filter(id__in=ids)
+    stopped.update(**changes)
+    work.model.on_stopped(stopped)
+    return len(ids)
 
 
 def _claim(kind: type[Kind], work_id: UUID | str, worker: str, lease: UUID) -> Kind | None:

@@ -1,6 +1,7 @@
 from typing import Any, ClassVar
 
 from django.apps import apps
+from django.conf import settings
 from django.db import models
 from django.utils import timezone
 
@@ -31,6 +32,11 @@ class Queue(models.TextChoices):
 
     SHORT = "short"
     LONG = "long"
+    WEBHOOKS = "webhooks"
+
+
+JOB_QUEUES = (Queue.SHORT, Queue.LONG)
+"""Those whose work computes, and waits for no other machine."""
 
 
 class Priority(models.IntegerChoices):
@@ -59,7 +65,9 @@ class Work(TeamOwned):
     request_id = models.CharField(max_length=128, blank=True, default=log_context.request_id)
     """Of the request that made it, for the worker's log."""
 
-    queue = models.CharField(max_length=8, choices=Queue, default=Queue.LONG)
+    queue = models.CharField(
+        max_length=8, choices=[(each.value, each.label) for each in JOB_QUEUES], default=Queue.LONG
+    )
     priority = models.SmallIntegerField(choices=Priority, default=Priority.BULK)
     not_before = models.DateTimeField(null=True)
     """Set while it waits to be tried again."""
@@ -84,6 +92,15 @@ class Work(TeamOwned):
             ),
         )
 
+    @classmethod
+    def may_start(cls) -> models.Q:
+        """A kind's own condition on the rows that are due."""
+        return models.Q()
+
+    @classmethod
+    def on_stopped(cls, rows: models.QuerySet[Any]) -> None:
+        """Runs in the transaction in which these rows have failed or been cancelled."""
+
     @property
     def is_finished(self) -> bool:
         return self.state not in UNFINISHED
@@ -103,6 +120,10 @@ class Standing(Work):
     class Meta:
         abstract = True
         indexes = ()
+
+
+def served_queues() -> tuple[Queue, ...]:
+    return tuple(Queue) if settings.WEBHOOK_HOSTS else JOB_QUEUES
 
 
 def kinds_of_work(queue: Queue | None = None) -> list[type[Work]]:

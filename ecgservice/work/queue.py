@@ -21,7 +21,7 @@ from kombu import Connection
 from kombu.exceptions import KombuError
 
 from ecgservice.celery import app
-from ecgservice.work.models import Queue, Work
+from ecgservice.work.models import Queue, Work, served_queues
 
 logger = logging.getLogger(__name__)
 
@@ -45,6 +45,8 @@ def wake_on_commit(work: Iterable[Work]) -> None:
 
 def wake(queue: Queue) -> None:
     """Gives up quietly when the broker is down."""
+    if queue not in served_queues():
+        return
     if settings.REDIS_URL or app.conf.task_always_eager:
         _publish(queue)
         return

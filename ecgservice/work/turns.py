@@ -43,4 +43,6 @@ def has_work(queue: Queue) -> bool:
 
 def _due(kind: type[Work], queue: Queue) -> QuerySet[Any]:
     is_due = Q(not_before=None) | Q(not_before__lte=Now())
-    return kind._default_manager.filter(is_due, state=JobState.QUEUED, queue=queue)
+    return kind._default_manager.filter(
+        is_due, kind.may_start(), state=JobState.QUEUED, queue=queue
+    )

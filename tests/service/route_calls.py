@@ -3,6 +3,7 @@
 import datetime as dt
 from dataclasses import dataclass, field
 
+from django.test import override_settings
 from django.urls import reverse
 
 import ecgcodecs
@@ -17,6 +18,7 @@ from ecgservice.retention import services as rules
 from ecgservice.retention.models import Rule
 from ecgservice.streams import services as streams
 from ecgservice.streams.models import Replay
+from ecgservice.webhooks import services as webhooks
 from tests.service.conftest import Caller
 from tests.service.recordings import LIVE, live_samples, uploads, wfdb_files
 from tests.service.working import run_job
@@ -45,6 +47,8 @@ NEW_PATIENT = {"step": "new", "identifier": "W-9"}
 RULE = {"action": "delete", "age_from": "upload", "older_than_days": 0}
 RULE_FORM = {"action": "delete", "scope": "all", "age": "5", "unit": "years", "age_from": "upload"}
 RULE_FORM |= {"grace_days": "7"}
+WEBHOOK = {"url": "https://engine.invalid/ecg"}
+WEBHOOK_FORM = WEBHOOK | {"events": "job.failed"}
 REPLAY = {"record": "{record}", "kind": "lossless", "codec": "auto", "speed": "1"}
 
 CALLS = {
@@ -134,6 +138,17 @@ CALLS = {
     "api:team-token": {"DELETE": [Call("token")]},
     "api:team-token-keep": {"POST": [Call("token")]},
     "api:team-audit": {"GET": [Call(), STORED]},
+    "api:webhooks": {"GET": [Call()], "POST": [Call(json=WEBHOOK)]},
+    "api:webhook": {
+        "GET": [Call("webhook")],
+        "PATCH": [Call("webhook", json={"enabled": False})],
+        "DELETE": [Call("webhook")],
+    },
+    "api:webhook-deliveries": {"GET": [Call("webhook")]},
+    **{
+        f"api:webhook-{v}": {"POST": [Call("webhook")]} for v in ("rotate", "test", "resend-failed")
+    },
+    "api:webhook-resend": {"POST": [Call("webhook", beside="delivery")]},
     "api:streams": {"GET": [Call()], "POST": [Call(json=LIVE)]},
     "api:stream": {"GET": [Call("stream")], "DELETE": [Call("stream")]},
     "api:stream-blocks": {"POST": [Call("stream", json={"number": 1, "samples": BLOCK})]},
@@ -163,6 +178,11 @@ CALLS = {
     "web:member_role": {"POST": [Call("member", {"role": "admin"})]},
     "web:member_link": {"POST": [Call("member")]},
     "web:remove_member": {"POST": [Call("member")]},
+    "web:webhooks": {"GET": [Call()], "POST": [Call(form=WEBHOOK_FORM)]},
+    "web:webhook": {"GET": [Call("webhook")], "POST": [Call("webhook", WEBHOOK_FORM)]},
+    **{f"web:{v}_webhook": {"POST": [Call("webhook")]} for v in ("rotate", "delete", "test")},
+    "web:resend_failed": {"POST": [Call("webhook")]},
+    "web:resend_delivery": {"POST": [Call("webhook", beside="delivery")]},
     "web:audit": {"GET": [Call(), Call(form={"action": "upload"})]},
     "web:tokens": {"GET": [Call()], "POST": [Call()]},
     "web:revoke_token": {"POST": [Call("token")]},
@@ -267,6 +287,7 @@ class Ward:
         self._add_patients()
         self._add_holds()
         self._add_rules()
+        self._add_webhook()
         for name in "jobs", "results", "deletions":  # The first poll after a change numbers it.
             admin.get(name, order="changed")
 
@@ -305,6 +326,13 @@ class Ward:
         run_job(rule.id, kind=Rule)
         self.ids |= {"rule": str(rule.id), "draft": str(draft.id)}
         self.ids["rule_preview"] = previews.preview(member, draft).token
+
+    def _add_webhook(self):
+        """Nothing commits after this, so nothing is sent."""
+        with override_settings(WEBHOOK_HOSTS=["engine.invalid"]):
+            webhook = webhooks.create(self.admin.member, "http://testserver/", **WEBHOOK)
+            delivery = webhooks.send_test(self.admin.member, webhook.id)
+        self.ids |= {"webhook": str(webhook.id), "delivery": str(delivery.id)}
 
     def send(self, client, method, route, call):
         path = reverse(route, args=[self.ids[each] for each in (call.of, call.beside) if each])

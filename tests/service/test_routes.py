@@ -37,6 +37,7 @@ FOR_ADMINS |= {f"api:rule-{verb}" for verb in ("preview", "start", "pause", "ret
 FOR_ADMINS |= {f"web:{verb}_rule" for verb in ("new", "edit", "start", "pause", "retry", "delete")}
 FOR_ADMINS |= {"web:lift_hold"}
 FOR_ADMINS |= {"api:record-drop-original", "web:drop", "web:originals"}
+FOR_ADMINS |= {name for name in CALLS if "webhook" in name or "resend" in name}
 UNDOING = {"delete", "remove_member", "revoke_token", "undo_review", "lift_hold", "delete_rule"}
 CHANGED_BY_ADMINS = {"api:rules", "api:rule", "api:team"}
 
@@ -91,7 +92,8 @@ class Visit:
 
 
 @pytest.fixture
-def ward(db, django_capture_on_commit_callbacks):
+def ward(db, django_capture_on_commit_callbacks, settings):
+    settings.WEBHOOK_HOSTS = ["engine.invalid"]
     return Ward(partial(django_capture_on_commit_callbacks, execute=True))
 
 

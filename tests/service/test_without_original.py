@@ -29,8 +29,9 @@ SAYS_SO = {"web:record", "web:result", "web:inside", "web:recordings", "web:dash
 
 
 def test_each_route_works_or_says_that_the_original_was_dropped(
-    db, django_capture_on_commit_callbacks
+    db, django_capture_on_commit_callbacks, settings
 ):
+    settings.WEBHOOK_HOSTS = ["engine.invalid"]
     ward = Ward(partial(django_capture_on_commit_callbacks, execute=True))
     dropping.drop_original(ward.admin.member, Result.objects.get(id=ward.ids["result"]), ["review"])
     client, refused = client_of(ward.admin.member), set()

@@ -31,8 +31,9 @@ from ecgservice.archive.models import (
 from ecgservice.archive.patients.supplied import require_sense
 from ecgservice.audit import services as audit
 from ecgservice.audit.models import Action
+from ecgservice.webhooks import events
 from ecgservice.work import attempts, queue
-from ecgservice.work.models import JobState, Priority, Queue
+from ecgservice.work.models import JobState, Priority
 
 SINCE_DELETED = (
     "What this Idempotency-Key submitted has since been deleted. To submit it again, use a new key."
@@ -155,6 +156,8 @@ class JobRequest:
                 own |= attempts.failure(FormatError.code, faults[record])
             jobs += [Job(codec=codec, **shared, **own) for codec in self._codecs]
         Job.objects.bulk_create(jobs)
+        if failed := [job.end_event(job.state) for job in jobs if job.is_finished]:
+            events.announce(submitter.team.id, failed)
         queue.wake_on_commit(jobs)
         return jobs
 
@@ -200,7 +203,7 @@ class JobRequest:
             return Priority.BULK
         urgent = Job.objects.filter(
             state=JobState.QUEUED,
-            queue__in=Queue,
+            queue__in=Job.QUEUES,
             team=self.submitter.team,
             priority=Priority.SINGLE,
         )

@@ -10,7 +10,9 @@ from ecgcodecs import EcgError
 from ecgservice.accounts.models import TeamOwned, User
 from ecgservice.archive.models.bookkeeping import BY_CHANGE, Polled
 from ecgservice.archive.models.records import StoredRecord
-from ecgservice.work.models import FinalError, JobState, Queue, Work
+from ecgservice.webhooks import events
+from ecgservice.webhooks.models import EventType
+from ecgservice.work.models import JOB_QUEUES, FinalError, JobState, Queue, Work
 
 NO_RESULT = ~models.Q(state=JobState.SUCCEEDED.value)
 UNCOUNTED = models.Q(counted=False, finished_at__isnull=False)
@@ -46,7 +48,7 @@ class Job(Work, Polled):
     """The compression of one record to one target."""
 
     DONE_BY = "ecgservice.archive.compression.compress"
-    QUEUES = (Queue.SHORT, Queue.LONG)
+    QUEUES = JOB_QUEUES
     UNNUMBERED = _STATE_CHANGED
 
     created_by = models.ForeignKey(User, models.SET_NULL, null=True, related_name="+")
@@ -107,6 +109,19 @@ class Job(Work, Polled):
     def encoding(self) -> Encoding:
         return Encoding(
             self.target, self.codec, self.options, self.ecg_leads, self.signal_parameters, self.keep
+        )
+
+    @classmethod
+    def on_stopped(cls, rows: models.QuerySet["Job"]) -> None:
+        for team_id in rows.values_list("team", flat=True).distinct():
+            jobs = rows.filter(team=team_id).only("record", "batch", "state", "error_code")
+            events.announce(team_id, (job.end_event(job.state) for job in jobs.iterator()))
+
+    def end_event(self, state: str, result: uuid.UUID | None = None) -> events.Event:
+        ids = {"job": self.id, "record": self.record_id, "batch": self.batch, "result": result}
+        code = self.error_code if state == JobState.FAILED else None
+        return events.Event(
+            EventType(f"job.{state}"), f"jobs/{self.id}", {**ids, "error_code": code}
         )
 
     def details_of(self, error: EcgError | FinalError) -> dict[str, Any]:

@@ -25,6 +25,8 @@ from ecgservice.archive.models import (
 from ecgservice.archive.models.fields import found_unreadable
 from ecgservice.audit import services as audit
 from ecgservice.audit.models import Action
+from ecgservice.webhooks import events
+from ecgservice.webhooks.models import EventType
 
 logger = logging.getLogger(__name__)
 
@@ -123,6 +125,7 @@ def _mark(part: Part, subject: Model, fault: str) -> None:
             )
             if is_new:
                 _audit(mark, Action.FIND_DAMAGE)
+                events.announce(team, _events(mark))
             tally, _ = Tally.objects.get_or_create(team=None, name=TALLY, label=part)
             Tally.objects.filter(id=tally.id).update(value=F("value") + 1)
     except Error:
@@ -132,6 +135,13 @@ def _mark(part: Part, subject: Model, fault: str) -> None:
 
 def _audit(mark: Damage, action: Action) -> None:
     audit.record(mark.team, action, *_affected(mark), part=mark.part, fault=mark.fault)
+
+
+def _events(mark: Damage) -> Iterator[events.Event]:
+    for each in _affected(mark):
+        name = type(each).__name__.lower().removeprefix("stored")
+        data = dict.fromkeys(("record", "attachment", "stream")) | {name: each.pk}
+        yield events.Event(EventType.DAMAGE_FOUND, f"{name}s/{each.pk}", data | {"part": mark.part})
 
 
 def _affected(mark: Damage) -> Iterator[Model]:

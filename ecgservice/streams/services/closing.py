@@ -36,6 +36,8 @@ from ecgservice.streams.models import Stream, StreamState
 from ecgservice.streams.services import steps
 from ecgservice.streams.services.export import write_record
 from ecgservice.streams.signal import SAMPLE
+from ecgservice.webhooks import events
+from ecgservice.webhooks.models import EventType
 
 logger = logging.getLogger(__name__)
 
@@ -78,8 +80,7 @@ def delete_stream(member: Membership, stream_id: UUID) -> None:
         raise PermissionDenied("Only an admin, or the member who opened it, can delete a stream.")
     if stream.record:
         holds.require_free(stream.record)
-    audit.record(member, Action.DELETE, stream)
-    stream.delete()
+    _delete(member, stream)
 
 
 def sweep() -> None:
@@ -113,8 +114,13 @@ def _unchanged(stream: Stream) -> QuerySet[Stream]:
 def _drop(stream: Stream) -> None:
     """For one that holds nothing of its own: it is empty, or a replay."""
     if _unchanged(stream).update(abandoned=True):
-        audit.record(stream.team, Action.DELETE, stream)
-        stream.delete()
+        _delete(stream.team, stream)
+
+
+def _delete(actor: Membership | Team, stream: Stream) -> None:
+    audit.record(actor, Action.DELETE, stream)
+    events.announce(stream.team_id, [events.deleted(EventType.STREAM_DELETED, stream.id)])
+    stream.delete()
 
 
 def _abandon(stream: Stream) -> None:

@@ -3,7 +3,7 @@
 import datetime as dt
 from unittest.mock import patch
 
-from django.test import Client
+from django.test import Client, override_settings
 
 from ecgservice.accounts import members
 from ecgservice.accounts import services as accounts
@@ -23,6 +23,7 @@ from ecgservice.dashboard import links
 from ecgservice.retention import previews
 from ecgservice.retention import services as rules
 from ecgservice.streams import services as streams
+from ecgservice.webhooks import services as webhooks
 from ecgservice.work import attempts, queue
 from tests.released.database.downloads import hashes_of
 from tests.released.store import sha256
@@ -40,6 +41,7 @@ def fill():
     known = _people(admin) | _archive(admin) | _streams(admin)
     _scrub_and_mark()
     _hold_and_rule()
+    _webhook()
     known["queued"] = _queued(admin)
     known["share_link"] = links.create_link(admin.member, "figures")
     for name in "jobs", "results", "deletions":
@@ -150,6 +152,14 @@ def _hold_and_rule():
     rules.start(admin, rule.id, previews.preview(admin, rule).token)
     first = Membership.objects.get(user__username="admin")
     holding.set_hold(first, StoredRecord.objects.get(name="third"), "A synthetic case.")
+
+
+def _webhook():
+    """Its delivery is never sent."""
+    admin = Membership.objects.get(user__username="outsider")
+    with override_settings(WEBHOOK_HOSTS=["engine.invalid"]), patch.object(queue, "wake"):
+        webhook = webhooks.create(admin, "http://localhost/", "https://engine.invalid/ecg")
+        webhooks.send_test(admin, webhook.id)
 
 
 def _queued(admin):
