@@ -5,6 +5,7 @@ import re
 from collections import Counter
 
 import pytest
+import requests
 from django.utils import timezone
 from standardwebhooks import WebhookVerificationError
 
@@ -21,6 +22,7 @@ from ecgservice.work.models import Queue
 from tests.service.damaging import flip_piece
 from tests.service.receiving import Receiver
 from tests.service.recordings import LIVE, patient_files, wfdb_files, zipped
+from tests.service.running import Service, wait_until
 from tests.service.test_result_pages import logged_in
 from tests.service.working import claim_job, run_job
 
@@ -294,3 +296,37 @@ def test_an_admin_adds_tests_and_resends_on_the_page(api, receiver):
     assert [event["type"] for event in receiver.events(secret)] == 2 * ["webhook.test"]
     assert "a webhook to 127.0.0.1" in browser.get("/audit").text
     assert "/ecg" not in str(list(Event.objects.values("detail")))
+
+
+@pytest.mark.slow
+def test_events_outlast_a_kill_and_a_slow_receiver_holds_up_nobody(tmp_path):
+    def post(token, path, **arguments):
+        headers = {"Authorization": f"Bearer {token}"}
+        response = requests.post(f"{service.url}/api/v1/{path}", headers=headers, **arguments)
+        assert response.ok, response.text
+        return response.json()
+
+    def submit(token):
+        return post(token, "encode", files=[("files", file) for file in FILES.items()])["id"]
+
+    def jobs_told(receiver, secret):
+        return {event["data"]["job"] for event in receiver.events(secret)}
+
+    settings = {"ECG_WEBHOOK_HOSTS": "127.0.0.1", "ECG_JOB_LEASE_SECONDS": "2"}
+    settings |= {"ECG_WEBHOOK_TIMEOUT_SECONDS": "600", "ECG_WEBHOOK_PROCESSES": "2"}
+    service = Service(tmp_path, **settings).with_tables()
+    with Receiver() as slow, Receiver() as quick, service:
+        slow.misbehave = slow.trickle
+        first, second = service.token("first"), service.token("second")
+        slow_secret = post(first, "team/webhooks", json={"url": slow.url})["secret"]
+        quick_secret = post(second, "team/webhooks", json={"url": quick.url})["secret"]
+        held_up = {submit(first) for _ in range(3)}
+        wait_until(lambda: slow.requests)
+        others = {submit(second) for _ in range(3)}
+        wait_until(lambda: jobs_told(quick, quick_secret) == others)
+        assert len(slow.requests) == 1
+
+        service.kill()
+        slow.misbehave, slow.requests = None, []
+        service.start()
+        wait_until(lambda: jobs_told(slow, slow_secret) == held_up)
