@@ -11,6 +11,7 @@ from ecgcodecs.comparison.curves import Excerpt, excerpt_of
 from ecgcodecs.container.header import MOST_TRACK_LEADS
 from ecgcodecs.errors import printable
 from ecgcodecs.formats import EXPORTERS, FORMATS
+from ecgcodecs.formats.dicom import Instance, read_instance
 from ecgcodecs.live.framing import unseal
 from ecgcodecs.live.header import LiveHeader
 from ecgcodecs.metering import Use, metered
@@ -75,6 +76,7 @@ __all__ = [
     "Excerpt",
     "Floats",
     "ImportanceFunction",
+    "Instance",
     "Ints",
     "LiveHeader",
     "Plan",
@@ -106,6 +108,7 @@ __all__ = [
     "portable_name",
     "printable",
     "read_in_step",
+    "read_instance",
     "reading_differences",
     "reading_warnings",
     "report_schema",

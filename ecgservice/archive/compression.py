@@ -29,6 +29,7 @@ from ecgservice.archive.models import (
     StoredRecord,
     queue_for,
 )
+from ecgservice.archive.patients import instances
 from ecgservice.archive.patients.indexing import index_record
 from ecgservice.archive.storage import blobs, originals
 from ecgservice.archive.storage.scratch import scratch_folder
@@ -70,6 +71,8 @@ def _compress(attempt: Attempt[Job], folder: Path) -> None:
 
         if record.has_exact_copy and not record.surveyed:
             survey.look_at(record, files)
+        elif not record.has_exact_copy:
+            instances.note_earlier(record, files[0])
         is_read_anew = record.has_exact_copy and (
             bool(record.misread) or job.signal_parameters != record.signal_parameters
         )

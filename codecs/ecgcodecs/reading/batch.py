@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ecgcodecs.errors import EcgError, FormatError, printable
-from ecgcodecs.formats import FORMATS, table, wfdb, xlsx
+from ecgcodecs.formats import FORMATS, dicom, table, wfdb, xlsx
 from ecgcodecs.formats.base import HEAD_BYTES
 from ecgcodecs.parsing.files import is_file, read_bytes
 from ecgcodecs.parsing.zips import is_litter, starts_as_zip
@@ -111,6 +111,8 @@ def why_not_a_recording(path: Path) -> str:
         return f"{name} describes a data set, and holds no recording."
     if _is_label_table(path) or (starts_as_zip(path) and xlsx.is_workbook(path)):
         return f"{name} is a list of labels, subjects or files, and holds no signal."
+    if is_file(path) and dicom.is_report(path):
+        return f"{name} is a PDF report in DICOM, and holds no waveform."
     try:
         require_file(path)
         return str(refusal([path], FORMATS.values()))
@@ -131,7 +133,7 @@ def is_stray(group: tuple[Path, ...]) -> bool:
         return xlsx.holds_no_samples(path)
     if _is_paperwork(path) or is_plain_zip(path) or _is_label_table(path):
         return True
-    if _is_foreign_document(path):
+    if _is_foreign_document(path) or dicom.is_report(path):
         return True
     if path.suffix.lower() in _RECORDING_SUFFIXES or format_of(path):
         return False

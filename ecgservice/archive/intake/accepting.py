@@ -122,6 +122,7 @@ def _store(
             supplied.require_already_known(request.supplied, first.record)
     if new := choice.new.files:
         disk.require_room(sum(file.size for file in new), _bytes_in_scratch(delivery, contents))
+    dicom = saving.instances_among(choice.new)
     with saving.storing_bytes(request, choice.new, scratch) as stored, transaction.atomic():
         request.take_key()
         if stored and (delivery.source == Source.IMPORT or request.skip_duplicates):
@@ -129,7 +130,7 @@ def _store(
             Team.objects.select_for_update(no_key=True).get(id=request.submitter.team_id)
             if _choose(delivery, request, contents).outcomes != choice.outcomes:
                 raise _OvertakenError
-        jobs = saving.save_rows(delivery, request, choice, stored)
+        jobs = saving.save_rows(delivery, request, choice, stored, dicom)
         submission = replace(request.submission(jobs), outcomes=choice.outcomes)
         before_commit(submission)
         return submission

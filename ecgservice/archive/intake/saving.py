@@ -8,6 +8,7 @@ from uuid import UUID
 
 from django.db.models import F
 
+from ecgcodecs.hosting import Instance
 from ecgservice.accounts.models import Team
 from ecgservice.archive.errors import FileChangedError
 from ecgservice.archive.intake.files import Delivery, IncomingFile
@@ -17,6 +18,7 @@ from ecgservice.archive.jobs.requests import JobRequest
 from ecgservice.archive.models import (
     Attachment,
     Blob,
+    DicomInstance,
     Job,
     Purpose,
     RecordFile,
@@ -27,12 +29,13 @@ from ecgservice.archive.models import (
     StoredRecord,
     readable,
 )
-from ecgservice.archive.patients import entries
+from ecgservice.archive.patients import entries, identity, instances
 from ecgservice.archive.storage import attachments, blobs
 from ecgservice.audit import services as audit
 from ecgservice.audit.models import Action
 
 Blobs = dict[IncomingFile, Blob]
+Instances = dict[IncomingFile, Instance]
 
 
 @contextmanager
@@ -53,7 +56,16 @@ def storing_bytes(request: JobRequest, new: Contents, scratch: Path) -> Iterator
         yield dict(zip([*raw, *packed], [*staged, *attached], strict=True))
 
 
-def save_rows(delivery: Delivery, request: JobRequest, choice: Choice, stored: Blobs) -> list[Job]:
+def instances_among(new: Contents) -> Instances:
+    """For `save_rows`, so that no file is read while the database is locked."""
+    files = [recording.files[0] for recording in new.recordings]
+    files += [other.file for other in new.others]
+    return {file: found for file in files if (found := instances.instance_in(file.location))}
+
+
+def save_rows(
+    delivery: Delivery, request: JobRequest, choice: Choice, stored: Blobs, dicom: Instances
+) -> list[Job]:
     """Takes few statements, since SQLite's other writers wait while a batch is saved."""
     submitter, recordings = request.submitter, choice.new.recordings
     shared = {"team": submitter.team, "created_by": submitter.user, "source": delivery.source}
@@ -71,8 +83,8 @@ def save_rows(delivery: Delivery, request: JobRequest, choice: Choice, stored: B
         for name, file in zip(recording.names, recording.files, strict=True)
     )
     entries.add(list(records.values()))
-    attached = Attachment.objects.bulk_create(
-        Attachment(
+    attached = {
+        other.file: Attachment(
             batch=request.batch,
             record=records.get(other.owner, other.owner.record) if other.owner else None,
             reason=other.reason,
@@ -81,7 +93,12 @@ def save_rows(delivery: Delivery, request: JobRequest, choice: Choice, stored: B
             **_columns(request, other.file),
         )
         for other in choice.new.others
-    )
+    }
+    for file in attached.keys() & dicom.keys():
+        _file_under_own_patient(attached[file], dicom[file])
+    Attachment.objects.bulk_create(attached.values())
+    owners = {recording.files[0]: record for recording, record in records.items()} | attached
+    DicomInstance.objects.bulk_create(instances.row_for(owners[f], dicom[f]) for f in dicom)
     SkippedDuplicate.objects.bulk_create(
         SkippedDuplicate(
             team=submitter.team,
@@ -92,10 +109,17 @@ def save_rows(delivery: Delivery, request: JobRequest, choice: Choice, stored: B
         for recording, first in choice.duplicates
         for file in recording.files
     )
-    if uploaded := [*records.values(), *attached]:
+    if uploaded := [*records.values(), *attached.values()]:
         audit.record(submitter, Action.UPLOAD, *uploaded)
     faults = {record: recording.fault for recording, record in records.items() if recording.fault}
     return request.create_jobs(list(records.values()), faults)
+
+
+def _file_under_own_patient(attachment: Attachment, instance: Instance) -> None:
+    """What a report states counts for more than the recording beside which it lay."""
+    if patient := identity.patient_for(attachment.team_id, instance.patient):
+        attachment.record = None
+        attachment.file_under(patient)
 
 
 def _default_timezone(delivery: Delivery, team_id: UUID) -> str:

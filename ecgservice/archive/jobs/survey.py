@@ -24,7 +24,7 @@ from ecgcodecs.hosting import reading_differences
 from ecgservice import disk
 from ecgservice.archive.errors import StoredDamageError
 from ecgservice.archive.models import Result, StoredRecord, Survey
-from ecgservice.archive.patients import descriptions, entries
+from ecgservice.archive.patients import descriptions, entries, instances
 from ecgservice.archive.patients.indexing import index_record
 from ecgservice.archive.storage import blobs, originals
 from ecgservice.archive.storage.scratch import scratch_folder
@@ -88,6 +88,7 @@ def look_at(record: StoredRecord, files: Sequence[Path]) -> None:
         found, record.lossy = differences(record, fresh), storable(fresh.lossy or "")
         record.reading = descriptions.beyond_header(record, fresh.description)
     record.misread = storable(" ".join(found))
+    instances.note_earlier(record, files[0])
     _pack_reports(record)
     _save(record)
 

@@ -21,6 +21,7 @@ from ecgservice.archive.models.files import (
     readable,
 )
 from ecgservice.archive.models.holds import LONGEST_REASON, Hold
+from ecgservice.archive.models.instances import DicomInstance
 from ecgservice.archive.models.integrity import Damage, Part, Scrub, Survey
 from ecgservice.archive.models.jobs import UNCOUNTED, Encoding, Job, Keep, queue_for
 from ecgservice.archive.models.patients import LONGEST_TEXT, Patient, key_of
@@ -49,6 +50,7 @@ __all__ = [
     "ChangeCounter",
     "Damage",
     "Deletion",
+    "DicomInstance",
     "Encoding",
     "Hold",
     "IdempotencyKey",

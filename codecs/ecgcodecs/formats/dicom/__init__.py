@@ -3,18 +3,51 @@
 The other modules of this package import pydicom, so they are loaded on first use.
 """
 
+import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
-from ecgcodecs.formats.base import Exporter, Format
+from ecgcodecs.errors import FormatError
+from ecgcodecs.formats.base import HEAD_BYTES, Exporter, Format
 from ecgcodecs.parsing.envelopes import restore_files
-from ecgcodecs.parsing.files import CreateFile
+from ecgcodecs.parsing.files import CreateFile, read_bytes
 from ecgcodecs.parsing.frames import rebuild
 from ecgcodecs.record import Record
+from ecgcodecs.record.description import Patient
 from ecgcodecs.record.signal_parameters import SignalParameters
 
 _FIRST_VRS = (b"UL", b"OB", b"CS", b"UI", b"DA", b"TM", b"SQ")
+_ENCAPSULATED_PDF = "1.2.840.10008.5.1.4.1.1.104.1"
+UID = re.compile(r"[0-9][0-9.]{0,63}")
+"""Looser than the standard: a study is known by its UID even where that has an empty part."""
+
+
+@dataclass(frozen=True)
+class Instance:
+    """Which instance a file is."""
+
+    sop_class: str
+    uid: str
+    series_uid: str
+    study_uid: str
+    transfer_syntax: str
+    digest: bytes
+    """Of its attributes. Another transfer syntax or other file meta information keeps it."""
+    has_waveform: bool
+    has_document: bool
+    patient: Patient
+
+    @property
+    def has_uids(self) -> bool:
+        uids = self.sop_class, self.uid, self.series_uid, self.study_uid, self.transfer_syntax
+        return all(map(UID.fullmatch, uids))
+
+    @property
+    def is_report(self) -> bool:
+        return self.sop_class == _ENCAPSULATED_PDF
 
 
 class Dicom(Format):
@@ -35,6 +68,24 @@ class Dicom(Format):
         self, record: Record, envelope: BinaryIO, sizes: Mapping[str, int], create: CreateFile
     ) -> None:
         restore_files(record.all_leads, envelope, sizes, create, rebuild)
+
+
+def read_instance(path: Path) -> Instance:
+    """Raises a FormatError that quotes nothing from the file, unless it is whole DICOM."""
+    if not Dicom().recognises(read_bytes(path, 0, HEAD_BYTES)):
+        raise FormatError("It is not DICOM.")
+    from ecgcodecs.formats.dicom import instances
+
+    return instances.read_instance(path)
+
+
+def is_report(path: Path) -> bool:
+    """Whether it is an encapsulated PDF. Some of those also hold the waveform, and are not."""
+    with suppress(FormatError):
+        if _ENCAPSULATED_PDF.encode() in read_bytes(path, 0, HEAD_BYTES):
+            instance = read_instance(path)
+            return instance.is_report and not instance.has_waveform
+    return False
 
 
 def _write(record: Record, create: CreateFile) -> list[str]:

@@ -6,6 +6,7 @@ import struct
 import tempfile
 import zlib
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, BinaryIO, cast
@@ -86,23 +87,39 @@ class _Source(io.BufferedReader):
 
 
 def parse(path: Path) -> Parsed:
+    with data_set(path) as (file, syntax, inflated):
+        return Parsed(
+            *_parse_body(file, syntax), Path(inflated.name) if inflated else path, inflated
+        )
+
+
+@contextmanager
+def data_set(
+    path: Path, most_inflated: int | None = None
+) -> Iterator[tuple[_Source, str, IO[bytes] | None]]:
+    """The file after its meta information, its transfer syntax, and any inflated copy."""
     with _Source(path) as file:
         head = file.read(132)
         file.seek(132 if head[128:] == b"DICM" else 4 if head[:4] == b"DICM" else 0)
         meta = read_dataset(cast(BinaryIO, file), False, True, stop_when=_after_meta)
         syntax = text(meta, "TransferSyntaxUID")
         if syntax != uid.DeflatedExplicitVRLittleEndian:
-            return Parsed(*_parse_body(file, syntax), path, None)
-        inflated = _inflate(path, file.tell())
+            yield file, syntax, None
+            return
+        inflated = _inflate(path, file.tell(), most_inflated or MAX_UNPACKED_BYTES)
     with _Source(Path(inflated.name)) as file:
-        return Parsed(*_parse_body(file, syntax), Path(inflated.name), inflated)
+        yield file, syntax, inflated
+
+
+def is_big_endian(file: _Source, syntax: str) -> bool:
+    return syntax == uid.ExplicitVRBigEndian or (not syntax and file.peek(2)[:2] == b"\0\x08")
 
 
 def _after_meta(tag: int, vr: str | None, length: int) -> bool:
     return tag >> 16 != 2
 
 
-def _inflate(path: Path, start: int) -> IO[bytes]:
+def _inflate(path: Path, start: int, most: int) -> IO[bytes]:
     inflated = tempfile.NamedTemporaryFile(prefix="ecg-dicom-")  # noqa: SIM115
     stream = zlib.decompressobj(-zlib.MAX_WBITS)
     with path.open("rb") as file:
@@ -113,14 +130,14 @@ def _inflate(path: Path, start: int) -> IO[bytes]:
             metering.report(written=len(plain))
             if not inflated.write(plain) and not data:
                 break
-            if inflated.tell() > MAX_UNPACKED_BYTES:
-                raise FormatError(f"It inflates to more than {MAX_UNPACKED_BYTES >> 30} GiB.")
+            if inflated.tell() > most:
+                raise FormatError(f"It inflates to more than {most / 2**30:g} GiB.")
     inflated.flush()
     return inflated
 
 
 def _parse_body(file: _Source, syntax: str) -> tuple[Dataset, list[Multiplex]]:
-    big_endian = syntax == uid.ExplicitVRBigEndian or (not syntax and file.peek(2)[:2] == b"\0\x08")
+    big_endian = is_big_endian(file, syntax)
     # pydicom tells implicit from explicit VR by the first element, whatever it is told.
     top = _Walker(file, syntax == uid.ImplicitVRLittleEndian, big_endian, "iso8859")
     attributes, sequence = top.until(WAVEFORM_SEQUENCE, None, at_top_level=True)

@@ -1,13 +1,12 @@
 """The study, series and equipment of an export, and the UIDs that follow from its content."""
 
 import datetime as dt
-import re
 import uuid
 from dataclasses import asdict, replace
 
 from pydicom.dataset import Dataset
 
-from ecgcodecs.formats.dicom import context
+from ecgcodecs.formats.dicom import UID, context
 from ecgcodecs.formats.dicom.patient import write_patient
 from ecgcodecs.formats.dicom.values import (
     NO_DATE,
@@ -31,8 +30,6 @@ _EQUIPMENT = {
 _LOSSY = "Lossy: "
 _NONE = "none"
 """Fills what the 32-bit class requires of the equipment."""
-_UID = re.compile(r"[0-9][0-9.]{0,63}")
-"""Looser than the standard: a study is known by its UID even where that has an empty part."""
 _LONGEST_ACCESSION = 16
 _NAMESPACE = uuid.UUID("6f1d6a0e-6a4c-4b55-9d0b-3c5f0a7e52c1")
 
@@ -96,7 +93,7 @@ def shared_attributes(record: Record, content: str, wide: bool, notes: list[str]
 def _set_study(attributes: Dataset, record: Record, content: str, notes: list[str]) -> None:
     description = record.description
     person, accession = description.patient, description.accession
-    if _UID.fullmatch(description.study_uid):
+    if UID.fullmatch(description.study_uid):
         attributes.update(context.restored("StudyInstanceUID", description.study_uid, notes))
     else:
         # With a patient and a time, the exact and the lossy exports of a record share a study.
@@ -118,7 +115,7 @@ def _set_study(attributes: Dataset, record: Record, content: str, notes: list[st
 def _without_stray_accession(record: Record, notes: list[str]) -> Record:
     """An archive that has the original study must not get a second one under its number."""
     accession, uid = record.description.accession, record.description.study_uid
-    if not accession or _UID.fullmatch(uid) or not (uid or _came_from_dicom(record)):
+    if not accession or UID.fullmatch(uid) or not (uid or _came_from_dicom(record)):
         return record
     notes.append(
         "The UID of the original study is not known, so this is a new study. The accession "

@@ -1,0 +1,1 @@
+"""DICOM's ways in and out. Both ways in call `storing.store`."""
