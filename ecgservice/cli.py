@@ -14,6 +14,7 @@ usage: ecgservice COMMAND [--help]
   login USERNAME [--team T]   print the path of a link that logs a user in, once
   import FOLDER --user U      store a tree of files; also --wait, --watch, --target T
   export FOLDER --team T      write a team's files back as their tree, with a manifest
+  dicom --user U --allow AE   store what carts send with C-STORE; also --port N, --tls-cert F
   verify [--quick]            audit every stored checksum, and write a manifest
   mend BACKUP...              mend damaged data from backups, also while serving
   backup FILE                 copy the database, also while serving

@@ -257,6 +257,9 @@ LOGGING = {
         "gunicorn.error": {"handlers": [], "propagate": True},
         # Its warnings are about what clients send.
         "uvicorn.error": {"level": "ERROR"},
+        # They quote what they find in files and messages.
+        "pydicom": {"propagate": False},
+        "pynetdicom": {"propagate": False},
         "ecgservice": {"level": _LOG_LEVEL.upper()},
     },
 }

@@ -3,10 +3,12 @@
 import logging
 from dataclasses import dataclass
 from enum import IntEnum
+from itertools import filterfalse
 from pathlib import Path
 
 from django.core.exceptions import PermissionDenied
 from django.db import Error
+from django.db.models import Q
 from pydicom import uid
 
 from ecgcodecs import EcgError
@@ -16,7 +18,13 @@ from ecgservice.accounts.models import Membership
 from ecgservice.archive import intake
 from ecgservice.archive.intake.files import lay_out
 from ecgservice.archive.jobs.requests import JobRequest, Submission
-from ecgservice.archive.models import DicomInstance, Encoding, Source
+from ecgservice.archive.models import (
+    Damage,
+    DicomInstance,
+    Encoding,
+    RecordFile,
+    Source,
+)
 from ecgservice.archive.patients.instances import digest_of
 from ecgservice.archive.storage.scratch import scratch_folder
 from ecgservice.database import is_disk_full, is_outage
@@ -48,8 +56,10 @@ class Status(IntEnum):
     OUT_OF_RESOURCES = 0xA700
     DOES_NOT_MATCH_CLASS = 0xA900
     CANNOT_UNDERSTAND = 0xC000
+    # C-STORE has no statuses for these, and leaves the digits after C to us.
+    FAILED = 0xC110
     UID_TAKEN = 0xC111
-    """C-STORE has no status of its own for this, and leaves the digits after C to us."""
+    STORED_COPY_DAMAGED = 0xC112
 
 
 @dataclass(frozen=True)
@@ -62,6 +72,9 @@ class Answer:
     row: DicomInstance | None = None
     """After a success, what holds it."""
     is_new: bool = False
+
+
+NOT_AUTHORIZED = Answer(Status.NOT_AUTHORIZED, "The account may not store.")
 
 
 class _KnownError(Exception):
@@ -85,7 +98,7 @@ def store(
             or _store_new(request, path, instance)
         )
     except PermissionDenied:
-        return Answer(Status.NOT_AUTHORIZED, "The account may not store.", instance)
+        return NOT_AUTHORIZED
     except EcgError as error:
         return Answer(Status.CANNOT_UNDERSTAND, str(error), instance)
     except (OSError, Error) as error:
@@ -120,18 +133,30 @@ def _refusal(instance: Instance, sop_class: str, sop_uid: str, study_uid: str) -
 
 def _rows(member: Membership, instance: Instance) -> list[DicomInstance]:
     rows = DicomInstance.objects.filter(uid=instance.uid, team=member.team_id)
-    return list(rows.order_by("id"))
+    return list(rows.select_related("record", "attachment").order_by("id"))
 
 
 def _known(member: Membership, instance: Instance) -> Answer | None:
     if not (rows := _rows(member, instance)):
         return None
-    for row in rows:
-        if row.digest == digest_of(instance):
-            return Answer(Status.SUCCESS, "", instance, row)
-    holder = rows[0].record or rows[0].attachment
+    if same := [row for row in rows if row.digest == digest_of(instance)]:
+        if intact := next(filterfalse(_is_damaged, same), None):
+            return Answer(Status.SUCCESS, "", instance, intact)
+        # After a success, the sender might delete the last good copy.
+        return Answer(Status.STORED_COPY_DAMAGED, "The stored copy is damaged.", instance)
+    holder = rows[0].holder
     logger.warning("An instance was refused: the %s has its UID, with other content.", holder)
     return Answer(Status.UID_TAKEN, "This UID is already stored, with other content.", instance)
+
+
+def _is_damaged(row: DicomInstance) -> bool:
+    if row.attachment:
+        marks = Q(attachment=row.attachment) | Q(blob=row.attachment.blob_id)
+    else:
+        files = RecordFile.objects.filter(record=row.record)
+        blobs = Q(blob__in=files.values("staged")) | Q(blob__in=files.values("record__blob"))
+        marks = Q(record=row.record) | blobs
+    return Damage.objects.filter(marks).exists()
 
 
 def _store_new(request: JobRequest, path: Path, instance: Instance) -> Answer:

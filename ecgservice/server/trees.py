@@ -1,4 +1,4 @@
-"""The processes that `import` and `export` need around them, also where no service is running."""
+"""What `import`, `export` and `dicom` need around them, also where no service is running."""
 
 import multiprocessing
 import os
@@ -17,6 +17,8 @@ from django.core.management import CommandError
 from django.db import Error, connection
 
 from ecgcodecs import EcgError
+from ecgservice.accounts.models import Membership, User
+from ecgservice.accounts.selectors import memberships
 from ecgservice.database import is_disk_full
 from ecgservice.disk import NoRoomError
 from ecgservice.server.supervisor import end_with_parent
@@ -44,6 +46,19 @@ def as_command() -> Iterator[None]:
         raise CommandError(str(error)) from None
     finally:
         signal.signal(signal.SIGTERM, earlier)
+
+
+def member_named(username: str, team: str | None) -> Membership:
+    user = User.objects.filter(username=username, is_active=True).first()
+    if user is None:
+        raise CommandError(f"There is no user {username}. `ecgservice token {username}` makes one.")
+    teams = {member.team.name: member for member in memberships(user)}
+    if team is None and len(teams) == 1:
+        (team,) = teams
+    if team not in teams:
+        names = ", ".join(teams) or "none"
+        raise CommandError(f"Name one of the teams of {username} with --team. They are: {names}.")
+    return teams[team]
 
 
 class OwnWorker:

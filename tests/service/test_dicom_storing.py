@@ -15,12 +15,13 @@ from ecgservice.archive.models import (
     Attachment,
     Blob,
     DicomInstance,
+    Part,
     Patient,
     Source,
     StoredBatch,
     StoredRecord,
 )
-from ecgservice.archive.storage import originals
+from ecgservice.archive.storage import damage, originals
 from ecgservice.dicom import storing
 from ecgservice.dicom.storing import Status
 from tests.needs import require
@@ -106,6 +107,14 @@ def test_other_content_under_a_stored_uid_is_refused(api, store, caller):
         assert store(as_file(other)).status == Status.UID_TAKEN
     assert api.download(f"records/{record.id}/original") == data
     assert store(as_file(ecg(seed=2)), caller("bob", "another").member).is_new
+
+
+@pytest.mark.parametrize("make", [ecg, report])
+def test_a_damaged_copy_earns_no_success(store, make):
+    holder = store(data := as_file(make())).row.holder
+    holder.refresh_from_db()
+    damage.record(Part.BLOB, holder.blob, "differs from its SHA-256")
+    assert store(data).status == Status.STORED_COPY_DAMAGED
 
 
 def nested(depth):

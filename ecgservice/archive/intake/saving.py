@@ -9,6 +9,7 @@ from uuid import UUID
 from django.db.models import F
 
 from ecgcodecs.hosting import Instance
+from ecgservice import stopping
 from ecgservice.accounts.models import Team
 from ecgservice.archive.errors import FileChangedError
 from ecgservice.archive.intake.files import Delivery, IncomingFile
@@ -60,7 +61,12 @@ def instances_among(new: Contents) -> Instances:
     """For `save_rows`, so that no file is read while the database is locked."""
     files = [recording.files[0] for recording in new.recordings]
     files += [other.file for other in new.others]
-    return {file: found for file in files if (found := instances.instance_in(file.location))}
+    found = {}
+    for file in files:
+        stopping.check_client()
+        if instance := instances.instance_in(file.location):
+            found[file] = instance
+    return found
 
 
 def save_rows(

@@ -41,3 +41,7 @@ class DicomInstance(models.Model):
 
     def __str__(self) -> str:
         return f"DICOM instance {self.id}"
+
+    @property
+    def holder(self) -> StoredRecord | Attachment | None:
+        return self.record or self.attachment

@@ -27,6 +27,7 @@ from ecgservice.webhooks import services as webhooks
 from ecgservice.work import attempts, queue
 from tests.released.database.downloads import hashes_of
 from tests.released.store import sha256
+from tests.service import instances
 from tests.service.conftest import Caller
 from tests.service.recordings import LIVE, live_samples, patient_files, uploads, wfdb_files
 
@@ -83,6 +84,7 @@ def _archive(admin):
     assert failed["state"] == "failed", failed
 
     admin.encode(patient_files("T-1", "Test, Anna"))
+    admin.encode({"cart.dcm": instances.as_file(instances.ecg())})
     files = wfdb_files("second", seconds=2) | wfdb_files("third", seconds=2)
     form, key = {"files": uploads(files), "target": "max=20"}, {"Idempotency-Key": "batch-1"}
     batch = admin.client.post("/api/v1/batches", form, headers=key)

@@ -9,14 +9,12 @@ from typing import Any
 
 from django.core.management import BaseCommand, CommandError, CommandParser
 
-from ecgservice.accounts.models import Membership, User
-from ecgservice.accounts.selectors import memberships
 from ecgservice.archive.jobs.requests import JobRequest
 from ecgservice.archive.models import Encoding, Keep
 from ecgservice.archive.storage.scratch import scratch_database
 from ecgservice.server import checkpoints
 from ecgservice.server.migrating import migrate
-from ecgservice.server.trees import OwnWorker, as_command
+from ecgservice.server.trees import OwnWorker, as_command, member_named
 from ecgservice.trees import watching
 from ecgservice.trees.backlog import Backlog
 from ecgservice.trees.importing import Importer, require_importable
@@ -82,7 +80,7 @@ class Command(BaseCommand):
         with as_command(), ExitStack() as stack:
             root = require_importable(folder)
             migrate()
-            member, encoding = _member(options["user"], options["team"]), _encoding(options)
+            member, encoding = member_named(options["user"], options["team"]), _encoding(options)
             # Refuses a viewer, and settings that make no sense or are forbidden.
             JobRequest(member, encoding).require_allowed()
             stack.enter_context(checkpoints.running())
@@ -108,19 +106,6 @@ class Command(BaseCommand):
             report.console.say("The workers of `ecgservice serve` compress what was stored.")
         if report.files[Fate.FAILED] or report.unlisted:
             raise CommandError("Not every file was stored. Keep the folder, and run again.")
-
-
-def _member(username: str, team: str | None) -> Membership:
-    user = User.objects.filter(username=username, is_active=True).first()
-    if user is None:
-        raise CommandError(f"There is no user {username}. `ecgservice token {username}` makes one.")
-    teams = {member.team.name: member for member in memberships(user)}
-    if team is None and len(teams) == 1:
-        (team,) = teams
-    if team not in teams:
-        names = ", ".join(teams) or "none"
-        raise CommandError(f"Name one of the teams of {username} with --team. They are: {names}.")
-    return teams[team]
 
 
 def _encoding(options: dict[str, Any]) -> Encoding:
