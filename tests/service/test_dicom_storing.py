@@ -51,7 +51,7 @@ def test_an_ecg_becomes_a_record_that_comes_back_byte_for_byte(api, store):
 
 def test_a_report_becomes_an_attachment_of_its_patient(api, store):
     attachment = store(data := as_file(report())).row.attachment
-    record = store(as_file(ecg())).row.record
+    record = StoredRecord.objects.get(id=store(as_file(ecg())).row.record_id)
     assert attachment.patient == record.patient == Patient.objects.get()
     assert (attachment.source, attachment.size) == ("dicom", len(data))
     assert store(as_file(report(901, PatientID=""))).row.attachment.patient is None
