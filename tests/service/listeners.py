@@ -21,7 +21,7 @@ class Listener(Service):
         if beside:
             self.environment = beside.environment
         else:
-            self.token("carts", "--team", "ward")
+            self.with_tables().token("carts", "--team", "ward")
 
     def start(self):
         account = ["--user", "carts", "--allow", "CART1", "CART2"]

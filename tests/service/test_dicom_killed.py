@@ -13,6 +13,7 @@ from pynetdicom.dsutils import encode
 from tests.service.folders import write
 from tests.service.instances import as_file, ecg
 from tests.service.listeners import Listener
+from tests.service.receiving import Receiver
 from tests.service.running import Service, wait_until
 
 pytestmark = pytest.mark.slow
@@ -37,9 +38,12 @@ def test_nothing_that_was_acknowledged_is_lost(tmp_path):
     folder = write(tmp_path / "cart", {uid: as_file(each) for uid, each in sent.items()})
     files, uids = [folder / uid for uid in sent], list(sent)
     with ExitStack() as stack:
-        service = stack.enter_context(Service(tmp_path, ECG_JOB_LEASE_SECONDS="4"))
+        receiver = stack.enter_context(Receiver())
+        settings = {"ECG_JOB_LEASE_SECONDS": "4", "ECG_WEBHOOK_HOSTS": receiver.host}
+        service = stack.enter_context(Service(tmp_path, **settings).with_tables())
         api = stack.enter_context(requests.Session())
         api.headers["Authorization"] = f"Bearer {service.token('carts')}"
+        hook = api.post(f"{service.url}/api/v1/team/webhooks", json={"url": receiver.url}).json()
         listener = stack.enter_context(Listener(tmp_path / "listener", beside=service))
 
         def kill_worker():
@@ -64,3 +68,10 @@ def test_nothing_that_was_acknowledged_is_lost(tmp_path):
         for uid, record in rows:
             original = api.get(f"{service.url}/api/v1/records/{UUID(record)}/original").content
             assert original.endswith(encode(sent[uid], False, True))
+
+        def announced():
+            events = receiver.events(hook["secret"])
+            return {UUID(each["data"]["job"]) for each in events if each["type"] == "job.succeeded"}
+
+        jobs = {UUID(job) for (job,) in listener.sql("SELECT id FROM archive_job")}
+        wait_until(lambda: announced() == jobs, 120)
