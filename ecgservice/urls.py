@@ -8,5 +8,6 @@ urlpatterns = [
     path("readyz", readyz, name="readyz"),
     path("metrics", metrics, name="metrics"),
     path("api/v1/", include("ecgservice.api.urls")),
+    path("dicomweb/", include("ecgservice.dicom.web.urls")),
     path("", include("ecgservice.web.urls")),
 ]

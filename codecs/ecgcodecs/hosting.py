@@ -12,6 +12,12 @@ from ecgcodecs.container.header import MOST_TRACK_LEADS
 from ecgcodecs.errors import printable
 from ecgcodecs.formats import EXPORTERS, FORMATS
 from ecgcodecs.formats.dicom import Instance, read_instance
+from ecgcodecs.formats.dicom.series import (
+    InstanceUids,
+    count_instances,
+    instance_classes,
+    write_instances,
+)
 from ecgcodecs.live.framing import unseal
 from ecgcodecs.live.header import LiveHeader
 from ecgcodecs.metering import Use, metered
@@ -24,6 +30,7 @@ from ecgcodecs.pipeline.cost import least_use
 from ecgcodecs.pipeline.decoding import usual_format
 from ecgcodecs.pipeline.description import reading_warnings
 from ecgcodecs.pipeline.limits import require_scale
+from ecgcodecs.pipeline.output_files import create_in
 from ecgcodecs.pipeline.plan import Plan, plan_encoding
 from ecgcodecs.pipeline.reader import EcgzReader
 from ecgcodecs.preview.excerpts import samples_a_second
@@ -77,6 +84,7 @@ __all__ = [
     "Floats",
     "ImportanceFunction",
     "Instance",
+    "InstanceUids",
     "Ints",
     "LiveHeader",
     "Plan",
@@ -94,10 +102,13 @@ __all__ = [
     "clock",
     "compile_parts",
     "corrected",
+    "count_instances",
+    "create_in",
     "excerpt_of",
     "figure",
     "folded",
     "in_zone",
+    "instance_classes",
     "least_use",
     "metered",
     "microvolts_per",
@@ -125,6 +136,7 @@ __all__ = [
     "unseal",
     "usual_format",
     "why_not_a_recording",
+    "write_instances",
     "zone_names",
     "zone_of",
 ]

@@ -2,7 +2,7 @@
 
 import json
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from http import HTTPStatus
 from typing import Any
@@ -36,7 +36,7 @@ logger = logging.getLogger(__name__)
 class _Admission:
     member: Membership
     rule: routes.Rule
-    subject: Model | None
+    subjects: list[Model]
 
 
 def admit(request: HttpRequest, member: Membership, token: ApiToken | None = None) -> None:
@@ -51,7 +51,13 @@ def admit(request: HttpRequest, member: Membership, token: ApiToken | None = Non
     member.require(rule.role)
     if rule.writes and token and token.read_only:
         raise PermissionDenied("This token is read-only.")
-    vars(request)["admission"] = _Admission(member, rule, _subject(request, member, rule))
+    subject = _subject(request, member, rule)
+    vars(request)["admission"] = _Admission(member, rule, [subject] if subject else [])
+
+
+def concerns(request: HttpRequest, subjects: Iterable[Model]) -> None:
+    """Names what the audit log records of a read whose path holds no id of ours."""
+    vars(request)["admission"].subjects.extend(subjects)
 
 
 class Gate:
@@ -183,12 +189,14 @@ def _subject(request: HttpRequest, member: Membership, rule: routes.Rule) -> Mod
 
 
 def _record(admission: _Admission, request: HttpRequest, status: int) -> None:
-    member, rule, subject = admission.member, admission.rule, admission.subject
+    member, rule, subjects = admission.member, admission.rule, admission.subjects
     if not rule.action or status >= HTTPStatus.MULTIPLE_CHOICES:
         return
     # The headers of a download name the file.
-    action = Action.VIEW if request.method == "HEAD" and subject else rule.action
+    action = Action.VIEW if request.method == "HEAD" and subjects else rule.action
     if action in (Action.DOWNLOAD, Action.SEARCH) and status != HTTPStatus.PARTIAL_CONTENT:
-        audit.record(member, action, *([subject] if subject else []))
+        audit.record(member, action, *subjects)
     else:
-        audit.record_once(member, action, subject)
+        seen: Sequence[Model | None] = subjects
+        for subject in seen or [None]:
+            audit.record_once(member, action, subject)

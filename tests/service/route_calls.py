@@ -2,6 +2,7 @@
 
 import datetime as dt
 from dataclasses import dataclass, field
+from uuid import UUID
 
 from django.test import override_settings
 from django.urls import reverse
@@ -13,6 +14,7 @@ from ecgservice.archive.models import Attachment, Job, Result, StoredRecord
 from ecgservice.archive.patients import correcting, merging
 from ecgservice.curves.models import Measurement
 from ecgservice.dashboard import links
+from ecgservice.dicom.web import offers
 from ecgservice.retention import previews
 from ecgservice.retention import services as rules
 from ecgservice.retention.models import Rule
@@ -20,6 +22,8 @@ from ecgservice.streams import services as streams
 from ecgservice.streams.models import Replay
 from ecgservice.webhooks import services as webhooks
 from tests.service.conftest import Caller
+from tests.service.dicomweb import STOW, related
+from tests.service.instances import as_file, ecg
 from tests.service.recordings import LIVE, live_samples, uploads, wfdb_files
 from tests.service.working import run_job
 
@@ -36,6 +40,8 @@ class Call:
     files: str | None = None
     beside: str | None = None
     """The second thing in the path."""
+    uids: int = 0
+    """How many of the record's study, series and instance UID and a number go in the path."""
 
 
 BLOCK = live_samples(seconds=4).tolist()
@@ -155,6 +161,21 @@ CALLS = {
     "api:stream-packets": {"GET": [Call("stream")]},
     "api:stream-samples": {"GET": [Call("stream")]},
     "api:stream-close": {"POST": [Call("stream", json={})]},
+    "dicomweb:studies": {"GET": [Call()], "POST": [Call(files="dicom")]},
+    "dicomweb:study": {"GET": [Call(uids=1)], "POST": [Call(files="dicom", uids=1)]},
+    **{
+        f"dicomweb:{name}": {"GET": [Call(uids=uids)]}
+        for uids, names in enumerate(
+            [
+                ("all-series", "instances"),
+                ("study-metadata", "study-series", "study-instances"),
+                ("series", "series-metadata", "series-instances"),
+                ("instance", "instance-metadata"),
+                ("bulkdata",),
+            ]
+        )
+        for name in names
+    },
     "web:upload": {
         "GET": [Call(), Call(form={"like": "{job}"})],
         "POST": [Call(form=LOSSLESS, files="files")],
@@ -287,6 +308,8 @@ class Ward:
         self._add_patients()
         self._add_holds()
         self._add_rules()
+        (offer,) = offers.of_records(admin.member.team, [UUID(job["record"])])
+        self.uids = [offer.study_uid, offer.series_uid, *offer.instance_uids, 1]
         self._add_webhook()
         for name in "jobs", "results", "deletions":  # The first poll after a change numbers it.
             admin.get(name, order="changed")
@@ -335,7 +358,8 @@ class Ward:
         self.ids |= {"webhook": str(webhook.id), "delivery": str(delivery.id)}
 
     def send(self, client, method, route, call):
-        path = reverse(route, args=[self.ids[each] for each in (call.of, call.beside) if each])
+        ids = [self.ids[each] for each in (call.of, call.beside) if each]
+        path = reverse(route, args=ids + self.uids[: call.uids])
         form = {name: value.format(**self.ids) for name, value in call.form.items()}
         if method in ("GET", "HEAD"):
             return client.generic(method, path, query_params=form)
@@ -344,6 +368,8 @@ class Ward:
             body = {k: v.format(**self.ids) if isinstance(v, str) else v for k, v in given}
             send = getattr(client, method.lower())
             return send(path, body, "application/json", query_params=form)
+        if call.files == "dicom":
+            return client.post(path, related(as_file(ecg(StudyInstanceUID=self.uids[0]))), STOW)
         if call.files:
             form[call.files] = uploads(
                 {"a.ecgz": self.blob} if call.files == "file" else self.files

@@ -20,6 +20,7 @@ from tests.service.route_calls import CALLS, MRN, NAME, Call, Ward
 
 METHODS = ("GET", "HEAD", "OPTIONS", "POST", "PUT", "PATCH", "DELETE")
 SAFE = METHODS[:3]
+BY_TOKEN = ("api:", "dicomweb:")
 WRITE = re.compile(r'^(?:INSERT (?:OR \w+ )?INTO|UPDATE|DELETE FROM) "(\w+)"')
 BOOKKEEPING = {"audit_event", "accounts_counter", "django_session"}
 
@@ -179,7 +180,7 @@ def test_the_teams_admin_succeeds_and_is_recorded(ward):
 
 def test_nobody_is_sent_to_log_in(ward):
     for each in walk(ward, Client()):
-        if each.route.startswith("api:"):
+        if each.route.startswith(BY_TOKEN):
             assert each.status == 401, each
         elif each.is_offered or each.status != 405:
             assert each.location.startswith(f"{reverse(settings.LOGIN_URL)}?next="), each
@@ -228,7 +229,7 @@ def test_an_admins_read_only_token_changes_nothing_and_opens_no_page(ward):
     client.logout()
     for each in walk(ward, client):
         assert not each.wrote, each
-        if each.is_offered and each.route.startswith("api:"):
+        if each.is_offered and each.route.startswith(BY_TOKEN):
             assert each.status == (403 if each.is_change else 200), each
         elif each.is_offered:
             assert each.location.startswith("/login"), each

@@ -82,6 +82,9 @@ def save_rows(
 
     of_records = shared | {"team_timezone": _default_timezone(delivery, submitter.team_id)}
     records = {each: _record(each, delivery, request, of_records) for each in recordings}
+    for recording, record in records.items():
+        if delivery.source == Source.DICOM and (instance := dicom.get(recording.files[0])):
+            instances.file_at_once(record, instance)
     StoredRecord.objects.bulk_create(records.values())
     RecordFile.objects.bulk_create(
         RecordFile(record=record, name=name, staged=stored[file], **_columns(request, file))

@@ -4,7 +4,10 @@ from django.db import models
 
 from ecgservice.accounts.models import Team
 from ecgservice.archive.models.files import Attachment
+from ecgservice.archive.models.patients import LONGEST_TEXT
 from ecgservice.archive.models.records import StoredRecord
+
+_REPORTS = models.Q(attachment__isnull=False)
 
 
 class DicomInstance(models.Model):
@@ -25,6 +28,12 @@ class DicomInstance(models.Model):
     transfer_syntax = models.CharField(max_length=64)
     digest = models.UUIDField()
     """Of its attributes, whatever their transfer syntax."""
+    modality = models.CharField(max_length=16, default="ECG")
+    start = models.CharField(max_length=15, blank=True, default="")
+    """As YYYYMMDDTHHMMSS. Only a report has this and what follows; a record has its own."""
+    accession = models.CharField(max_length=LONGEST_TEXT, blank=True, default="")
+    patient_key = models.BigIntegerField(null=True)
+    """The `key` of the patient that it states, which shows whether it was given to another."""
 
     class Meta:
         constraints = (
@@ -37,6 +46,10 @@ class DicomInstance(models.Model):
             models.Index(fields=["uid"], name="instance_uid"),
             models.Index(fields=["study_uid"], name="instance_study"),
             models.Index(fields=["series_uid"], name="instance_series"),
+            models.Index(fields=["team", "start", "id"], condition=_REPORTS, name="report_start"),
+            models.Index(
+                fields=["team", "accession", "id"], condition=_REPORTS, name="report_accession"
+            ),
         )
 
     def __str__(self) -> str:

@@ -56,6 +56,10 @@ class Patient(TeamOwned):
                 condition=models.Q(merged_into__isnull=False),
                 name="patient_merged",
             ),
+            # Without an issuer, the `key` finds an identifier.
+            models.Index(
+                fields=["identifier"], condition=~models.Q(issuer=""), name="patient_issued"
+            ),
         )
 
     @property

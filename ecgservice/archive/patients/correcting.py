@@ -54,7 +54,8 @@ def correct_record(
                 holds.carry(record)
             record.file_under(patient)
             record.corrections["patient"] = True
-            record.supplied.pop("patient", None)  # It is someone else's, who may yet be erased.
+            if record.supplied.pop("patient", None):  # It is someone else's, who may yet be erased.
+                record.supplied[descriptions.WITHDRAWN] = True
             changed.append("patient")
     if start := changes.get("acquired_at"):
         changes = {**changes, "acquired_at": descriptions.in_own_zone(record, start)}

@@ -12,6 +12,9 @@ from ecgservice.archive.patients import identity
 from ecgservice.archive.storage import blobs
 from ecgservice.database import storable
 
+WITHDRAWN = "patient_withdrawn"
+"""This key of a record's `supplied` shows that a correction took the supplied patient away."""
+
 
 def description_of(record: StoredRecord, in_file: Description | None = None) -> Description:
     """For pages, prints and exports. It reads one header, and decodes no sample.

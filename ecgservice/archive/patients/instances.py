@@ -9,6 +9,8 @@ from django.db import transaction
 from ecgcodecs import FormatError
 from ecgcodecs.hosting import Instance, read_instance
 from ecgservice.archive.models import Attachment, DicomInstance, StoredRecord
+from ecgservice.archive.patients import identity
+from ecgservice.archive.patients.indexing import instant_of
 
 
 def instance_in(path: Path) -> Instance | None:
@@ -25,7 +27,7 @@ def digest_of(instance: Instance) -> UUID:
 
 
 def row_for(owner: StoredRecord | Attachment, instance: Instance) -> DicomInstance:
-    return DicomInstance(
+    row = DicomInstance(
         team_id=owner.team_id,
         record=owner if isinstance(owner, StoredRecord) else None,
         attachment=owner if isinstance(owner, Attachment) else None,
@@ -35,7 +37,23 @@ def row_for(owner: StoredRecord | Attachment, instance: Instance) -> DicomInstan
         sop_class=instance.sop_class,
         transfer_syntax=instance.transfer_syntax,
         digest=digest_of(instance),
+        modality=identity.clipped(instance.modality)[:16],
     )
+    if isinstance(owner, Attachment):
+        if start := instance.start:
+            row.start = f"{start.year:04}{start:%m%dT%H%M%S}"
+        row.accession = identity.clipped(instance.accession)
+        filed = owner.merged_from or owner.patient
+        row.patient_key = filed.key if filed else None
+    return row
+
+
+def file_at_once(record: StoredRecord, instance: Instance) -> None:
+    """So that its sender finds it before its job has run, which then indexes it in full."""
+    record.file_under(identity.patient_for(record.team_id, instance.patient))
+    record.accession = identity.clipped(instance.accession)
+    if start := instance.start:
+        record.start, record.acquired_at = start.isoformat(), instant_of(start, record.team_id)
 
 
 def note_earlier(record: StoredRecord, main: Path) -> None:

@@ -32,6 +32,7 @@ from ecgservice.archive.patients import entries, queries
 from ecgservice.archive.patients.indexing import instant_of
 from ecgservice.archive.patients.queries import AllOf, AnyOf, Condition, Word
 from ecgservice.archive.patients.words import Field
+from ecgservice.archive.planner import Unindexed
 
 _FEW, _MANY = 1_000, 150_000
 """Terms are counted up to the first of these, and only if no word has fewer, up to the second."""
@@ -88,9 +89,22 @@ def find(team: Team, search: Search, limit: int, cursor: str = "") -> Found:
     return Found(found, _cursor_at(*page[-1]) if len(hits) > limit else None)
 
 
+def in_pages(
+    team: Team, words: Condition, after: dt.datetime | None, before: dt.datetime | None, size: int
+) -> Iterator[list[UUID]]:
+    """The ids of all records with these words and times. A page is found when it is needed."""
+    low, high = _span(team, Search(acquired_after=after, acquired_before=before))
+    while page := sorted(set(_Finder(team, low, high, size).by_words(words)))[:size]:
+        yield [record_id for _, record_id in page]
+        if len(page) < size:
+            return
+        low = page[-1][0] + 1
+
+
 def is_complete(team: Team) -> bool:
     """False while records of an earlier release still wait to be indexed."""
-    return not StoredRecord.objects.filter(surveyed=False, team=team).exists()
+    waiting = StoredRecord.objects.filter(surveyed=False).alias(owner=Unindexed("team"))
+    return not waiting.filter(owner=team.id).exists()
 
 
 def _of_fields(search: Search) -> Condition:

@@ -3,6 +3,7 @@
 The other modules of this package import pydicom, so they are loaded on first use.
 """
 
+import datetime as dt
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -39,6 +40,10 @@ class Instance:
     has_waveform: bool
     has_document: bool
     patient: Patient
+    modality: str
+    accession: str
+    start: dt.datetime | None
+    """Of a waveform's acquisition, or of a report's study."""
 
     @property
     def has_uids(self) -> bool:

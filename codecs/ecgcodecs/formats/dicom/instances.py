@@ -19,7 +19,7 @@ from ecgcodecs.errors import FormatError
 from ecgcodecs.formats.dicom import Instance, parsing
 from ecgcodecs.formats.dicom.parsing import ITEM, ITEM_END, SEQUENCE_END, UNDEFINED_LENGTH
 from ecgcodecs.formats.dicom.patient import read_patient
-from ecgcodecs.formats.dicom.values import text
+from ecgcodecs.formats.dicom.values import NO_DATE, moment, text
 from ecgcodecs.parsing.limits import MAX_DOCUMENT_BYTES, MAX_DOCUMENT_DEPTH, MAX_DOCUMENT_NODES
 from ecgcodecs.record import Record
 
@@ -61,6 +61,11 @@ def _instance(path: Path) -> Instance:
             content.data_set(file.size, implicit, ">" if big_endian else "<", 0)
     patient, metadata = read_patient(attributes)
     plain = uid.ImplicitVRLittleEndian if implicit else uid.ExplicitVRLittleEndian
+    has_waveform = parsing.WAVEFORM_SEQUENCE in content.filled
+    acquired = moment(text(attributes, "AcquisitionDateTime"))
+    day = text(attributes, "StudyDate")
+    studied = (moment(day + text(attributes, "StudyTime")) or moment(day)) if day else None
+    acquired = None if acquired and acquired.date() == NO_DATE else acquired
     return Instance(
         sop_class=text(attributes, "SOPClassUID"),
         uid=text(attributes, "SOPInstanceUID"),
@@ -68,9 +73,12 @@ def _instance(path: Path) -> Instance:
         study_uid=text(attributes, "StudyInstanceUID"),
         transfer_syntax=syntax or str(uid.ExplicitVRBigEndian if big_endian else plain),
         digest=content.digest.digest(),
-        has_waveform=parsing.WAVEFORM_SEQUENCE in content.filled,
+        has_waveform=has_waveform,
         has_document=_DOCUMENT in content.filled,
         patient=Record((), patient=patient, metadata=metadata).description.patient,
+        modality=text(attributes, "Modality"),
+        accession=text(attributes, "AccessionNumber"),
+        start=(acquired or studied) if has_waveform else (studied or acquired),
     )
 
 

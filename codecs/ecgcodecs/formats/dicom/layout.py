@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -10,10 +10,14 @@ from pydicom import uid
 
 from ecgcodecs.formats.dicom.fitting import MultiplexGroup, fitted
 from ecgcodecs.formats.dicom.values import RHYTHM
-from ecgcodecs.record import Record
+from ecgcodecs.record import Lead, Record
 
 MOST_GROUPS, MOST_CHANNELS = 4, 24
 MOST_DATA_BYTES = 2**32 - 2
+
+Fit = Callable[[str, bool, Sequence[Lead], list[str]], MultiplexGroup]
+Files = list[tuple[Record, list[MultiplexGroup]]]
+"""For each file, its stretch of the record and its groups."""
 
 
 @dataclass(frozen=True)
@@ -83,7 +87,17 @@ def stretches(record: Record) -> Iterator[Record]:
             yield replace(part, groups=()) if start else part
 
 
-def multiplex_groups(record: Record, notes: list[str]) -> Iterator[MultiplexGroup]:
+def files_of(record: Record, notes: list[str], fit: Fit = fitted) -> Files:
+    files: Files = []
+    for part in stretches(record):
+        groups = list(multiplex_groups(part, notes, fit))
+        files += [
+            (part, groups[at : at + MOST_GROUPS]) for at in range(0, len(groups), MOST_GROUPS)
+        ]
+    return files
+
+
+def multiplex_groups(record: Record, notes: list[str], fit: Fit) -> Iterator[MultiplexGroup]:
     sources = [(RHYTHM, record.leads), *((g.name.upper(), g.leads) for g in record.groups)]
     for place, (label, leads) in enumerate(sources):
         alike = defaultdict(list)
@@ -99,4 +113,4 @@ def multiplex_groups(record: Record, notes: list[str]) -> Iterator[MultiplexGrou
         for same in alike.values():
             for first in range(0, len(same), MOST_CHANNELS):
                 some = same[first : first + MOST_CHANNELS]
-                yield fitted(label, not place, some, notes)
+                yield fit(label, not place, some, notes)

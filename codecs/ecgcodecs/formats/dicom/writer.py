@@ -5,7 +5,7 @@ import hashlib
 import io
 import math
 import struct
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 from pydicom import uid
@@ -16,7 +16,6 @@ from ecgcodecs.errors import FormatError
 from ecgcodecs.formats.dicom import channels, context, layout, parsing
 from ecgcodecs.formats.dicom.annotations import annotation_items
 from ecgcodecs.formats.dicom.fitting import MultiplexGroup
-from ecgcodecs.formats.dicom.layout import MOST_GROUPS
 from ecgcodecs.formats.dicom.patient import read_patient
 from ecgcodecs.formats.dicom.study import derived_uid, shared_attributes
 from ecgcodecs.formats.dicom.values import (
@@ -42,19 +41,19 @@ _Items = list[tuple[bytes, MultiplexGroup]]
 """The items of a Waveform Sequence: each one's encoded attributes, and its samples."""
 
 
-def write_record(record: Record, create: CreateFile) -> list[str]:
+def write_record(
+    record: Record, create: CreateFile, rename: Callable[[Dataset], None] | None = None
+) -> list[str]:
+    """`rename` may change the attributes of each instance before it is written."""
     if not any(map(len, record.leads)):
         raise FormatError("A record without samples cannot be written as DICOM.")
     notes: list[str] = []
-    files = []
-    for part in layout.stretches(record):
-        groups = list(layout.multiplex_groups(part, notes))
-        files += [
-            (part, groups[at : at + MOST_GROUPS]) for at in range(0, len(groups), MOST_GROUPS)
-        ]
+    files = layout.files_of(record, notes)
     name = identifier(record.name, 100)
     instances = _instances(record, files, notes)
     for number, (attributes, items) in enumerate(instances, 1):
+        if rename:
+            rename(attributes)
         with create(f"{name}_{number:04}.dcm" if len(files) > 1 else f"{name}.dcm") as sink:
             for data in _file(attributes, items):
                 sink.write(data)
@@ -78,7 +77,7 @@ def carried(record: Record) -> Record:
 
 
 def _instances(
-    record: Record, files: Sequence[tuple[Record, list[MultiplexGroup]]], notes: list[str]
+    record: Record, files: layout.Files, notes: list[str]
 ) -> list[tuple[Dataset, _Items]]:
     """Their UIDs follow from all that they hold, so only equal files share one."""
     classes = [layout.classified(groups, notes) for _, groups in files]
