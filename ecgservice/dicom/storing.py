@@ -14,7 +14,7 @@ from pydicom import uid
 from ecgcodecs import EcgError
 from ecgcodecs.hosting import Instance, read_instance
 from ecgservice import disk
-from ecgservice.accounts.models import Membership
+from ecgservice.accounts.models import Agent, Membership
 from ecgservice.archive import intake
 from ecgservice.archive.intake.files import lay_out
 from ecgservice.archive.jobs.requests import JobRequest, Submission
@@ -131,12 +131,12 @@ def _refusal(instance: Instance, sop_class: str, sop_uid: str, study_uid: str) -
     return Answer(Status.DOES_NOT_MATCH_CLASS, fault, instance) if fault else None
 
 
-def _rows(member: Membership, instance: Instance) -> list[DicomInstance]:
+def _rows(member: Agent, instance: Instance) -> list[DicomInstance]:
     rows = DicomInstance.objects.filter(uid=instance.uid, team=member.team_id)
     return list(rows.select_related("record", "attachment").order_by("id"))
 
 
-def _known(member: Membership, instance: Instance) -> Answer | None:
+def _known(member: Agent, instance: Instance) -> Answer | None:
     if not (rows := _rows(member, instance)):
         return None
     if same := [row for row in rows if row.digest == digest_of(instance)]:

@@ -28,7 +28,8 @@ PLUGIN = Path("/usr/share/orthanc/plugins/libOrthancDicomWeb.so")
 
 @pytest.fixture(scope="module")
 def service(tmp_path_factory):
-    with Service(tmp_path_factory.mktemp("dicomweb"), ECG_DICOMWEB="1") as running:
+    folder = tmp_path_factory.mktemp("dicomweb")
+    with Service(folder, ECG_DICOMWEB="1").with_tables() as running:
         running.headers = {"Authorization": f"Bearer {running.token('pacs')}"}
         yield running
 
