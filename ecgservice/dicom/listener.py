@@ -75,7 +75,8 @@ class _Server(ThreadedAssociationServer):
     request_queue_size = 64
 
     def __init__(self, *args: Any, rules: Rules, **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs | {"request_handler": _Connection})
+        kwargs["request_handler"] = _Connection
+        super().__init__(*args, **kwargs)
         self.rules = rules
         self.places = threading.Semaphore(rules.associations + _SPARE_CONNECTIONS)
         self.connections: set[_Connection] = set()

@@ -308,8 +308,7 @@ class Ward:
         self._add_patients()
         self._add_holds()
         self._add_rules()
-        (offer,) = offers.of_records(admin.member.team, [UUID(job["record"])])
-        self.uids = [offer.study_uid, offer.series_uid, *offer.instance_uids, 1]
+        self.look_up_uids()
         self._add_webhook()
         for name in "jobs", "results", "deletions":  # The first poll after a change numbers it.
             admin.get(name, order="changed")
@@ -356,6 +355,11 @@ class Ward:
             webhook = webhooks.create(self.admin.member, "http://testserver/", **WEBHOOK)
             delivery = webhooks.send_test(self.admin.member, webhook.id)
         self.ids |= {"webhook": str(webhook.id), "delivery": str(delivery.id)}
+
+    def look_up_uids(self):
+        """They change with the record's content."""
+        (offer,) = offers.of_records(self.admin.member.team, [UUID(self.ids["record"])])
+        self.uids = [offer.study_uid, offer.series_uid, *offer.instance_uids, 1]
 
     def send(self, client, method, route, call):
         ids = [self.ids[each] for each in (call.of, call.beside) if each]

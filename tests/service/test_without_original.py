@@ -34,6 +34,7 @@ def test_each_route_works_or_says_that_the_original_was_dropped(
     settings.WEBHOOK_HOSTS = ["engine.invalid"]
     ward = Ward(partial(django_capture_on_commit_callbacks, execute=True))
     dropping.drop_original(ward.admin.member, Result.objects.get(id=ward.ids["result"]), ["review"])
+    ward.look_up_uids()
     client, refused = client_of(ward.admin.member), set()
     Event.objects.all().delete()
     for route, methods in CALLS.items():
