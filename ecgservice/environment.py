@@ -104,13 +104,14 @@ class Oidc:
 
 
 def oidc() -> Oidc | None:
-    needed = [f"ECG_OIDC_{name}" for name in ("ISSUER", "CLIENT_ID", "CLIENT_SECRET", "GROUPS")]
-    missing = [name for name in needed if not text(name)]
-    if missing == needed:
+    issuer, groups = text("ECG_OIDC_ISSUER"), text("ECG_OIDC_GROUPS")
+    client_id, secret = text("ECG_OIDC_CLIENT_ID"), text("ECG_OIDC_CLIENT_SECRET")
+    needed = {"ISSUER": issuer, "CLIENT_ID": client_id, "CLIENT_SECRET": secret, "GROUPS": groups}
+    missing = [f"ECG_OIDC_{name}" for name, value in needed.items() if not value]
+    if len(missing) == len(needed):
         return None
     if missing:
         raise ImproperlyConfigured(f"Single sign-on also needs {', '.join(missing)}.")
-    issuer, client_id, secret, groups = map(text, needed)
     if not is_private_channel(issuer):
         raise ImproperlyConfigured("ECG_OIDC_ISSUER must be an https address, or one on loopback.")
     scopes = dict.fromkeys(["openid", *(words("ECG_OIDC_SCOPES") or ["profile", "email"])])

@@ -14,7 +14,8 @@ ON_THE_VOLUME = {"ECG_DATA_DIR", "NUMBA_CACHE_DIR"}
 def test_the_manual_lists_exactly_the_settings_that_the_source_reads():
     manual = (MANAGE.parent / "docs/reference/settings.md").read_text()
     listed = set(re.findall(r"`(\w+)`", " ".join(re.findall(r"(?m)^\|[^|]+", manual))))
-    assert listed == {*filter(str.isidentifier, surfaces.settings()), "NUMBA_CACHE_DIR"}
+    read_by_libraries = {"NUMBA_CACHE_DIR", "REQUESTS_CA_BUNDLE"}
+    assert listed == {*filter(str.isidentifier, surfaces.settings()), *read_by_libraries}
 
 
 @pytest.mark.parametrize("name", ["web", "worker"])

@@ -59,11 +59,10 @@ def _people(admin):
     members.issue_password_link(admin.member, members.add(admin.member, "member"))
     members.add(admin.member, "viewer", Role.VIEWER)
     accounts.issue_login_link(admin.member)
-    Identity.objects.create(
-        user=members.add(admin.member, "vouched").user, issuer="https://id.example", subject="1"
-    )
     Client().post("/login", {"username": "viewer", "password": "wrong"})
     outsider = Caller("outsider", "second team")
+    vouched = members.add(outsider.member, "vouched").user
+    Identity.objects.create(user=vouched, issuer="https://id.example", subject="1")
     outsider.encode(wfdb_files("elsewhere", seconds=2))
     return {"token": admin.token, "password": PASSWORD, "outsider_token": outsider.token}
 
